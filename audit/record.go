@@ -1,0 +1,129 @@
+package audit
+
+import "time"
+
+// Kind is what a record is about.
+type Kind string
+
+// The kinds of record. The comment lists the actions of each.
+const (
+	KindLogin    Kind = "login"    // login
+	KindDecision Kind = "decision" // read, and consent calls that changed nothing: view, create, refresh, delete, repeat...
+	KindConsent  Kind = "consent"  // a new version: create, authorise, reject, refresh, revoke, delete, expire
+	KindPolicy   Kind = "policy"   // activate, reject
+	KindShadow   Kind = "shadow"   // disagree, and activate and reject of the candidate
+	KindAccess   Kind = "access"   // someone looked: console, bank_api, operator
+	KindSummary  Kind = "summary"  // throttle
+	KindWebhook  Kind = "webhook"  // deliver, abandon
+	KindTrail    Kind = "trail"    // the journal's own events, such as repair, prune and rotate_key
+)
+
+// Outcome is how the recorded event ended.
+type Outcome string
+
+// A read that the policy allowed is Allow even if the upstream then failed or
+// its answer could not be released; Status and Reasons say so.
+const (
+	Allow Outcome = "allow"
+	Deny  Outcome = "deny"
+)
+
+// Record is one entry of the trail, stored as one OpenTelemetry span. It holds no
+// secret and no answer body; Customer and Accounts are pseudonyms. Zero fields are not stored.
+type Record struct {
+	// ID is made by NewID. Its last 16 digits are the span id.
+	ID string
+	// Call is the ID of the first record of the same request, on the later
+	// records of a batch, or of the decision that a shadow record disagrees with.
+	Call string
+	// Node and Index give the record's place. The journal sets them.
+	Node  string
+	Index int64
+
+	Kind   Kind
+	Action string
+	Start  time.Time
+	End    time.Time
+	// TraceID and ParentSpanID are lower-case hex. The journal makes a trace id if there is none.
+	TraceID      string
+	ParentSpanID string
+
+	Outcome Outcome
+	Reasons []string
+	// Message says in words what the codes in Reasons do not.
+	Message string
+
+	// Client, User and Issuer are the authenticated caller, or the owner of a consent that someone else changed.
+	Client string
+	User   string
+	Issuer string
+	// Actor is who acted, if not the client: "bank:CODE", "operator:NAME", "console:NAME" or "clock".
+	Actor string
+
+	Bank           string
+	ConsentID      string
+	ConsentVersion int
+	ConsentStatus  string
+	Customer       string
+	// Accounts are the account asked for, or all of the consent's for a bulk read or a change.
+	Accounts []string
+	// Terms is set on consent changes.
+	Terms *Terms
+
+	Request Request
+	// Status is the status answered, and UpstreamStatus the one received.
+	Status         int
+	UpstreamStatus int
+	// Released counts the records in the answer.
+	Released int
+	Withheld Withheld
+
+	Policy Policy
+	// Count is how many events a summary stands for.
+	Count int
+}
+
+// Terms are what a version of a consent permits. A zero time is an open end.
+type Terms struct {
+	Permissions []string
+	ExpiresAt   time.Time
+	From        time.Time
+	To          time.Time
+}
+
+// Request is what was asked.
+type Request struct {
+	Method string
+	// Route is the path's template, since the path itself can hold an account id.
+	Route    string
+	Resource string
+	// Filter is the request's date filter, or a console search.
+	Filter string
+	// Source is the caller's IP address.
+	Source string
+	// RequestID is the caller's own id: Singleview's RequestID, or x-fapi-interaction-id.
+	RequestID string
+	// Stamp is Singleview's DateTimeStamp, as sent.
+	Stamp string
+}
+
+// Withheld counts what was removed from an answer, by cause.
+type Withheld struct {
+	// Accounts, Direction and Window count records.
+	Accounts  int
+	Direction int
+	Window    int
+	// Detail, Rule, Totals and CardNumbers count fields.
+	Detail      int
+	Rule        int
+	Totals      int
+	CardNumbers int
+}
+
+// Policy is what a replay needs.
+type Policy struct {
+	Digest string
+	// Input and Result are JSON, as the policies package writes them.
+	Input  []byte
+	Result []byte
+}

@@ -1,0 +1,128 @@
+// Package consent holds the consent, its state machine and the contract of the
+// stores that keep it. Every change makes a new numbered version; nothing is
+// overwritten.
+package consent
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// Status is a consent's place in its life.
+type Status string
+
+// The statuses, spelt as Open Banking v3.1 and Singleview spell them.
+const (
+	AwaitingAuthorisation Status = "AwaitingAuthorisation"
+	Authorised            Status = "Authorised"
+	Rejected              Status = "Rejected"
+	Revoked               Status = "Revoked"
+	Expired               Status = "Expired"
+)
+
+// AuthorisationPeriod is how long a consent waits for its customer before it is Rejected.
+const AuthorisationPeriod = 24 * time.Hour
+
+// Owner is the caller that made a consent: a Singleview client and user, or a
+// token issuer and client. Two owners are the same only if all fields are.
+type Owner struct {
+	Client string `json:"client"`
+	User   string `json:"user,omitempty"`
+	Issuer string `json:"issuer,omitempty"`
+}
+
+// Terms are what the client asked for. A zero time leaves that end open.
+type Terms struct {
+	// Permissions are kept as sent, with their order and repeats.
+	Permissions []string  `json:"permissions"`
+	ExpiresAt   time.Time `json:"expires_at,omitzero"`
+	From        time.Time `json:"transactions_from,omitzero"`
+	To          time.Time `json:"transactions_to,omitzero"`
+	// Risk is the client's Risk block, returned untouched.
+	Risk json.RawMessage `json:"risk,omitempty"`
+}
+
+// Consent is one version of a consent. Stores share these values between
+// requests, so none is ever modified. Times are UTC, to the millisecond.
+// The JSON form is the stored form.
+type Consent struct {
+	ID      string `json:"id"`
+	Version int    `json:"version"`
+	Bank    string `json:"bank"`
+	Owner   Owner  `json:"owner"`
+	// API is where the consent was made: "singleview", "v3.1" or "v4.0".
+	API string `json:"api"`
+	// Status is as of this version. StatusAt also consults the clock.
+	Status Status `json:"status"`
+	Terms
+	// FirstExpiresAt is the expiry first granted, from which a refresh takes its term.
+	FirstExpiresAt time.Time `json:"first_expires_at,omitzero"`
+
+	// Customer and Accounts are named by the bank when it authorises.
+	Customer string   `json:"psu,omitempty"`
+	Accounts []string `json:"accounts,omitempty"`
+
+	// Deleted tells a client's delete from a revocation by the bank or an operator.
+	Deleted bool `json:"deleted,omitempty"`
+
+	CreatedAt       time.Time `json:"created_at"`
+	StatusUpdatedAt time.Time `json:"status_updated_at"`
+	AuthorisedAt    time.Time `json:"authorised_at,omitzero"`
+
+	Change Change `json:"change"`
+}
+
+// Action names the step that made a version.
+type Action string
+
+// The steps of the state machine.
+const (
+	ActionCreate    Action = "create"
+	ActionAuthorise Action = "authorise"
+	ActionReject    Action = "reject"
+	ActionRefresh   Action = "refresh"
+	ActionRevoke    Action = "revoke"
+	ActionDelete    Action = "delete"
+	ActionExpire    Action = "expire"
+)
+
+// Change says who made a version, when and why.
+type Change struct {
+	// Action is set by the state machine.
+	Action Action    `json:"action"`
+	At     time.Time `json:"at"`
+	// By is "client:NAME", "bank:CODE", "operator:NAME" or "clock".
+	By     string `json:"by"`
+	Reason string `json:"reason,omitempty"`
+	// RecordID is the id of the change's record in the trail.
+	RecordID string `json:"record_id,omitempty"`
+}
+
+// LapsesAt is when the clock alone will change the status, or zero if it never will.
+func (c *Consent) LapsesAt() time.Time {
+	switch c.Status {
+	case AwaitingAuthorisation:
+		deadline := c.CreatedAt.Add(AuthorisationPeriod)
+		if !c.ExpiresAt.IsZero() && c.ExpiresAt.Before(deadline) {
+			return c.ExpiresAt
+		}
+		return deadline
+	case Authorised:
+		return c.ExpiresAt
+	default:
+		return time.Time{}
+	}
+}
+
+// StatusAt is the status at now and when it began, whether or not a lapse has been stored yet.
+func (c *Consent) StatusAt(now time.Time) (status Status, since time.Time) {
+	lapse := c.LapsesAt()
+	switch {
+	case lapse.IsZero() || now.Before(lapse):
+		return c.Status, c.StatusUpdatedAt
+	case lapse.Equal(c.ExpiresAt):
+		return Expired, lapse
+	default:
+		return Rejected, lapse
+	}
+}

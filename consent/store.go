@@ -1,0 +1,176 @@
+package consent
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// Errors that a Store returns. Any other error means that the store is
+// unavailable, and that the outcome of a write is unknown.
+var (
+	ErrNotFound = errors.New("not found")
+	// ErrConflict means that another change reached a consent first. Nothing was written.
+	ErrConflict = errors.New("the consent was changed by another request")
+	// ErrAnswered means that the request id already has an answer. Nothing was written.
+	ErrAnswered = errors.New("the request id has already been answered")
+)
+
+// Store keeps everything that the nodes of a deployment must agree on. It is
+// safe for concurrent use. A write is durable when it returns, and every read
+// that starts afterwards sees it, on any node.
+type Store interface {
+	Consents
+	Sessions
+	Quotas
+	Tickets
+	Outbox
+
+	// Agree stores value under name unless the name is taken, and returns the value that stands.
+	Agree(ctx context.Context, name string, value []byte) ([]byte, error)
+	// Tidy drops the sessions, answers, tickets and quota uses that have run out by now.
+	Tidy(ctx context.Context, now time.Time) error
+	Ping(ctx context.Context) error
+	Close() error
+}
+
+// Consents keeps consents, their history, and what must be written with each change.
+type Consents interface {
+	// Get returns the newest version, or ErrNotFound.
+	Get(ctx context.Context, id string) (*Consent, error)
+	// History returns every version, oldest first, or ErrNotFound.
+	History(ctx context.Context, id string) ([]*Consent, error)
+	// List returns the newest versions that match, in order of id.
+	List(ctx context.Context, filter Filter) ([]*Consent, error)
+	// Lapsing returns up to limit consents whose LapsesAt is in (after, until], soonest first.
+	Lapsing(ctx context.Context, after, until time.Time, limit int) ([]*Consent, error)
+	// Count returns how many consents have each stored status.
+	Count(ctx context.Context) (map[Status]int, error)
+
+	// Commit writes all of commit or none of it.
+	Commit(ctx context.Context, commit Commit) error
+	// Answer returns the unexpired answer under key, or ErrNotFound.
+	Answer(ctx context.Context, key string, now time.Time) (*Answer, error)
+
+	// ClaimUnrecorded returns up to limit records that have not been marked as
+	// recorded: node's own that were written at or before own, and other nodes'
+	// at or before others. It makes them node's, as of now, so that no second
+	// node takes them meanwhile.
+	ClaimUnrecorded(ctx context.Context, node string, now, own, others time.Time, limit int) ([]Unrecorded, error)
+	// MarkRecorded forgets records that the trail now holds. It need not be durable.
+	MarkRecorded(ctx context.Context, ids []string) error
+}
+
+// Filter selects consents. Zero fields match everything.
+type Filter struct {
+	Bank     string
+	Client   string
+	Customer string
+	// Statuses match the stored status.
+	Statuses []Status
+	// After is the last id of the previous page.
+	After string
+	// Limit must be positive.
+	Limit int
+}
+
+// Commit is one atomic write.
+type Commit struct {
+	// Versions each follow the stored version of their consent, or an earlier
+	// element; otherwise the commit fails with ErrConflict.
+	Versions []*Consent
+	// Records are held until the trail has them, so that a crash cannot part a change from its record.
+	Records []Unrecorded
+	Events  []Event
+	// Answer, if set, fails the commit with ErrAnswered when its key has an unexpired answer.
+	Answer *Answer
+}
+
+// Unrecorded is a trail record that is not yet known to be in a journal.
+type Unrecorded struct {
+	ID   string
+	Node string
+	At   time.Time
+	Body []byte
+}
+
+// Answer is what a request id was first answered with.
+type Answer struct {
+	// Key identifies the caller and its request id.
+	Key string
+	// RequestHash tells a repeat from another request under the same id.
+	RequestHash []byte
+	Body        []byte
+	At          time.Time
+	ExpiresAt   time.Time
+}
+
+// Session is a Singleview login. The token and the sid are kept only as hashes.
+type Session struct {
+	TokenHash []byte
+	SIDHash   []byte
+	Owner     Owner
+	ExpiresAt time.Time
+}
+
+// Sessions keeps Singleview logins.
+type Sessions interface {
+	PutSession(ctx context.Context, session Session) error
+	// Session returns the session, expired or not, or ErrNotFound.
+	Session(ctx context.Context, tokenHash []byte) (*Session, error)
+	// EndSessionsExcept ends the sessions of everyone not in keep.
+	EndSessionsExcept(ctx context.Context, keep []Owner) error
+}
+
+// Use is one call against a quota of Limit calls in any Window.
+type Use struct {
+	Key    string
+	Limit  int
+	Window time.Duration
+}
+
+// Usage is the state of a quota before the call that asked.
+type Usage struct {
+	Calls int
+	// FreeAt is when a call next fits. It is zero if this one did.
+	FreeAt time.Time
+}
+
+// Quotas counts calls exactly.
+type Quotas interface {
+	// Spend counts all of uses if each fits, and none otherwise. Keys are
+	// distinct. The result has one element for each use.
+	Spend(ctx context.Context, uses []Use, now time.Time) ([]Usage, error)
+}
+
+// Tickets keeps values that can be redeemed once, such as the state of an OpenID Connect journey.
+type Tickets interface {
+	PutTicket(ctx context.Context, key string, value []byte, expiresAt time.Time) error
+	// Ticket returns the value and leaves it in place, or returns ErrNotFound.
+	Ticket(ctx context.Context, key string, now time.Time) ([]byte, error)
+	// TakeTicket returns the value to exactly one caller. The others, and late ones, get ErrNotFound.
+	TakeTicket(ctx context.Context, key string, now time.Time) ([]byte, error)
+}
+
+// Event is a webhook delivery that has not succeeded yet.
+type Event struct {
+	ID string
+	// Endpoint identifies the configured webhook.
+	Endpoint string
+	Body     []byte
+	At       time.Time
+	// Attempts counts the claims so far.
+	Attempts int
+}
+
+// Outbox keeps events until they are delivered.
+type Outbox interface {
+	// ClaimEvents returns up to limit of endpoint's events that are due, oldest
+	// first, and hides them from other callers for the length of lease.
+	ClaimEvents(ctx context.Context, endpoint string, now time.Time, lease time.Duration, limit int) ([]Event, error)
+	// RetryEvent makes an event due again at the given time.
+	RetryEvent(ctx context.Context, id string, at time.Time) error
+	FinishEvent(ctx context.Context, id string) error
+	// WaitingEvents counts the undelivered events of each endpoint.
+	WaitingEvents(ctx context.Context) (map[string]int, error)
+}
