@@ -1,0 +1,211 @@
+package sandbox
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// PageSize is how many transactions or statements a page holds.
+const PageSize = 50
+
+// AIS returns the bank's Account Information Services: the 26 data endpoints of
+// Open Banking v3.1 and v4.0, and the three Singleview data calls. Every account
+// has a transaction a day and a statement a month, for the last six months.
+func AIS() http.Handler {
+	mux := http.NewServeMux()
+	for _, version := range []string{"v3.1", "v4.0"} {
+		handle := func(path string, serve func(*call)) {
+			mux.Handle("GET /open-banking/"+version+"/aisp"+path, endpoint{version == "v4.0", serve})
+		}
+		for path, render := range map[string]func(view, []Account) data{
+			"/accounts": view.accounts, "/accounts/{account}": view.accounts,
+			"/balances": view.balances, "/accounts/{account}/balances": view.balances,
+			"/beneficiaries": view.beneficiaries, "/accounts/{account}/beneficiaries": view.beneficiaries,
+			"/direct-debits": view.directDebits, "/accounts/{account}/direct-debits": view.directDebits,
+			"/standing-orders": view.standingOrders, "/accounts/{account}/standing-orders": view.standingOrders,
+			"/scheduled-payments": view.scheduledPayments, "/accounts/{account}/scheduled-payments": view.scheduledPayments,
+			"/products": view.products, "/accounts/{account}/product": view.products,
+			"/offers": view.offers, "/accounts/{account}/offers": view.offers,
+			"/party": view.party, "/accounts/{account}/party": view.party,
+			"/accounts/{account}/parties": view.parties,
+		} {
+			handle(path, func(c *call) { c.answer(render(c.view, c.about), 1, 1) })
+		}
+		handle("/transactions", (*call).listTransactions)
+		handle("/accounts/{account}/transactions", (*call).listTransactions)
+		handle("/statements", (*call).listStatements)
+		handle("/accounts/{account}/statements", (*call).listStatements)
+		handle("/accounts/{account}/statements/{statement}", (*call).oneStatement)
+		handle("/accounts/{account}/statements/{statement}/transactions", (*call).statementTransactions)
+		handle("/accounts/{account}/statements/{statement}/file", (*call).statementFile)
+	}
+	for _, call := range singleviewCalls {
+		mux.Handle("POST /v1/api/openBanking/"+call.path, call)
+	}
+	return mux
+}
+
+type endpoint struct {
+	v4    bool
+	serve func(*call)
+}
+
+// call is one request, with the accounts and the statement that its path names.
+type call struct {
+	view
+	w     http.ResponseWriter
+	r     *http.Request
+	about []Account
+	month period
+}
+
+func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	c := &call{view: view{e.v4, time.Now().UTC()}, w: w, r: r, about: Accounts()}
+	if id := r.Header.Get("X-Fapi-Interaction-Id"); id != "" {
+		w.Header().Set("X-Fapi-Interaction-Id", id)
+	}
+	if id := r.PathValue("account"); id != "" {
+		if c.about = accountNamed(id); len(c.about) == 0 {
+			c.refuse("UK.OBIE.Resource.NotFound", "U011", "There is no such account.")
+			return
+		}
+	}
+	if id := r.PathValue("statement"); id != "" {
+		months := periods(c.about, c.now)
+		found := slices.IndexFunc(months, func(p period) bool { return p.id == id })
+		if found < 0 {
+			c.refuse("UK.OBIE.Resource.NotFound", "U011", "There is no such statement.")
+			return
+		}
+		c.month = months[found]
+	}
+	e.serve(c)
+}
+
+func accountNamed(id string) []Account {
+	return slices.DeleteFunc(Accounts(), func(a Account) bool { return a.ID != id })
+}
+
+func (c *call) listTransactions() {
+	if within, ok := c.filter("fromBookingDateTime", "toBookingDateTime"); ok {
+		c.pageOfTransactions(slices.DeleteFunc(entries(c.about, c.now), func(e entry) bool { return !within(e.at) }))
+	}
+}
+
+func (c *call) statementTransactions() { c.pageOfTransactions(c.month.entries(c.now)) }
+
+func (c *call) pageOfTransactions(all []entry) {
+	if from, to, page, pages := c.page(len(all)); page > 0 {
+		c.answer(data{Transaction: each(all[from:to], c.transaction)}, page, pages)
+	}
+}
+
+func (c *call) listStatements() {
+	within, ok := c.filter("fromStatementDateTime", "toStatementDateTime")
+	if !ok {
+		return
+	}
+	all := slices.DeleteFunc(periods(c.about, c.now), func(p period) bool { return !within(p.start) || !within(p.end) })
+	if from, to, page, pages := c.page(len(all)); page > 0 {
+		c.answer(data{Statement: each(all[from:to], c.statement)}, page, pages)
+	}
+}
+
+func (c *call) oneStatement() {
+	c.answer(data{Statement: []statementRecord{c.statement(c.month)}}, 1, 1)
+}
+
+func (c *call) statementFile() {
+	c.w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+	c.w.Header().Set("Content-Disposition", `attachment; filename="`+c.month.id+`.csv"`)
+	rows := [][]string{{"Date", "Description", "Direction", "Amount", "Balance"}}
+	for _, e := range slices.Backward(c.month.entries(c.now)) {
+		rows = append(rows, []string{e.at.Format(time.DateOnly), e.description, direction(e.sum), decimal(e.sum), decimal(e.balance)})
+	}
+	_ = csv.NewWriter(c.w).WriteAll(rows) // The caller has gone.
+}
+
+// filter reads a pair of date filters, or refuses the call. As the standard
+// says, a zone in a filter is ignored; this bank keeps its books in UTC.
+func (c *call) filter(fromName, toName string) (within func(time.Time) bool, ok bool) {
+	bounds := []time.Time{{}, c.now}
+	for i, name := range []string{fromName, toName} {
+		text := c.r.URL.Query().Get(name)
+		if text == "" {
+			continue
+		}
+		var err error
+		if bounds[i], err = wallClock(text); err != nil {
+			c.refuse("UK.OBIE.Field.InvalidDate", "U003", name+" is not an ISO 8601 date.")
+			return nil, false
+		}
+	}
+	return func(t time.Time) bool { return !t.Before(bounds[0]) && !t.After(bounds[1]) }, true
+}
+
+// page returns the bounds of the page asked for. It refuses the call, and returns page 0, if there is none.
+func (c *call) page(records int) (from, to, page, pages int) {
+	page, pages = 1, max(1, (records+PageSize-1)/PageSize)
+	if text := c.r.URL.Query().Get("page"); text != "" {
+		var err error
+		if page, err = strconv.Atoi(text); err != nil || page < 1 || page > pages {
+			c.refuse("UK.OBIE.Field.Invalid", "U002", fmt.Sprintf("page must be from 1 to %d.", pages))
+			return 0, 0, 0, 0
+		}
+	}
+	return (page - 1) * PageSize, min(page*PageSize, records), page, pages
+}
+
+// answer links to the bank's own address, which is none that a client should learn.
+func (c *call) answer(records data, page, pages int) {
+	self := url.URL{Scheme: "http", Host: "ais.sandbox.internal", Path: c.r.URL.Path, RawQuery: c.r.URL.RawQuery}
+	link := func(number int) string {
+		if pages == 1 || number < 1 || number > pages {
+			return ""
+		}
+		other, query := self, self.Query()
+		query.Set("page", strconv.Itoa(number))
+		other.RawQuery = query.Encode()
+		return other.String()
+	}
+	body := answer{Data: records, Links: links{self.String(), link(1), link(page - 1), link(page + 1), link(pages)}}
+	body.Meta.TotalPages = pages
+	writeJSON(c.w, http.StatusOK, body)
+}
+
+func (c *call) refuse(v31, v40, message string) {
+	type cause struct{ ErrorCode, Message string }
+	writeJSON(c.w, http.StatusBadRequest, struct {
+		Code, Message string
+		Errors        []cause
+	}{"400 BadRequest", message, []cause{{c.code(v31, v40), message}}})
+}
+
+func writeJSON(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json; charset=utf-8")
+	w.WriteHeader(status)
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(body) // The caller has gone.
+}
+
+func wallClock(text string) (time.Time, error) {
+	day, clock, timed := strings.Cut(text, "T")
+	day = strings.ReplaceAll(day, "-", "")
+	if !timed {
+		return time.Parse("20060102", day)
+	}
+	// A plus sign that was not escaped arrives as a space.
+	if zone := strings.IndexAny(clock, "Z+- "); zone >= 0 {
+		clock = clock[:zone]
+	}
+	clock = strings.ReplaceAll(clock, ":", "")
+	return time.Parse("20060102"+"150405"[:min(len(clock), 6)], day+clock)
+}
