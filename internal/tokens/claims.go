@@ -1,0 +1,133 @@
+package tokens
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4/json"
+	"github.com/go-jose/go-jose/v4/jwt"
+	"github.com/tidwall/gjson"
+)
+
+// clockSkew is how far ahead the bank's clock may run. Expiry gets no such grace.
+const clockSkew = time.Minute
+
+// Token is a verified access token. Requests share it, so it is never modified.
+type Token struct {
+	Bank   string
+	Issuer string
+	Client string
+	// ConsentID is empty for a client-credentials token.
+	ConsentID string
+
+	payload gjson.Result
+}
+
+// Claim returns a claim that is text or a number, and "" for any other.
+func (t *Token) Claim(name string) string {
+	switch value := Find(t.payload, name); value.Type {
+	case gjson.String:
+		return value.Str
+	case gjson.Number:
+		return value.Raw
+	default:
+		return ""
+	}
+}
+
+// Find returns the claim of that very name, such as "https://bank.example/accounts",
+// or else the nested one that a dotted name such as "ext.consent_id" leads to.
+func Find(payload gjson.Result, name string) gjson.Result {
+	if value := payload.Get(gjson.Escape(name)); value.Exists() {
+		return value
+	}
+	for part := range strings.SplitSeq(name, ".") {
+		payload = payload.Get(gjson.Escape(part))
+	}
+	return payload
+}
+
+// claims is what is kept of a payload.
+type claims struct {
+	token *Token
+	// A zero expiresAt is an introspected token with no stated end.
+	notBefore, expiresAt time.Time
+	hasScope             bool
+	// thumbprint is that of the certificate to which the token is bound, if it is.
+	thumbprint string
+}
+
+// readClaims reads a JWT's payload, or an introspection answer, in which RFC
+// 7662 section 2.2 makes the issuer, audience and expiry optional.
+func (b *bank) readClaims(raw []byte, signed bool) (claims, error) {
+	// Unlike encoding/json, this decoder minds letter case and refuses repeated keys.
+	var standard jwt.Claims
+	if err := json.Unmarshal(raw, &standard); err != nil {
+		return claims{}, errors.New("a claim is repeated or of the wrong type")
+	}
+	payload := gjson.ParseBytes(raw)
+	token := &Token{
+		Bank: b.Bank, Issuer: b.Issuer, payload: payload,
+		Client: cmp.Or(payload.Get("client_id").Str, payload.Get("azp").Str),
+	}
+	token.ConsentID = token.Claim(b.ConsentClaim)
+	binding := payload.Get("cnf")
+	read := claims{
+		token:     token,
+		notBefore: standard.NotBefore.Time(), expiresAt: standard.Expiry.Time(),
+		thumbprint: strings.TrimRight(binding.Get(`x5t\#S256`).Str, "="),
+	}
+	if issuedAt := standard.IssuedAt.Time(); issuedAt.After(read.notBefore) {
+		read.notBefore = issuedAt
+	}
+	for _, scopes := range append(texts(payload.Get("scope")), texts(payload.Get("scp"))...) {
+		read.hasScope = read.hasScope || slices.Contains(strings.Fields(scopes), "accounts")
+	}
+
+	switch {
+	case standard.Issuer != b.Issuer && (signed || standard.Issuer != ""):
+		return claims{}, fmt.Errorf("its issuer is not %s", b.Issuer)
+	case !standard.Audience.Contains(b.Audience) && (signed || len(standard.Audience) > 0):
+		return claims{}, fmt.Errorf("its audience is not %s", b.Audience)
+	case signed && read.expiresAt.IsZero():
+		return claims{}, errors.New("it has no expiry")
+	case token.Client == "":
+		return claims{}, errors.New("it names no client in client_id or azp")
+	case isAnotherKind(payload):
+		return claims{}, errors.New("it is a refresh or ID token")
+	case binding.Type != gjson.Null && read.thumbprint == "":
+		return claims{}, errors.New("it is bound to a key in a way other than by certificate")
+	}
+	return read, nil
+}
+
+// isAnotherKind looks where authorisation servers tell their kinds of token apart.
+func isAnotherKind(payload gjson.Result) bool {
+	return slices.ContainsFunc([]string{"token_type", "token_use", "typ"}, func(name string) bool {
+		kind := strings.TrimSuffix(strings.ToLower(payload.Get(name).Str), "_token")
+		return kind == "refresh" || kind == "offline" || kind == "id"
+	})
+}
+
+func (c *claims) checkTimes(now time.Time) error {
+	if !c.expiresAt.IsZero() && !now.Before(c.expiresAt) {
+		return fmt.Errorf("%w: it ended at %s", ErrExpired, c.expiresAt.UTC().Format(time.RFC3339))
+	}
+	if now.Add(clockSkew).Before(c.notBefore) {
+		return fmt.Errorf("%w: it starts at %s", ErrInvalid, c.notBefore.UTC().Format(time.RFC3339))
+	}
+	return nil
+}
+
+// texts reads a claim that is one text or a list of them.
+func texts(claim gjson.Result) []string {
+	var all []string
+	for _, value := range claim.Array() {
+		all = append(all, value.Str)
+	}
+	return all
+}

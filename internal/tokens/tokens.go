@@ -1,0 +1,212 @@
+// Package tokens verifies the access tokens that banks issue: JWTs against the
+// bank's keys, opaque ones by introspection (RFC 7662), and either against the
+// certificate they are bound to (RFC 8705).
+package tokens
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/tidwall/gjson"
+)
+
+// Verify wraps one of these with the cause. No error holds the token.
+var (
+	ErrInvalid = errors.New("the access token is not valid")
+	ErrExpired = errors.New("the access token has expired")
+	// ErrScope comes together with the Token, which is otherwise sound.
+	ErrScope = errors.New(`the access token lacks the scope "accounts"`)
+	// ErrUnavailable means that the bank could not be asked. The token may be sound.
+	ErrUnavailable = errors.New("the access token cannot be checked just now")
+)
+
+// BankHeader names the bank of an opaque token, where several could have issued it.
+const BankHeader = "X-Fapi-Financial-Id"
+
+const (
+	maxTokenSize     = 16 << 10
+	rememberedTokens = 50_000
+)
+
+// Verifier is safe for concurrent use.
+type Verifier struct {
+	banks      []*bank
+	remembered *lru.Cache[digest, *verified]
+	now        func() time.Time
+}
+
+type digest = [sha256.Size]byte
+
+// verified is a token that its bank vouches for, with what must be checked again on each use.
+type verified struct {
+	claims
+	bank *bank
+	// keyID identifies the key that signed it. It is empty for an introspected token.
+	keyID string
+	// believedUntil is when an introspected token must be asked about again.
+	believedUntil time.Time
+	// opaque tokens do not say whose they are, so the request does.
+	opaque bool
+}
+
+// New checks the configs. It calls no bank.
+func New(configs []Config, logger *slog.Logger) (*Verifier, error) {
+	if logger == nil {
+		logger = slog.New(slog.DiscardHandler)
+	}
+	remembered, err := lru.New[digest, *verified](rememberedTokens)
+	if err != nil {
+		return nil, err
+	}
+	v := &Verifier{remembered: remembered, now: time.Now}
+	for _, config := range configs {
+		b, err := newBank(config, logger)
+		if err != nil {
+			return nil, fmt.Errorf("bank %s: tokens: %w", config.Bank, err)
+		}
+		for _, other := range v.banks {
+			if other.Issuer == b.Issuer && other.Audience == b.Audience {
+				return nil, fmt.Errorf("banks %s and %s have the same issuer and audience, so their tokens cannot be told apart", other.Bank, b.Bank)
+			}
+		}
+		v.banks = append(v.banks, b)
+	}
+	return v, nil
+}
+
+// Verify checks the bearer token of r. fromTrustedProxy says whether r's peer
+// may speak for the client's certificate.
+func (v *Verifier) Verify(r *http.Request, bearer string, fromTrustedProxy bool) (*Token, error) {
+	if bearer == "" || len(bearer) > maxTokenSize {
+		return nil, fmt.Errorf("%w: it is empty or longer than %d bytes", ErrInvalid, maxTokenSize)
+	}
+	now, sum := v.now(), sha256.Sum256([]byte(bearer))
+	known, found := v.remembered.Get(sum)
+	if !found || !v.stillHolds(r, known, now) {
+		var err error
+		if known, err = v.establish(r, bearer, now); err != nil {
+			return nil, err
+		}
+		v.remembered.Add(sum, known)
+		now = v.now()
+	}
+	if err := known.checkTimes(now); err != nil {
+		return nil, err
+	}
+	if err := known.bank.checkCertificate(r, known.thumbprint, fromTrustedProxy); err != nil {
+		return nil, err
+	}
+	if !known.hasScope {
+		return known.token, ErrScope
+	}
+	return known.token, nil
+}
+
+func (v *Verifier) stillHolds(r *http.Request, known *verified, now time.Time) bool {
+	if known.keyID != "" {
+		keys, err := known.bank.keys.current(r.Context(), now)
+		return err == nil && keys.has(known.keyID)
+	}
+	if known.opaque {
+		if b, _ := v.bankAddressed(r); b != known.bank {
+			return false
+		}
+	}
+	return now.Before(known.believedUntil)
+}
+
+func (v *Verifier) establish(r *http.Request, bearer string, now time.Time) (*verified, error) {
+	var b *bank
+	var err error
+	payload, isJWT := unverifiedPayload(bearer)
+	if isJWT {
+		b, err = v.bankNamedIn(payload)
+	} else {
+		b, err = v.bankAddressed(r)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	return b.vouchFor(r.Context(), bearer, !isJWT, now)
+}
+
+func (b *bank) vouchFor(ctx context.Context, bearer string, opaque bool, now time.Time) (*verified, error) {
+	known := &verified{bank: b, opaque: opaque}
+	signed := !opaque && b.keys != nil
+	var payload []byte
+	var err error
+	if signed {
+		payload, known.keyID, err = b.keys.verify(ctx, bearer, now)
+	} else {
+		payload, known.believedUntil, err = b.introspector.ask(ctx, bearer, now)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if known.claims, err = b.readClaims(payload, signed); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	return known, nil
+}
+
+// unverifiedPayload is good only for choosing the bank that will verify the token.
+func unverifiedPayload(bearer string) (payload gjson.Result, isJWT bool) {
+	parts := strings.SplitN(bearer, ".", 4)
+	if len(parts) != 3 {
+		return payload, false
+	}
+	text, err := base64.RawURLEncoding.DecodeString(strings.TrimRight(parts[1], "="))
+	payload = gjson.ParseBytes(text)
+	return payload, err == nil && payload.IsObject() && gjson.ValidBytes(text)
+}
+
+func (v *Verifier) bankNamedIn(payload gjson.Result) (*bank, error) {
+	issuer := payload.Get("iss").Str
+	banks := where(v.banks, func(b *bank) bool { return b.Issuer == issuer })
+	if len(banks) == 0 {
+		return nil, fmt.Errorf("no bank has the issuer %.100q", issuer)
+	}
+	if len(banks) > 1 {
+		audiences := texts(payload.Get("aud"))
+		banks = where(banks, func(b *bank) bool { return slices.Contains(audiences, b.Audience) })
+	}
+	if len(banks) != 1 {
+		return nil, errors.New("its audience must name exactly one bank of its issuer")
+	}
+	return banks[0], nil
+}
+
+// bankAddressed finds the one bank that may be shown an opaque token. Banks are
+// never tried in turn, which would hand one bank's tokens to another.
+func (v *Verifier) bankAddressed(r *http.Request) (*bank, error) {
+	code, host := r.Header.Get(BankHeader), strings.ToLower((&url.URL{Host: r.Host}).Hostname())
+	banks := where(v.banks, func(b *bank) bool { return b.Bank == code })
+	if len(banks) == 0 {
+		banks = where(v.banks, func(b *bank) bool { return b.host != "" && b.host == host })
+	}
+	if len(banks) == 0 {
+		banks = v.banks
+	}
+	switch banks = where(banks, func(b *bank) bool { return b.introspector != nil }); len(banks) {
+	case 0:
+		return nil, errors.New("it is not a JWT")
+	case 1:
+		return banks[0], nil
+	default:
+		return nil, errors.New("several banks issue opaque tokens: send the bank's code in x-fapi-financial-id")
+	}
+}
+
+func where(banks []*bank, keep func(*bank) bool) []*bank {
+	return slices.DeleteFunc(slices.Clone(banks), func(b *bank) bool { return !keep(b) })
+}
