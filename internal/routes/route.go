@@ -14,7 +14,9 @@ const (
 
 // Route is one endpoint of the upstream.
 type Route struct {
-	Name   string
+	// Name is the API's name and the route's own, such as v3.1/account-balances.
+	Name string
+	// Method is empty for a public route, which takes any.
 	Method string
 	// Path is a template such as /open-banking/v3.1/aisp/accounts/{AccountId}.
 	Path string
@@ -42,8 +44,8 @@ type Route struct {
 
 // DateFilter names a pair of query parameters.
 type DateFilter struct {
-	From string
-	To   string
+	From string `yaml:"from"`
+	To   string `yaml:"to"`
 }
 
 // Ask is one thing that a request asks for. A batch has several.
@@ -52,4 +54,81 @@ type Ask struct {
 	Bank      string
 	// Account is empty when the request is for all of the consent's accounts.
 	Account string
+}
+
+// MaxAsks is the most items that a batch may hold.
+const MaxAsks = 100
+
+// RequestShape says where a request names its consent, bank and account.
+type RequestShape struct {
+	// Items leads to the items of a batch. Body sources are then read from each item.
+	Items   FieldPath `yaml:"items"`
+	Consent Source    `yaml:"consent"`
+	Bank    Source    `yaml:"bank"`
+	Account Source    `yaml:"account"`
+}
+
+// ReadsBody reports whether Asks needs the request's body.
+func (r *RequestShape) ReadsBody() bool {
+	return r.Items != "" || len(r.Consent.Body)+len(r.Bank.Body)+len(r.Account.Body) > 0
+}
+
+// Source is the one place where a value sits. The zero Source is a value that the route does not have.
+type Source struct {
+	Path   string `yaml:"path"`
+	Header string `yaml:"header"`
+	Query  string `yaml:"query"`
+	Claim  string `yaml:"claim"`
+	// Body lists other spellings of one field. Those that are sent must agree.
+	Body FieldPaths `yaml:"body"`
+}
+
+// AnswerShape says what an answer may hold. Whatever lies outside the records
+// and is not named here is withheld.
+type AnswerShape struct {
+	// Batch is set when the answer has one item for each bank. The paths below then start at an item.
+	Batch *BatchShape `yaml:"batch"`
+	// Records leads to the list of records, or with OneRecord to a lone object.
+	Records   FieldPath `yaml:"records"`
+	OneRecord bool      `yaml:"one_record"`
+	// Totals are worked out from the records, so they go when any record does.
+	Totals FieldPaths `yaml:"totals"`
+	// Links are URLs that must point at the gateway.
+	Links FieldPaths `yaml:"links"`
+	// RangeDates tell how far the records reach. They go when outside the window.
+	RangeDates FieldPaths `yaml:"range_dates"`
+	// Keep are strings, numbers and booleans that hold no account data.
+	Keep FieldPaths `yaml:"keep"`
+
+	Record RecordShape `yaml:"record"`
+}
+
+// BatchShape describes the envelope of a batch answer.
+type BatchShape struct {
+	Items FieldPath `yaml:"items"`
+	// Bank starts at an item.
+	Bank FieldPath `yaml:"bank"`
+	// Keep starts at the top of the answer.
+	Keep FieldPaths `yaml:"keep"`
+}
+
+// RecordShape names the fields by which a record is judged.
+type RecordShape struct {
+	ID      FieldPath `yaml:"id"`
+	Account FieldPath `yaml:"account"`
+	// AccountOptional lets a request for one account vouch for a record that names none.
+	AccountOptional bool `yaml:"account_optional"`
+	// AboutCustomer marks records that belong to the customer and to no account.
+	AboutCustomer bool `yaml:"about_customer"`
+	// RelatedAccount is an account that a record only mentions. If the consent
+	// does not cover it, the record's field that holds it is removed.
+	RelatedAccount FieldPath `yaml:"related_account"`
+	// Direction holds Credit or Debit, spelt as the two fields below say.
+	Direction FieldPath `yaml:"direction"`
+	Credit    string    `yaml:"credit"`
+	Debit     string    `yaml:"debit"`
+	// Dates must all lie inside the consent's window.
+	Dates FieldPaths `yaml:"dates"`
+	// CardNumbers always hold one. An Identification whose SchemeName is a PAN needs no mention.
+	CardNumbers FieldPaths `yaml:"card_numbers"`
 }
