@@ -165,8 +165,8 @@ type Event struct {
 
 // Outbox keeps events until they are delivered.
 type Outbox interface {
-	// ClaimEvents returns up to limit of endpoint's events that are due, oldest
-	// first, and hides them from other callers for the length of lease.
+	// ClaimEvents returns up to limit of endpoint's events, those that have been due
+	// longest, oldest first, and hides them from other callers for the length of lease.
 	ClaimEvents(ctx context.Context, endpoint string, now time.Time, lease time.Duration, limit int) ([]Event, error)
 	// RetryEvent makes an event due again at the given time.
 	RetryEvent(ctx context.Context, id string, at time.Time) error

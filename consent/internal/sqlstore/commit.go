@@ -1,0 +1,128 @@
+package sqlstore
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/consent"
+)
+
+const (
+	insertHeads = `INSERT INTO consents (id, version, bank, client, customer, status, lapses_at, body) ` + Rows
+	// retireHeads decides every race: of two commits that follow one version, only one can file it in the history.
+	retireHeads = `WITH followed (id, version) AS (` + Rows + `)
+		INSERT INTO consent_history (id, version, body)
+		SELECT c.id, c.version, c.body FROM followed JOIN consents c ON c.id = followed.id
+		WHERE c.version = followed.version ORDER BY c.id ON CONFLICT DO NOTHING`
+	replaceHeads = insertHeads + ` ON CONFLICT (id) DO UPDATE SET version = excluded.version, bank = excluded.bank,
+		client = excluded.client, customer = excluded.customer, status = excluded.status,
+		lapses_at = excluded.lapses_at, body = excluded.body`
+	insertAnswer = `INSERT INTO answers (id, request_hash, body, at, expires_at) VALUES ($1, $2, $3, $4, $5)
+		ON CONFLICT (id) DO UPDATE SET request_hash = excluded.request_hash, body = excluded.body,
+		at = excluded.at, expires_at = excluded.expires_at WHERE answers.expires_at <= excluded.at`
+)
+
+// changes are the rows of a commit, by the statement that writes them.
+type changes struct {
+	created, followed, replaced, passed, records, events [][]any
+}
+
+// Commit writes all of commit or none of it.
+func (s *Store) Commit(ctx context.Context, commit consent.Commit) error {
+	var rows changes
+	if err := rows.addVersions(commit.Versions); err != nil {
+		return err
+	}
+	for _, r := range commit.Records {
+		if !Storable(r.ID) {
+			return fmt.Errorf("%.64q cannot be the id of a record", r.ID)
+		}
+		rows.records = append(rows.records, []any{r.ID, key(r.Node), r.At.UnixMicro(), blob(r.Body)})
+	}
+	for _, e := range commit.Events {
+		if !Storable(e.ID) || !Storable(e.Endpoint) {
+			return fmt.Errorf("%.64q and %.64q cannot be the id and endpoint of an event", e.ID, e.Endpoint)
+		}
+		rows.events = append(rows.events, []any{e.ID, e.Endpoint, blob(e.Body), e.At.UnixMicro(), e.At.UnixMicro(), int64(e.Attempts)})
+	}
+	return s.engine.Write(ctx, effortOf(len(commit.Versions)+len(commit.Records)+len(commit.Events)), func(tx Tx) error {
+		// The answer goes first, so that a repeat is told ErrAnswered and not ErrConflict.
+		if a := commit.Answer; a != nil {
+			written, err := tx.Exec(insertAnswer, key(a.Key), blob(a.RequestHash), blob(a.Body), a.At.UnixMicro(), a.ExpiresAt.UnixMicro())
+			if err != nil {
+				return err
+			}
+			if written == 0 {
+				return consent.ErrAnswered
+			}
+		}
+		return rows.write(tx)
+	})
+}
+
+// addVersions puts consents in order of id, so that two commits never wait for each other's rows.
+func (ch *changes) addVersions(versions []*consent.Consent) error {
+	versions = slices.Clone(versions)
+	slices.SortStableFunc(versions, func(a, b *consent.Consent) int { return strings.Compare(a.ID, b.ID) })
+	var heads *[][]any
+	for i, c := range versions {
+		if c.ID == "" || !Storable(c.ID) {
+			return fmt.Errorf("%.64q cannot be the id of a consent", c.ID)
+		}
+		switch {
+		case i > 0 && versions[i-1].ID == c.ID:
+			if c.Version != versions[i-1].Version+1 {
+				return consent.ErrConflict
+			}
+		case c.Version == 1:
+			heads = &ch.created
+		default:
+			heads = &ch.replaced
+			ch.followed = append(ch.followed, []any{c.ID, int64(c.Version - 1)})
+		}
+		body, err := encode(c)
+		if err != nil {
+			return err
+		}
+		if i+1 < len(versions) && versions[i+1].ID == c.ID {
+			ch.passed = append(ch.passed, []any{c.ID, int64(c.Version), body})
+			continue
+		}
+		var lapsesAt *int64
+		if lapse := c.LapsesAt(); !lapse.IsZero() {
+			lapsesAt = new(lapse.UnixMicro())
+		}
+		*heads = append(*heads, []any{
+			c.ID, int64(c.Version), key(c.Bank), key(c.Owner.Client), key(c.Customer), key(string(c.Status)), lapsesAt, body,
+		})
+	}
+	return nil
+}
+
+func (ch *changes) write(tx Tx) error {
+	for _, step := range []struct {
+		query string
+		rows  [][]any
+	}{
+		{insertHeads + ` ON CONFLICT DO NOTHING`, ch.created},
+		{retireHeads, ch.followed},
+		{replaceHeads, ch.replaced},
+		{`INSERT INTO consent_history (id, version, body) ` + Rows, ch.passed},
+		{`INSERT INTO unrecorded (id, node, at, body) ` + Rows, ch.records},
+		{`INSERT INTO events (id, endpoint, body, at, due_at, attempts) ` + Rows, ch.events},
+	} {
+		if len(step.rows) == 0 {
+			continue
+		}
+		written, err := tx.Bulk(step.query, step.rows)
+		if err != nil {
+			return err
+		}
+		if written != int64(len(step.rows)) {
+			return consent.ErrConflict
+		}
+	}
+	return nil
+}

@@ -1,0 +1,136 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+)
+
+// History returns every version, oldest first, or consent.ErrNotFound.
+func (s *Store) History(ctx context.Context, id string) ([]*consent.Consent, error) {
+	if !Storable(id) {
+		return nil, consent.ErrNotFound
+	}
+	versions, err := read(ctx, s, Brief, scanConsent, `SELECT body FROM (
+		SELECT version, body FROM consent_history WHERE id = $1
+		UNION ALL SELECT version, body FROM consents WHERE id = $1) AS versions ORDER BY version`, id)
+	if err == nil && len(versions) == 0 {
+		return nil, consent.ErrNotFound
+	}
+	return versions, err
+}
+
+// List returns the newest versions that match, in order of id.
+func (s *Store) List(ctx context.Context, filter consent.Filter) ([]*consent.Consent, error) {
+	if !Storable(filter.After) || filter.Limit <= 0 {
+		return nil, nil
+	}
+	var statuses []string
+	for _, status := range filter.Statuses {
+		statuses = append(statuses, string(status))
+	}
+	slices.Sort(statuses)
+
+	query, args := `SELECT body FROM consents WHERE id > $1`, []any{filter.After, filter.Limit}
+	indexed := false
+	// The most selective column comes first, and alone may use its index: SQLite has no statistics to choose by.
+	for _, match := range []struct {
+		column string
+		values []string
+	}{
+		{"customer", given(filter.Customer)},
+		{"client", given(filter.Client)},
+		{"status", slices.Compact(statuses)},
+		{"bank", given(filter.Bank)},
+	} {
+		if len(match.values) == 0 {
+			continue
+		}
+		var places []string
+		for _, value := range match.values {
+			args = append(args, key(value))
+			places = append(places, "$"+strconv.Itoa(len(args)))
+		}
+		column := match.column
+		if indexed {
+			column += ` || ''`
+		}
+		query += ` AND ` + column + ` IN (` + strings.Join(places, ", ") + `)`
+		indexed = true
+	}
+	return read(ctx, s, Lengthy, scanConsent, query+` ORDER BY id LIMIT $2`, args...)
+}
+
+func given(value string) []string {
+	if value == "" {
+		return nil
+	}
+	return []string{value}
+}
+
+// Lapsing returns up to limit consents whose LapsesAt is in (after, until], soonest first.
+func (s *Store) Lapsing(ctx context.Context, after, until time.Time, limit int) ([]*consent.Consent, error) {
+	return read(ctx, s, effortOf(limit), scanConsent,
+		`SELECT body FROM consents WHERE lapses_at > $1 AND lapses_at <= $2 ORDER BY lapses_at, id LIMIT $3`,
+		after.UnixMicro(), until.UnixMicro(), max(limit, 0))
+}
+
+// Count returns how many consents have each stored status.
+func (s *Store) Count(ctx context.Context) (map[consent.Status]int, error) {
+	return tally[consent.Status](ctx, s, `SELECT status, count(*) FROM consents GROUP BY status`)
+}
+
+func scanConsent(rows *sql.Rows) (*consent.Consent, error) {
+	var body sql.RawBytes
+	if err := rows.Scan(&body); err != nil {
+		return nil, err
+	}
+	return Decode(body)
+}
+
+// Answer returns the unexpired answer under answerKey, or consent.ErrNotFound.
+func (s *Store) Answer(ctx context.Context, answerKey string, now time.Time) (*consent.Answer, error) {
+	return first(read(ctx, s, Brief, func(rows *sql.Rows) (*consent.Answer, error) {
+		answer := &consent.Answer{Key: answerKey}
+		var at, expiresAt int64
+		err := rows.Scan(&answer.RequestHash, &answer.Body, &at, &expiresAt)
+		answer.At, answer.ExpiresAt = fromMicros(at), fromMicros(expiresAt)
+		return answer, err
+	}, `SELECT request_hash, body, at, expires_at FROM answers WHERE id = $1 AND expires_at > $2`, key(answerKey), now.UnixMicro()))
+}
+
+// ClaimUnrecorded makes overdue records node's, as of now, and returns them in order of id.
+func (s *Store) ClaimUnrecorded(ctx context.Context, node string, now, own, others time.Time, limit int) ([]consent.Unrecorded, error) {
+	records, err := claim(ctx, s, "unrecorded", func(rows *sql.Rows) (consent.Unrecorded, error) {
+		record := consent.Unrecorded{Node: node, At: fromMicros(now.UnixMicro())}
+		err := rows.Scan(&record.ID, &record.Body)
+		return record, err
+	}, `UPDATE unrecorded SET node = $1, at = $2 WHERE id IN (
+			SELECT id FROM unrecorded WHERE (node = $1 AND at <= $3) OR (node <> $1 AND at <= $4) ORDER BY id LIMIT $5)
+		RETURNING id, body`,
+		key(node), now.UnixMicro(), own.UnixMicro(), others.UnixMicro(), max(limit, 0))
+	slices.SortFunc(records, func(a, b consent.Unrecorded) int { return strings.Compare(a.ID, b.ID) })
+	return records, err
+}
+
+// MarkRecorded forgets records that the trail now holds.
+func (s *Store) MarkRecorded(ctx context.Context, ids []string) error {
+	var rows [][]any
+	for _, id := range ids {
+		if Storable(id) {
+			rows = append(rows, []any{id})
+		}
+	}
+	if len(rows) == 0 {
+		return nil
+	}
+	return s.engine.Write(ctx, effortOf(len(rows)), func(tx Tx) error {
+		_, err := tx.Bulk(`DELETE FROM unrecorded WHERE id IN (`+Rows+`)`, rows)
+		return err
+	})
+}

@@ -1,0 +1,186 @@
+// Package sqlstore is the SQL that the SQLite and PostgreSQL stores share. An
+// Engine supplies what differs: connections, transactions, locks and bulk writes.
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+)
+
+// Effort says how long an operation may fairly take.
+type Effort int
+
+const (
+	// Brief work touches a few rows, through an index.
+	Brief Effort = iota
+	// Lengthy work grows with the size of the store or of a large batch.
+	Lengthy
+)
+
+// briefRows is the most rows that still count as Brief.
+const briefRows = 1000
+
+func effortOf(rows int) Effort {
+	if rows > briefRows {
+		return Lengthy
+	}
+	return Brief
+}
+
+// Rows stands in a Bulk statement for the source of its rows.
+const Rows = "{rows}"
+
+// Reader runs queries, whose placeholders are $1, $2 and so on.
+type Reader interface {
+	Query(query string, args ...any) (*sql.Rows, error)
+}
+
+// Tx is a transaction in which each statement sees all that was committed before it.
+type Tx interface {
+	Reader
+	// Exec returns the number of rows changed.
+	Exec(query string, args ...any) (int64, error)
+	// Bulk is Exec for each of rows, in order. Their values are string, []byte, int64 or, where NULL is allowed, *int64.
+	Bulk(query string, rows [][]any) (int64, error)
+	// Lock keeps out every other transaction that locks one of names, until this one ends.
+	Lock(names ...string) error
+}
+
+// Engine is a database.
+type Engine interface {
+	Read(ctx context.Context, effort Effort, read func(Reader) error) error
+	// Write commits durably if write returns nil, and otherwise keeps nothing.
+	Write(ctx context.Context, effort Effort, write func(Tx) error) error
+}
+
+// Store is all of consent.Store but Get and Close, which each engine does in its own way.
+type Store struct {
+	engine Engine
+}
+
+// New returns the store on a database that Migrate has prepared.
+func New(engine Engine) *Store {
+	return &Store{engine: engine}
+}
+
+// Ping reports whether the store can be read.
+func (s *Store) Ping(ctx context.Context) error {
+	_, err := read(ctx, s, Brief, scanValue[string], `SELECT id FROM agreed LIMIT 1`)
+	return err
+}
+
+// Agree stores value under name unless the name is taken, and returns the value that stands.
+func (s *Store) Agree(ctx context.Context, name string, value []byte) ([]byte, error) {
+	if err := s.exec(ctx, `INSERT INTO agreed (id, body) VALUES ($1, $2) ON CONFLICT DO NOTHING`, key(name), blob(value)); err != nil {
+		return nil, err
+	}
+	return first(read(ctx, s, Brief, scanValue[[]byte], `SELECT body FROM agreed WHERE id = $1`, key(name)))
+}
+
+// Tidy drops the sessions, answers, tickets and quota uses that have run out by now.
+func (s *Store) Tidy(ctx context.Context, now time.Time) error {
+	for _, table := range []string{"sessions", "answers", "tickets", "quota_uses"} {
+		// A slice at a time, so that other writes never wait long.
+		query := `DELETE FROM ` + table + ` WHERE expires_at <= $1 AND expires_at <= (SELECT max(expires_at) FROM
+			(SELECT expires_at FROM ` + table + ` WHERE expires_at <= $1 ORDER BY expires_at LIMIT $2) AS slice)`
+		for dropped := int64(briefRows); dropped >= briefRows; {
+			err := s.engine.Write(ctx, Lengthy, func(tx Tx) (err error) {
+				if err = tx.Lock("tidy"); err == nil {
+					dropped, err = tx.Exec(query, now.UnixMicro(), briefRows)
+				}
+				return err
+			})
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (s *Store) exec(ctx context.Context, query string, args ...any) error {
+	return s.engine.Write(ctx, Brief, func(tx Tx) error {
+		_, err := tx.Exec(query, args...)
+		return err
+	})
+}
+
+type scanner[T any] func(*sql.Rows) (T, error)
+
+func read[T any](ctx context.Context, s *Store, effort Effort, scan scanner[T], query string, args ...any) (found []T, err error) {
+	err = s.engine.Read(ctx, effort, func(r Reader) error {
+		found, err = collect(r, scan, query, args...)
+		return err
+	})
+	return found, err
+}
+
+// claim runs a statement that changes rows and returns them, one caller at a time for each lock.
+func claim[T any](ctx context.Context, s *Store, lock string, scan scanner[T], query string, args ...any) ([]T, error) {
+	var found []T
+	err := s.engine.Write(ctx, Brief, func(tx Tx) (err error) {
+		if err = tx.Lock(lock); err == nil {
+			found, err = collect(tx, scan, query, args...)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return found, nil
+}
+
+func collect[T any](r Reader, scan scanner[T], query string, args ...any) ([]T, error) {
+	rows, err := r.Query(query, args...)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var found []T
+	for rows.Next() {
+		item, err := scan(rows)
+		if err != nil {
+			return nil, err
+		}
+		found = append(found, item)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return found, nil
+}
+
+func first[T any](found []T, err error) (T, error) {
+	var none T
+	switch {
+	case err != nil:
+		return none, err
+	case len(found) == 0:
+		return none, consent.ErrNotFound
+	default:
+		return found[0], nil
+	}
+}
+
+func scanValue[T any](rows *sql.Rows) (value T, err error) {
+	err = rows.Scan(&value)
+	return value, err
+}
+
+// tally runs a query for names and their counts.
+func tally[K ~string](ctx context.Context, s *Store, query string) (map[K]int, error) {
+	counts := map[K]int{}
+	_, err := read(ctx, s, Lengthy, func(rows *sql.Rows) (name K, err error) {
+		var count int
+		err = rows.Scan(&name, &count)
+		counts[name] = count
+		return name, err
+	}, query)
+	if err != nil {
+		return nil, err
+	}
+	return counts, nil
+}

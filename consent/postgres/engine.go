@@ -1,0 +1,186 @@
+package postgres
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"github.com/consentgate/consentgate/consent/internal/sqlstore"
+)
+
+const (
+	briefTimeout   = 2 * time.Second
+	lengthyTimeout = time.Minute
+
+	readConnections  = 6
+	writeConnections = 8
+)
+
+// pool is a set of connections to the database.
+type pool struct {
+	*sql.DB
+	size int
+}
+
+func newPool(config *pgx.ConnConfig, size int) pool {
+	db := stdlib.OpenDB(*config)
+	db.SetMaxOpenConns(size)
+	db.SetMaxIdleConns(size)
+	db.SetConnMaxIdleTime(5 * time.Minute)
+	db.SetConnMaxLifetime(time.Hour)
+	return pool{db, size}
+}
+
+// within runs work under a deadline. When one connection has gone silent, the idle ones probably
+// have too, so they are dropped at once instead of each costing a request its deadline.
+func (p pool) within(ctx context.Context, timeout time.Duration, work func(context.Context) error) error {
+	limited, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	err := work(limited)
+	if err != nil && limited.Err() != nil && ctx.Err() == nil {
+		p.SetMaxIdleConns(0)
+		p.SetMaxIdleConns(p.size)
+		return fmt.Errorf("no answer from PostgreSQL in time: %w", err)
+	}
+	return err
+}
+
+// run gives lengthy work its time only once the database has shown that it can be reached.
+func (p pool) run(ctx context.Context, effort sqlstore.Effort, work func(context.Context) error) error {
+	if effort == sqlstore.Lengthy {
+		if err := p.within(ctx, briefTimeout, p.PingContext); err != nil {
+			return err
+		}
+	}
+	return p.within(ctx, timeoutOf(effort), work)
+}
+
+func timeoutOf(effort sqlstore.Effort) time.Duration {
+	if effort == sqlstore.Lengthy {
+		return lengthyTimeout
+	}
+	return briefTimeout
+}
+
+// engine keeps reads apart from writes, which can wait for locks.
+type engine struct {
+	reads, writes pool
+}
+
+func newEngine(config *pgx.ConnConfig) *engine {
+	return &engine{reads: newPool(config, readConnections), writes: newPool(config, writeConnections)}
+}
+
+func (e *engine) Read(ctx context.Context, effort sqlstore.Effort, read func(sqlstore.Reader) error) error {
+	return e.reads.run(ctx, effort, func(ctx context.Context) error { return read(session{ctx, e.reads}) })
+}
+
+// limitTransaction has the server end the transaction of a node that is paused or cut off, which would
+// otherwise keep its locks from the other nodes. It also overrules a default that is not durable.
+const limitTransaction = `SELECT set_config('idle_in_transaction_session_timeout', $1, true), set_config('statement_timeout', $1, true),
+	CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`
+
+func (e *engine) Write(ctx context.Context, effort sqlstore.Effort, write func(sqlstore.Tx) error) error {
+	return e.writes.run(ctx, effort, func(ctx context.Context) error {
+		tx, err := e.writes.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
+		if err != nil {
+			return err
+		}
+		defer func() { _ = tx.Rollback() }()
+		if _, err := tx.ExecContext(ctx, limitTransaction, strconv.FormatInt(timeoutOf(effort).Milliseconds(), 10)); err != nil {
+			return err
+		}
+		if err := write(session{ctx, tx}); err != nil {
+			return err
+		}
+		return tx.Commit()
+	})
+}
+
+func (e *engine) close() error {
+	return errors.Join(e.reads.Close(), e.writes.Close())
+}
+
+// session runs the statements of one operation, on a pool or in a transaction.
+type session struct {
+	ctx context.Context
+	on  interface {
+		QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+		ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+	}
+}
+
+func (s session) Query(query string, args ...any) (*sql.Rows, error) {
+	return s.on.QueryContext(s.ctx, query, args...)
+}
+
+func (s session) Exec(query string, args ...any) (int64, error) {
+	result, err := s.on.ExecContext(s.ctx, query, args...)
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected()
+}
+
+// Bulk sends each column as one array, so that any number of rows takes one round trip.
+func (s session) Bulk(query string, rows [][]any) (int64, error) {
+	if len(rows) == 0 {
+		return 0, nil
+	}
+	var arrays []any
+	var places []string
+	for i, sample := range rows[0] {
+		array, kind := column(rows, i, sample)
+		arrays = append(arrays, array)
+		places = append(places, fmt.Sprintf("$%d::%s[]", i+1, kind))
+	}
+	return s.Exec(strings.Replace(query, sqlstore.Rows, "SELECT * FROM unnest("+strings.Join(places, ", ")+")", 1), arrays...)
+}
+
+func column(rows [][]any, i int, sample any) (array any, kind string) {
+	switch sample.(type) {
+	case string:
+		return valuesAt[string](rows, i), "text"
+	case []byte:
+		return valuesAt[[]byte](rows, i), "bytea"
+	case int64:
+		return valuesAt[int64](rows, i), "bigint"
+	default:
+		return valuesAt[*int64](rows, i), "bigint"
+	}
+}
+
+func valuesAt[T any](rows [][]any, i int) []T {
+	values := make([]T, len(rows))
+	for n, row := range rows {
+		values[n] = row[i].(T)
+	}
+	return values
+}
+
+// Lock takes its locks in one order everywhere, so that two transactions never wait for each other.
+func (s session) Lock(names ...string) error {
+	ids := make([]int64, len(names))
+	for i, name := range names {
+		ids[i] = lockID(name)
+	}
+	slices.Sort(ids)
+	_, err := s.Exec(`SELECT pg_advisory_xact_lock(id) FROM unnest($1::bigint[]) AS id`, ids)
+	return err
+}
+
+// lockID may give two names one lock, which costs only a wait.
+func lockID(name string) int64 {
+	hash := fnv.New64a()
+	hash.Write([]byte("consentgate " + name))
+	return int64(hash.Sum64() >> 1)
+}

@@ -1,0 +1,153 @@
+package postgres
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/consent/internal/sqlstore"
+)
+
+const (
+	// lookupConnections is small so that batches grow under load, and above one so that one slow trip holds up few.
+	lookupConnections = 2
+	maxBatch          = 512
+)
+
+var errClosed = errors.New("the consent store is closed")
+
+// lookups answers concurrent Gets with one query. A batch takes no more ids
+// once its query is about to be sent, so every caller sees all that was
+// committed before it asked. That is what makes a revocation hold on every node.
+type lookups struct {
+	pool  pool
+	cache *sqlstore.Cache
+	close func() error
+
+	mu      sync.Mutex
+	ready   sync.Cond
+	waiting []*batch
+	closed  bool
+}
+
+type batch struct {
+	// deadline runs from the first caller, so that time spent waiting counts.
+	deadline time.Time
+	results  map[string]result
+	err      error
+	done     chan struct{}
+}
+
+type result struct {
+	consent *consent.Consent
+	err     error
+}
+
+func startLookups(config *pgx.ConnConfig) *lookups {
+	l := &lookups{pool: newPool(config, lookupConnections), cache: sqlstore.NewCache()}
+	l.ready.L = &l.mu
+	var workers sync.WaitGroup
+	for range lookupConnections {
+		workers.Go(l.work)
+	}
+	l.close = sync.OnceValue(func() error {
+		l.mu.Lock()
+		l.closed = true
+		l.mu.Unlock()
+		l.ready.Broadcast()
+		workers.Wait()
+		return l.pool.Close()
+	})
+	return l
+}
+
+func (l *lookups) get(ctx context.Context, id string) (*consent.Consent, error) {
+	b, err := l.join(id)
+	if err != nil {
+		return nil, err
+	}
+	select {
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-b.done:
+	}
+	if b.err != nil {
+		return nil, b.err
+	}
+	found := b.results[id]
+	return found.consent, found.err
+}
+
+func (l *lookups) join(id string) (*batch, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return nil, errClosed
+	}
+	if n := len(l.waiting); n == 0 || len(l.waiting[n-1].results) >= maxBatch {
+		l.waiting = append(l.waiting, &batch{deadline: time.Now().Add(briefTimeout), results: map[string]result{}, done: make(chan struct{})})
+		l.ready.Signal()
+	}
+	b := l.waiting[len(l.waiting)-1]
+	b.results[id] = result{err: consent.ErrNotFound}
+	return b, nil
+}
+
+// next returns the oldest batch, which nobody can join from then on, or nil once the store is closed.
+func (l *lookups) next() *batch {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for len(l.waiting) == 0 {
+		if l.closed {
+			return nil
+		}
+		l.ready.Wait()
+	}
+	b := l.waiting[0]
+	l.waiting = slices.Delete(l.waiting, 0, 1)
+	return b
+}
+
+func (l *lookups) work() {
+	for b := l.next(); b != nil; b = l.next() {
+		b.err = l.pool.within(context.Background(), time.Until(b.deadline), func(ctx context.Context) (err error) {
+			// After a restart of the server each old connection fails once, and a read is safe to repeat.
+			for range lookupConnections + 1 {
+				if err = l.fetch(ctx, b); err == nil || ctx.Err() != nil {
+					break
+				}
+			}
+			return err
+		})
+		close(b.done)
+	}
+}
+
+func (l *lookups) fetch(ctx context.Context, b *batch) error {
+	rows, err := l.pool.QueryContext(ctx, `SELECT id, body FROM consents WHERE id = ANY($1::text[])`, slices.Collect(maps.Keys(b.results)))
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var id string
+		var body sql.RawBytes
+		if err := rows.Scan(&id, &body); err != nil {
+			return err
+		}
+		known := l.cache.Get(id)
+		entry, err := l.cache.Decode(body, known)
+		b.results[id] = result{entry.Consent, err}
+		if err == nil && entry != known {
+			l.cache.Put(entry)
+		}
+	}
+	return rows.Err()
+}

@@ -1,0 +1,156 @@
+// Package postgres keeps consents in PostgreSQL, for any number of nodes. It
+// leaves no state on a connection, so it works behind a transaction-mode pooler.
+package postgres
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/pressly/goose/v3"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/consent/internal/sqlstore"
+)
+
+// migrationTimeout covers the wait for another node's migration as well as our own.
+const migrationTimeout = 10 * time.Minute
+
+type shared = sqlstore.Store
+
+// Store is a consent.Store in a PostgreSQL database.
+type Store struct {
+	*shared
+	engine  *engine
+	lookups *lookups
+}
+
+var _ consent.Store = (*Store)(nil)
+
+// Open connects to the database at url and brings its schema up to date. Nodes may do so together.
+func Open(ctx context.Context, url string) (*Store, error) {
+	config, err := parse(url)
+	if err != nil {
+		return nil, err
+	}
+	engine := newEngine(config)
+	if err := prepare(ctx, engine.writes.DB); err != nil {
+		return nil, errors.Join(fmt.Errorf("opening the consent store in PostgreSQL: %w", err), engine.close())
+	}
+	return &Store{shared: sqlstore.New(engine), engine: engine, lookups: startLookups(config)}, nil
+}
+
+// CheckURL reports whether Open could use url, without connecting. Its errors never repeat the password.
+func CheckURL(url string) error {
+	_, err := parse(url)
+	return err
+}
+
+// Get returns the newest version, or consent.ErrNotFound. It always asks the database.
+func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
+	if !sqlstore.Storable(id) {
+		return nil, consent.ErrNotFound
+	}
+	return s.lookups.get(ctx, id)
+}
+
+// Close ends the connections. Later calls on the store fail.
+func (s *Store) Close() error {
+	return errors.Join(s.lookups.close(), s.engine.close())
+}
+
+func parse(url string) (*pgx.ConnConfig, error) {
+	if strings.TrimSpace(url) == "" {
+		return nil, errors.New("the PostgreSQL URL is empty")
+	}
+	config, err := pgx.ParseConfig(url)
+	if err != nil {
+		return nil, unusable(url, err)
+	}
+	// The default mode names its prepared statements, which a pooler loses.
+	if !strings.Contains(url, "default_query_exec_mode") {
+		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	}
+	// A standby lags, and so would admit a revoked consent.
+	config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	if config.ConnectTimeout == 0 {
+		// It applies to each host, so a second host still has time when the first is silent.
+		config.ConnectTimeout = briefTimeout / time.Duration(min(hosts(config), 2))
+	}
+	if config.RuntimeParams["application_name"] == "" {
+		config.RuntimeParams["application_name"] = "consentgate"
+	}
+	return config, nil
+}
+
+func hosts(config *pgx.ConnConfig) int {
+	distinct := map[string]bool{fmt.Sprint(config.Host, " ", config.Port): true}
+	for _, fallback := range config.Fallbacks {
+		distinct[fmt.Sprint(fallback.Host, " ", fallback.Port)] = true
+	}
+	return len(distinct)
+}
+
+// unusable words the error afresh: the driver quotes the URL, and cannot find the password in a malformed one.
+func unusable(url string, cause error) error {
+	advice := "write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE, with any of @ : / ? # % in the password percent-encoded"
+	_, detail, _ := strings.Cut(cause.Error(), "`: ")
+	for _, setting := range []string{"sslmode", "connect_timeout", "target_session_attrs", "default_query_exec_mode"} {
+		if strings.Contains(url, setting) && strings.Contains(detail, setting) {
+			advice = "check its " + setting
+		}
+	}
+	if file, ok := errors.AsType[*fs.PathError](cause); ok {
+		advice = "it names a file that cannot be read: " + file.Error()
+	}
+	return errors.New("the PostgreSQL URL is not usable: " + advice)
+}
+
+// prepare migrates under a lock that belongs to a transaction, the only kind that a pooler keeps.
+func prepare(ctx context.Context, db *sql.DB) error {
+	first, cancel := context.WithTimeout(ctx, 5*briefTimeout)
+	defer cancel()
+	var encoding string
+	if err := db.QueryRowContext(first, `SELECT current_setting('server_encoding')`).Scan(&encoding); err != nil {
+		return err
+	}
+	if encoding != "UTF8" && encoding != "SQL_ASCII" {
+		return fmt.Errorf("the database's encoding is %s: create it with ENCODING 'UTF8'", encoding)
+	}
+
+	ctx, cancel = context.WithTimeout(ctx, migrationTimeout)
+	defer cancel()
+	for {
+		// Waiting inside a transaction could take the pooler's last connection from the node that migrates.
+		if done, err := tryMigrate(ctx, db); done || err != nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("waiting for another node to migrate the schema: %w", ctx.Err())
+		case <-time.After(50 * time.Millisecond):
+		}
+	}
+}
+
+func tryMigrate(ctx context.Context, db *sql.DB) (done bool, err error) {
+	tx, err := db.BeginTx(ctx, nil)
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = tx.Rollback() }()
+	var locked bool
+	// The timeout frees the lock of a node that vanishes. Each migration is a transaction, so an overlap can only fail.
+	err = tx.QueryRowContext(ctx, `SELECT pg_try_advisory_xact_lock($1), set_config('idle_in_transaction_session_timeout', '60s', true)`,
+		lockID("migration")).Scan(&locked, new(string))
+	if err != nil || !locked {
+		return false, err
+	}
+	return true, sqlstore.Migrate(ctx, db, goose.DialectPostgres, strings.NewReplacer())
+}

@@ -1,0 +1,144 @@
+// Package sqlite keeps consents in one file, for a deployment of one process.
+package sqlite
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"github.com/pressly/goose/v3"
+	_ "modernc.org/sqlite" // Registers the driver.
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/consent/internal/sqlstore"
+)
+
+type shared = sqlstore.Store
+
+// Store is a consent.Store in an SQLite file.
+type Store struct {
+	*shared
+	engine *engine
+	cache  *cache
+}
+
+var _ consent.Store = (*Store)(nil)
+
+// Open opens the file at path, or creates it for its owner alone, and brings
+// its schema up to date. The caller must see to it that nothing else writes to
+// the file until Close, because consents are cached.
+func Open(ctx context.Context, path string) (*Store, error) {
+	engine, err := openEngine(ctx, path)
+	if err != nil {
+		return nil, fmt.Errorf("opening the consent store %s: %w", path, err)
+	}
+	return &Store{shared: sqlstore.New(engine), engine: engine, cache: newCache()}, nil
+}
+
+func openEngine(ctx context.Context, path string) (*engine, error) {
+	if err := createPrivate(path); err != nil {
+		return nil, err
+	}
+	writes, err := connect(path, "rw", "journal_mode(WAL)", "synchronous(FULL)", "fullfsync(1)",
+		"cache_size(-16384)", "temp_store(MEMORY)", "wal_autocheckpoint(4000)", "journal_size_limit(67108864)")
+	if err != nil {
+		return nil, err
+	}
+	respell := strings.NewReplacer(` COLLATE "C"`, "", "BYTEA", "BLOB")
+	if err := sqlstore.Migrate(ctx, writes, goose.DialectSQLite3, respell); err != nil {
+		return nil, errors.Join(err, writes.Close())
+	}
+	reads, err := connect(path, "rw", "query_only(1)", "cache_size(-4096)")
+	if err != nil {
+		return nil, errors.Join(err, writes.Close())
+	}
+	readers := min(runtime.GOMAXPROCS(0)+2, 12)
+	reads.SetMaxOpenConns(readers)
+	reads.SetMaxIdleConns(readers)
+	return startEngine(ctx, reads, writes)
+}
+
+// createPrivate makes the file before SQLite can, which then gives its side files the same mode.
+func createPrivate(path string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	// An existing file is not opened: closing it would drop this process's POSIX locks on it.
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+	if errors.Is(err, os.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+func connect(path, mode string, pragmas ...string) (*sql.DB, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	name := url.URL{
+		Scheme:   "file",
+		Path:     "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"),
+		RawQuery: url.Values{"mode": {mode}, "_pragma": append([]string{"busy_timeout(10000)"}, pragmas...)}.Encode(),
+	}
+	return sql.Open("sqlite", name.String())
+}
+
+// Get returns the newest version, or consent.ErrNotFound.
+func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
+	if s.engine.closed.Load() {
+		return nil, errClosed
+	}
+	if cached := s.cache.Get(id).Consent; cached != nil {
+		return cached, nil
+	}
+	if !sqlstore.Storable(id) {
+		return nil, consent.ErrNotFound
+	}
+	mark := s.cache.mark(id)
+	var body []byte
+	err := s.engine.Read(ctx, sqlstore.Brief, func(r sqlstore.Reader) error {
+		rows, err := r.Query(`SELECT body FROM consents WHERE id = $1`, id)
+		if err != nil {
+			return err
+		}
+		defer rows.Close()
+		if rows.Next() {
+			return rows.Scan(&body)
+		}
+		if err := rows.Err(); err != nil {
+			return err
+		}
+		return consent.ErrNotFound
+	})
+	if err != nil {
+		return nil, err
+	}
+	entry, err := s.cache.Decode(body, sqlstore.Cached{})
+	if err != nil {
+		return nil, err
+	}
+	s.cache.fill(entry, mark)
+	return entry.Consent, nil
+}
+
+// Commit writes all of commit or none of it.
+func (s *Store) Commit(ctx context.Context, commit consent.Commit) error {
+	s.cache.beginWrite(commit.Versions)
+	defer s.cache.endWrite(commit.Versions)
+	return s.shared.Commit(ctx, commit)
+}
+
+// Close waits for the writes under way. Later calls on the store fail.
+func (s *Store) Close() error {
+	return s.engine.close()
+}
