@@ -1,0 +1,11 @@
+# METADATA
+# title: Rules for every call
+# description: A deny rule in this package applies to read, create, view, refresh and delete.
+package consentgate.any_call
+
+# METADATA
+# title: A consent is good only at its own bank
+deny contains {"code": "bank_mismatch", "message": "The consent belongs to another bank."} if {
+	input.request.bank != input.consent.bank
+	input.request.bank != ""
+}

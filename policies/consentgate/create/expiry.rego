@@ -1,0 +1,36 @@
+package consentgate.create
+
+# METADATA
+# title: A consent must have an expiry, unless it may be open-ended
+deny contains {
+	"code": "expiry_missing",
+	"field": "ExpirationDateTime",
+	"message": "ExpirationDateTime is required.",
+} if {
+	not input.proposal.expires_ms
+	not _may_be_open_ended
+}
+
+# METADATA
+# title: The expiry must be in the future
+deny contains {
+	"code": "expiry_in_past",
+	"field": "ExpirationDateTime",
+	"message": "ExpirationDateTime must be in the future.",
+} if {
+	input.proposal.expires_ms <= input.now_ms
+}
+
+# METADATA
+# title: A consent lasts at most max_consent_days
+deny contains {"code": "expiry_too_far", "field": "ExpirationDateTime", "message": message} if {
+	days := data.settings.max_consent_days
+	input.proposal.expires_ms > input.now_ms + (days * 86400000)
+
+	message := sprintf("ExpirationDateTime must be at most %d days away.", [days])
+}
+
+_may_be_open_ended if {
+	input.caller.kind == "token"
+	data.settings.allow_open_ended_consents
+}

@@ -1,0 +1,246 @@
+package policies
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/open-policy-agent/opa/v1/ast"
+)
+
+// The statuses of the stand-ins that the policy sees in place of a nil Consent.
+const (
+	statusNotNamed = "NotNamed"
+	statusNotFound = "NotFound"
+)
+
+var (
+	notNamed = standIn(statusNotNamed)
+	notFound = standIn(statusNotFound)
+)
+
+// Consent is ConsentFacts made ready for evaluation and for the trail. It is
+// immutable, so one value serves every request on that version of a consent.
+type Consent struct {
+	term *ast.Term
+	// The JSON form is head followed by the permissions, which many consents share.
+	head        []byte
+	permissions *permissionList
+}
+
+// NewConsent converts facts once.
+func NewConsent(facts ConsentFacts) *Consent {
+	if facts.Status != "AwaitingAuthorisation" {
+		facts.AuthoriseByMS = 0
+	}
+	permissions := sharedPermissions(facts.Permissions)
+	terms := make(termBlock, 0, 13+len(facts.Accounts))
+	items := append(make([][2]*ast.Term, 0, 15),
+		ast.Item(keyID, terms.text(facts.ID)),
+		ast.Item(keyVersion, terms.number(int64(facts.Version))),
+		ast.Item(keyBank, terms.text(facts.Bank)),
+		ast.Item(keyAPI, terms.text(facts.API)),
+		ast.Item(keyStatus, terms.text(facts.Status)),
+		ast.Item(keyCustomer, terms.text(facts.Customer)),
+		ast.Item(keyAccounts, terms.texts(facts.Accounts)),
+		ast.Item(keyPermissions, permissions.term),
+	)
+	times := [...]moment{
+		{keyCreated, &facts.CreatedMS},
+		{keyAuthoriseBy, unlessZero(&facts.AuthoriseByMS)},
+		{keyAuthorised, unlessZero(&facts.AuthorisedMS)},
+		{keyExpires, unlessZero(&facts.ExpiresMS)},
+		{keyFirstExpires, unlessZero(&facts.FirstExpiresMS)},
+		{keyFrom, facts.FromMS},
+		{keyTo, facts.ToMS},
+	}
+	var buffer [512]byte
+	return &Consent{
+		term:        ast.ObjectTerm(terms.moments(items, times[:])...),
+		head:        slices.Clone(appendConsentHead(buffer[:0], &facts, times[:])),
+		permissions: permissions,
+	}
+}
+
+func standIn(status string) *Consent {
+	return &Consent{
+		term:        ast.ObjectTerm(ast.Item(keyStatus, ast.StringTerm(status))),
+		head:        []byte(`{"status":"` + status + `"`),
+		permissions: &permissionList{},
+	}
+}
+
+// subject is what the document holds under "consent", or nil.
+func (in *Input) subject() *Consent {
+	switch {
+	case in.Action == Create:
+		return nil
+	case in.Consent != nil:
+		return in.Consent
+	case in.Request.ConsentID == "":
+		return notNamed
+	default:
+		return notFound
+	}
+}
+
+// document is the value of `input`. It equals what AppendJSON writes, which is what makes a replay exact.
+func (in *Input) document() *ast.Term {
+	terms := make(termBlock, 0, 15)
+	items := append(make([][2]*ast.Term, 0, 7),
+		ast.Item(keyVersion, ast.InternedTerm(InputVersion)),
+		ast.Item(keyAction, terms.text(string(in.Action))),
+		ast.Item(keyNow, terms.number(in.NowMS)),
+		ast.Item(keyCaller, terms.add(ast.NewObject(
+			ast.Item(keyKind, terms.text(in.Caller.Kind)),
+			ast.Item(keyClient, terms.text(in.Caller.Client)),
+			ast.Item(keyUser, terms.text(in.Caller.User)),
+			ast.Item(keyIssuer, terms.text(in.Caller.Issuer)),
+		))),
+		ast.Item(keyRequest, terms.add(ast.NewObject(
+			ast.Item(keyRoute, terms.text(in.Request.Route)),
+			ast.Item(keyAPI, terms.text(in.Request.API)),
+			ast.Item(keyResource, terms.text(in.Request.Resource)),
+			ast.Item(keyBank, terms.text(in.Request.Bank)),
+			ast.Item(keyAccount, terms.text(in.Request.Account)),
+			ast.Item(keyCustomerPresent, ast.InternedTerm(in.Request.CustomerPresent)),
+			ast.Item(keyFurtherPage, ast.InternedTerm(in.Request.FurtherPage)),
+			ast.Item(keyCallsInWindow, ast.InternedTerm(in.Request.CallsInWindow)),
+		))),
+	)
+	if consent := in.subject(); consent != nil {
+		items = append(items, ast.Item(keyConsent, consent.term))
+	}
+	if p := in.Proposal; p != nil {
+		proposal := [][2]*ast.Term{ast.Item(keyPermissions, terms.texts(p.Permissions))}
+		items = append(items, ast.Item(keyProposal, ast.ObjectTerm(terms.moments(proposal, p.times())...)))
+	}
+	return terms.add(ast.NewObject(items...))
+}
+
+// moment is a time that is left out of the document when it is nil. A null
+// would be a trap, since Rego holds every number to be greater than null.
+type moment struct {
+	key *ast.Term
+	ms  *int64
+}
+
+func (p *Proposal) times() []moment {
+	return []moment{{keyExpires, p.ExpiresMS}, {keyFrom, p.FromMS}, {keyTo, p.ToMS}}
+}
+
+func unlessZero(ms *int64) *int64 {
+	if *ms == 0 {
+		return nil
+	}
+	return ms
+}
+
+// termBlock makes many terms with one allocation.
+type termBlock []ast.Term
+
+func (b *termBlock) add(value ast.Value) *ast.Term {
+	*b = append(*b, ast.Term{Value: value})
+	return &(*b)[len(*b)-1]
+}
+
+func (b *termBlock) text(s string) *ast.Term {
+	if term, ok := commonWords[s]; ok {
+		return term
+	}
+	return b.add(ast.String(validText(s)))
+}
+
+func (b *termBlock) texts(list []string) *ast.Term {
+	elements := make([]*ast.Term, len(list))
+	for i, s := range list {
+		elements[i] = b.text(s)
+	}
+	return b.add(ast.NewArray(elements...))
+}
+
+func (b *termBlock) number(n int64) *ast.Term {
+	return b.add(ast.Number(strconv.FormatInt(n, 10)))
+}
+
+func (b *termBlock) moments(items [][2]*ast.Term, times []moment) [][2]*ast.Term {
+	for _, t := range times {
+		if t.ms != nil {
+			items = append(items, ast.Item(t.key, b.number(*t.ms)))
+		}
+	}
+	return items
+}
+
+// permissionList is a sorted list of permissions in both forms.
+type permissionList struct {
+	term *ast.Term
+	json []byte
+}
+
+// A client asks for the same few lists again and again.
+var permissionLists, _ = lru.New[string, *permissionList](1024)
+
+func sharedPermissions(codes []string) *permissionList {
+	var key strings.Builder
+	key.Grow(24 * len(codes))
+	for _, code := range codes {
+		key.WriteString(validText(code))
+		key.WriteByte(0xff) // occurs in no valid text
+	}
+	if list, ok := permissionLists.Get(key.String()); ok {
+		return list
+	}
+	sorted := slices.Compact(slices.Sorted(slices.Values(codes)))
+	var terms termBlock
+	list := &permissionList{term: terms.texts(sorted), json: appendTexts([]byte(`,"permissions":`), sorted)}
+	if key.Len() <= 1024 {
+		permissionLists.Add(key.String(), list)
+	}
+	return list
+}
+
+var commonWords = func() map[string]*ast.Term {
+	words := map[string]*ast.Term{}
+	for _, word := range []string{
+		"", "read", "singleview", "token", "v3.1", "v4.0", "Authorised", "accounts", "balances", "transactions",
+	} {
+		words[word] = ast.StringTerm(word)
+	}
+	return words
+}()
+
+var (
+	keyAccount         = ast.StringTerm("account")
+	keyAccounts        = ast.StringTerm("accounts")
+	keyAction          = ast.StringTerm("action")
+	keyAPI             = ast.StringTerm("api")
+	keyAuthoriseBy     = ast.StringTerm("authorise_by_ms")
+	keyAuthorised      = ast.StringTerm("authorised_ms")
+	keyBank            = ast.StringTerm("bank")
+	keyCaller          = ast.StringTerm("caller")
+	keyCallsInWindow   = ast.StringTerm("calls_in_window")
+	keyClient          = ast.StringTerm("client")
+	keyConsent         = ast.StringTerm("consent")
+	keyCreated         = ast.StringTerm("created_ms")
+	keyCustomer        = ast.StringTerm("customer")
+	keyCustomerPresent = ast.StringTerm("customer_present")
+	keyExpires         = ast.StringTerm("expires_ms")
+	keyFirstExpires    = ast.StringTerm("first_expires_ms")
+	keyFrom            = ast.StringTerm("from_ms")
+	keyFurtherPage     = ast.StringTerm("further_page")
+	keyID              = ast.StringTerm("id")
+	keyIssuer          = ast.StringTerm("issuer")
+	keyKind            = ast.StringTerm("kind")
+	keyNow             = ast.StringTerm("now_ms")
+	keyPermissions     = ast.StringTerm("permissions")
+	keyProposal        = ast.StringTerm("proposal")
+	keyRequest         = ast.StringTerm("request")
+	keyResource        = ast.StringTerm("resource")
+	keyRoute           = ast.StringTerm("route")
+	keyStatus          = ast.StringTerm("status")
+	keyTo              = ast.StringTerm("to_ms")
+	keyUser            = ast.StringTerm("user")
+	keyVersion         = ast.StringTerm("version")
+)

@@ -1,0 +1,171 @@
+package policies
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Config says where an Engine's policies come from. The zero value runs the shipped set.
+type Config struct {
+	// Dir is laid over the shipped set, and watched.
+	Dir string
+	// Bundle takes the place of Dir.
+	Bundle *BundleConfig
+	// ShadowDir holds a candidate, laid over the shipped set, that decides beside the enforced set without effect.
+	ShadowDir string
+	// Timeout bounds one evaluation. The default is DefaultTimeout.
+	Timeout time.Duration
+	// StateDir keeps the last good bundle.
+	StateDir string
+	Logger   *slog.Logger
+}
+
+// Observer records what an Engine does. Its methods are called from several goroutines, and never after Stop has returned.
+type Observer interface {
+	// Activated is called before a set goes into force. If it fails, the set waits and the call is repeated.
+	Activated(Activation) error
+	// Rejected is called once for each state of a source that cannot be used.
+	Rejected(Rejection)
+	Disagreed(Disagreement)
+}
+
+// Activation is a set about to go into force.
+type Activation struct {
+	Digest string
+	// Previous is the digest that this engine had in force, or empty.
+	Previous string
+	// Source is "shipped", a folder, or a bundle's file or URL.
+	Source string
+	Shadow bool
+	// Archive is the whole set, for OpenArchive. Digest is its SHA-256. It must not be modified.
+	Archive []byte
+}
+
+// Rejection is a set that was kept out. The set in force stays.
+type Rejection struct {
+	Source string
+	Shadow bool
+	Err    error
+}
+
+// Stats are an Engine's state, and its counts since New.
+type Stats struct {
+	// Digest and ShadowDigest are the sets in force, or empty.
+	Digest, ShadowDigest string
+	// Stale and ShadowStale are true while the source holds something other than the set in force, or cannot be read.
+	Stale, ShadowStale bool
+	// Activations and Rejections count those of the enforced set.
+	Activations, Rejections uint64
+	// Errors counts refusals with policy_error, and Timeouts those among them that ran too long.
+	Errors, Timeouts uint64
+
+	ShadowRejections, ShadowEvaluated, ShadowDisagreed, ShadowDropped uint64
+}
+
+// Engine decides calls with the set in force, and replaces that set when its source changes.
+type Engine struct {
+	timeout time.Duration
+	log     *slog.Logger
+
+	enforced *slot
+	// shadow is nil without a ShadowDir.
+	shadow *shadow
+
+	errors, timeouts atomic.Uint64
+
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+var errNotStarted = errors.New("no policy is in force yet")
+
+// New compiles and checks the policy. It writes nothing, calls no server and
+// leaves nothing running. A broken shadow is no error: Start reports it.
+func New(cfg Config) (*Engine, error) {
+	if cfg.Timeout < 0 {
+		return nil, errors.New("the policy timeout must not be negative")
+	}
+	e := &Engine{timeout: cmp.Or(cfg.Timeout, DefaultTimeout), log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))}
+	var from source = folderSource(cfg.Dir)
+	if cfg.Bundle != nil {
+		if cfg.Dir != "" {
+			return nil, errors.New("give a policy folder or a policy bundle, not both: the folder would get round the bundle's signature")
+		}
+		bundle, err := newBundleSource(*cfg.Bundle, cfg.StateDir)
+		if err != nil {
+			return nil, fmt.Errorf("policy bundle: %w", err)
+		}
+		from = bundle
+	}
+	e.enforced = &slot{source: from, log: e.log}
+	if err := e.enforced.prepare(); err != nil {
+		return nil, err
+	}
+	if cfg.ShadowDir != "" {
+		e.shadow = newShadow(cfg.ShadowDir, e.log)
+	}
+	return e, nil
+}
+
+// Start puts the policy into force and begins to watch its source. Until it has
+// returned nil, every call is refused. It may be called once.
+func (e *Engine) Start(observer Observer) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	if err := e.enforced.start(ctx, observer); err != nil {
+		cancel()
+		return err
+	}
+	e.stop = cancel
+	e.running.Go(func() { e.enforced.watch(ctx, observer) })
+	if e.shadow != nil {
+		// Whatever is wrong with a shadow has been reported, and is tried again as it is watched.
+		_ = e.shadow.start(ctx, observer)
+		e.running.Go(func() { e.shadow.watch(ctx, observer) })
+		e.running.Go(func() { e.shadow.compare(ctx, observer, e.timeout) })
+	}
+	return nil
+}
+
+// Stop ends the watching and the shadow. Decide goes on working, for requests still in flight.
+func (e *Engine) Stop() {
+	if e.stop != nil {
+		e.stop()
+	}
+	e.running.Wait()
+}
+
+// Decide evaluates the set in force. It never panics. If the policy fails or
+// runs out of time, the verdict is a refusal with the reason policy_error.
+func (e *Engine) Decide(ctx context.Context, in *Input) Verdict {
+	v := failure("", errNotStarted)
+	if set := e.enforced.active.Load(); set != nil {
+		v = set.decide(ctx, in, &budget{ctx: ctx, timeout: e.timeout}, nil)
+	}
+	if v.Err != nil {
+		e.errors.Add(1)
+		if errors.Is(v.Err, errTimeout) {
+			e.timeouts.Add(1)
+		}
+	}
+	return v
+}
+
+// Stats is cheap, and safe at any time.
+func (e *Engine) Stats() Stats {
+	stats := Stats{
+		Digest: e.enforced.digest(), Stale: e.enforced.stale.Load(),
+		Activations: e.enforced.activations.Load(), Rejections: e.enforced.rejections.Load(),
+		Errors: e.errors.Load(), Timeouts: e.timeouts.Load(),
+	}
+	if s := e.shadow; s != nil {
+		stats.ShadowDigest, stats.ShadowStale, stats.ShadowRejections = s.digest(), s.stale.Load(), s.rejections.Load()
+		stats.ShadowEvaluated, stats.ShadowDisagreed, stats.ShadowDropped = s.evaluated.Load(), s.disagreed.Load(), s.dropped.Load()
+	}
+	return stats
+}

@@ -1,0 +1,177 @@
+package policies
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/consentgate/consentgate/internal/plain/nearest"
+)
+
+const (
+	settingsKey  = "settings"
+	settingsFile = "settings/data.yaml"
+
+	longestWindowHours = 31 * 24
+)
+
+// shape is what a setting may hold.
+type shape struct {
+	kind shapeKind
+	// most is the largest count. The least is 1.
+	most int
+	// fields are a record's parts, and each is the shape of a table's entries.
+	fields map[string]*shape
+	each   *shape
+}
+
+type shapeKind int
+
+const (
+	count shapeKind = iota
+	yesOrNo
+	names
+	onePermission
+	somePermissions
+	record
+	table
+)
+
+var settingsShape = &shape{kind: record, fields: map[string]*shape{
+	"max_consent_days":          {kind: count, most: 36500},
+	"allow_open_ended_consents": {kind: yesOrNo},
+	"max_history_days":          {kind: count, most: 36500},
+	"max_unattended_calls":      {kind: count, most: 10000},
+	"unattended_window_hours":   {kind: count, most: longestWindowHours},
+	"blocked_clients":           {kind: names},
+	"accepted_permissions":      {kind: names},
+	"resources": {kind: table, each: &shape{kind: record, fields: map[string]*shape{
+		"opened_by":          {kind: somePermissions},
+		"dated":              {kind: yesOrNo},
+		"credits_and_debits": {kind: yesOrNo},
+		"detail": {kind: record, fields: map[string]*shape{
+			"permission": {kind: onePermission},
+			"fields":     {kind: names},
+		}},
+	}}},
+}}
+
+// settingsReader checks settings as it converts them, while their lines are still known.
+type settingsReader struct {
+	file     string
+	problems []error
+	// Permissions and resources can be judged only when every file has been read.
+	permissions []mention
+	resources   []mention
+	accepted    []string
+}
+
+type mention struct {
+	file, name string
+	line       int
+}
+
+func (r *settingsReader) read(file string, node *yaml.Node) any {
+	r.file = file
+	settings, _ := r.value(settingsKey, node, settingsShape).(map[string]any)
+	accepted, _ := settings["accepted_permissions"].([]string)
+	r.accepted = append(r.accepted, accepted...)
+	return settings
+}
+
+func (r *settingsReader) value(name string, node *yaml.Node, want *shape) any {
+	if node.Kind == yaml.AliasNode {
+		node = node.Alias
+	}
+	switch want.kind {
+	case count:
+		n, err := strconv.Atoi(node.Value)
+		if err != nil || n < 1 || n > want.most {
+			r.fail(node, "%s must be a whole number from 1 to %d; to leave it unset, put # before the line", name, want.most)
+		}
+		return n
+	case yesOrNo:
+		word := strings.ToLower(node.Value)
+		yes := slices.Contains([]string{"true", "yes", "on"}, word)
+		if !yes && !slices.Contains([]string{"false", "no", "off"}, word) {
+			r.fail(node, "%s must be true or false", name)
+		}
+		return yes
+	case onePermission:
+		r.permissions = append(r.permissions, mention{r.file, node.Value, node.Line})
+		return node.Value
+	case names, somePermissions:
+		return r.list(name, node, want.kind)
+	default:
+		return r.mapping(name, node, want)
+	}
+}
+
+func (r *settingsReader) list(name string, node *yaml.Node, kind shapeKind) []string {
+	list := []string{}
+	if node.Kind != yaml.SequenceNode && node.ShortTag() != "!!null" {
+		r.fail(node, "%s must be a list, such as [first, second]", name)
+		return list
+	}
+	for _, element := range node.Content {
+		if element.Kind != yaml.ScalarNode || element.Value == "" {
+			r.fail(element, "each entry of %s must be a name", name)
+		}
+		if kind == somePermissions {
+			r.permissions = append(r.permissions, mention{r.file, element.Value, element.Line})
+		}
+		list = append(list, element.Value)
+	}
+	return list
+}
+
+func (r *settingsReader) mapping(name string, node *yaml.Node, want *shape) map[string]any {
+	values := map[string]any{}
+	if node.Kind != yaml.MappingNode {
+		if node.ShortTag() != "!!null" {
+			r.fail(node, "%s must be lines of the form `name: value`, with a space after the colon", name)
+		}
+		return values
+	}
+	for pair := range slices.Chunk(node.Content, 2) {
+		key, inner := pair[0].Value, want.each
+		if want.kind == table {
+			r.resources = append(r.resources, mention{r.file, key, pair[0].Line})
+		} else if inner = want.fields[key]; inner == nil {
+			r.fail(pair[0], "there is no setting called %q%s", key, nearest.Hint(key, slices.Sorted(maps.Keys(want.fields))))
+			continue
+		}
+		values[key] = r.value(key, pair[1], inner)
+	}
+	return values
+}
+
+func (r *settingsReader) fail(node *yaml.Node, format string, args ...any) {
+	r.problems = append(r.problems, problem(r.file, node.Line, format, args...))
+}
+
+// finish judges the merged settings and returns every problem found.
+func (r *settingsReader) finish(merged any) error {
+	for _, m := range r.permissions {
+		if !slices.Contains(r.accepted, m.name) {
+			r.problems = append(r.problems, problem(m.file, m.line, "%q is not among accepted_permissions%s", m.name, nearest.Hint(m.name, r.accepted)))
+		}
+	}
+	settings, _ := merged.(map[string]any)
+	resources, _ := settings["resources"].(map[string]any)
+	for _, m := range r.resources {
+		resource, _ := resources[m.name].(map[string]any)
+		if resource["opened_by"] == nil {
+			others := slices.DeleteFunc(slices.Sorted(maps.Keys(resources)), func(name string) bool { return name == m.name })
+			r.problems = append(r.problems, problem(m.file, m.line, "the new resource %q needs opened_by%s", m.name, nearest.Hint(m.name, others)))
+		}
+		if detail, ok := resource["detail"].(map[string]any); ok && len(detail) < 2 {
+			r.problems = append(r.problems, problem(m.file, m.line, "the detail of %q needs both permission and fields", m.name))
+		}
+	}
+	return errors.Join(r.problems...)
+}

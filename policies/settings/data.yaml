@@ -1,0 +1,111 @@
+# The shipped settings. A policy folder's own settings/data.yaml is laid over this
+# one, so it needs only the settings that it changes.
+
+# The longest that a new consent may last, and how far past the customer's last
+# authorisation a refresh may reach.
+max_consent_days: 365
+
+# Whether a caller with a bank's token may leave the expiry out, as Open Banking allows.
+allow_open_ended_consents: true
+
+# How far back transactions and statements may go. No limit unless it is set.
+# max_history_days: 90
+
+# How many reads of one resource of one account a consent allows while the
+# customer is not present, and in how many hours. No limit unless it is set.
+# max_unattended_calls: 4
+unattended_window_hours: 24
+
+# Clients that may not read, create or refresh. They can still view and delete.
+blocked_clients: []
+
+# The permissions that a new consent may ask for.
+accepted_permissions:
+  - ReadAccountsBasic
+  - ReadAccountsDetail
+  - ReadBalances
+  - ReadBeneficiariesBasic
+  - ReadBeneficiariesDetail
+  - ReadDirectDebits
+  - ReadOffers
+  - ReadPAN
+  - ReadParty
+  - ReadPartyPSU
+  - ReadProducts
+  - ReadScheduledPaymentsBasic
+  - ReadScheduledPaymentsDetail
+  - ReadStandingOrdersBasic
+  - ReadStandingOrdersDetail
+  - ReadStatementsBasic
+  - ReadStatementsDetail
+  - ReadTransactionsBasic
+  - ReadTransactionsCredits
+  - ReadTransactionsDebits
+  - ReadTransactionsDetail
+
+# What a route can ask for. A resource that is not listed is refused.
+#   opened_by           any one of these permissions opens it
+#   detail              fields that are removed unless the consent has this permission
+#   dated               the consent's transaction window applies
+#   credits_and_debits  ReadTransactionsCredits and ReadTransactionsDebits apply
+resources:
+  accounts:
+    opened_by: [ReadAccountsDetail, ReadAccountsBasic]
+    detail:
+      permission: ReadAccountsDetail
+      fields: [Account, Servicer, StatementFrequencyAndFormat]
+  balances:
+    opened_by: [ReadBalances]
+  beneficiaries:
+    opened_by: [ReadBeneficiariesDetail, ReadBeneficiariesBasic]
+    detail:
+      permission: ReadBeneficiariesDetail
+      fields: [CreditorAccount, CreditorAgent]
+  direct_debits:
+    opened_by: [ReadDirectDebits]
+  offers:
+    opened_by: [ReadOffers]
+  parties:
+    opened_by: [ReadParty]
+  party_psu:
+    opened_by: [ReadPartyPSU]
+  products:
+    opened_by: [ReadProducts]
+  scheduled_payments:
+    opened_by: [ReadScheduledPaymentsDetail, ReadScheduledPaymentsBasic]
+    detail:
+      permission: ReadScheduledPaymentsDetail
+      fields: [CreditorAccount, CreditorAgent]
+  standing_orders:
+    opened_by: [ReadStandingOrdersDetail, ReadStandingOrdersBasic]
+    detail:
+      permission: ReadStandingOrdersDetail
+      fields: [CreditorAccount, CreditorAgent]
+  statement_file:
+    opened_by: [ReadStatementsDetail]
+    dated: true
+  statements:
+    opened_by: [ReadStatementsDetail, ReadStatementsBasic]
+    detail:
+      permission: ReadStatementsDetail
+      fields: [StatementAmount]
+    dated: true
+  transactions:
+    opened_by: [ReadTransactionsDetail, ReadTransactionsBasic]
+    detail:
+      permission: ReadTransactionsDetail
+      fields:
+        - Balance
+        - CreditorAccount
+        - CreditorAgent
+        - DebtorAccount
+        - DebtorAgent
+        - IntermediaryAgent1
+        - IntermediaryAgent2
+        - IntermediaryAgent3
+        - MerchantDetails
+        - TransactionInformation
+        - UltimateCreditor
+        - UltimateDebtor
+    dated: true
+    credits_and_debits: true
