@@ -1,0 +1,228 @@
+package disclosure
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/isotime"
+	"github.com/consentgate/consentgate/internal/plain/strictjson"
+)
+
+// item is one bank's part of a batch answer, or the whole of any other.
+type item struct {
+	bankMissing bool
+	// partial is true once the totals may count records that the client does not get here.
+	partial bool
+}
+
+func (t *trimmer) answer() {
+	switch {
+	case t.top == nil:
+		t.readItem()
+	case t.top.role == roleItems:
+		t.spine(t.top)
+	default:
+		t.envelope(t.top)
+	}
+}
+
+// envelope reads an object outside the records. Nothing there is judged by account, so only what the route names may stay.
+func (t *trimmer) envelope(parent *field) {
+	if t.Peek() != '{' {
+		t.refuse(parent.name, "an object")
+		return
+	}
+	var reached, explained, strayValue, strayStructure bool
+	object := t.Pos()
+	for t.Enter(); t.More('}'); {
+		start := t.Pos()
+		_, f := t.member(parent, object)
+		kind := t.Peek()
+		structure := kind == '{' || kind == '['
+		if f == nil || f.role == roleKeep && structure {
+			t.Skip()
+			t.remove(span{start, t.Pos()})
+			t.unowned().Rule++
+			strayValue, strayStructure = true, strayStructure || structure
+			continue
+		}
+		reached = reached || f.onSpine() && kind != 'n'
+		explained = explained || f.role == roleKeep
+		t.envelopeValue(f, start)
+	}
+	// Records under a name that we do not know must not pass for no records.
+	isTop := parent == t.top || t.top == nil && parent == t.itemFields
+	if !reached && (strayStructure || (strayValue || isTop) && !explained) {
+		for f := parent.child; f != nil; f = f.next {
+			if f.onSpine() {
+				t.failf("%s lacks %s", parent.name, f.name)
+			}
+		}
+	}
+}
+
+// envelopeValue reads the value of the member that begins at start.
+func (t *trimmer) envelopeValue(f *field, start int) {
+	switch kind := t.Peek(); {
+	case kind == 'n' || f.role == roleKeep:
+		t.Skip()
+	case f.role == roleRecords:
+		t.records(f, start)
+	case f.role == roleTotal:
+		t.Skip()
+		t.totals = append(t.totals, span{start, t.Pos()})
+	case f.role == roleLink:
+		t.link(f)
+	case f.role == roleRangeDate:
+		t.rangeDate(start)
+	case f.leads(roleItems):
+		t.spine(f)
+	case kind == '[':
+		// PHP writes an empty object as [].
+		if t.Enter(); t.More(']') {
+			t.refuse(f.name, "an object")
+		}
+	default:
+		t.envelope(f)
+	}
+}
+
+// spine reads a field on the way to a batch's items: one object, or a list of them.
+func (t *trimmer) spine(f *field) {
+	one := func() {
+		if f.role == roleItems {
+			t.readItem()
+		} else {
+			t.envelope(f)
+		}
+	}
+	if t.Peek() != '[' {
+		one()
+		return
+	}
+	for t.Enter(); t.More(']'); {
+		one()
+	}
+}
+
+func (t *trimmer) readItem() {
+	t.item = item{}
+	var bank []byte
+	if t.shape.Batch != nil {
+		bank = textAhead(t.Scanner, string(t.shape.Batch.Bank))
+		t.item.bankMissing = len(bank) == 0
+	}
+	for i := range t.grants {
+		if t.shape.Batch == nil || t.grants[i].Bank == string(bank) {
+			t.bankGrants = append(t.bankGrants, i)
+		}
+	}
+	if t.itemFields.role == roleRecords {
+		t.records(t.itemFields, wholeDocument)
+	} else {
+		t.envelope(t.itemFields)
+	}
+	if t.item.partial || len(t.bankGrants) == 0 {
+		for _, total := range t.totals {
+			t.remove(total)
+			t.unowned().Totals++
+		}
+	}
+	t.totals, t.bankGrants = t.totals[:0], t.bankGrants[:0]
+}
+
+// textAhead looks into the object that a copy of the scanner is at, since an item may name its bank after its records.
+func textAhead(s strictjson.Scanner, path string) []byte {
+	if s.Peek() != '{' {
+		return nil
+	}
+	name, rest, deeper := strings.Cut(path, ".")
+	for s.Enter(); s.More('}'); s.Skip() {
+		if string(s.Key()) != name {
+			continue
+		}
+		if deeper {
+			return textAhead(s, rest)
+		}
+		return strictjson.Unquote(s.Raw())
+	}
+	return nil
+}
+
+// unowned is where to count a removal that no one grant ordered.
+func (t *trimmer) unowned() *audit.Withheld {
+	if len(t.bankGrants) == 0 {
+		return &t.withheld[0]
+	}
+	return &t.withheld[t.bankGrants[0]]
+}
+
+// wholeDocument is the start of the records' member when they are the document itself.
+const wholeDocument = -1
+
+// records reads the list in the member that begins at start.
+func (t *trimmer) records(f *field, start int) {
+	switch kind, first := t.Peek(), t.Pos(); {
+	case kind == '[':
+		for t.Enter(); t.More(']'); {
+			if first = t.Pos(); !t.record() {
+				t.remove(span{first, t.Pos()})
+			}
+		}
+	// A lone object that has to name its account cannot be a wrapper around other records.
+	case kind == '{' && (t.shape.OneRecord || t.shape.Record.Account != "" && !t.shape.Record.AccountOptional):
+		if t.record() {
+			return
+		}
+		if start == wholeDocument {
+			t.replace(span{first, t.Pos()}, append(t.texts, "{}"...))
+		} else {
+			t.remove(span{start, t.Pos()})
+		}
+	default:
+		t.refuse(f.name, "a list of records")
+	}
+}
+
+func (t *trimmer) link(f *field) {
+	if t.Peek() != '"' {
+		t.refuse("the link "+f.name, "a string")
+		return
+	}
+	start := t.Pos()
+	sent := string(strictjson.Unquote(t.Raw()))
+	if sent == "" {
+		return
+	}
+	if strings.EqualFold(f.name, "next") || strings.EqualFold(f.name, "prev") || strings.EqualFold(f.name, "previous") {
+		// The totals may count another page, which we cannot see.
+		for _, i := range t.bankGrants {
+			t.item.partial = t.item.partial || t.grants[i].Trim.OtherAccounts
+		}
+	}
+	if t.opts.Link == nil {
+		return
+	}
+	if public, err := t.opts.Link(f.name, sent); err != nil {
+		t.Fail(fmt.Errorf("the link %s: %w", f.name, err))
+	} else if public != sent {
+		t.replace(span{start, t.Pos()}, appendQuoted(t.texts, public))
+	}
+}
+
+// rangeDate removes a date that would tell of records outside a window.
+func (t *trimmer) rangeDate(start int) {
+	text := strictjson.Unquote(t.Raw())
+	date, err := isotime.Parse(string(text), t.opts.Zone)
+	keep := len(t.bankGrants) > 0 && text != nil
+	for _, i := range t.bankGrants {
+		if trim := &t.grants[i].Trim; hasWindow(trim) && (err != nil || !inWindow(trim, date)) {
+			keep = false
+		}
+	}
+	if !keep {
+		t.remove(span{start, t.Pos()})
+		t.unowned().Totals++
+	}
+}
