@@ -11,13 +11,26 @@ import (
 // ErrNoZone reports a valid time that has no zone, when there is no location to read it in.
 var ErrNoZone = errors.New("the time zone is missing: end the time with Z or an offset such as +03:00")
 
-var (
-	errSpelling = errors.New("not an ISO 8601 date and time, such as 2030-01-31T12:00:00Z")
-	errNoDay    = errors.New("the calendar has no such day")
-	errNoTime   = errors.New("the clock has no such time")
-	errOffset   = errors.New("no time zone has such an offset")
-	errYear     = errors.New("in UTC the year is outside 0000 to 9999")
+// mistake is a number, because an error held in the reader would move every text to the heap.
+type mistake uint8
+
+const (
+	errSpelling mistake = iota + 1
+	errNoDay
+	errNoTime
+	errOffset
+	errYear
 )
+
+func (m mistake) Error() string {
+	return [...]string{
+		errSpelling: "not an ISO 8601 date and time, such as 2030-01-31T12:00:00Z",
+		errNoDay:    "the calendar has no such day",
+		errNoTime:   "the clock has no such time",
+		errOffset:   "no time zone has such an offset",
+		errYear:     "in UTC the year is outside 0000 to 9999",
+	}[m]
+}
 
 // Parse returns the instant, in UTC. Text with no zone is read in loc, or is
 // ErrNoZone if loc is nil. A date alone means the start of that day.
@@ -26,7 +39,7 @@ func Parse(text string, loc *time.Location) (time.Time, error) {
 	wall, offset, zoned := r.dateTime()
 	var instant time.Time
 	switch {
-	case r.err != nil:
+	case r.err != 0:
 		return time.Time{}, r.err
 	case zoned:
 		instant = wall.Add(-offset)
@@ -47,7 +60,7 @@ func ParseIgnoringZone(text string, loc *time.Location) (time.Time, error) {
 	r := reader{rest: strings.TrimSpace(text), spaceIsPlus: true}
 	wall, _, _ := r.dateTime()
 	switch {
-	case r.err != nil:
+	case r.err != 0:
 		return time.Time{}, r.err
 	case wall.Year() > 9999:
 		return time.Time{}, errYear
@@ -68,7 +81,7 @@ func wallClockIn(wall time.Time, loc *time.Location) time.Time {
 type reader struct {
 	rest        string
 	spaceIsPlus bool
-	err         error
+	err         mistake
 }
 
 // dateTime returns the wall clock as if it were UTC, and the offset if there is one.
@@ -188,7 +201,9 @@ func (r *reader) offset() time.Duration {
 }
 
 func (r *reader) take(prefix string) (found bool) {
-	r.rest, found = strings.CutPrefix(r.rest, prefix)
+	if found = strings.HasPrefix(r.rest, prefix); found {
+		r.rest = r.rest[len(prefix):]
+	}
 	return found
 }
 
@@ -218,8 +233,8 @@ func (r *reader) number(width int) (value int) {
 	return value
 }
 
-func (r *reader) fail(err error) {
-	if r.err == nil {
+func (r *reader) fail(err mistake) {
+	if r.err == 0 {
 		r.err = err
 	}
 }
