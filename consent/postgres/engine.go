@@ -18,8 +18,9 @@ import (
 )
 
 const (
-	briefTimeout   = 2 * time.Second
-	lengthyTimeout = time.Minute
+	briefTimeout     = 2 * time.Second
+	lengthyTimeout   = time.Minute
+	unhurriedTimeout = 24 * time.Hour
 
 	readConnections  = 6
 	writeConnections = 8
@@ -56,7 +57,7 @@ func (p pool) within(ctx context.Context, timeout time.Duration, work func(conte
 
 // run gives lengthy work its time only once the database has shown that it can be reached.
 func (p pool) run(ctx context.Context, effort sqlstore.Effort, work func(context.Context) error) error {
-	if effort == sqlstore.Lengthy {
+	if effort != sqlstore.Brief {
 		if err := p.within(ctx, briefTimeout, p.PingContext); err != nil {
 			return err
 		}
@@ -65,10 +66,14 @@ func (p pool) run(ctx context.Context, effort sqlstore.Effort, work func(context
 }
 
 func timeoutOf(effort sqlstore.Effort) time.Duration {
-	if effort == sqlstore.Lengthy {
+	switch effort {
+	case sqlstore.Unhurried:
+		return unhurriedTimeout
+	case sqlstore.Lengthy:
 		return lengthyTimeout
+	default:
+		return briefTimeout
 	}
-	return briefTimeout
 }
 
 // engine keeps reads apart from writes, which can wait for locks.

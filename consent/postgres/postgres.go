@@ -7,16 +7,14 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"io/fs"
 	"strings"
 	"time"
 
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/pressly/goose/v3"
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/internal/sqlstore"
+	"github.com/consentgate/consentgate/consent/sqlite"
 )
 
 // migrationTimeout covers the wait for another node's migration as well as our own.
@@ -60,56 +58,15 @@ func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
 	return s.lookups.get(ctx, id)
 }
 
+// Import copies all of from, which nothing else may be using, into this store, which no node may have
+// used. It keeps nothing unless every row reads back the same, and may be repeated.
+func (s *Store) Import(ctx context.Context, from *sqlite.Store, progress func(step string, done, total int)) error {
+	return sqlstore.Copy(ctx, from, s, progress)
+}
+
 // Close ends the connections. Later calls on the store fail.
 func (s *Store) Close() error {
 	return errors.Join(s.lookups.close(), s.engine.close())
-}
-
-func parse(url string) (*pgx.ConnConfig, error) {
-	if strings.TrimSpace(url) == "" {
-		return nil, errors.New("the PostgreSQL URL is empty")
-	}
-	config, err := pgx.ParseConfig(url)
-	if err != nil {
-		return nil, unusable(url, err)
-	}
-	// The default mode names its prepared statements, which a pooler loses.
-	if !strings.Contains(url, "default_query_exec_mode") {
-		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	}
-	// A standby lags, and so would admit a revoked consent.
-	config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-	if config.ConnectTimeout == 0 {
-		// It applies to each host, so a second host still has time when the first is silent.
-		config.ConnectTimeout = briefTimeout / time.Duration(min(hosts(config), 2))
-	}
-	if config.RuntimeParams["application_name"] == "" {
-		config.RuntimeParams["application_name"] = "consentgate"
-	}
-	return config, nil
-}
-
-func hosts(config *pgx.ConnConfig) int {
-	distinct := map[string]bool{fmt.Sprint(config.Host, " ", config.Port): true}
-	for _, fallback := range config.Fallbacks {
-		distinct[fmt.Sprint(fallback.Host, " ", fallback.Port)] = true
-	}
-	return len(distinct)
-}
-
-// unusable words the error afresh: the driver quotes the URL, and cannot find the password in a malformed one.
-func unusable(url string, cause error) error {
-	advice := "write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE, with any of @ : / ? # % in the password percent-encoded"
-	_, detail, _ := strings.Cut(cause.Error(), "`: ")
-	for _, setting := range []string{"sslmode", "connect_timeout", "target_session_attrs", "default_query_exec_mode"} {
-		if strings.Contains(url, setting) && strings.Contains(detail, setting) {
-			advice = "check its " + setting
-		}
-	}
-	if file, ok := errors.AsType[*fs.PathError](cause); ok {
-		advice = "it names a file that cannot be read: " + file.Error()
-	}
-	return errors.New("the PostgreSQL URL is not usable: " + advice)
 }
 
 // prepare migrates under a lock that belongs to a transaction, the only kind that a pooler keeps.

@@ -54,7 +54,7 @@ func (e *engine) Read(ctx context.Context, effort sqlstore.Effort, read func(sql
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if effort == sqlstore.Lengthy {
+	if effort != sqlstore.Brief {
 		return read(interruptible{ctx, e.reader})
 	}
 	// Watching a context costs two goroutines, which is more than a brief read does.

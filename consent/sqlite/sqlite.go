@@ -42,10 +42,13 @@ func Open(ctx context.Context, path string) (*Store, error) {
 }
 
 func openEngine(ctx context.Context, path string) (*engine, error) {
+	if err := refuseRetired(path); err != nil {
+		return nil, err
+	}
 	if err := createPrivate(path); err != nil {
 		return nil, err
 	}
-	writes, err := connect(path, "rw", "journal_mode(WAL)", "synchronous(FULL)", "fullfsync(1)",
+	writes, err := connect(path, "journal_mode(WAL)", "synchronous(FULL)", "fullfsync(1)",
 		"cache_size(-16384)", "temp_store(MEMORY)", "wal_autocheckpoint(4000)", "journal_size_limit(67108864)")
 	if err != nil {
 		return nil, err
@@ -54,7 +57,7 @@ func openEngine(ctx context.Context, path string) (*engine, error) {
 	if err := sqlstore.Migrate(ctx, writes, goose.DialectSQLite3, respell); err != nil {
 		return nil, errors.Join(err, writes.Close())
 	}
-	reads, err := connect(path, "rw", "query_only(1)", "cache_size(-4096)")
+	reads, err := connect(path, "query_only(1)", "cache_size(-4096)")
 	if err != nil {
 		return nil, errors.Join(err, writes.Close())
 	}
@@ -80,17 +83,19 @@ func createPrivate(path string) error {
 	return file.Close()
 }
 
-func connect(path, mode string, pragmas ...string) (*sql.DB, error) {
-	path, err := filepath.Abs(path)
+// connect opens a file that exists.
+func connect(path string, pragmas ...string) (*sql.DB, error) {
+	name, err := fileURL(path)
 	if err != nil {
 		return nil, err
 	}
-	name := url.URL{
-		Scheme:   "file",
-		Path:     "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"),
-		RawQuery: url.Values{"mode": {mode}, "_pragma": append([]string{"busy_timeout(10000)"}, pragmas...)}.Encode(),
-	}
+	name.RawQuery = url.Values{"mode": {"rw"}, "_pragma": append([]string{"busy_timeout(10000)"}, pragmas...)}.Encode()
 	return sql.Open("sqlite", name.String())
+}
+
+func fileURL(path string) (url.URL, error) {
+	path, err := filepath.Abs(path)
+	return url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")}, err
 }
 
 // Get returns the newest version, or consent.ErrNotFound.

@@ -63,6 +63,10 @@ func TestStoreContract(t *testing.T) {
 		url := pgtest.URL(t)
 		checkPostgres(t, url, url)
 	})
+	t.Run("pgbouncer", func(t *testing.T) {
+		url := pgtest.URL(t)
+		checkPostgres(t, url, pgtest.Pooled(t, url))
+	})
 }
 
 func checkPostgres(t *testing.T, direct, url string) {
@@ -74,14 +78,14 @@ func checkPostgres(t *testing.T, direct, url string) {
 	}
 }
 
-func openSQLite(t testing.TB) consent.Store {
+func openSQLite(t testing.TB) *sqlite.Store {
 	store, err := sqlite.Open(t.Context(), filepath.Join(t.TempDir(), "consents.db"))
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, store.Close()) })
 	return store
 }
 
-func openPostgres(t testing.TB, url string) consent.Store {
+func openPostgres(t testing.TB, url string) *postgres.Store {
 	store, err := postgres.Open(t.Context(), url)
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, store.Close()) })

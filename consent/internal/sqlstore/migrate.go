@@ -11,6 +11,8 @@ import (
 	"github.com/pressly/goose/v3"
 )
 
+const versionTable = "consent_schema"
+
 //go:embed migrations/*.sql
 var migrationFiles embed.FS
 
@@ -22,7 +24,7 @@ func Migrate(ctx context.Context, db *sql.DB, dialect goose.Dialect, respell *st
 	if err != nil {
 		return err
 	}
-	provider, err := goose.NewProvider(dialect, db, nil, goose.WithTableName("consent_schema"),
+	provider, err := goose.NewProvider(dialect, db, nil, goose.WithTableName(versionTable),
 		goose.WithDisableGlobalRegistry(true), goose.WithGoMigrations(migrations...))
 	if err != nil {
 		return err

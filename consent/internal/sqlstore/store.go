@@ -18,6 +18,8 @@ const (
 	Brief Effort = iota
 	// Lengthy work grows with the size of the store or of a large batch.
 	Lengthy
+	// Unhurried work is an operator's, who can interrupt it.
+	Unhurried
 )
 
 // briefRows is the most rows that still count as Brief.

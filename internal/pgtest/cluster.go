@@ -1,0 +1,173 @@
+package pgtest
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/stretchr/testify/require"
+)
+
+// Cluster is a PostgreSQL server on loopback that lasts for one test.
+type Cluster struct {
+	// URL names its one database.
+	URL    string
+	server *daemon
+}
+
+// NewCluster starts a server. Without PostgreSQL's programs the test is skipped, or fails if CI is true.
+func NewCluster(t testing.TB) *Cluster {
+	t.Helper()
+	initdb, postgres := program(t, "initdb"), program(t, "postgres")
+	dir, port := privateDir(t), freePort(t)
+	output, err := command(t, dir, initdb, "-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync").CombinedOutput()
+	require.NoError(t, err, "%s", output)
+
+	c := &Cluster{URL: "postgres://postgres@127.0.0.1:" + port + "/postgres?sslmode=disable"}
+	// Without fsync a commit still outlives the server, though not the machine.
+	c.server = startDaemon(t, dir, c.URL, postgres, "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-c", "fsync=off", "-c", "shared_buffers=32MB")
+	return c
+}
+
+// Crash stops the server with no checkpoint, so that Start has to recover from the log.
+func (c *Cluster) Crash() { c.server.stop() }
+
+// Start brings the server back after Crash, and waits until it answers.
+func (c *Cluster) Start() { c.server.start() }
+
+// Pooled starts PgBouncer in transaction mode in front of the database at direct, and returns the URL that goes through it.
+func Pooled(t testing.TB, direct string) string {
+	t.Helper()
+	pgbouncer := program(t, "pgbouncer")
+	server, err := pgx.ParseConfig(direct)
+	require.NoError(t, err)
+	dir, port := privateDir(t), freePort(t)
+	login := "user=" + server.User
+	if server.Password != "" {
+		login += " password='" + strings.ReplaceAll(server.Password, "'", "''") + "'"
+	}
+	// Round robin gives a client another server connection for each transaction, as a busy pooler does.
+	config := fmt.Sprintf(`[databases]
+pooled = host=%s port=%d dbname=%s %s
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = %s
+unix_socket_dir =
+auth_type = any
+pool_mode = transaction
+default_pool_size = 3
+server_round_robin = 1
+`, server.Host, server.Port, server.Database, login, port)
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "pgbouncer.ini"), []byte(config), 0o644)) //nolint:gosec // The folder is private, perhaps to another user.
+
+	pooled := "postgres://" + url.User(server.User).String() + "@127.0.0.1:" + port + "/pooled?sslmode=disable"
+	startDaemon(t, dir, pooled, pgbouncer, "pgbouncer.ini")
+	return pooled
+}
+
+// daemon is a process that answers at a PostgreSQL URL.
+type daemon struct {
+	t        testing.TB
+	dir, url string
+	argv     []string
+	process  *os.Process
+	exited   chan struct{}
+}
+
+func startDaemon(t testing.TB, dir, url string, argv ...string) *daemon {
+	d := &daemon{t: t, dir: dir, url: url, argv: argv}
+	t.Cleanup(d.stop)
+	d.start()
+	return d
+}
+
+func (d *daemon) start() {
+	log, err := os.Create(filepath.Join(d.dir, "log"))
+	require.NoError(d.t, err)
+	defer log.Close()
+	cmd := command(d.t, d.dir, d.argv...)
+	cmd.Stdout, cmd.Stderr = log, log
+	require.NoError(d.t, cmd.Start())
+	exited := make(chan struct{})
+	d.process, d.exited = cmd.Process, exited
+	go func() {
+		_ = cmd.Wait()
+		close(exited)
+	}()
+
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
+	defer cancel()
+	for {
+		conn, err := pgx.Connect(ctx, d.url)
+		if err == nil {
+			require.NoError(d.t, conn.Close(ctx))
+			return
+		}
+		select {
+		case <-time.After(20 * time.Millisecond):
+			continue
+		case <-exited:
+		case <-ctx.Done():
+		}
+		output, _ := os.ReadFile(log.Name())
+		d.t.Fatalf("%s did not start: %v\n%s", d.argv[0], err, output)
+	}
+}
+
+func (d *daemon) stop() {
+	if d.process == nil {
+		return
+	}
+	if d.process.Signal(syscall.SIGQUIT) != nil {
+		_ = d.process.Kill()
+	}
+	<-d.exited
+}
+
+// program looks on PATH, and then where Debian keeps servers.
+func program(t testing.TB, name string) string {
+	t.Helper()
+	if path, err := exec.LookPath(name); err == nil {
+		return path
+	}
+	for _, pattern := range []string{"/usr/lib/postgresql/*/bin/", "/usr/sbin/"} {
+		if paths, _ := filepath.Glob(pattern + name); len(paths) > 0 {
+			return paths[len(paths)-1]
+		}
+	}
+	missing(t, name+" is not installed")
+	return ""
+}
+
+// privateDir is not under t.TempDir, which another user cannot enter.
+func privateDir(t testing.TB) string {
+	dir, err := os.MkdirTemp("", "pgtest")
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, os.RemoveAll(dir)) })
+	return dir
+}
+
+func command(t testing.TB, dir string, argv ...string) *exec.Cmd {
+	cmd := exec.Command(argv[0], argv[1:]...) //nolint:gosec // The programs are this package's choice.
+	cmd.Dir = dir
+	require.NoError(t, confine(cmd))
+	return cmd
+}
+
+func freePort(t testing.TB) string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer listener.Close()
+	_, port, err := net.SplitHostPort(listener.Addr().String())
+	require.NoError(t, err)
+	return port
+}
