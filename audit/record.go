@@ -110,15 +110,22 @@ type Request struct {
 // Withheld counts what was removed from an answer, by cause.
 type Withheld struct {
 	// Accounts, Direction and Window count records.
-	Accounts  int
-	Direction int
-	Window    int
-	// Detail, Rule, Totals and CardNumbers count fields.
-	Detail      int
-	Rule        int
-	Totals      int
-	CardNumbers int
+	Accounts  int `json:"accounts,omitempty"`
+	Direction int `json:"direction,omitempty"`
+	Window    int `json:"window,omitempty"`
+	// The rest count fields. Unexpected ones lay outside the records, where the route names none.
+	Detail      int `json:"detail,omitempty"`
+	Rule        int `json:"rule,omitempty"`
+	Totals      int `json:"totals,omitempty"`
+	CardNumbers int `json:"card_numbers,omitempty"`
+	Unexpected  int `json:"unexpected,omitempty"`
 }
+
+// Records returns how many records were removed.
+func (w Withheld) Records() int { return w.Accounts + w.Direction + w.Window }
+
+// Fields returns how many fields were removed or masked.
+func (w Withheld) Fields() int { return w.Detail + w.Rule + w.Totals + w.CardNumbers + w.Unexpected }
 
 // Policy is what a replay needs.
 type Policy struct {

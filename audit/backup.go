@@ -1,0 +1,184 @@
+package audit
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/folder"
+)
+
+// Backup copies the trail in srcDir to dstDir, which must be new or empty. It is safe beside
+// a live journal: the copy holds every record that was durable at the start, and verifies.
+// Private keys are not part of the trail.
+func Backup(srcDir, dstDir string) error {
+	if _, err := OpenDir(srcDir); err != nil {
+		return err
+	}
+	if entries, _ := os.ReadDir(dstDir); len(entries) > 0 {
+		return fmt.Errorf("%s is not empty", dstDir)
+	}
+	if err := folder.MakeDir(dstDir); err != nil {
+		return err
+	}
+	b := backup{folder.Folder(srcDir), folder.Folder(dstDir)}
+	// What speaks of records is copied before them, and what they speak of after them.
+	// The manifest is last, so that an unfinished copy is not taken for a trail.
+	for _, step := range []func() error{
+		func() error { return b.copyDir(folder.CursorsDir) },
+		b.copySegments,
+		func() error { return b.copyDir(folder.PoliciesDir) },
+		func() error { return b.copyFile(folder.KeysFile) },
+		func() error { return b.copyFile(folder.ManifestFile) },
+		func() error { return folder.SyncDir(dstDir) },
+	} {
+		if err := step(); err != nil {
+			return fmt.Errorf("backing up the trail: %w", err)
+		}
+	}
+	return nil
+}
+
+type backup struct{ src, dst folder.Folder }
+
+// copySegments leaves the copy as a crash could have: sealed segments, then plain ones.
+func (b backup) copySegments() error {
+	active, err := b.openActive()
+	defer active.close()
+	if err != nil {
+		return err
+	}
+	for _, first := range active.sealed {
+		if first == active.sealed[0] && !b.src.HasRecords(first) {
+			continue // what is left of a pruned segment
+		}
+		for _, extension := range []string{folder.Packed, folder.Seals, folder.Index} {
+			err := b.copyFile(folder.SegmentName(first, extension))
+			if err != nil && (extension != folder.Index || !errors.Is(err, fs.ErrNotExist)) {
+				return fmt.Errorf("%w (if the segment has just been pruned, try again)", err)
+			}
+		}
+	}
+	for _, each := range active.files {
+		if err := b.write(filepath.Base(each.file.Name()), io.LimitReader(each.file, each.size)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// snapshot holds open the files that are still changing, with their sizes at one moment.
+type snapshot struct {
+	sealed []int64
+	files  []heldFile
+}
+
+type heldFile struct {
+	file *os.File
+	size int64
+}
+
+func (s *snapshot) hold(path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	s.files = append(s.files, heldFile{file: file})
+	info, err := file.Stat()
+	if err == nil {
+		s.files[len(s.files)-1].size = info.Size()
+	}
+	return err
+}
+
+func (s *snapshot) close() {
+	for _, each := range s.files {
+		each.file.Close()
+	}
+}
+
+// openActive tries again if the journal moves on to another segment while it looks.
+func (b backup) openActive() (*snapshot, error) {
+	for attempt := 1; ; attempt++ {
+		s := new(snapshot)
+		err := b.holdActive(s)
+		if err == nil || !errors.Is(err, fs.ErrNotExist) || attempt == 500 {
+			return s, err
+		}
+		s.close()
+		time.Sleep(2 * time.Millisecond)
+	}
+}
+
+func (b backup) holdActive(s *snapshot) error {
+	// The checkpoint must be no older than the sealed segments, and no newer than the plain ones.
+	plain, err := b.src.List(folder.Plain)
+	if err != nil {
+		return err
+	}
+	if err := s.hold(b.src.Path(folder.CheckpointFile)); err != nil {
+		return err
+	}
+	if len(plain) == 0 {
+		return fmt.Errorf("the newest segment: %w", fs.ErrNotExist)
+	}
+	all, err := b.src.Segments()
+	if err != nil {
+		return err
+	}
+	from, _ := slices.BinarySearch(all, plain[0])
+	s.sealed = all[:from]
+	for i, first := range all[from:] {
+		// Only the oldest plain segment is sure to have its checkpoint log yet.
+		if err := s.hold(b.src.Segment(first, folder.Seals)); err != nil && (i == 0 || !errors.Is(err, fs.ErrNotExist)) {
+			return err
+		}
+		if err := s.hold(b.src.Segment(first, folder.Plain)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b backup) copyDir(name string) error {
+	entries, err := os.ReadDir(b.src.Path(name))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if err := folder.MakeDir(b.dst.Path(name)); err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), ".") { // a file on its way to replacing another
+			continue
+		}
+		if err := b.copyFile(filepath.Join(name, entry.Name())); err != nil {
+			return err
+		}
+	}
+	return folder.SyncDir(b.dst.Path(name))
+}
+
+func (b backup) copyFile(name string) error {
+	file, err := os.Open(b.src.Path(name))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return b.write(name, file)
+}
+
+func (b backup) write(name string, content io.Reader) error {
+	file, err := os.OpenFile(b.dst.Path(name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, folder.FileMode)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(file, content)
+	return errors.Join(err, file.Sync(), file.Close())
+}

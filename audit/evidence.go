@@ -1,0 +1,167 @@
+package audit
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"golang.org/x/mod/sumdb/tlog"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/consentgate/consentgate/audit/internal/span"
+	"github.com/consentgate/consentgate/audit/internal/tree"
+)
+
+// An evidence file is JSON values in a row: an evidenceHeader, then an evidenceRecord for each record.
+const (
+	evidenceFormat   = "consentgate-evidence"
+	evidenceVersion  = 1
+	maxEvidenceValue = 2 * span.MaxLine
+)
+
+type evidenceHeader struct {
+	Format    string         `json:"format"`
+	Version   int            `json:"version"`
+	ConsentID string         `json:"consent_id"`
+	Records   int            `json:"records"`
+	Nodes     []evidenceNode `json:"nodes"`
+}
+
+type evidenceNode struct {
+	Checkpoint string   `json:"checkpoint"`
+	PublicKeys []string `json:"public_keys"`
+}
+
+type evidenceRecord struct {
+	// Node is a position in the header's Nodes.
+	Node  int   `json:"node"`
+	Index int64 `json:"index"`
+	// Line is a string, so that a tool that reformats the file keeps the bytes that were hashed.
+	Line  string           `json:"line"`
+	Proof tlog.RecordProof `json:"proof"`
+}
+
+// Evidence is what an evidence file proves: that these records of one consent are in
+// the trail under these checkpoints. It cannot prove that there are no others.
+type Evidence struct {
+	ConsentID   string   `json:"consent_id"`
+	Records     int      `json:"records"`
+	Checkpoints []string `json:"checkpoints"`
+	// OwnKeys says that the keys came from the file itself.
+	OwnKeys bool `json:"own_keys"`
+}
+
+// VerifyEvidence checks a file that Export wrote against the public keys, or, with none, against
+// those in the file. It calls each, if set, with every record as it is proven. If the file does not
+// hold, the error is a *Fault.
+func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evidence, error) {
+	if err := new(tree.Keyring).Add(keys...); err != nil {
+		return nil, err
+	}
+	in := newValueReader(r)
+	var header evidenceHeader
+	if err := in.next(&header); err != nil || header.Format != evidenceFormat {
+		return nil, errors.New("this is not an evidence file made by `audit export`")
+	}
+	if header.Version != evidenceVersion {
+		return nil, fmt.Errorf("the evidence file has format version %d, and this release reads version %d", header.Version, evidenceVersion)
+	}
+	evidence := &Evidence{ConsentID: header.ConsentID, OwnKeys: len(keys) == 0}
+	parts, err := header.signedParts(keys)
+	if err != nil {
+		return nil, err
+	}
+	for _, node := range header.Nodes {
+		evidence.Checkpoints = append(evidence.Checkpoints, node.Checkpoint)
+	}
+	for ; ; evidence.Records++ {
+		var entry evidenceRecord
+		err := in.next(&entry)
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil || entry.Node < 0 || entry.Node >= len(parts) {
+			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("entry %d of the file cannot be read", evidence.Records+1)}
+		}
+		record, err := parts[entry.Node].check(&entry, header.ConsentID)
+		if err == nil && each != nil {
+			err = each(record)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if evidence.Records != header.Records || evidence.Records == 0 {
+		return nil, &Fault{Kind: FaultRemoved, Message: fmt.Sprintf("the file holds %d records, and was made with %d", evidence.Records, header.Records)}
+	}
+	return evidence, nil
+}
+
+// evidencePart is a checkpoint whose signature holds, and the next index that may be proven under it.
+type evidencePart struct {
+	tree.Checkpoint
+	next int64
+}
+
+func (h *evidenceHeader) signedParts(keys []string) ([]evidencePart, error) {
+	parts, seen := make([]evidencePart, len(h.Nodes)), map[string]bool{}
+	for i, node := range h.Nodes {
+		trusted := keys
+		if len(keys) == 0 {
+			trusted = node.PublicKeys
+		}
+		var ring tree.Keyring
+		checkpoint, err := tree.ParseCheckpoint(node.Checkpoint)
+		if err != nil || ring.Add(trusted...) != nil || seen[checkpoint.Origin] {
+			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("checkpoint %d of the file, or its key, is damaged", i+1)}
+		}
+		if signed, _ := ring.Signed(node.Checkpoint); !signed {
+			return nil, &Fault{Kind: FaultSignature, Message: fmt.Sprintf("the checkpoint of %q is not signed by a trusted key", checkpoint.Origin)}
+		}
+		parts[i].Checkpoint, seen[checkpoint.Origin] = checkpoint, true
+	}
+	return parts, nil
+}
+
+func (p *evidencePart) check(entry *evidenceRecord, consentID string) (*Record, error) {
+	fault := func(kind FaultKind, what string) error {
+		return &Fault{Kind: kind, Index: entry.Index, Message: fmt.Sprintf("record %d %s", entry.Index, what)}
+	}
+	if tlog.CheckRecord(entry.Proof, p.Size, p.Root, entry.Index, tlog.RecordHash([]byte(entry.Line))) != nil {
+		return nil, fault(FaultEdited, "was edited, or its proof was")
+	}
+	if entry.Index < p.next {
+		return nil, fault(FaultReordered, "was reordered or repeated")
+	}
+	p.next = entry.Index + 1
+	record := new(Record)
+	if err := record.UnmarshalBinary([]byte(entry.Line)); err != nil {
+		return nil, fmt.Errorf("record %d: %w", entry.Index, err)
+	}
+	if record.ConsentID != consentID {
+		return nil, fault(FaultInserted, "is not about the consent that the file names")
+	}
+	return record, nil
+}
+
+// valueReader bounds each value rather than the file, and reads past a byte-order mark.
+type valueReader struct {
+	limited *io.LimitedReader
+	decoder *json.Decoder
+}
+
+func newValueReader(r io.Reader) valueReader {
+	limited := &io.LimitedReader{R: transform.NewReader(r, unicode.BOMOverride(transform.Nop))}
+	return valueReader{limited, json.NewDecoder(limited)}
+}
+
+func (r valueReader) next(value any) error {
+	r.limited.N = maxEvidenceValue
+	err := r.decoder.Decode(value)
+	if err != nil && r.limited.N == 0 {
+		return errors.New("a value is too large")
+	}
+	return err
+}

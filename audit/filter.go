@@ -1,0 +1,183 @@
+package audit
+
+import (
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/block"
+	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/audit/internal/span"
+)
+
+// Filter selects the records that match all of its fields that are set.
+type Filter struct {
+	ID        string
+	ConsentID string
+	Client    string
+	Bank      string
+	// Customer and Account are pseudonyms.
+	Customer string
+	Account  string
+	TraceID  string
+	// Kinds matches any of its elements.
+	Kinds   []Kind
+	Action  string
+	Outcome Outcome
+	Reason  string
+	// Since and Until bound a record's Start, to the millisecond. Until is excluded.
+	Since, Until time.Time
+
+	// NewestFirst reverses the order, which for one node is that of writing.
+	NewestFirst bool
+	// Limit is the size of a page; zero is no limit.
+	Limit int
+	// After is what Query returned for the page before.
+	After string
+	// Progress, if set, hears from time to time how many records have been passed, out of how many.
+	Progress func(done, total int64)
+}
+
+func (f *Filter) period() block.Range {
+	period := block.Always
+	if !f.Since.IsZero() {
+		period.Min = f.Since.UnixMilli()
+	}
+	if !f.Until.IsZero() {
+		period.Max = f.Until.UnixMilli() - 1
+	}
+	return period
+}
+
+// selector narrows a search by what the index knows of a block as a whole.
+func (f *Filter) selector() part.Selector {
+	s := part.All()
+	s.Starts, s.Backward = f.period(), f.NewestFirst
+	if ms, ok := span.IDTime(f.ID); ok {
+		s.IDs = block.Range{Min: ms, Max: ms}
+	}
+	for _, value := range []string{f.ConsentID, f.Customer, f.Account, f.TraceID} {
+		if value != "" {
+			s.Keys = append(s.Keys, block.KeyOf([]byte(value)))
+		}
+	}
+	return s
+}
+
+// needsLines reports whether the filter asks about something that a block's rows do not hold.
+func (f *Filter) needsLines() bool { return f.ID+f.ConsentID+f.Customer+f.Account+f.TraceID != "" }
+
+func (f *Filter) admitsFacts(facts *span.Facts) bool {
+	return is(f.ID, facts.ID) && is(f.ConsentID, facts.Consent) && is(f.Customer, facts.Customer) && is(f.TraceID, facts.TraceID) &&
+		(f.Account == "" || slices.ContainsFunc(facts.Accounts, func(account []byte) bool { return is(f.Account, account) }))
+}
+
+func is[T ~string | []byte](wanted string, value T) bool {
+	return wanted == "" || wanted == string(value)
+}
+
+// sieve picks the records of a block that a filter selects. It opens the block only if it must.
+type sieve struct {
+	filter *Filter
+	period block.Range
+	reader block.RowReader
+	// events and parties remember the verdict on each group, by its number.
+	events, parties []verdict
+
+	// rows and picked are those of the last block; lines too, once it is loaded.
+	rows    []block.Row
+	picked  []int
+	lines   [][]byte
+	content []byte
+	facts   span.Facts
+}
+
+type verdict uint8
+
+const (
+	undecided verdict = iota
+	admitted
+	refused
+)
+
+func newSieve(f *Filter) *sieve { return &sieve{filter: f, period: f.period()} }
+
+// pick sets s.picked to the positions in found of the records that both the filter and the bounds admit.
+func (s *sieve) pick(found *part.Block, from, to int64) error {
+	var err error
+	if s.rows, err = s.reader.Read(&found.Entry); err != nil {
+		return errOutOfPlace(found.First)
+	}
+	s.picked, s.lines = s.picked[:0], s.lines[:0]
+	for i := range s.rows {
+		row, index := &s.rows[i], found.First+int64(i)
+		if index >= from && index < to && s.period.Holds(row.StartMS) && s.admitsEvent(row.Event) && s.admitsParty(row.Party) {
+			s.picked = append(s.picked, i)
+		}
+	}
+	if len(s.picked) == 0 || !s.filter.needsLines() {
+		return nil
+	}
+	if err := s.load(found); err != nil {
+		return err
+	}
+	kept := s.picked[:0]
+	for _, i := range s.picked {
+		if err := s.facts.Scan(s.lines[i]); err != nil {
+			return errOutOfPlace(found.First + int64(i))
+		}
+		if s.filter.admitsFacts(&s.facts) {
+			kept = append(kept, i)
+		}
+	}
+	s.picked = kept
+	return nil
+}
+
+// load sets s.lines, if pick has not.
+func (s *sieve) load(found *part.Block) error {
+	if len(s.lines) > 0 {
+		return nil
+	}
+	var err error
+	if s.content, err = found.Lines(s.content); err != nil {
+		return err
+	}
+	if s.lines = splitLines(s.lines, s.content); len(s.lines) != found.Count {
+		return errOutOfPlace(found.First)
+	}
+	return nil
+}
+
+func (s *sieve) admitsEvent(group *block.Group) bool {
+	v := slot(&s.events, group.Number)
+	if *v == undecided {
+		f := s.filter
+		kind, action, outcome, reasons := group.Event()
+		v.decide((len(f.Kinds) == 0 || slices.Contains(f.Kinds, Kind(kind))) && is(f.Action, action) && is(string(f.Outcome), outcome) &&
+			(f.Reason == "" || slices.Contains(reasons, f.Reason)))
+	}
+	return *v == admitted
+}
+
+func (s *sieve) admitsParty(group *block.Group) bool {
+	v := slot(&s.parties, group.Number)
+	if *v == undecided {
+		client, bank := group.Party()
+		v.decide(is(s.filter.Client, client) && is(s.filter.Bank, bank))
+	}
+	return *v == admitted
+}
+
+func (v *verdict) decide(admit bool) {
+	if *v = refused; admit {
+		*v = admitted
+	}
+}
+
+// slot returns an element of a slice that grows as needed.
+func slot[T any](values *[]T, i int) *T {
+	if i >= len(*values) {
+		*values = append(*values, make([]T, i+1-len(*values))...)
+	}
+	return &(*values)[i]
+}

@@ -1,0 +1,154 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/audit/internal/part"
+)
+
+// A quiet node seals a segment this often when retention is on, or it could never be pruned.
+const maxSegmentAge = 24 * time.Hour
+
+// keepHouse waits before its first round, so that forwarders have opened their cursors.
+func (j *Journal) keepHouse(ctx context.Context) {
+	indexed := int64(-1)
+	for {
+		interval := time.Minute
+		if retention := j.settings.Load().Retention; retention > 0 {
+			interval = min(max(retention/2, time.Second), interval)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(interval):
+		}
+		var err error
+		indexed, err = j.tidy(ctx, indexed)
+		if err = errors.Join(err, j.retain(ctx, time.Now())); err != nil && ctx.Err() == nil {
+			j.log.Error("the trail's housekeeping failed", "error", err)
+		}
+	}
+}
+
+// tidy rebuilds missing indexes of the segments after one, and returns the last that it looked at.
+// It also removes plain files that sealing had to leave behind.
+func (j *Journal) tidy(ctx context.Context, after int64) (int64, error) {
+	packed, err := j.folder.List(folder.Packed)
+	if err != nil {
+		return after, err
+	}
+	for _, position := range j.cursors.all() {
+		err = errors.Join(err, position.save(0))
+	}
+	// The newest sealed segment may still be in the sealer's hands.
+	for _, first := range packed[:max(len(packed)-1, 0)] {
+		if first <= after || ctx.Err() != nil {
+			continue
+		}
+		if failed := folder.Remove(j.folder.Segment(first, folder.Plain)); failed != nil {
+			return after, errors.Join(err, failed)
+		}
+		if _, found := j.folder.Summary(first); !found {
+			err = errors.Join(err, j.folder.Reindex(first))
+		}
+		after = first
+	}
+	return after, err
+}
+
+// retain prunes the oldest segments, if all their records are past retention and forwarded.
+func (j *Journal) retain(ctx context.Context, now time.Time) error {
+	j.cursors.dropAbandoned(now, j.log)
+	retention := j.settings.Load().Retention
+	if retention == 0 || j.Err() != nil {
+		return nil
+	}
+	segments, err := j.folder.Segments()
+	if err != nil || len(segments) == 0 {
+		return err
+	}
+	keep, err := j.firstToKeep(ctx, segments, now.Add(-retention))
+	if err != nil {
+		return err
+	}
+	if keep > j.first.Load() {
+		// The record is signed first, so that no crash leaves a gap without its reason.
+		if err := j.appendSigned(&Record{
+			Kind: KindTrail, Action: actionPrune, Count: int(keep),
+			Message: fmt.Sprintf("The records before %d were removed: the retention is %s.", keep, retention),
+		}); err != nil {
+			return err
+		}
+		j.first.Store(keep)
+	}
+	if err := j.removeBefore(segments, j.first.Load()); err != nil {
+		return err
+	}
+	return j.sealIfOld(ctx, segments[len(segments)-1], now.Add(-min(retention, maxSegmentAge)))
+}
+
+func (j *Journal) firstToKeep(ctx context.Context, segments []int64, cutoff time.Time) (int64, error) {
+	plain, err := j.folder.List(folder.Plain)
+	if err != nil || len(plain) == 0 {
+		return 0, err
+	}
+	view, err := j.folder.View()
+	if err != nil {
+		return 0, err
+	}
+	limit := plain[0]
+	recent := part.Between(0, limit)
+	recent.Starts.Min = cutoff.UnixMilli()
+	for found, err := range view.Blocks(ctx, recent) {
+		if err != nil {
+			return 0, err
+		}
+		limit = found.First
+		break
+	}
+	for _, position := range j.cursors.all() {
+		next, _ := position.get()
+		limit = min(limit, next)
+	}
+	after, _ := slices.BinarySearch(segments, limit+1)
+	return segments[max(after-1, 0)], nil
+}
+
+// removeBefore takes each segment's checkpoint log last, so that an interrupted removal is found again.
+func (j *Journal) removeBefore(segments []int64, keep int64) error {
+	for _, first := range segments {
+		if first >= keep {
+			break
+		}
+		for _, extension := range []string{folder.Packed, folder.Index, folder.Seals} {
+			if err := folder.Remove(j.folder.Segment(first, extension)); err != nil {
+				return err
+			}
+		}
+		if err := folder.SyncDir(j.Dir()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// sealIfOld ends the active segment if it has an old record, other than of pruning: an idle node would
+// otherwise prune for ever.
+func (j *Journal) sealIfOld(ctx context.Context, first int64, cutoff time.Time) error {
+	old := false
+	_, err := j.Trail().Query(ctx, Filter{Until: cutoff, After: encodePlaces(map[string]int64{j.origin: first})}, func(r *Record) error {
+		if old = r.Kind != KindTrail; old {
+			return errEnough
+		}
+		return nil
+	})
+	if !old {
+		return err
+	}
+	return j.append(nil, func(b *batch) { b.rotate = true })
+}

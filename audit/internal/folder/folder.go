@@ -1,0 +1,185 @@
+// Package folder is the trail's layout on disk. It reads safely beside the journal that is writing.
+package folder
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/internal/plain/textfile"
+)
+
+// Version is the version of the layout and of the checkpoint logs.
+const Version = 1
+
+// The files and folders of a trail.
+const (
+	ManifestFile   = "trail.json"
+	CheckpointFile = "checkpoint"
+	KeysFile       = "public.keys"
+	CursorsDir     = "cursors"
+	PoliciesDir    = "policies"
+)
+
+// The files of a segment, each named by the index of its first record.
+const (
+	Plain   = ".jsonl"
+	Packed  = ".jsonl.zst"
+	Packing = ".packing"
+	Index   = ".index"
+	Seals   = ".checkpoints"
+)
+
+const (
+	nameDigits   = 16
+	maxSmallFile = 1 << 20
+)
+
+// Folder is the path of a trail.
+type Folder string
+
+// Manifest identifies a trail.
+type Manifest struct {
+	Version int    `json:"version"`
+	Origin  string `json:"origin"`
+	Node    string `json:"node"`
+	// PublicKey is that of the signing key in use.
+	PublicKey string `json:"public_key"`
+	// PseudonymKeys are fingerprints; the last is in use.
+	PseudonymKeys []string `json:"pseudonym_keys"`
+}
+
+// Path returns the path of a file in the folder.
+func (f Folder) Path(names ...string) string {
+	return filepath.Join(append([]string{string(f)}, names...)...)
+}
+
+// Segment returns the path of one of a segment's files.
+func (f Folder) Segment(first int64, extension string) string {
+	return f.Path(SegmentName(first, extension))
+}
+
+// SegmentName returns the name of one of a segment's files.
+func SegmentName(first int64, extension string) string {
+	return fmt.Sprintf("%0*d%s", nameDigits, first, extension)
+}
+
+// List returns the first indexes of the segments that have a file with one of the extensions, in order.
+func (f Folder) List(extensions ...string) ([]int64, error) {
+	entries, err := os.ReadDir(string(f))
+	if err != nil {
+		return nil, err
+	}
+	var firsts []int64
+	for _, entry := range entries {
+		name := entry.Name()
+		if len(name) <= nameDigits || !slices.Contains(extensions, name[nameDigits:]) {
+			continue
+		}
+		if first, err := strconv.ParseUint(name[:nameDigits], 10, 63); err == nil {
+			firsts = append(firsts, int64(first)) //nolint:gosec // 63 bits
+		}
+	}
+	return slices.Compact(firsts), nil
+}
+
+// Segments returns the first index of each segment, in order.
+func (f Folder) Segments() ([]int64, error) {
+	// A listing made while a segment is being sealed can miss both of its
+	// names, but not its checkpoint log, which is never renamed.
+	return f.List(Plain, Packed, Seals)
+}
+
+// Manifest reads the trail's identity.
+func (f Folder) Manifest() (Manifest, error) {
+	var manifest Manifest
+	text, err := textfile.Read(f.Path(ManifestFile), maxSmallFile)
+	if err != nil {
+		return manifest, err
+	}
+	if err := json.Unmarshal(text, &manifest); err != nil {
+		return manifest, fmt.Errorf("%s is damaged: %w", f.Path(ManifestFile), err)
+	}
+	return manifest, checkVersion(f.Path(ManifestFile), manifest.Version)
+}
+
+func checkVersion(path string, version int) error {
+	if version != Version {
+		return fmt.Errorf("%s has format version %d, and this release reads version %d", path, version, Version)
+	}
+	return nil
+}
+
+// SaveManifest replaces the trail's identity.
+func (f Folder) SaveManifest(manifest Manifest) error {
+	text, err := json.MarshalIndent(manifest, "", "  ")
+	if err != nil {
+		return err
+	}
+	return WriteFile(f.Path(ManifestFile), append(text, '\n'))
+}
+
+// Text returns one of the folder's small text files, or "" if it is missing.
+func (f Folder) Text(name string) (string, error) {
+	text, err := textfile.Read(f.Path(name), maxSmallFile)
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", nil
+	}
+	return string(text), err
+}
+
+// PublicKeys returns every key that the folder says has signed it.
+func (f Folder) PublicKeys() ([]string, error) {
+	text, err := f.Text(KeysFile)
+	return strings.Fields(text), err
+}
+
+const policyExtension = ".set"
+
+// PolicyPath returns where a policy set is kept.
+func (f Folder) PolicyPath(digest string) string {
+	return f.Path(PoliciesDir, url.QueryEscape(digest)+policyExtension)
+}
+
+// PolicyDigests lists the policy sets that are kept.
+func (f Folder) PolicyDigests() ([]string, error) {
+	entries, err := os.ReadDir(f.Path(PoliciesDir))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	var digests []string
+	for _, entry := range entries {
+		name, isSet := strings.CutSuffix(entry.Name(), policyExtension)
+		if digest, err := url.QueryUnescape(name); isSet && err == nil {
+			digests = append(digests, digest)
+		}
+	}
+	return digests, nil
+}
+
+// PolicySet implements part.Source.
+func (f Folder) PolicySet(_ context.Context, digest string) ([]byte, error) {
+	archive, err := os.ReadFile(f.PolicyPath(digest))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("the policy set %q is %w", digest, part.ErrNotFound)
+	}
+	return archive, err
+}
+
+// Parts implements part.Source.
+func (f Folder) Parts(context.Context) ([]part.Part, error) {
+	view, err := f.View()
+	return []part.Part{view}, err
+}
+
+// Close implements part.Source. A folder holds nothing open between operations.
+func (Folder) Close() error { return nil }

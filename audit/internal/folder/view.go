@@ -1,0 +1,186 @@
+package folder
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"iter"
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/consentgate/consentgate/audit/internal/block"
+	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/audit/internal/tree"
+)
+
+// View is the folder's segments at one moment. It implements part.Part.
+type View struct {
+	folder   Folder
+	info     part.Info
+	segments []int64
+}
+
+// View reads the checkpoint before it lists the segments, so that they hold all that it covers.
+func (f Folder) View() (*View, error) {
+	manifest, err := f.Manifest()
+	if err != nil {
+		return nil, err
+	}
+	v := &View{folder: f, info: part.Info{Origin: manifest.Origin, Node: manifest.Node, PseudonymKeys: manifest.PseudonymKeys}}
+	if v.info.Checkpoint, err = f.Text(CheckpointFile); err != nil {
+		return nil, err
+	}
+	if v.info.PublicKeys, err = f.PublicKeys(); err != nil {
+		return nil, err
+	}
+	if v.segments, err = f.Segments(); err != nil {
+		return nil, err
+	}
+	// Pruning removes a segment's records first. Verifying checks that it was recorded.
+	for len(v.segments) > 1 && !f.HasRecords(v.segments[0]) {
+		v.segments = v.segments[1:]
+	}
+	if len(v.segments) > 0 && v.segments[0] > 0 {
+		v.info.Base.Size = v.segments[0]
+		if log, err := f.SealLog(v.segments[0]); err == nil { // else a search still works, and a walk names the fault
+			v.info.Base = log.Start
+		}
+	}
+	return v, nil
+}
+
+// HasRecords reports whether a segment's plain or packed file is there.
+func (f Folder) HasRecords(first int64) bool {
+	segment, err := f.open(first)
+	if err == nil {
+		segment.close()
+	}
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// Info implements part.Part.
+func (v *View) Info() *part.Info { return &v.info }
+
+// holding returns the position in v.segments of the one that holds a record, or of the first.
+func (v *View) holding(index int64) int {
+	return max(sort.Search(len(v.segments), func(i int) bool { return v.segments[i] > index })-1, 0)
+}
+
+// Blocks implements part.Part.
+func (v *View) Blocks(ctx context.Context, s part.Selector) iter.Seq2[*part.Block, error] {
+	return func(yield func(*part.Block, error) bool) {
+		if len(v.segments) == 0 || s.From >= s.To {
+			return
+		}
+		var index indexReader
+		for _, first := range ordered(v.segments[v.holding(s.From):v.holding(s.To-1)+1], s.Backward) {
+			err := ctx.Err()
+			if err == nil {
+				err = v.segmentBlocks(first, &s, &index, yield)
+			}
+			if err != nil {
+				_ = errors.Is(err, errStopped) || yield(nil, err)
+				return
+			}
+		}
+	}
+}
+
+var errStopped = errors.New("the caller has seen enough")
+
+func (v *View) segmentBlocks(first int64, s *part.Selector, index *indexReader, yield func(*part.Block, error) bool) error {
+	if s.Starts != block.Always || s.IDs != block.Always {
+		if summary, _ := v.folder.Summary(first); !summary.Starts.Overlaps(s.Starts) || !summary.IDs.Overlaps(s.IDs) {
+			return nil
+		}
+	}
+	entries, rest := index.read(v.folder, first)
+	segment, err := v.folder.open(first)
+	if errors.Is(err, fs.ErrNotExist) && v.prunedSince(first) {
+		return nil
+	}
+	if err != nil {
+		return damaged(SegmentName(first, ""), first, err)
+	}
+	defer segment.close()
+	if rest.First < s.To {
+		if entries, err = segment.describe(entries, rest); err != nil {
+			return err
+		}
+	}
+	var current *located
+	found := part.Block{Lines: func(buffer []byte) ([]byte, error) {
+		lines, err := segment.lines(current, buffer)
+		if err != nil {
+			return nil, damaged(segment.name(), current.First, err)
+		}
+		return lines, nil
+	}}
+	for i := range ordered(entries, s.Backward) {
+		if current = &entries[i]; s.Admits(&current.Entry) {
+			if found.Entry = current.Entry; !yield(&found, nil) {
+				return errStopped
+			}
+		}
+	}
+	return nil
+}
+
+// prunedSince reports whether a segment that has gone since the view was made went with all before it.
+func (v *View) prunedSince(first int64) bool {
+	return !v.folder.HasRecords(v.segments[0]) && first != v.segments[len(v.segments)-1]
+}
+
+func ordered[T any](values []T, backward bool) iter.Seq2[int, T] {
+	if backward {
+		return slices.Backward(values)
+	}
+	return slices.All(values)
+}
+
+// Seals implements part.Part.
+func (v *View) Seals(ctx context.Context, indexes []int64) iter.Seq2[*tree.Seal, error] {
+	return func(yield func(*tree.Seal, error) bool) {
+		for len(indexes) > 0 && len(v.segments) > 0 {
+			at := v.holding(indexes[0])
+			seals, err := v.sealsOf(ctx, at)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for _, seal := range seals {
+				covered, _ := slices.BinarySearch(indexes, seal.Size)
+				if indexes = indexes[covered:]; covered > 0 && !yield(seal, nil) {
+					return
+				}
+			}
+			end := int64(math.MaxInt64)
+			if at+1 < len(v.segments) {
+				end = v.segments[at+1]
+			}
+			uncovered, _ := slices.BinarySearch(indexes, end)
+			indexes = indexes[uncovered:]
+		}
+	}
+}
+
+// SealsAfter returns the seals that cover the record at index, and later ones of the same segment.
+func (v *View) SealsAfter(ctx context.Context, index int64) ([]*tree.Seal, error) {
+	if len(v.segments) == 0 {
+		return nil, nil
+	}
+	seals, err := v.sealsOf(ctx, v.holding(index))
+	return slices.DeleteFunc(seals, func(seal *tree.Seal) bool { return seal.Size <= index }), err
+}
+
+func (v *View) sealsOf(ctx context.Context, at int) ([]*tree.Seal, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	log, err := v.folder.SealLog(v.segments[at])
+	if err != nil {
+		return nil, err
+	}
+	return log.Seals()
+}

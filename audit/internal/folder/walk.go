@@ -1,0 +1,97 @@
+package folder
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"iter"
+
+	"github.com/consentgate/consentgate/audit/internal/block"
+	"github.com/consentgate/consentgate/audit/internal/part"
+)
+
+// Walk implements part.Part.
+func (v *View) Walk(ctx context.Context) iter.Seq2[*part.Stretch, error] {
+	return func(yield func(*part.Stretch, error) bool) {
+		var index indexReader
+		for i, first := range v.segments {
+			err := v.walkSegment(first, i == len(v.segments)-1, &index, func(s *part.Stretch) error {
+				if !yield(s, nil) {
+					return errStopped
+				}
+				return ctx.Err()
+			})
+			if err != nil {
+				_ = errors.Is(err, errStopped) || yield(nil, err)
+				return
+			}
+		}
+	}
+}
+
+// walkSegment reads the files in the opposite order to that in which the journal
+// writes them, so a growing segment always holds what its seals and index speak of.
+func (v *View) walkSegment(first int64, last bool, index *indexReader, emit func(*part.Stretch) error) error {
+	segment, err := v.folder.open(first)
+	if errors.Is(err, fs.ErrNotExist) {
+		return emit(&part.Stretch{Place: SegmentName(first, Packed), Damage: "the segment's file was removed"})
+	}
+	if err != nil {
+		return err
+	}
+	defer segment.close()
+	summary, _ := v.folder.Summary(first)
+	entries, _ := index.read(v.folder, first)
+	start, err := v.segmentStart(first, segment.packed)
+	if err != nil {
+		return err
+	}
+	if err := emit(start); err != nil {
+		return err
+	}
+	line := 1
+	for run, err := range segment.runs(located{Entry: block.Entry{First: first}}) {
+		s := part.Stretch{Place: segment.name(), Line: line, Lines: run.lines, AdmittedStarts: summary.Starts, AdmittedIDs: summary.IDs}
+		if err != nil {
+			s.Damage = err.Error()
+		}
+		if len(entries) > 0 {
+			s.Claimed = &entries[0].Entry
+			if segment.packed && entries[0].packedSize != run.packedSize {
+				s.IndexDamage = "it points to the wrong place"
+			}
+			entries = entries[1:]
+		}
+		if err := emit(&s); err != nil {
+			return err
+		}
+		line += bytes.Count(run.lines, []byte("\n"))
+	}
+	end := part.Stretch{Place: segment.name(), Line: line, Signed: segment.packed, Complete: !last}
+	if len(entries) > 0 {
+		end.IndexDamage = fmt.Sprintf("it lists records from %d on, which the segment does not hold", entries[0].First)
+	}
+	return emit(&end)
+}
+
+func (v *View) segmentStart(first int64, packed bool) (*part.Stretch, error) {
+	s := &part.Stretch{Place: SegmentName(first, Seals)}
+	log, err := v.folder.SealLog(first)
+	if err == nil {
+		s.Start = &log.Start
+		s.Seals, err = log.Seals()
+	}
+	_, unreadable := errors.AsType[*fs.PathError](err)
+	switch missing := errors.Is(err, fs.ErrNotExist); {
+	case missing && !packed && first != v.segments[0]: // the journal starts the log a moment after the segment
+	case missing:
+		s.Damage = "the segment's checkpoints were removed"
+	case unreadable:
+		return nil, err
+	case err != nil:
+		s.Damage = err.Error()
+	}
+	return s, nil
+}

@@ -1,0 +1,103 @@
+// Package part is what reading a trail needs from the place where it is kept.
+// A part is one journal's records: a folder holds one, and PostgreSQL one for each node.
+package part
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"math"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/block"
+	"github.com/consentgate/consentgate/audit/internal/tree"
+)
+
+// ErrNotFound reports a record or policy set that the trail does not hold.
+var ErrNotFound = errors.New("not in the trail")
+
+// Source holds parts and policy sets.
+type Source interface {
+	// Parts returns each part as it is now, ordered by origin.
+	Parts(ctx context.Context) ([]Part, error)
+	PolicySet(ctx context.Context, digest string) ([]byte, error)
+	Close() error
+}
+
+// Info is what a part says about itself. None of it is proven.
+type Info struct {
+	// Origin is the first line of the part's checkpoints. It is never used for another journal.
+	Origin string
+	Node   string
+	// PublicKeys and PseudonymKeys (fingerprints) are all that were ever used, oldest first.
+	PublicKeys    []string
+	PseudonymKeys []string
+	// Base is the tree of the records that have been pruned.
+	Base tree.Tree
+	// Checkpoint is the newest one.
+	Checkpoint string
+	// Shipped is when the node last brought a copy up to date, and zero for its own folder.
+	Shipped time.Time
+}
+
+// Part is one journal's records. It is used by one goroutine, for one operation.
+type Part interface {
+	Info() *Info
+	// Blocks yields the blocks that may hold records for the selector.
+	Blocks(ctx context.Context, s Selector) iter.Seq2[*Block, error]
+	// Seals yields the seals that cover the given records, which are in order.
+	Seals(ctx context.Context, indexes []int64) iter.Seq2[*tree.Seal, error]
+	// Walk yields everything that is stored, in order, relying on no index.
+	Walk(ctx context.Context) iter.Seq2[*Stretch, error]
+}
+
+// Selector narrows down blocks.
+type Selector struct {
+	// From and To are indexes; To is excluded.
+	From, To    int64
+	Starts, IDs block.Range
+	Keys        []block.Key
+	Backward    bool
+}
+
+// Between selects the records from one index up to another.
+func Between(from, to int64) Selector {
+	return Selector{From: from, To: to, Starts: block.Always, IDs: block.Always}
+}
+
+// All selects every record.
+func All() Selector { return Between(0, math.MaxInt64) }
+
+// Admits reports whether a block may hold a selected record.
+func (s *Selector) Admits(e *block.Entry) bool {
+	return e.First < s.To && e.End() > s.From && e.Starts.Overlaps(s.Starts) && e.IDs.Overlaps(s.IDs) && e.MayHold(s.Keys)
+}
+
+// Block is an entry of the index, valid until the next is yielded.
+type Block struct {
+	block.Entry
+	// Lines returns the block's lines, in buffer if there is room.
+	Lines func(buffer []byte) ([]byte, error)
+}
+
+// Stretch is a step of a walk, valid until the next is yielded. Any field may be empty.
+type Stretch struct {
+	// Place names the file or row, for a person.
+	Place string
+	// Line is the number of the first of Lines in that file, or 0.
+	Line int
+	// Start is the tree that a segment claims to continue.
+	Start *tree.Tree
+	// Seals come before the lines that they cover.
+	Seals []*tree.Seal
+	Lines []byte
+	// Claimed is what the index says of the lines, and Admitted are the times
+	// outside which a search would pass them by without a look at that entry.
+	Claimed                     *block.Entry
+	AdmittedStarts, AdmittedIDs block.Range
+	// Signed says that a seal must end exactly where the lines so far do, and
+	// Complete that no seal so far may go beyond them.
+	Signed, Complete bool
+	// Damage is a fault in the records' storage, and IndexDamage one in the index.
+	Damage, IndexDamage string
+}

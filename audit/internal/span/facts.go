@@ -1,0 +1,123 @@
+package span
+
+import (
+	"bytes"
+	"strconv"
+)
+
+// Amounts are a record's eight counts of what was withheld, in the order of
+// the attributes' constants, and then its Count.
+type Amounts [9]int
+
+// Facts are what the index holds of a record. The slices point into the line.
+type Facts struct {
+	Index, StartMS, IDMS            int64
+	ID, TraceID                     []byte
+	Kind, Action, Outcome           []byte
+	Client, Bank, Consent, Customer []byte
+	Reasons, Accounts               [][]byte
+	Amounts                         Amounts
+}
+
+// Scan fills f from a line, without allocating and without reading the policy's input.
+func (f *Facts) Scan(line []byte) error {
+	r := NewReader(line)
+	*f = Facts{TraceID: r.TraceID, StartMS: r.StartNano / 1e6, Reasons: f.Reasons[:0], Accounts: f.Accounts[:0]}
+	for f.take(&r) {
+	}
+	if r.err != nil {
+		return r.err
+	}
+	var dated, numbered bool
+	f.IDMS, dated = IDTime(string(f.ID))
+	if f.Index, numbered = IndexOf(line); !dated || !numbered {
+		return ErrMalformed
+	}
+	return nil
+}
+
+func (f *Facts) take(r *Reader) bool {
+	switch string(r.Key()) {
+	case ID:
+		f.ID = r.Text()
+	case Kind:
+		f.Kind = r.Text()
+	case Action:
+		f.Action = r.Text()
+	case Outcome:
+		f.Outcome = r.Text()
+	case Reasons:
+		f.Reasons = r.List(f.Reasons)
+	case Client:
+		f.Client = r.Text()
+	case Bank:
+		f.Bank = r.Text()
+	case ConsentID:
+		f.Consent = r.Text()
+	case Customer:
+		f.Customer = r.Text()
+	case Accounts:
+		f.Accounts = r.List(f.Accounts)
+	case WithheldAccounts:
+		f.Amounts[0] = r.Number()
+	case WithheldDirection:
+		f.Amounts[1] = r.Number()
+	case WithheldWindow:
+		f.Amounts[2] = r.Number()
+	case WithheldDetail:
+		f.Amounts[3] = r.Number()
+	case WithheldRule:
+		f.Amounts[4] = r.Number()
+	case WithheldTotals:
+		f.Amounts[5] = r.Number()
+	case WithheldCardNumbers:
+		f.Amounts[6] = r.Number()
+	case WithheldUnexpected:
+		f.Amounts[7] = r.Number()
+	case Count:
+		f.Amounts[8] = r.Number()
+	default:
+		return false
+	}
+	return true
+}
+
+// IndexOf returns the place that a line claims, from its end.
+func IndexOf(line []byte) (int64, bool) {
+	line, closed := bytes.CutSuffix(line, []byte(lineEnd))
+	digits := bytes.LastIndexByte(line, '"') + 1
+	if !closed || !bytes.HasSuffix(line[:digits], []byte(Index+`"`+beforeValue+numberValue)) {
+		return 0, false
+	}
+	index, err := strconv.ParseInt(string(line[digits:]), 10, 64)
+	return index, err == nil && index >= 0
+}
+
+// A record's id is a time in milliseconds followed by its span id.
+const (
+	IDLength     = 28
+	IDTimeLength = 12
+)
+
+// IDTime returns the time in a record's id, and whether it is an id at all.
+func IDTime(id string) (ms int64, ok bool) {
+	if !IsHex(id, IDLength) {
+		return 0, false
+	}
+	for _, c := range []byte(id[:IDTimeLength]) {
+		ms = ms<<4 | int64(c&15+c>>6*9)
+	}
+	return ms, true
+}
+
+// IsHex reports whether text is length lower-case hexadecimal digits, not all zero.
+func IsHex(text string, length int) bool {
+	zero := true
+	for _, c := range []byte(text) {
+		if (c < '0' || c > '9') && (c < 'a' || c > 'f') {
+			return false
+		}
+		zero = zero && c == '0'
+	}
+	return len(text) == length && !zero
+}

@@ -1,0 +1,171 @@
+package span
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strconv"
+)
+
+// ErrMalformed reports a line that the journal did not write.
+var ErrMalformed = errors.New("the line is not a record of the trail")
+
+// Reader takes a line apart. What it returns points into the line. After a
+// fault every method returns a zero value, so Err need be checked only once.
+type Reader struct {
+	Node, TraceID, ParentID []byte
+	StartNano, EndNano      int64
+
+	rest []byte
+	err  error
+}
+
+// NewReader reads a line, without its line feed, as far as the first attribute.
+func NewReader(line []byte) Reader {
+	r := Reader{rest: line}
+	r.Node = r.textAfter(beforeNode)
+	if version := r.textAfter(beforeVersion); r.err == nil && string(version) != Version {
+		r.rest, r.err = nil, fmt.Errorf("the record has format version %.20q, and this release reads version %s", version, Version)
+	}
+	r.textAfter(beforeName)
+	if !r.skip(kindServer) {
+		r.expect(kindInternal)
+	}
+	r.skip(statusError)
+	r.TraceID = r.textAfter(beforeTrace)
+	r.textAfter(beforeSpan)
+	if r.skip(beforeParent) {
+		r.ParentID = r.text()
+	}
+	r.StartNano = r.numberAfter(beforeStart)
+	r.EndNano = r.numberAfter(beforeEnd)
+	r.expect(beforeAttrs)
+	return r
+}
+
+// Err returns the first fault.
+func (r *Reader) Err() error { return r.err }
+
+// Key returns the next attribute's name. The caller then takes its value.
+func (r *Reader) Key() []byte {
+	r.expect(beforeKey)
+	key := r.raw()
+	r.expect(beforeValue)
+	return key
+}
+
+// Text takes a text value.
+func (r *Reader) Text() []byte {
+	text := r.textAfter(textValue)
+	r.expect(afterValue)
+	return text
+}
+
+// Number takes a whole number.
+func (r *Reader) Number() int {
+	number := r.numberAfter(numberValue)
+	r.expect(afterValue)
+	return int(number)
+}
+
+// List takes a list of texts and appends them to values.
+func (r *Reader) List(values [][]byte) [][]byte {
+	r.expect(listValue)
+	for r.skip(`{` + textValue) {
+		values = append(values, r.text())
+		r.expect(`}`)
+		r.skip(`,`)
+	}
+	r.expect(`]}` + afterValue)
+	return values
+}
+
+// End takes the last attribute's value and the end of the line.
+func (r *Reader) End() int64 {
+	number := r.numberAfter(numberValue)
+	if string(r.rest) != lineEnd[1:] {
+		r.Fail()
+	}
+	return number
+}
+
+// Fail marks the line as malformed.
+func (r *Reader) Fail() {
+	r.rest = nil
+	if r.err == nil {
+		r.err = ErrMalformed
+	}
+}
+
+func (r *Reader) skip(fixed string) bool {
+	if len(r.rest) < len(fixed) || string(r.rest[:len(fixed)]) != fixed {
+		return false
+	}
+	r.rest = r.rest[len(fixed):]
+	return true
+}
+
+func (r *Reader) expect(fixed string) {
+	if !r.skip(fixed) {
+		r.Fail()
+	}
+}
+
+func (r *Reader) textAfter(fixed string) []byte {
+	r.expect(fixed)
+	return r.text()
+}
+
+func (r *Reader) numberAfter(fixed string) int64 {
+	r.expect(fixed)
+	number, err := strconv.ParseInt(string(r.raw()), 10, 64)
+	if err != nil {
+		r.Fail()
+	}
+	return number
+}
+
+// raw takes everything up to and including the next quote.
+func (r *Reader) raw() []byte {
+	end := bytes.IndexByte(r.rest, '"')
+	if end < 0 {
+		r.Fail()
+		return nil
+	}
+	text := r.rest[:end:end]
+	r.rest = r.rest[end+1:]
+	return text
+}
+
+// text takes the rest of a JSON string, with the escapes that appendEscaped writes.
+func (r *Reader) text() []byte {
+	from := r.rest
+	if text := r.raw(); bytes.IndexByte(text, '\\') < 0 {
+		return text
+	}
+	text := make([]byte, 0, min(len(from), 1024))
+	for i := 0; i < len(from); i++ {
+		switch c := from[i]; {
+		case c == '"':
+			r.rest = from[i+1:]
+			return text
+		case c != '\\':
+			text = append(text, c)
+		case i+1 < len(from) && (from[i+1] == '"' || from[i+1] == '\\'):
+			i++
+			text = append(text, from[i])
+		case i+5 < len(from) && string(from[i+1:i+4]) == "u00":
+			code, err := strconv.ParseUint(string(from[i+4:i+6]), 16, 5)
+			if err != nil {
+				r.Fail()
+				return nil
+			}
+			i += 5
+			text = append(text, byte(code)) //nolint:gosec // five bits
+		default:
+			i = len(from)
+		}
+	}
+	r.Fail()
+	return nil
+}

@@ -1,0 +1,140 @@
+package span
+
+import (
+	"strconv"
+	"unicode/utf8"
+)
+
+// Limits on what a line holds, in bytes before escaping.
+const (
+	MaxText  = 256
+	MaxItems = 1000
+	// MaxLine is more than any line that the other limits allow.
+	MaxLine = 8 << 20
+)
+
+// Head is the part of a span that is not an attribute. The ids must be hexadecimal.
+type Head struct {
+	Node, Kind, Action        string
+	TraceID, SpanID, ParentID string
+	StartNano, EndNano        int64
+	Server, Failed            bool
+}
+
+// Line is a line being written: Begin, any attributes, then End.
+type Line []byte
+
+// Begin appends everything up to the first attribute.
+func (l Line) Begin(h *Head) Line {
+	l = append(appendEscaped(append(l, beforeNode...), Bound(h.Node, MaxText)), '"')
+	l = append(l, beforeVersion+Version+`"`+beforeName...)
+	l = appendEscaped(l, Bound(h.Kind, MaxText))
+	if h.Action != "" && h.Action != h.Kind {
+		l = appendEscaped(append(l, ' '), Bound(h.Action, MaxText))
+	}
+	if h.Server {
+		l = append(l, `"`+kindServer...)
+	} else {
+		l = append(l, `"`+kindInternal...)
+	}
+	if h.Failed {
+		l = append(l, statusError...)
+	}
+	l = append(append(l, beforeTrace...), h.TraceID...)
+	l = append(append(l, `"`+beforeSpan...), h.SpanID...)
+	if h.ParentID != "" {
+		l = append(append(l, `"`+beforeParent...), h.ParentID...)
+	}
+	l = strconv.AppendInt(append(l, `"`+beforeStart...), h.StartNano, 10)
+	l = strconv.AppendInt(append(l, `"`+beforeEnd...), h.EndNano, 10)
+	return append(l, `"`+beforeAttrs...)
+}
+
+// Text appends an attribute of at most MaxText bytes, unless it is empty.
+func (l Line) Text(key, value string) Line { return l.LongText(key, value, MaxText) }
+
+// LongText is Text with a limit of its own.
+func (l Line) LongText(key, value string, limit int) Line {
+	if value == "" {
+		return l
+	}
+	return append(appendEscaped(append(l.key(key), textValue...), Bound(value, limit)), `"`+afterValue...)
+}
+
+// Bytes appends a text attribute whole, unless it is empty.
+func (l Line) Bytes(key string, value []byte) Line {
+	if len(value) == 0 {
+		return l
+	}
+	return append(appendEscaped(append(l.key(key), textValue...), value), `"`+afterValue...)
+}
+
+// Number appends an attribute, unless it is zero.
+func (l Line) Number(key string, value int) Line {
+	if value == 0 {
+		return l
+	}
+	return append(strconv.AppendInt(append(l.key(key), numberValue...), int64(value), 10), `"`+afterValue...)
+}
+
+// List appends an attribute with the first MaxItems values.
+func (l Line) List(key string, values []string) Line {
+	l = append(l.key(key), listValue...)
+	for i, value := range values[:min(len(values), MaxItems)] {
+		if i > 0 {
+			l = append(l, ',')
+		}
+		l = append(appendEscaped(append(l, `{`+textValue...), Bound(value, MaxText)), `"}`...)
+	}
+	return append(l, `]}`+afterValue...)
+}
+
+// End appends the last attribute, and closes the line without a line feed.
+func (l Line) End(key string, value int64) Line {
+	return append(strconv.AppendInt(append(l.key(key), numberValue...), value, 10), lineEnd...)
+}
+
+func (l Line) key(key string) Line {
+	return append(append(append(l, beforeKey...), key...), `"`+beforeValue...)
+}
+
+// Bound returns text as valid UTF-8 of at most limit bytes, ending in an ellipsis if it was cut.
+func Bound(text string, limit int) string {
+	if len(text) <= limit && utf8.ValidString(text) {
+		return text
+	}
+	text = string([]rune(text[:min(len(text), limit+utf8.UTFMax)]))
+	if len(text) <= limit {
+		return text
+	}
+	const ellipsis = "…"
+	end := limit - len(ellipsis)
+	for !utf8.RuneStart(text[end]) {
+		end--
+	}
+	return text[:end] + ellipsis
+}
+
+const hexDigits = "0123456789abcdef"
+
+var needsEscape = func() (table [256]bool) {
+	for c := range table {
+		table[c] = c < ' ' || c == '"' || c == '\\'
+	}
+	return table
+}()
+
+// appendEscaped takes valid UTF-8.
+func appendEscaped[T string | []byte](l Line, text T) Line {
+	for i := range len(text) {
+		switch c := text[i]; {
+		case !needsEscape[c]:
+			l = append(l, c)
+		case c >= ' ':
+			l = append(l, '\\', c)
+		default:
+			l = append(l, '\\', 'u', '0', '0', hexDigits[c>>4], hexDigits[c&15])
+		}
+	}
+	return l
+}

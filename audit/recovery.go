@@ -1,0 +1,310 @@
+package audit
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/audit/internal/span"
+	"github.com/consentgate/consentgate/audit/internal/tree"
+)
+
+var errDamaged = errors.New("the trail is damaged, and is left as it is (`audit verify` says where; restore a backup, or move the folder aside to start a new trail)")
+
+// identify loads the trail's identity and keys, or starts a trail.
+func (j *Journal) identify(s Settings) error {
+	for _, dir := range []string{j.Dir(), j.folder.Path(folder.CursorsDir), j.folder.Path(folder.PoliciesDir)} {
+		if err := folder.MakeDir(dir); err != nil {
+			return err
+		}
+	}
+	key, err := j.signingKey(s)
+	if err != nil {
+		return err
+	}
+	if j.manifest, err = j.folder.Manifest(); errors.Is(err, fs.ErrNotExist) {
+		err = j.create(key)
+	}
+	if err == nil {
+		err = j.publish(key)
+	}
+	if err != nil {
+		return err
+	}
+	// The outgoing key signs until Configure has recorded the change.
+	if own, err := j.ownKey(); err == nil && own.Public == j.manifest.PublicKey {
+		key = own
+	}
+	j.origin = j.manifest.Origin
+	j.signers.Store(&[]tree.Key{key})
+	if j.manifest.Node != j.node {
+		j.manifest.Node = j.node
+		if err := j.saveManifest(j.manifest); err != nil {
+			return err
+		}
+	}
+	return j.cursors.load(j.folder, j.log)
+}
+
+// create writes the manifest last, so a crash here leaves a folder that is still new.
+func (j *Journal) create(key tree.Key) error {
+	segments, err := j.folder.Segments()
+	if err != nil {
+		return err
+	}
+	if len(segments) > 0 {
+		lines, _, err := j.folder.PlainLines(0, func([]byte) error { return nil })
+		if len(segments) > 1 || err != nil || lines > 0 {
+			return fmt.Errorf("%w: %s is missing", errDamaged, folder.ManifestFile)
+		}
+	}
+	// The random part keeps a node that lost its disk from reusing the origin of its earlier trail.
+	origin := "consentgate/" + url.QueryEscape(strings.ReplaceAll(j.node, " ", "-")) + "/" + strings.ToLower(rand.Text()[:12])
+	var empty tree.Tree
+	note, err := tree.Checkpoint{Origin: origin, Root: empty.Root()}.Sign(key)
+	if err != nil {
+		return err
+	}
+	file, err := j.openSegment(0)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(file.Close(), j.folder.CreateSealLog(empty), j.announce(0, note), j.publish(key)); err != nil {
+		return err
+	}
+	return j.saveManifest(folder.Manifest{Version: folder.Version, Origin: origin, Node: j.node, PublicKey: key.Public})
+}
+
+// recovery reads the segments that are not yet sealed, and checks them against their checkpoints.
+type recovery struct {
+	*sealer
+	// limit is how many records are known to be durable, or negative at start-up.
+	limit int64
+	seals []*tree.Seal
+	// head is the checkpoint file's, and newest the note of the largest checkpoint met.
+	head   tree.Checkpoint
+	newest signedCheckpoint
+	// kept is the length of the lines accepted from the current segment.
+	kept int64
+}
+
+var errPastLimit = errors.New("the rest was never acknowledged")
+
+// recover returns a writer that continues the trail, having appended the given records and its own.
+func (j *Journal) recover(limit int64, records ...*Record) (*writer, error) {
+	r, segments, err := j.newRecovery(limit)
+	if err != nil {
+		return nil, err
+	}
+	w := &writer{journal: j, sealer: r.sealer}
+	if err := r.finish(w, segments, records); err != nil {
+		r.closeFiles()
+		w.file.Close()
+		return nil, err
+	}
+	return w, nil
+}
+
+func (j *Journal) newRecovery(limit int64) (*recovery, []int64, error) {
+	view, err := j.folder.View()
+	if err != nil {
+		return nil, nil, err
+	}
+	j.first.Store(view.Info().Base.Size)
+	note := view.Info().Checkpoint
+	head, err := tree.ParseCheckpoint(note)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%w: the file %q: %w", errDamaged, folder.CheckpointFile, err)
+	}
+	all, err := j.folder.Segments()
+	if err != nil {
+		return nil, nil, err
+	}
+	plain, err := j.folder.List(folder.Plain)
+	if err != nil {
+		return nil, nil, err
+	}
+	from := len(all)
+	for from > 0 && slices.Contains(plain, all[from-1]) {
+		from--
+	}
+	if from == len(all) {
+		return nil, nil, fmt.Errorf("%w: the newest segment is missing", errDamaged)
+	}
+	log, err := j.folder.SealLog(all[from])
+	if err != nil {
+		return nil, nil, fmt.Errorf("%w: %w", errDamaged, err)
+	}
+	r := &recovery{sealer: newSealer(j, log.Start), limit: limit, head: head, newest: signedCheckpoint{size: head.Size, note: note}}
+	if head.Size < log.Start.Size {
+		return nil, nil, fmt.Errorf("%w: the file %q is older than the sealed segments", errDamaged, folder.CheckpointFile)
+	}
+	return r, all[from:], r.checkHead()
+}
+
+func (r *recovery) finish(w *writer, segments []int64, records []*Record) error {
+	j := r.journal
+	var size, unsigned int64
+	for i, first := range segments {
+		var err error
+		if size, err = r.replay(first); err != nil {
+			return err
+		}
+		unsigned += int64(len(r.unsigned.Marks) / tree.MarkSize)
+		if i == len(segments)-1 {
+			break
+		}
+		if size != r.kept || r.tree.Size != segments[i+1] {
+			return fmt.Errorf("%w: %s does not end where the next segment starts", errDamaged, folder.SegmentName(first, folder.Plain))
+		}
+		if err := r.endSegment(); err != nil {
+			return err
+		}
+	}
+	if known := max(r.head.Size, r.limit); r.tree.Size < known {
+		return fmt.Errorf("%w: it held %d records, and now ends at %d", errDamaged, known, r.tree.Size)
+	}
+	if err := r.checkSignature(); err != nil {
+		return err
+	}
+	if r.limit < 0 {
+		records = r.findings(size-r.kept, unsigned)
+	}
+	if known := j.checkpoint.Load(); known == nil || known.size <= r.newest.size {
+		r.newest.at = time.Now()
+		j.checkpoint.Store(&r.newest)
+	}
+	return r.reopen(w, segments[len(segments)-1], records)
+}
+
+// replay returns the size of the segment's file.
+func (r *recovery) replay(first int64) (int64, error) {
+	var err error
+	if r.seals, err = r.beginSegment(); err != nil {
+		return 0, err
+	}
+	r.kept = 0
+	_, size, err := r.journal.folder.PlainLines(first, r.line)
+	_, diskFault := errors.AsType[*fs.PathError](err)
+	switch {
+	case err != nil && (diskFault || errors.Is(err, errDamaged)):
+		return 0, err
+	case err != nil && !errors.Is(err, errPastLimit):
+		return 0, fmt.Errorf("%w: %s: %w", errDamaged, folder.SegmentName(first, folder.Plain), err)
+	case len(r.seals) > 0:
+		return 0, fmt.Errorf("%w: a checkpoint covers %d records, and the trail ends at %d", errDamaged, r.seals[0].Size, r.tree.Size)
+	default:
+		return size, nil
+	}
+}
+
+func (r *recovery) line(line []byte) error {
+	if r.tree.Size == r.limit {
+		return errPastLimit
+	}
+	if len(r.seals) == 0 {
+		// No checkpoint vouches for this line, and one is about to.
+		if err := new(Record).UnmarshalBinary(line); err != nil {
+			return fmt.Errorf("record %d: %w", r.tree.Size, err)
+		}
+	}
+	if err := r.add(line); err != nil {
+		return err
+	}
+	r.kept += int64(len(line)) + 1
+	if len(r.seals) > 0 && r.seals[0].Size == r.tree.Size {
+		seal := r.seals[0]
+		if signed, err := tree.ParseCheckpoint(seal.Note); err != nil || signed != r.expected() {
+			return fmt.Errorf("%w: the records before %d differ from those that were signed", errDamaged, seal.Size)
+		}
+		if seal.Size >= r.newest.size {
+			r.newest = signedCheckpoint{size: seal.Size, note: seal.Note}
+		}
+		r.seals, r.unsigned = r.seals[1:], tree.Seal{}
+	}
+	return r.checkHead()
+}
+
+func (r *recovery) expected() tree.Checkpoint {
+	return tree.Checkpoint{Origin: r.journal.origin, Size: r.tree.Size, Root: r.tree.Root()}
+}
+
+func (r *recovery) checkHead() error {
+	if r.tree.Size == r.head.Size && r.head != r.expected() {
+		return fmt.Errorf("%w: the records before %d differ from those in the file %q", errDamaged, r.head.Size, folder.CheckpointFile)
+	}
+	return nil
+}
+
+// checkSignature keeps the journal from putting its name to a history that someone else has written.
+func (r *recovery) checkSignature() error {
+	var ring tree.Keyring
+	keys, err := r.journal.folder.PublicKeys()
+	if err != nil {
+		return err
+	}
+	if err := ring.Add(keys...); err != nil {
+		return fmt.Errorf("%w: %s: %w", errDamaged, folder.KeysFile, err)
+	}
+	if signed, _ := ring.Signed(r.newest.note); !signed {
+		return fmt.Errorf("%w: the newest checkpoint is not signed by a key in %s", errDamaged, folder.KeysFile)
+	}
+	return nil
+}
+
+// findings returns the records of what an unclean stop left behind.
+func (r *recovery) findings(torn, unsigned int64) []*Record {
+	var records []*Record
+	if torn > 0 {
+		r.journal.log.Warn("removing an unfinished last line from the trail", "bytes", torn)
+		records = append(records, &Record{
+			Kind: KindTrail, Action: actionRepair, Count: int(torn),
+			Message: fmt.Sprintf("An unfinished last line of %d bytes was removed at start-up.", torn),
+		})
+	}
+	if unsigned > 0 {
+		records = append(records, &Record{
+			Kind: KindTrail, Action: actionRecover, Count: int(unsigned),
+			Message: fmt.Sprintf("Records %d to %d were found unsigned at start-up, and were signed then.", r.tree.Size-unsigned, r.tree.Size-1),
+		})
+	}
+	return records
+}
+
+// reopen cuts the active segment to the accepted lines, appends records, and signs once all is durable.
+func (r *recovery) reopen(w *writer, first int64, records []*Record) error {
+	j := r.journal
+	var err error
+	if w.file, err = j.openSegment(first); err != nil {
+		return err
+	}
+	if err := w.file.Truncate(r.kept); err != nil {
+		return err
+	}
+	var lines span.Line
+	for i, record := range records {
+		if err := record.complete(); err != nil {
+			return err
+		}
+		lines = append(record.encode(lines, j.node).End(span.Index, r.tree.Size+int64(i)), '\n')
+	}
+	w.size = r.kept
+	if err := w.store(lines); err != nil {
+		return err
+	}
+	j.durable.Store(r.tree.Size + int64(len(records)))
+	if err := r.take(&batch{lines: &buffer{lines}}); err != nil {
+		return err
+	}
+	if err := r.sign(); err != nil {
+		return err
+	}
+	newest := j.checkpoint.Load()
+	return j.announce(newest.size, newest.note)
+}

@@ -1,0 +1,137 @@
+package audit
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/audit/internal/tree"
+)
+
+const maxNotes = 20
+
+// trust is the half of a checker that knows who signed what.
+type trust struct {
+	ring tree.Keyring
+	// head is the part's own newest checkpoint.
+	head string
+	// expected are the checkpoints that the tree must pass through, smallest first.
+	expected []expectation
+	// offered are the keys, and prunedTo the pruning, that records not yet proven speak of.
+	offered  []string
+	prunedTo int64
+	// provenPrunedTo is how far a proven record says that the trail was pruned.
+	provenPrunedTo int64
+}
+
+type expectation struct {
+	tree.Checkpoint
+	earlier bool
+}
+
+func (c *checker) beginTrust(info *part.Info, keys []string, earlier []tree.Checkpoint) *Fault {
+	if len(keys) == 0 {
+		keys = info.PublicKeys
+	}
+	if err := c.ring.Add(keys...); err != nil {
+		return c.fault(FaultSignature, "the trail's list of public keys is damaged: %v", err)
+	}
+	head, err := tree.ParseCheckpoint(info.Checkpoint)
+	if err != nil || head.Origin != info.Origin || head.Size < c.tree.Size {
+		return c.fault(FaultDamaged, "the newest checkpoint is missing, damaged or not this trail's")
+	}
+	c.head, c.expected = info.Checkpoint, []expectation{{Checkpoint: head}}
+	for _, checkpoint := range earlier {
+		if checkpoint.Size < c.tree.Size {
+			return c.fault(FaultRolledBack, "the earlier checkpoint of %d records cannot be compared, since those before %d are gone: use a later one", checkpoint.Size, c.tree.Size)
+		}
+		c.expected = append(c.expected, expectation{checkpoint, true})
+	}
+	slices.SortStableFunc(c.expected, func(a, b expectation) int { return cmp.Compare(a.Size, b.Size) })
+	return c.checkExpected()
+}
+
+func (c *checker) checkExpected() *Fault {
+	for ; len(c.expected) > 0 && c.expected[0].Size == c.tree.Size; c.expected = c.expected[1:] {
+		switch e := c.expected[0]; {
+		case e.Root == c.tree.Root() && e.earlier:
+			c.result.Extends++
+		case e.Root == c.tree.Root():
+		case c.suspect != nil:
+			return c.suspect
+		case e.earlier:
+			return &Fault{Kind: FaultRolledBack, Message: fmt.Sprintf("history was rewritten: the first %d records are not those of the earlier checkpoint", e.Size)}
+		default:
+			return &Fault{Kind: FaultEdited, Index: c.result.Pruned + c.result.Proven,
+				Message: fmt.Sprintf("the first %d records are not those of the newest checkpoint", e.Size)}
+		}
+	}
+	return nil
+}
+
+// checkSignature takes a checkpoint that matches the tree. One by an unknown key proves
+// nothing, but is no fault if a later one by a trusted key covers the same records.
+func (c *checker) checkSignature(note string) *Fault {
+	signed, err := c.ring.Signed(note)
+	if err != nil {
+		return c.fault(FaultSignature, "the signature on the checkpoint of %d records is false", c.tree.Size)
+	}
+	if signed {
+		c.result.Proven, c.result.Checkpoint, c.provenPrunedTo = c.tree.Size-c.result.Pruned, note, c.prunedTo
+		for _, key := range c.offered {
+			_ = c.ring.Add(key) // what is no key can sign nothing
+		}
+		c.offered = nil
+	}
+	return nil
+}
+
+func (c *checker) noteOwnRecord(line []byte) {
+	var r Record
+	if r.UnmarshalBinary(line) != nil {
+		return // the tree decides whether it was changed
+	}
+	note := r.Message
+	switch r.Action {
+	case actionPrune:
+		c.prunedTo = max(c.prunedTo, int64(r.Count))
+		return
+	case actionRotateKey:
+		c.offered = append(c.offered, r.Message)
+		note = "The signing key changed to " + r.Message + "."
+		if slices.Contains(r.Reasons, reasonOldKeyAbsent) {
+			note += " The old key did not sign the change: verify with it too, or with an earlier checkpoint."
+		}
+	case actionRotatePseudonyms:
+		note = "The pseudonym key changed to the one with fingerprint " + r.Message + "."
+	}
+	c.result.Notes = append(c.result.Notes, fmt.Sprintf("Record %d, %s: %s", r.Index, r.Start.Format(time.RFC3339), note))
+	c.result.Notes = c.result.Notes[max(len(c.result.Notes)-maxNotes, 0):]
+}
+
+func (c *checker) finishTrust() *Fault {
+	for _, e := range c.expected {
+		if !e.earlier {
+			return c.cutOff(e.Size)
+		}
+	}
+	if len(c.expected) > 0 {
+		return c.fault(FaultRolledBack, "the trail was rolled back: it ends at %d records, and an earlier checkpoint covers %d", c.tree.Size, c.expected[len(c.expected)-1].Size)
+	}
+	proven := c.result.Pruned + c.result.Proven
+	head, _ := tree.ParseCheckpoint(c.head)
+	switch signed, _ := c.ring.Signed(c.head); {
+	case proven < c.sealed:
+		return c.faultFrom(proven, FaultSignature, "the records from %d on are not signed by a trusted key", proven)
+	case !signed:
+		return c.faultFrom(proven, FaultSignature, "the newest checkpoint is not signed by a trusted key")
+	case head.Size > proven:
+		return c.faultFrom(proven, FaultDamaged, "the records are sound, but the checkpoints after %d were removed from their log", proven)
+	case c.result.Pruned > c.provenPrunedTo:
+		return c.faultFrom(c.provenPrunedTo, FaultRemoved, "record %d was removed, and all up to %d: no signed record says that they were pruned", c.provenPrunedTo, c.result.Pruned-1)
+	default:
+		return nil
+	}
+}

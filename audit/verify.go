@@ -1,0 +1,166 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/audit/internal/tree"
+)
+
+// VerifyOptions are what the verifier brings from outside the trail.
+type VerifyOptions struct {
+	// Keys are the public keys to trust. A key that one of them handed over to is trusted too.
+	// With none, the trail's own list is used, which shows accidents but not forgery.
+	Keys []string
+	// Checkpoints were kept earlier. The trail must still contain the records that each signed.
+	Checkpoints []string
+	// Progress, if set, hears from time to time how many records have been checked, out of about how many.
+	Progress func(done, total int64)
+}
+
+// Verification is the result of checking a trail.
+type Verification struct {
+	// OwnKeys says that the keys came from the trail itself.
+	OwnKeys bool               `json:"own_keys"`
+	Nodes   []NodeVerification `json:"nodes"`
+}
+
+// Intact reports whether no fault was found.
+func (v *Verification) Intact() bool {
+	return !slices.ContainsFunc(v.Nodes, func(n NodeVerification) bool { return n.Fault != nil })
+}
+
+// NodeVerification is the result for one node's part.
+type NodeVerification struct {
+	Name   string `json:"node"`
+	Origin string `json:"origin"`
+	// Proven records are covered by Checkpoint, and Unsigned ones follow it. Pruned records preceded both.
+	Pruned     int64  `json:"pruned"`
+	Proven     int64  `json:"proven"`
+	Unsigned   int64  `json:"unsigned"`
+	Checkpoint string `json:"checkpoint"`
+	// Extends counts the earlier checkpoints that were found to hold.
+	Extends int `json:"extends"`
+	// Notes are the latest of the journal's own records that bear on trust, such as a repair or a change of key.
+	Notes []string `json:"notes,omitempty"`
+	// Fault is the first one found, or nil.
+	Fault *Fault `json:"fault,omitempty"`
+}
+
+// FaultKind says what is wrong with a trail.
+type FaultKind string
+
+// The kinds of fault.
+const (
+	FaultEdited     FaultKind = "edited"
+	FaultRemoved    FaultKind = "removed"
+	FaultReordered  FaultKind = "reordered"
+	FaultInserted   FaultKind = "inserted"
+	FaultRolledBack FaultKind = "rolled_back"
+	FaultSignature  FaultKind = "signature"
+	// FaultIndex means that the records are sound, but a search might not show them as they are.
+	FaultIndex   FaultKind = "index"
+	FaultDamaged FaultKind = "damaged"
+)
+
+// Fault is something wrong with a trail.
+type Fault struct {
+	Kind FaultKind `json:"kind"`
+	// Index is that of the first record concerned.
+	Index int64 `json:"index"`
+	// Place is the file and line, or the row.
+	Place   string `json:"place,omitempty"`
+	Message string `json:"message"`
+}
+
+// Error says what is wrong and where.
+func (f *Fault) Error() string {
+	if f.Place == "" {
+		return f.Message
+	}
+	return f.Message + " (" + f.Place + ")"
+}
+
+// Verify hashes every record again and checks the result against the signed checkpoints,
+// and the index against the records. An error means that it could not finish, not that it found a fault.
+func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, error) {
+	earlier := map[string][]tree.Checkpoint{}
+	for _, text := range o.Checkpoints {
+		checkpoint, err := tree.ParseCheckpoint(text)
+		if err != nil {
+			return nil, err
+		}
+		earlier[checkpoint.Origin] = append(earlier[checkpoint.Origin], checkpoint)
+	}
+	if err := new(tree.Keyring).Add(o.Keys...); err != nil {
+		return nil, err
+	}
+	parts, err := t.source.Parts(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if len(parts) == 0 && len(earlier) == 0 {
+		return nil, errors.New("the trail holds nothing to verify")
+	}
+	result := &Verification{OwnKeys: len(o.Keys) == 0}
+	advance := progressOver(parts, o.Progress)
+	for _, p := range parts {
+		node, err := verifyPart(ctx, p, o.Keys, earlier[p.Info().Origin], advance)
+		if err != nil {
+			return nil, err
+		}
+		result.Nodes = append(result.Nodes, node)
+		delete(earlier, node.Origin)
+	}
+	for origin, checkpoints := range earlier {
+		result.Nodes = append(result.Nodes, NodeVerification{Origin: origin, Fault: &Fault{
+			Kind:    FaultRolledBack,
+			Message: fmt.Sprintf("the earlier checkpoint of %d records belongs to a trail that is not here: it was replaced, or is another node's", checkpoints[0].Size),
+		}})
+	}
+	slices.SortFunc(result.Nodes, func(a, b NodeVerification) int { return strings.Compare(a.Origin, b.Origin) })
+	return result, nil
+}
+
+func progressOver(parts []part.Part, report func(done, total int64)) func(int64) {
+	var done, total int64
+	for _, p := range parts {
+		if checkpoint, err := tree.ParseCheckpoint(p.Info().Checkpoint); err == nil {
+			total += checkpoint.Size - p.Info().Base.Size
+		}
+	}
+	return func(records int64) {
+		if done += records; report != nil {
+			report(done, max(done, total))
+		}
+	}
+}
+
+func verifyPart(ctx context.Context, p part.Part, keys []string, earlier []tree.Checkpoint, advance func(int64)) (NodeVerification, error) {
+	c, fault := newChecker(p.Info(), keys, earlier)
+	for stretch, err := range p.Walk(ctx) {
+		if err != nil {
+			return NodeVerification{}, err
+		}
+		before := c.tree.Size
+		if fault == nil {
+			fault = c.take(stretch)
+		}
+		if fault != nil {
+			break
+		}
+		advance(c.tree.Size - before)
+	}
+	if fault == nil {
+		fault = c.finish()
+	}
+	c.result.Fault = fault
+	if fault == nil {
+		c.result.Unsigned = c.tree.Size - c.result.Pruned - c.result.Proven
+	}
+	return c.result, nil
+}

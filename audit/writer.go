@@ -1,0 +1,201 @@
+package audit
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/folder"
+)
+
+const (
+	resumeInterval = time.Second
+	// resumeRoom must be free before the journal resumes, so that a nearly full disk does not make it flap.
+	resumeRoom = 1 << 20
+	// maxGather bounds the wait for more records to share a sync.
+	maxGather = 2 * time.Millisecond
+)
+
+// writer appends to the active segment, from one recovery until the next failure.
+type writer struct {
+	journal *Journal
+	file    *os.File
+	// size is how much of the file is durable.
+	size   int64
+	sealer *sealer
+}
+
+// admit lets records in again.
+func (j *Journal) admit(w *writer) {
+	go w.sealer.run()
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.next = j.durable.Load()
+	j.refusal.Store(nil)
+}
+
+// write runs one writer after another, until the journal is closed.
+func (j *Journal) write(w *writer) error {
+	for {
+		err := w.run()
+		if err == nil {
+			return errors.Join(w.file.Close(), w.sealer.stop())
+		}
+		j.failures.Add(1)
+		j.log.Error("THE TRAIL CANNOT BE WRITTEN: every call is refused until it can", "dir", j.Dir(), "error", err)
+		w.discard()
+		if w = j.resume(err); w == nil {
+			j.takeBatch(ErrClosed)
+			return fmt.Errorf("the trail could not be written: %w", err)
+		}
+		j.admit(w)
+		j.log.Warn("the trail can be written again", "dir", j.Dir())
+	}
+}
+
+// run returns nil when the journal is closed. Either way it has answered every caller.
+func (w *writer) run() error {
+	j := w.journal
+	for {
+		var err error
+		select {
+		case <-j.wake:
+			j.gather()
+			err = w.commit(j.takeBatch(nil))
+		case <-w.sealer.failed:
+			err = w.sealer.err
+		case <-j.stopped:
+			if err = w.commit(j.takeBatch(ErrClosed)); err == nil {
+				return nil
+			}
+		}
+		if err != nil {
+			j.refuse(err)
+			return err
+		}
+	}
+}
+
+func (j *Journal) refuse(cause error) error {
+	err := fmt.Errorf("the trail cannot be written: %w", cause)
+	j.takeBatch(err).finish(err)
+	return err
+}
+
+// gather lets requests that are ready to run join the batch. A sync costs as much
+// processor time as several requests, and on an idle machine this returns at once.
+func (j *Journal) gather() {
+	for start, seen := time.Now(), int64(-1); time.Since(start) < maxGather; runtime.Gosched() {
+		j.mu.Lock()
+		next := j.next
+		j.mu.Unlock()
+		if next == seen {
+			return
+		}
+		seen = next
+	}
+}
+
+func (w *writer) commit(b *batch) error {
+	if b == nil {
+		return nil
+	}
+	j, start := w.journal, time.Now()
+	if err := w.store(b.lines.Line); err != nil {
+		// Readers should not see records whose calls are about to be refused. Recovery makes sure of it.
+		_ = w.file.Truncate(w.size)
+		b.finish(j.refuse(err))
+		return err
+	}
+	took := time.Since(start)
+	j.durable.Add(int64(b.records))
+	b.finish(nil)
+	j.progress.notify()
+	if j.onSync != nil && b.records > 0 {
+		j.onSync(b.records, took)
+	}
+	var err error
+	if b.rotate = w.size > 0 && (b.rotate || w.size >= j.settings.Load().segmentSize()); b.rotate {
+		err = w.rotate()
+		b.rotate = err == nil
+	}
+	w.sealer.hand(b)
+	return err
+}
+
+func (w *writer) store(lines []byte) error {
+	if _, err := w.file.WriteAt(lines, w.size); err != nil {
+		return err
+	}
+	if err := w.journal.syncData(w.file); err != nil {
+		return err
+	}
+	w.size += int64(len(lines))
+	return nil
+}
+
+func (w *writer) rotate() error {
+	file, err := w.journal.openSegment(w.journal.durable.Load())
+	if err != nil {
+		return err
+	}
+	w.file.Close()
+	w.file, w.size = file, 0
+	return nil
+}
+
+func (j *Journal) openSegment(first int64) (*os.File, error) {
+	file, err := os.OpenFile(j.folder.Segment(first, folder.Plain), os.O_WRONLY|os.O_CREATE, folder.FileMode)
+	if err != nil {
+		return nil, err
+	}
+	if err := folder.SyncDir(j.Dir()); err != nil {
+		file.Close()
+		return nil, err
+	}
+	return file, nil
+}
+
+func (w *writer) discard() {
+	w.file.Close()
+	_ = w.sealer.stop() // recovery does its work again
+}
+
+// resume returns a new writer once the disk takes records, or nil when the journal is closed.
+// It never syncs again what a failed sync left: that is cut off, as its callers were refused.
+func (j *Journal) resume(cause error) *writer {
+	since := time.Now()
+	ticker := time.NewTicker(resumeInterval)
+	defer ticker.Stop()
+	for attempt := 1; ; attempt++ {
+		select {
+		case <-j.stopped:
+			return nil
+		case <-ticker.C:
+		}
+		err := j.probe()
+		if err == nil {
+			var w *writer
+			outage := &Record{Kind: KindTrail, Action: actionResume, Start: since, End: time.Now(), Message: "No record could be written: " + cause.Error()}
+			if w, err = j.recover(j.durable.Load(), outage); err == nil {
+				return w
+			}
+		}
+		if attempt%60 == 1 {
+			j.log.Error("THE TRAIL STILL CANNOT BE WRITTEN", "dir", j.Dir(), "since", since, "error", err)
+		}
+	}
+}
+
+func (j *Journal) probe() error {
+	file, err := os.OpenFile(j.folder.Path("probe.tmp"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, folder.FileMode)
+	if err != nil {
+		return err
+	}
+	if _, err = file.Write(make([]byte, resumeRoom)); err == nil {
+		err = j.syncData(file)
+	}
+	return errors.Join(err, file.Close(), os.Remove(file.Name()))
+}
