@@ -1,0 +1,88 @@
+package otlp
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"net/url"
+
+	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/encoding/gzip"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+
+	"github.com/consentgate/consentgate/internal/plain/retryafter"
+)
+
+type grpcTransport struct {
+	config  Config
+	target  string
+	options []grpc.DialOption
+	// conn is made on first use and after each outage, so that the forwarder's back-off is the only one.
+	conn *grpc.ClientConn
+}
+
+func newGRPCTransport(config Config, address *url.URL, files *tls.Config) *grpcTransport {
+	security, port := credentials.NewTLS(files), "443"
+	if address.Scheme == "http" {
+		security, port = insecure.NewCredentials(), "80"
+	}
+	options := []grpc.DialOption{grpc.WithTransportCredentials(security), grpc.WithUserAgent(userAgent), grpc.WithDisableServiceConfig()}
+	if config.Compression == "gzip" {
+		options = append(options, grpc.WithDefaultCallOptions(grpc.UseCompressor(gzip.Name)))
+	}
+	return &grpcTransport{config: config, target: "dns:///" + net.JoinHostPort(address.Hostname(), cmp.Or(address.Port(), port)), options: options}
+}
+
+func (g *grpcTransport) export(ctx context.Context, request ptraceotlp.ExportRequest) (response ptraceotlp.ExportResponse, err error) {
+	if g.conn == nil {
+		if g.conn, err = grpc.NewClient(g.target, g.options...); err != nil {
+			return response, &failure{error: err}
+		}
+	}
+	ctx, cancel := context.WithTimeout(metadata.NewOutgoingContext(ctx, metadata.New(g.config.Headers)), g.config.Timeout)
+	defer cancel()
+	if response, err = ptraceotlp.NewGRPCClient(g.conn).Export(ctx, request); err == nil {
+		return response, nil
+	}
+	f := classify(status.Convert(err))
+	if f.blame == blameMoment && f.wait == 0 {
+		g.close()
+	}
+	return response, f
+}
+
+func classify(answer *status.Status) *failure {
+	f := &failure{error: fmt.Errorf("%s: %.300s", answer.Code(), answer.Message())}
+	throttled := false
+	for _, detail := range answer.Details() {
+		if retry, ok := detail.(*errdetails.RetryInfo); ok {
+			throttled, f.wait = true, min(retry.GetRetryDelay().AsDuration(), retryafter.Longest)
+		}
+	}
+	switch answer.Code() {
+	case codes.Canceled, codes.DeadlineExceeded, codes.Aborted, codes.OutOfRange, codes.Unavailable, codes.DataLoss:
+		f.blame = blameMoment
+	case codes.InvalidArgument:
+		f.blame = blameData
+	case codes.ResourceExhausted:
+		if f.blame = blameSize; throttled {
+			f.blame = blameMoment
+		}
+	}
+	return f
+}
+
+func (g *grpcTransport) close() {
+	if g.conn != nil {
+		_ = g.conn.Close()
+		g.conn = nil
+	}
+}

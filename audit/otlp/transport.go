@@ -1,0 +1,37 @@
+package otlp
+
+import (
+	"context"
+	"time"
+
+	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
+)
+
+const userAgent = "Consentgate-OTLP-Exporter-Go"
+
+// transport is a way to a collector.
+type transport interface {
+	// export fails only with a *failure.
+	export(ctx context.Context, request ptraceotlp.ExportRequest) (ptraceotlp.ExportResponse, error)
+	close()
+}
+
+// blame is what a failure is put down to.
+type blame int
+
+const (
+	// blameSetup is a refusal that says nothing of the records: a wrong credential or path, or a broken collector.
+	blameSetup blame = iota
+	// blameMoment is what the protocol calls retryable.
+	blameMoment
+	// blameData and blameSize are refusals of what was in the request.
+	blameData
+	blameSize
+)
+
+type failure struct {
+	error
+	blame blame
+	// wait is how long the collector asked to be left alone.
+	wait time.Duration
+}
