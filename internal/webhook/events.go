@@ -1,0 +1,71 @@
+package webhook
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+)
+
+const typePrefix = "consent."
+
+var eventNames = []string{"authorised", "rejected", "refreshed", "revoked", "expired"}
+
+var eventOf = map[consent.Action]string{
+	consent.ActionAuthorise: "authorised",
+	consent.ActionReject:    "rejected",
+	consent.ActionRefresh:   "refreshed",
+	consent.ActionRevoke:    "revoked",
+	consent.ActionDelete:    "revoked",
+	consent.ActionExpire:    "expired",
+}
+
+// payload leaves out the customer, the accounts and the reason, which is the bank's free text.
+type payload struct {
+	Type      string    `json:"type"`
+	Timestamp time.Time `json:"timestamp"`
+	Data      data      `json:"data"`
+}
+
+type data struct {
+	ConsentID string         `json:"consent_id"`
+	Version   int            `json:"version"`
+	Status    consent.Status `json:"status"`
+	Bank      string         `json:"bank"`
+	consent.Owner
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	// Deleted tells the client's own delete from a revocation by someone else.
+	Deleted bool `json:"deleted,omitempty"`
+}
+
+// Events returns what must be committed together with c, a new version: an event for each endpoint that wants one.
+func (s *Sender) Events(c *consent.Consent) []consent.Event {
+	name, ok := eventOf[c.Change.Action]
+	if !ok || len(s.targets) == 0 {
+		return nil
+	}
+	happened := c.Change.At
+	if c.Change.Action == consent.ActionExpire || c.Change.Action == consent.ActionReject {
+		happened = c.StatusUpdatedAt // A sweep may come long after the lapse.
+	}
+	body, err := json.Marshal(payload{Type: typePrefix + name, Timestamp: happened, Data: data{
+		ConsentID: c.ID, Version: c.Version, Status: c.Status, Bank: c.Bank, Owner: c.Owner, ExpiresAt: c.ExpiresAt, Deleted: c.Deleted,
+	}})
+	if err != nil {
+		// Only a time beyond the year 9999 does this, and the store refuses such a version too.
+		return nil
+	}
+	var events []consent.Event
+	for _, t := range s.targets {
+		if wanted(t.clients, c.Owner.Client) && wanted(t.events, name) {
+			events = append(events, consent.Event{ID: "msg_" + rand.Text(), Endpoint: t.name, Body: body, At: c.Change.At})
+		}
+	}
+	return events
+}
+
+func wanted(chosen []string, name string) bool {
+	return len(chosen) == 0 || slices.Contains(chosen, name)
+}
