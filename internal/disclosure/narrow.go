@@ -121,6 +121,8 @@ func intersect(from, to bound, trim *policies.Trim, zone *time.Location) (bound,
 		return to, to
 	case from.set && last.set && from.at.After(last.at):
 		return from, from
+	case first.set && last.set && first.at.After(last.at):
+		return last, last
 	}
 	if first.set && (!from.set || from.at.Before(first.at)) {
 		from = first

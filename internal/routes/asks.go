@@ -1,6 +1,7 @@
 package routes
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -49,10 +50,13 @@ func (m Match) Asks(from Sources) ([]Ask, error) {
 }
 
 func batchItems(body gjson.Result, path FieldPath) ([]gjson.Result, error) {
-	items, err := appendObjects(nil, body, "the body")
-	if err != nil || path == Whole {
-		return items, err
+	if path == Whole {
+		return appendObjects(nil, body, "the body")
 	}
+	if !body.IsObject() {
+		return nil, errors.New("the body must be an object")
+	}
+	items := []gjson.Result{body}
 	for key := range strings.SplitSeq(string(path), ".") {
 		var inner []gjson.Result
 		for _, item := range items {
