@@ -141,7 +141,7 @@ func (d dice) some(choices ...string) []string {
 
 // instant is often at, or a millisecond from, another one.
 func (d dice) instant() time.Time {
-	return time.Date(2024, 1, 1+d.IntN(4), 0, 0, 0, pick(d, -1e6, 0, 0, 1e6), time.UTC).In(time.FixedZone("", pick(d, 0, 3, -12, 14)*3600))
+	return time.Date(2024, 1, 1+d.IntN(4), 0, 0, 0, pick[int](d, -1e6, 0, 0, 1e6), time.UTC).In(time.FixedZone("", pick(d, 0, 3, -12, 14)*3600))
 }
 
 func (d dice) grant(r resource, bank, account string) disclosure.Grant {

@@ -176,6 +176,13 @@ func spells(key []byte, name string) bool {
 	if string(key) == name {
 		return true
 	}
+	if len(key) == 0 || name == "" {
+		return false
+	}
+	// Keys that start alike, such as TransactionId and TransactionInformation, mostly end differently.
+	if a, b := key[len(key)-1], name[len(name)-1]; a != b && 'a' <= min(a, b) && max(a, b) <= 'z' {
+		return false
+	}
 	for other := []byte(name); len(key) > 0 && len(other) > 0; {
 		if initial(key) != initial(other) {
 			return false

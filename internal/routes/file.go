@@ -2,6 +2,7 @@ package routes
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -78,6 +79,10 @@ func (p place) fault(format string, args ...any) error {
 
 // parseFile reads YAML, and so JSON too.
 func parseFile(text []byte) (*file, place, error) {
+	if json.Valid(text) {
+		// The YAML parser lacks this one escape, which PHP writes in every path.
+		text = []byte(strings.NewReplacer(`\\`, `\\`, `\/`, `/`).Replace(string(text)))
+	}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	var document, extra yaml.Node
 	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
@@ -85,10 +90,13 @@ func parseFile(text []byte) (*file, place, error) {
 	} else if err != nil {
 		return nil, place{}, plainYAMLError(err)
 	}
-	if err := decoder.Decode(&extra); err == nil {
-		return nil, place{}, place{&extra}.fault("a second document starts here: put it in a file of its own")
-	} else if !errors.Is(err, io.EOF) {
-		return nil, place{}, plainYAMLError(err)
+	for err := decoder.Decode(&extra); !errors.Is(err, io.EOF); err = decoder.Decode(&extra) {
+		if err != nil {
+			return nil, place{}, plainYAMLError(err)
+		}
+		if extra.Content[0].Tag != "!!null" {
+			return nil, place{}, place{&extra}.fault("a second document starts here: put it in a file of its own")
+		}
 	}
 	top := place{document.Content[0]}
 	// A newer file may have settings that we lack, so its version is the better message.

@@ -122,6 +122,9 @@ func (r *reader) date() (day time.Time, complete bool) {
 			r.fail(errNoDay)
 		}
 		return day, true
+	case digits > 4:
+		r.fail(errSpelling)
+		return day, false
 	default:
 		month := r.number(2)
 		if extended && r.rest == "" {
