@@ -43,7 +43,7 @@ func (t *trimmer) envelope(parent *field) {
 		if f == nil || f.role == roleKeep && structure {
 			t.Skip()
 			t.remove(span{start, t.Pos()})
-			t.unowned().Rule++
+			t.unowned().Unexpected++
 			strayValue, strayStructure = true, strayStructure || structure
 			continue
 		}

@@ -15,9 +15,6 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
-// changedExamples are the published bodies that a full consent does not pass as they are, with the cause.
-var changedExamples = map[string]string{}
-
 func TestPublishedExamplesPassUnchangedUnderAFullConsent(t *testing.T) {
 	data := os.Getenv("CONSENTGATE_UK_DATA")
 	if data == "" {
@@ -44,10 +41,6 @@ func TestPublishedExamplesPassUnchangedUnderAFullConsent(t *testing.T) {
 
 		result, err := disclosure.Trim(nil, body, m.Route.Answer, []disclosure.Grant{grant}, disclosure.Options{})
 		if !assert.NoError(t, err, file) {
-			continue
-		}
-		if cause, changed := changedExamples[file]; changed {
-			assert.Equal(t, 1, result.Withheld[0].Accounts, "%s: %s", file, cause)
 			continue
 		}
 		assert.True(t, string(body) == string(result.Body), "%s: %+v", file, result.Withheld)

@@ -58,7 +58,7 @@ func (o *oracle) trimItem(item object) {
 	}
 	if _, ok := data["Offer"]; ok {
 		delete(data, "Offer")
-		o.withheld.Rule++
+		o.withheld.Unexpected++
 	}
 }
 
@@ -268,6 +268,7 @@ func add(sum *audit.Withheld, more audit.Withheld) {
 	sum.Window += more.Window
 	sum.Detail += more.Detail
 	sum.Rule += more.Rule
+	sum.Unexpected += more.Unexpected
 	sum.Totals += more.Totals
 	sum.CardNumbers += more.CardNumbers
 }
@@ -309,5 +310,5 @@ func TestNoLeakAndNoOverTrimmingAgainstANaiveOracle(t *testing.T) {
 		require.Equal(t, withheld != audit.Withheld{}, result.Changed, "seed %d", seed)
 		add(&seen, withheld)
 	}
-	require.Greater(t, min(seen.Accounts, seen.Direction, seen.Window, seen.Detail, seen.Rule, seen.Totals, seen.CardNumbers), 100, "every cause was met")
+	require.Greater(t, min(seen.Accounts, seen.Direction, seen.Window, seen.Detail, seen.Rule, seen.Unexpected, seen.Totals, seen.CardNumbers), 100, "every cause was met")
 }

@@ -151,9 +151,12 @@ func (t *trimmer) trimFields(grant int) {
 		case m.member.detail.has(grant):
 			t.remove(m.span)
 			counts.Detail++
-		case m.member.rule.has(grant), m.member.leads(roleRelatedAccount) && t.mentionsOtherAccount(g):
+		case m.member.rule.has(grant):
 			t.remove(m.span)
 			counts.Rule++
+		case m.member.leads(roleRelatedAccount) && t.mentionsOtherAccount(g):
+			t.remove(m.span)
+			counts.Unexpected++
 		default:
 			continue
 		}

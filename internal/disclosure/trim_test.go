@@ -85,7 +85,7 @@ func TestWhatIsKept(t *testing.T) {
 			want: `{"Data":{"Balance":[` + a1 + `]},"Links":{"Next":"n"}}`,
 		},
 		"nothing rides beside the records": {
-			path: "/accounts", withheld: audit.Withheld{Rule: 5},
+			path: "/accounts", withheld: audit.Withheld{Unexpected: 5},
 			in:   `{"Debug":"x","Data":{"Balance":[` + a1 + `],"Account":[` + a1 + `]},"Links":{"Other":"x"},"Meta":{"Count":9,"TotalPages":{"x":1}}}`,
 			want: `{"Data":{"Account":[` + a1 + `]},"Links":{},"Meta":{}}`,
 		},
@@ -107,7 +107,7 @@ func TestWhatIsKept(t *testing.T) {
 			in: `{"Data":{"Party":{"PartyId":"p","Relationships":{"Account":{"Id":"a2"}}}}}`, want: `{"Data":{}}`,
 		},
 		"the customer, less the mention of another account": {
-			path: "/party", withheld: audit.Withheld{Rule: 1},
+			path: "/party", withheld: audit.Withheld{Unexpected: 1},
 			in: `{"Data":{"Party":{"PartyId":"p","Relationships":{"Account":{"Id":"a2"}}}}}`, want: `{"Data":{"Party":{"PartyId":"p"}}}`,
 		},
 		"the customer with a consented account": {path: "/party", in: `{"Data":{"Party":{"Relationships":{"Account":{"Id":"a3"}}}}}`},
