@@ -162,6 +162,18 @@ func (t *Trim) decode(withhold *ast.Term) error {
 	return nil
 }
 
+// addAll takes in a list of orders.
+func (t *Trim) addAll(list *ast.Term) error {
+	var orders *ast.Array
+	if list != nil {
+		orders, _ = list.Value.(*ast.Array)
+	}
+	if orders == nil {
+		return errors.New("the orders are not a list")
+	}
+	return orders.Iter(func(order *ast.Term) error { return t.add(order.Value) })
+}
+
 // add takes in one order. Orders only ever add to what is removed, so no rule can undo another's.
 func (t *Trim) add(order ast.Value) error {
 	switch order := order.(type) {
@@ -191,14 +203,14 @@ func (t *Trim) addPart(key, value *ast.Term) error {
 	var ms int64
 	switch name, _ := key.Value.(ast.String); name {
 	case "field":
-		t.OtherFields, ok = appendField(t.OtherFields, value)
+		t.OtherFields, ok = withField(t.OtherFields, value)
 	case "detail_fields":
 		var fields *ast.Array
 		if fields, ok = value.Value.(*ast.Array); ok {
 			t.DetailFields = slices.Grow(t.DetailFields, fields.Len())
 		}
 		for i := 0; ok && i < fields.Len(); i++ {
-			t.DetailFields, ok = appendField(t.DetailFields, fields.Elem(i))
+			t.DetailFields, ok = withField(t.DetailFields, fields.Elem(i))
 		}
 	case "before_ms":
 		if ms, ok = wholeNumber(value); t.FromMS == nil || ms > *t.FromMS {
@@ -217,9 +229,14 @@ func (t *Trim) addPart(key, value *ast.Term) error {
 	return nil
 }
 
-func appendField(fields []string, term *ast.Term) ([]string, bool) {
-	name, _ := term.Value.(ast.String)
-	return append(fields, validText(string(name))), name != ""
+// withField keeps fields sorted and free of repeats, so that the order of the rules makes no difference.
+func withField(fields []string, term *ast.Term) ([]string, bool) {
+	text, _ := term.Value.(ast.String)
+	name := validText(string(text))
+	if i, found := slices.BinarySearch(fields, name); !found {
+		fields = slices.Insert(fields, i, name)
+	}
+	return fields, name != ""
 }
 
 // wholeNumber drops a fraction, which arithmetic on times can leave.

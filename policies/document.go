@@ -27,6 +27,8 @@ type Consent struct {
 	// The JSON form is head followed by the permissions, which many consents share.
 	head        []byte
 	permissions *permissionList
+	api, bank   string
+	openEnded   bool
 }
 
 // NewConsent converts facts once.
@@ -60,6 +62,9 @@ func NewConsent(facts ConsentFacts) *Consent {
 		term:        ast.ObjectTerm(terms.moments(items, times[:])...),
 		head:        slices.Clone(appendConsentHead(buffer[:0], &facts, times[:])),
 		permissions: permissions,
+		api:         facts.API,
+		bank:        facts.Bank,
+		openEnded:   facts.ExpiresMS == 0,
 	}
 }
 
@@ -117,6 +122,18 @@ func (in *Input) document() *ast.Term {
 		items = append(items, ast.Item(keyProposal, ast.ObjectTerm(terms.moments(proposal, p.times())...)))
 	}
 	return terms.add(ast.NewObject(items...))
+}
+
+var briefFields = refs("input.now_ms", "input.consent", "input.request.account")
+
+// briefDocument is the part of a read's document that briefFields names.
+func (in *Input) briefDocument() *ast.Term {
+	terms := make(termBlock, 0, 4)
+	return terms.add(ast.NewObject(
+		ast.Item(keyNow, terms.number(in.NowMS)),
+		ast.Item(keyConsent, in.Consent.term),
+		ast.Item(keyRequest, terms.add(ast.NewObject(ast.Item(keyAccount, terms.text(in.Request.Account))))),
+	))
 }
 
 // moment is a time that is left out of the document when it is nil. A null

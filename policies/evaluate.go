@@ -20,7 +20,8 @@ var (
 	policyError = []Reason{{Code: "policy_error", Message: "The policy could not decide the call."}}
 
 	resultVar     = ast.VarTerm("result")
-	decisionQuery = ast.NewBody(ast.Equality.Expr(ast.MustParseTerm("data.consentgate.decision"), resultVar))
+	decisionRef   = ast.MustParseRef("data.consentgate.decision")
+	decisionQuery = ast.NewBody(ast.Equality.Expr(ast.NewTerm(decisionRef), resultVar))
 
 	// No built-in that reads the clock is available, so OPA need not ask the time.
 	unusedTime = time.Unix(1, 0)
@@ -28,18 +29,34 @@ var (
 
 // Decide evaluates the set, for at most DefaultTimeout. It never panics, and refuses when anything goes wrong.
 func (s *Set) Decide(ctx context.Context, in *Input) Verdict {
-	return s.decide(ctx, in, &budget{ctx: ctx, timeout: DefaultTimeout}, nil)
+	return s.decide(ctx, in, DefaultTimeout)
 }
 
-func (s *Set) decide(ctx context.Context, in *Input, limit *budget, tracer topdown.QueryTracer) (v Verdict) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			v = failure(s.digest, fmt.Errorf("the evaluation panicked: %v", cause))
-		}
-	}()
-	decision, err := s.query(ctx, decisionQuery, in.document(), limit, tracer)
+func (s *Set) decide(ctx context.Context, in *Input, timeout time.Duration) (v Verdict) {
+	defer s.refuseOnPanic(&v)
+	limit := &budget{ctx: ctx, timeout: timeout}
+	if s.shortForms == nil || in.Action != Read || in.Consent == nil {
+		return s.decideInFull(ctx, in, limit, nil)
+	}
+	kind := kindOf(in)
+	form, tried := s.shortForms.Get(kind)
+	if form != nil && form.allows(ctx, s, in, limit, &v) {
+		return v
+	}
+	if v = s.decideInFull(ctx, in, limit, nil); v.Allow && !tried {
+		s.shortForms.Add(kind, s.specialise(context.WithoutCancel(ctx), in, &budget{ctx: context.WithoutCancel(ctx), timeout: timeout}))
+	}
+	return v
+}
+
+func (s *Set) decideInFull(ctx context.Context, in *Input, limit *budget, tracer topdown.QueryTracer) (v Verdict) {
+	defer s.refuseOnPanic(&v)
+	solutions, err := s.solve(ctx, decisionQuery, in.document(), limit, tracer)
+	if err == nil && len(solutions) != 1 {
+		err = errors.New("the policy gave no decision")
+	}
 	if err == nil {
-		err = s.decode(in.Action, decision, &v)
+		err = s.decode(in.Action, solutions[0]["result"].Value, &v)
 	}
 	if err != nil {
 		return failure(s.digest, err)
@@ -48,15 +65,22 @@ func (s *Set) decide(ctx context.Context, in *Input, limit *budget, tracer topdo
 	return v
 }
 
-// query returns the value that body gives to resultVar, or nil if it is undefined.
-// It goes to OPA's evaluator directly: the rego package would add a transaction,
-// a goroutine and a conversion to Go values to every call.
-func (s *Set) query(ctx context.Context, body ast.Body, input *ast.Term, limit *budget, tracer topdown.QueryTracer) (ast.Value, error) {
+func (s *Set) refuseOnPanic(v *Verdict) {
+	if cause := recover(); cause != nil {
+		*v = failure(s.digest, fmt.Errorf("the evaluation panicked: %v", cause))
+	}
+}
+
+// solve returns the bindings of each way in which body holds. It goes to OPA's
+// evaluator directly: the rego package would add a transaction, a goroutine and
+// a conversion to Go values to every call.
+func (s *Set) solve(ctx context.Context, body ast.Body, input *ast.Term, limit *budget, tracer topdown.QueryTracer) (topdown.QueryResultSet, error) {
 	query := topdown.NewQuery(body).
 		WithCompiler(s.compiler).
 		WithStore(s.store).
 		WithTransaction(s.reading).
 		WithBaseCache(fixedData{s.data}).
+		WithVirtualCache(new(lazyCache)).
 		WithInput(input).
 		WithCancel(limit).
 		WithTime(unusedTime).
@@ -65,15 +89,11 @@ func (s *Set) query(ctx context.Context, body ast.Body, input *ast.Term, limit *
 	if tracer != nil {
 		query = query.WithQueryTracer(tracer)
 	}
-	var result ast.Value
-	err := query.Iter(ctx, func(bindings topdown.QueryResult) error {
-		result = bindings["result"].Value
-		return nil
-	})
+	solutions, err := query.Run(ctx)
 	if limit.spent != nil {
 		return nil, limit.spent
 	}
-	return result, err
+	return solutions, err
 }
 
 func failure(digest string, err error) Verdict {
@@ -89,6 +109,22 @@ func (d fixedData) Get(ref ast.Ref) ast.Value {
 }
 
 func (fixedData) Put(ast.Ref, ast.Value) {}
+
+// lazyCache puts off making OPA's cache of rule values, which a short form seldom needs.
+type lazyCache struct{ made topdown.VirtualCache }
+
+func (c *lazyCache) cache() topdown.VirtualCache {
+	if c.made == nil {
+		c.made = topdown.NewVirtualCache()
+	}
+	return c.made
+}
+
+func (c *lazyCache) Push()                             { c.cache().Push() }
+func (c *lazyCache) Pop()                              { c.cache().Pop() }
+func (c *lazyCache) Get(ref ast.Ref) (*ast.Term, bool) { return c.cache().Get(ref) }
+func (c *lazyCache) Put(ref ast.Ref, value *ast.Term)  { c.cache().Put(ref, value) }
+func (c *lazyCache) Keys() []ast.Ref                   { return c.cache().Keys() }
 
 // freeSteps covers any read under the shipped rules, which so cost no timer and
 // no look at the clock, and are not refused because the process was held up.

@@ -52,7 +52,7 @@ func (s *Set) runGuards(ctx context.Context, report *Report) {
 		report.Guards++
 		// After a few runaways the rest get no patience, so that checking stays quick.
 		limit := &budget{ctx: ctx, timeout: testTimeout, maxSteps: max(guardSteps>>len(report.Runaways), 8*freeSteps)}
-		v := s.decide(ctx, &g.input, limit, nil)
+		v := s.decideInFull(ctx, &g.input, limit, nil)
 		switch {
 		case errors.Is(v.Err, errTimeout):
 			report.Runaways = append(report.Runaways, g.name)

@@ -36,7 +36,7 @@ func (s *Set) lint(modules map[string]*ast.Module, origins map[string]ast.Locati
 	if resolver.Compile(modules); resolver.Failed() {
 		return located("", resolver.Errors)
 	}
-	l := &linter{set: s, modules: resolver.Modules, wanted: []ast.Ref{ast.MustParseRef("data.consentgate.decision")}}
+	l := &linter{set: s, modules: resolver.Modules, wanted: []ast.Ref{decisionRef}}
 	files := slices.Sorted(maps.Keys(l.modules))
 	for _, name := range files {
 		for _, rule := range l.modules[name].Rules {

@@ -16,6 +16,7 @@ import (
 	"strings"
 	"sync"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/storage"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
@@ -43,6 +44,8 @@ type Set struct {
 	store    storage.Store
 	// reading stays open for the life of the set, since nothing ever writes.
 	reading storage.Transaction
+	// shortForms is nil for a set that has its own way of deciding.
+	shortForms *lru.Cache[readKind, *shortForm]
 }
 
 // Load compiles the shipped policy with dir laid over it, or alone if dir is
@@ -151,7 +154,7 @@ func (s *Set) parseModules() (map[string]*ast.Module, error) {
 }
 
 // compile is strict for an overlay. An archived set must open under any later release, so it is not held to that.
-func (s *Set) compile(modules map[string]*ast.Module, strict bool) error {
+func (s *Set) compile(modules map[string]*ast.Module, strict bool) (err error) {
 	s.compiler = ast.NewCompiler().WithCapabilities(capabilities())
 	if strict {
 		schemas := ast.NewSchemaSet()
@@ -162,7 +165,10 @@ func (s *Set) compile(modules map[string]*ast.Module, strict bool) error {
 	if s.compiler.Compile(modules); s.compiler.Failed() {
 		return located("", s.compiler.Errors)
 	}
-	return nil
+	if s.onlyShipped(decisionFile, decisionRef) {
+		s.shortForms, err = lru.New[readKind, *shortForm](mostReadKinds)
+	}
+	return err
 }
 
 // setting returns a setting that is a list of names, or the names in one that is a table.

@@ -13,7 +13,14 @@ found if input.consent.id
 # title: The consent is authorised and has not expired
 in_force if {
 	input.consent.status == "Authorised"
-	not _past_expiry
+	input.now_ms < input.consent.expires_ms
+}
+
+# METADATA
+# title: The consent is authorised and open-ended
+in_force if {
+	input.consent.status == "Authorised"
+	not input.consent.expires_ms
 }
 
 # METADATA

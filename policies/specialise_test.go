@@ -1,0 +1,199 @@
+package policies
+
+import (
+	"encoding/json"
+	"flag"
+	"maps"
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/rego"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+)
+
+func TestMain(m *testing.M) {
+	// The command line, which is parsed later, can still choose another seed.
+	if flag.Set("rapid.seed", "1") != nil || flag.Set("rapid.nofailfile", "true") != nil {
+		os.Exit(2)
+	}
+	os.Exit(m.Run())
+}
+
+// awkward has a rule for each way in which a condition can reach a field that differs within a kind of read.
+var awkward = files{
+	settingsFile: "max_history_days: 30\nmax_unattended_calls: 2\nblocked_clients: [blocked]\n",
+	"awkward.rego": `package consentgate.access
+
+reason(code) := {"code": code, "message": "No."}
+
+deny contains reason("direct") if {
+	input.request.resource == "balances"
+	input.caller.user == "bob"
+}
+
+deny contains reason("by_helper") if {
+	input.request.resource == "accounts"
+	_odd
+}
+
+deny contains reason("by_function") if _named("route", "second")
+
+deny contains reason("whole_input") if {
+	input.request.resource == "transactions"
+	everything := input
+	everything.consent.customer == "c_2"
+	everything.caller.client == "acme"
+}
+
+deny contains reason("in_closure") if {
+	input.request.resource == "statements"
+	every account in input.consent.accounts {
+		account == "a_1"
+	}
+}
+
+deny contains reason("many_solutions") if {
+	some permission in input.consent.permissions
+	count(permission) == 7 + input.consent.version
+}
+
+deny contains reason("carried") if {
+	client := input.caller.client
+	client == input.caller.issuer
+}
+
+deny contains reason("breaks") if {
+	input.request.resource == "offers"
+	1 / (input.consent.version - 1) > 5
+}
+
+withhold contains {"field": input.caller.user} if input.caller.kind == "singleview"
+
+withhold contains {"field": "Fixed"} if input.caller.client == "acme"
+
+withhold contains {"after_ms": input.now_ms} if not input.consent.to_ms
+
+_odd if {
+	input.caller.kind == "token"
+	false
+} else if input.now_ms % 2 == 1
+
+_named(field, value) if {
+	input.request[field] == value
+	input.request.api == "v4.0"
+}
+`,
+}
+
+func oneOf[T any](t *rapid.T, label string, values ...T) T {
+	return rapid.SampledFrom(values).Draw(t, label)
+}
+
+// someKind draws a kind of read, and someReadOf one read of that kind.
+func someKind(t *rapid.T) (Input, ConsentFacts) {
+	all := shippedSetting("accepted_permissions")
+	lacking := rapid.SliceOfN(rapid.SampledFrom(all), 0, 5).Draw(t, "lacking")
+	return Input{
+			Action: Read,
+			Caller: Caller{Kind: oneOf(t, "kind", "singleview", "token"), Client: oneOf(t, "client", "acme", "other", "acme", "blocked")},
+			Request: Request{
+				API: oneOf(t, "api", "v3.1", "v4.0"), Bank: oneOf(t, "bank", "SAMA", "", "SAMA", "", "OTHER"), ConsentID: "c",
+				Resource:        oneOf(t, "resource", "transactions", "accounts", "balances", "statements", "offers", "statement_file"),
+				CustomerPresent: rapid.Bool().Draw(t, "present"), FurtherPage: rapid.Bool().Draw(t, "page"),
+			},
+		},
+		facts(holding(slices.DeleteFunc(all, func(p string) bool { return slices.Contains(lacking, p) })...))
+}
+
+func someReadOf(t *rapid.T, in Input, f ConsentFacts) *Input {
+	in.NowMS = now + oneOf[int64](t, "later", 0, 1, 2, 20*dayMS-1, 20*dayMS)
+	in.Caller.User, in.Caller.Issuer = oneOf(t, "user", "alice", "bob"), oneOf(t, "issuer", "", "", "acme")
+	in.Request.Route, in.Request.Account = oneOf(t, "route", "first", "second"), oneOf(t, "account", "a_1", "", "a_2")
+	in.Request.CallsInWindow = oneOf(t, "calls", 0, 0, 0, 2)
+	f.API, f.Bank = oneOf(t, "made on", "v3.1", "v3.1", "v4.0"), oneOf(t, "made at", "SAMA", "SAMA", "SAMA", "OTHER")
+	f.Status = oneOf(t, "status", "Authorised", "Authorised", "Authorised", "Authorised", "Revoked", "AwaitingAuthorisation")
+	f.Version, f.Customer = oneOf(t, "version", 2, 3, 1, 5), oneOf(t, "customer", "c_1", "c_2")
+	f.Accounts = oneOf(t, "accounts", []string{"a_1", "a_2"}, []string{"a_1"})
+	f.ExpiresMS = oneOf(t, "expiry", f.ExpiresMS, f.ExpiresMS, 0)
+	f.FromMS, f.ToMS = oneOf(t, "from", nil, new(int64(0)), new(now-dayMS)), oneOf(t, "to", nil, new(now+dayMS))
+	in.Consent = NewConsent(f)
+	return &in
+}
+
+// The oracle is OPA's ordinary interface, given the set's archive and the JSON that the trail holds.
+func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
+	for name, overlay := range map[string]files{"shipped": nil, "awkward": awkward} {
+		t.Run(name, func(t *testing.T) {
+			s, ctx := load(t, overlay), t.Context()
+			var data map[string]any
+			require.NoError(t, json.Unmarshal([]byte(s.files[dataFile]), &data))
+			options := []func(*rego.Rego){rego.Query("data.consentgate.decision"), rego.Data(data), rego.StrictBuiltinErrors(true)}
+			for _, file := range slices.DeleteFunc(slices.Collect(maps.Keys(s.files)), func(f string) bool { return !isRego(f) }) {
+				options = append(options, rego.Module(file, s.files[file]))
+			}
+			stock, err := rego.New(options...).PrepareForEval(ctx)
+			require.NoError(t, err)
+
+			short := 0
+			rapid.Check(t, func(t *rapid.T) {
+				kind, f := someKind(t)
+				for range 30 {
+					in := someReadOf(t, kind, f)
+					want := failure("", nil)
+					if results, err := stock.Eval(ctx, rego.EvalParsedInput(ast.MustParseTerm(string(in.AppendJSON(nil))).Value), rego.EvalGenerateJSON(keepTerm)); err == nil {
+						want = Verdict{}
+						require.NoError(t, s.decode(Read, results[0].Expressions[0].Value.(*ast.Term).Value, &want))
+					}
+					if form, _ := s.shortForms.Peek(kindOf(in)); form != nil && form.allows(ctx, s, in, &budget{ctx: ctx, timeout: testTimeout}, &Verdict{}) {
+						short++
+					}
+					got := s.decide(ctx, in, testTimeout)
+					require.Equal(t, string(want.AppendJSON(nil)), string(got.AppendJSON(nil)), "%s", in.AppendJSON(nil))
+				}
+			})
+			assert.Greater(t, short, 50, "the short forms were hardly used")
+		})
+	}
+}
+
+func keepTerm(term *ast.Term, _ *rego.EvalContext) (any, error) { return term, nil }
+
+func TestAnEarlierAllowDoesNotCarryOver(t *testing.T) {
+	s := load(t, nil)
+	for range 2 {
+		require.True(t, s.Decide(t.Context(), read("balances")).Allow)
+	}
+	for code, change := range map[string]func(*ConsentFacts){
+		"consent_revoked":     func(f *ConsentFacts) { f.Status = "Revoked" },
+		"consent_expired":     func(f *ConsentFacts) { f.ExpiresMS = now },
+		"account_not_covered": func(f *ConsentFacts) { f.Accounts = nil },
+		"bank_mismatch":       func(f *ConsentFacts) { f.Bank = "OTHER" },
+		"permission_missing":  holding("ReadAccountsBasic"),
+	} {
+		assert.Equal(t, []string{code}, codes(s.Decide(t.Context(), read("balances", change))))
+	}
+}
+
+func TestASetWithItsOwnDecisionIsAlwaysEvaluatedInFull(t *testing.T) {
+	s := load(t, files{"mine.rego": "package consentgate\n\ndecision := {\"allow\": false} if input.caller.user == \"bob\"\n"})
+	in := read("balances")
+	require.True(t, s.Decide(t.Context(), in).Allow)
+	in.Caller.User = "bob"
+	assert.Equal(t, []string{"policy_error"}, codes(s.Decide(t.Context(), in)))
+}
+
+func TestVerdictsDoNotShareWhatOneOfThemAddsTo(t *testing.T) {
+	s := load(t, files{"fields.rego": "package consentgate.access\n\nwithhold contains {\"field\": name} if some name in [\"b\", \"d\", \"f\"]\n\nwithhold contains {\"field\": input.caller.user}\n"})
+	var verdicts []Verdict
+	for _, user := range []string{"z", "a", "c"} {
+		in := read("balances")
+		in.Caller.User = user
+		verdicts = append(verdicts, s.Decide(t.Context(), in))
+	}
+	assert.Equal(t, []string{"a", "b", "d", "f"}, verdicts[1].Trim.OtherFields)
+	assert.Equal(t, []string{"b", "c", "d", "f"}, verdicts[2].Trim.OtherFields)
+}
