@@ -1,6 +1,7 @@
 package policies
 
 import (
+	"bytes"
 	"encoding/json"
 	"flag"
 	"maps"
@@ -17,59 +18,27 @@ import (
 
 func TestMain(m *testing.M) {
 	// The command line, which is parsed later, can still choose another seed.
-	if flag.Set("rapid.seed", "1") != nil || flag.Set("rapid.nofailfile", "true") != nil {
+	if flag.Set("rapid.seed", "1") != nil || flag.Set("rapid.checks", "40") != nil || flag.Set("rapid.nofailfile", "true") != nil {
 		os.Exit(2)
 	}
 	os.Exit(m.Run())
 }
 
-// awkward has a rule for each way in which a condition can reach a field that differs within a kind of read.
-var awkward = files{
-	settingsFile: "max_history_days: 30\nmax_unattended_calls: 2\nblocked_clients: [blocked]\n",
-	"awkward.rego": `package consentgate.access
-
-reason(code) := {"code": code, "message": "No."}
-
-deny contains reason("direct") if {
-	input.request.resource == "balances"
-	input.caller.user == "bob"
-}
-
-deny contains reason("by_helper") if {
-	input.request.resource == "accounts"
-	_odd
-}
-
-deny contains reason("by_function") if _named("route", "second")
-
-deny contains reason("whole_input") if {
-	input.request.resource == "transactions"
-	everything := input
-	everything.consent.customer == "c_2"
-	everything.caller.client == "acme"
-}
-
-deny contains reason("in_closure") if {
-	input.request.resource == "statements"
-	every account in input.consent.accounts {
-		account == "a_1"
-	}
-}
-
-deny contains reason("many_solutions") if {
-	some permission in input.consent.permissions
-	count(permission) == 7 + input.consent.version
-}
-
-deny contains reason("carried") if {
-	client := input.caller.client
-	client == input.caller.issuer
-}
-
-deny contains reason("breaks") if {
-	input.request.resource == "offers"
-	1 / (input.consent.version - 1) > 5
-}
+// overlays has a rule for each way in which a condition can reach a field that differs within a kind of read.
+var overlays = map[string]files{
+	"shipped":                 nil,
+	"settings":                {settingsFile: "max_history_days: 30\nmax_unattended_calls: 2\nblocked_clients: [blocked]\n"},
+	"own status rule":         {"mine.rego": "package consentgate.status\n\nin_force if input.caller.user == \"bob\"\n"},
+	"directly":                denyIf(`input.caller.kind == "token"; input.caller.user == "bob"`, ""),
+	"through else":            denyIf(`_odd`, `_odd if { input.caller.kind == "token" } else if { input.now_ms % 2 == 1 }`),
+	"through a function":      denyIf(`_is("route", "second")`, `_is(field, value) if input.request[field] == value`),
+	"the whole input":         denyIf(`all_of_it := input; all_of_it.consent.customer == "c_2"`, ""),
+	"in a closure":            denyIf(`every account in input.consent.accounts { account == "a_1" }`, ""),
+	"under with":              denyIf(`_bob with input.caller.kind as "token"`, `_bob if input.caller.user == "bob"`),
+	"many solutions":          denyIf(`some permission in input.consent.permissions; count(permission) == 6 + input.consent.version`, ""),
+	"a variable carried over": denyIf(`client := input.caller.client; client == input.caller.issuer`, ""),
+	"an error":                denyIf(`1 / (input.consent.version - 1) > 5`, ""),
+	"orders": {"mine.rego": `package consentgate.access
 
 withhold contains {"field": input.caller.user} if input.caller.kind == "singleview"
 
@@ -77,16 +46,12 @@ withhold contains {"field": "Fixed"} if input.caller.client == "acme"
 
 withhold contains {"after_ms": input.now_ms} if not input.consent.to_ms
 
-_odd if {
-	input.caller.kind == "token"
-	false
-} else if input.now_ms % 2 == 1
-
-_named(field, value) if {
-	input.request[field] == value
-	input.request.api == "v4.0"
+quota := {"calls": 3, "hours": 1} if input.request.route == "second"
+`},
 }
-`,
+
+func denyIf(condition, helper string) files {
+	return files{"mine.rego": "package consentgate.access\n\ndeny contains {\"code\": \"mine\", \"message\": \"No.\"} if { " + condition + " }\n\n" + helper}
 }
 
 func oneOf[T any](t *rapid.T, label string, values ...T) T {
@@ -113,8 +78,10 @@ func someReadOf(t *rapid.T, in Input, f ConsentFacts) *Input {
 	in.NowMS = now + oneOf[int64](t, "later", 0, 1, 2, 20*dayMS-1, 20*dayMS)
 	in.Caller.User, in.Caller.Issuer = oneOf(t, "user", "alice", "bob"), oneOf(t, "issuer", "", "", "acme")
 	in.Request.Route, in.Request.Account = oneOf(t, "route", "first", "second"), oneOf(t, "account", "a_1", "", "a_2")
-	in.Request.CallsInWindow = oneOf(t, "calls", 0, 0, 0, 2)
-	f.API, f.Bank = oneOf(t, "made on", "v3.1", "v3.1", "v4.0"), oneOf(t, "made at", "SAMA", "SAMA", "SAMA", "OTHER")
+	in.Request.CallsInWindow = oneOf(t, "calls", 0, 0, 0, 0, 0, 2)
+	if oneOf(t, "made elsewhere", false, false, false, false, true) {
+		f.API, f.Bank = oneOf(t, "made on", "v3.1", "v4.0"), oneOf(t, "made at", "SAMA", "OTHER")
+	}
 	f.Status = oneOf(t, "status", "Authorised", "Authorised", "Authorised", "Authorised", "Revoked", "AwaitingAuthorisation")
 	f.Version, f.Customer = oneOf(t, "version", 2, 3, 1, 5), oneOf(t, "customer", "c_1", "c_2")
 	f.Accounts = oneOf(t, "accounts", []string{"a_1", "a_2"}, []string{"a_1"})
@@ -126,7 +93,7 @@ func someReadOf(t *rapid.T, in Input, f ConsentFacts) *Input {
 
 // The oracle is OPA's ordinary interface, given the set's archive and the JSON that the trail holds.
 func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
-	for name, overlay := range map[string]files{"shipped": nil, "awkward": awkward} {
+	for name, overlay := range overlays {
 		t.Run(name, func(t *testing.T) {
 			s, ctx := load(t, overlay), t.Context()
 			var data map[string]any
@@ -141,10 +108,12 @@ func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
 			short := 0
 			rapid.Check(t, func(t *rapid.T) {
 				kind, f := someKind(t)
-				for range 30 {
+				for range 16 {
 					in := someReadOf(t, kind, f)
+					recorded, err := ast.ValueFromReader(bytes.NewReader(in.AppendJSON(nil)))
+					require.NoError(t, err)
 					want := failure("", nil)
-					if results, err := stock.Eval(ctx, rego.EvalParsedInput(ast.MustParseTerm(string(in.AppendJSON(nil))).Value), rego.EvalGenerateJSON(keepTerm)); err == nil {
+					if results, err := stock.Eval(ctx, rego.EvalParsedInput(recorded), rego.EvalGenerateJSON(keepTerm)); err == nil {
 						want = Verdict{}
 						require.NoError(t, s.decode(Read, results[0].Expressions[0].Value.(*ast.Term).Value, &want))
 					}
@@ -155,7 +124,7 @@ func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
 					require.Equal(t, string(want.AppendJSON(nil)), string(got.AppendJSON(nil)), "%s", in.AppendJSON(nil))
 				}
 			})
-			assert.Greater(t, short, 50, "the short forms were hardly used")
+			assert.Greater(t, short, 10, "the short forms were hardly used")
 		})
 	}
 }

@@ -1,5 +1,8 @@
 package consentgate.access
 
+# METADATA
+# title: The quota that this read counts against, or false
+# scope: document
 default quota := false
 
 # METADATA
