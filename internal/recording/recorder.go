@@ -1,0 +1,148 @@
+// Package recording is the one way into the trail for everything that serves
+// requests. It turns ids into pseudonyms and keeps strangers from filling the disk.
+package recording
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+)
+
+// Errors of a record that was not written.
+var (
+	ErrTrailDown = errors.New("the audit trail cannot be written")
+	// ErrThrottled means that the event was only counted, for the next summary record.
+	ErrThrottled = errors.New("too many requests without valid credentials")
+)
+
+// Recorder writes records. It is safe for concurrent use.
+type Recorder struct {
+	*audit.Pseudonyms
+
+	journal *audit.Journal
+	observe func(*audit.Record)
+	flood   *floodGate
+}
+
+// New returns a recorder that also hands each durable record to observe.
+func New(journal *audit.Journal, pseudonyms *audit.Pseudonyms, observe func(*audit.Record)) *Recorder {
+	return &Recorder{Pseudonyms: pseudonyms, journal: journal, observe: observe, flood: newFloodGate()}
+}
+
+// Ready returns ErrTrailDown while records cannot be written, so that nothing is done that could not be recorded.
+func (r *Recorder) Ready() error {
+	if err := r.journal.Err(); err != nil {
+		return fmt.Errorf("%w: %w", ErrTrailDown, err)
+	}
+	return nil
+}
+
+// Append returns once the records are on disk.
+func (r *Recorder) Append(records ...*audit.Record) error {
+	now := time.Now()
+	for _, record := range records {
+		if record.End.IsZero() {
+			record.End = now
+		}
+		if record.Start.IsZero() {
+			record.Start = record.End
+		}
+	}
+	if err := r.journal.Append(records...); err != nil {
+		return fmt.Errorf("%w: %w", ErrTrailDown, err)
+	}
+	for _, record := range records {
+		r.observe(record)
+	}
+	return nil
+}
+
+// AppendStranger is Append for a request that anyone could have sent. In a flood it returns ErrThrottled.
+func (r *Recorder) AppendStranger(record *audit.Record) error {
+	if !r.flood.admit(record.Request.Source, time.Now()) {
+		return ErrThrottled
+	}
+	return r.Append(record)
+}
+
+// Summarise records how many requests were throttled since it last did.
+func (r *Recorder) Summarise() error {
+	summary := r.flood.summary(time.Now())
+	if summary == nil {
+		return nil
+	}
+	if err := r.Append(summary); err != nil {
+		return err
+	}
+	r.flood.forget(summary)
+	return nil
+}
+
+// Has reports whether the journal holds the record.
+func (r *Recorder) Has(id string) (bool, error) {
+	return r.journal.Has(id)
+}
+
+// Describe fills in which version of which consent a record is about.
+func (r *Recorder) Describe(record *audit.Record, c *consent.Consent) {
+	status, _ := c.StatusAt(time.Now())
+	record.Client, record.User, record.Issuer = c.Owner.Client, c.Owner.User, c.Owner.Issuer
+	record.Bank, record.ConsentID, record.ConsentVersion, record.ConsentStatus = c.Bank, c.ID, c.Version, string(status)
+	record.Customer, record.Accounts = r.Customer(c.Customer), r.Accounts(c.Accounts)
+}
+
+// Accounts returns the pseudonym of each account.
+func (r *Recorder) Accounts(ids []string) []string {
+	pseudonyms := make([]string, len(ids))
+	for i, id := range ids {
+		pseudonyms[i] = r.Account(id)
+	}
+	return pseudonyms
+}
+
+// Redact replaces the consent's customer and account ids in free text, such as the reason for a revocation.
+func (r *Recorder) Redact(text string, c *consent.Consent) string {
+	if text == "" || c.Customer == "" {
+		return text
+	}
+	return replaceWords(text, func(rest string) (id, pseudonym string) {
+		if startsWithWord(rest, c.Customer) {
+			id, pseudonym = c.Customer, r.Customer(c.Customer)
+		}
+		for _, account := range c.Accounts {
+			if len(account) > len(id) && startsWithWord(rest, account) {
+				id, pseudonym = account, r.Account(account)
+			}
+		}
+		return id, pseudonym
+	})
+}
+
+// replaceWords asks match at the start of each word. Going by words keeps an id such as "1" from mangling every number.
+func replaceWords(text string, match func(rest string) (old, replacement string)) string {
+	var out strings.Builder
+	for at := 0; at < len(text); {
+		if at == 0 || !isWordByte(text[at-1]) {
+			if old, replacement := match(text[at:]); old != "" {
+				out.WriteString(replacement)
+				at += len(old)
+				continue
+			}
+		}
+		out.WriteByte(text[at])
+		at++
+	}
+	return out.String()
+}
+
+func startsWithWord(text, word string) bool {
+	return strings.HasPrefix(text, word) && (len(text) == len(word) || !isWordByte(text[len(word)]))
+}
+
+func isWordByte(b byte) bool {
+	return b >= '0' && b <= '9' || b >= 'a' && b <= 'z' || b >= 'A' && b <= 'Z'
+}

@@ -1,0 +1,105 @@
+// Package refusal describes a request that is turned down, apart from any wire format.
+package refusal
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+)
+
+// The reason codes that Go gives. The policy gives the others.
+const (
+	RouteUnknown       = "route_unknown"
+	PathNotCanonical   = "path_not_canonical"
+	MethodNotAllowed   = "method_not_allowed"
+	NotAcceptable      = "not_acceptable"
+	TooEarly           = "too_early"
+	CredentialsMissing = "credentials_missing"
+	CredentialsInvalid = "credentials_invalid"
+	SessionInvalid     = "session_invalid"
+	SignatureInvalid   = "signature_invalid"
+	TokenInvalid       = "token_invalid"
+	TokenExpired       = "token_expired"
+	ScopeMissing       = "scope_missing"
+	CallerNotAllowed   = "caller_not_allowed"
+	Throttled          = "throttled"
+	BodyInvalid        = "body_invalid"
+	BodyTooLarge       = "body_too_large"
+	BodyTooSlow        = "body_too_slow"
+	BodyUnsupported    = "body_unsupported"
+	FieldMissing       = "field_missing"
+	FieldInvalid       = "field_invalid"
+	FieldUnexpected    = "field_unexpected"
+	DateInvalid        = "date_invalid"
+	RequestIDReused    = "request_id_reused"
+	BankUnknown        = "bank_unknown"
+	BatchRefused       = "batch_refused"
+	OutsideWindow      = "outside_window"
+	ConsentBusy        = "consent_busy"
+	IllegalTransition  = "illegal_transition"
+	UpstreamError      = "upstream_error"
+	UpstreamFailed     = "upstream_failed"
+	AnswerUnchecked    = "answer_uncheckable"
+	AnswerTooLarge     = "answer_too_large"
+	ClientLeft         = "client_left"
+	Overloaded         = "overloaded"
+	StoreUnavailable   = "store_unavailable"
+	TrailUnavailable   = "trail_unavailable"
+	IssuerUnavailable  = "issuer_unavailable"
+)
+
+// The policy's codes on which an HTTP status or a wire format's error depends.
+const (
+	ConsentMissing       = "consent_missing"
+	ConsentNotFound      = "consent_not_found"
+	ConsentNotAuthorised = "consent_not_authorised"
+	ConsentRejected      = "consent_rejected"
+	ConsentRevoked       = "consent_revoked"
+	ConsentExpired       = "consent_expired"
+	BankMismatch         = "bank_mismatch"
+	QuotaExceeded        = "quota_exceeded"
+	PolicyError          = "policy_error"
+)
+
+// Refusal is why a request gets an error. Its text goes to the caller and into
+// the trail, so it never holds a secret, a customer id or an account id.
+type Refusal struct {
+	Status int
+	// Codes has at least one element, the most telling first.
+	Codes   []string
+	Message string
+	// Field is the part of the request at fault, if one is.
+	Field      string
+	RetryAfter time.Duration
+	// Items are the refused items of a batch.
+	Items []Item
+}
+
+// Item is one refused item of a batch.
+type Item struct {
+	// Index counts from 0.
+	Index     int
+	Bank      string
+	ConsentID string
+	Codes     []string
+	Message   string
+}
+
+// New returns a refusal with one code.
+func New(status int, code, format string, args ...any) *Refusal {
+	return &Refusal{Status: status, Codes: []string{code}, Message: fmt.Sprintf(format, args...)}
+}
+
+// BadField returns a 400 whose message is the field's name followed by the complaint.
+func BadField(code, field, format string, args ...any) *Refusal {
+	r := New(http.StatusBadRequest, code, "%s %s", field, fmt.Sprintf(format, args...))
+	r.Field = field
+	return r
+}
+
+// Code is the most telling code.
+func (r *Refusal) Code() string { return r.Codes[0] }
+
+// Reason is the value of X-Consent-Reason.
+func (r *Refusal) Reason() string { return strings.Join(r.Codes, ",") }
