@@ -46,7 +46,7 @@ func BenchmarkNewConsent(b *testing.B) {
 
 func BenchmarkAppendJSON(b *testing.B) {
 	in := read("transactions", narrow)
-	v := load(b, nil).Decide(b.Context(), in)
+	v := load(b, nil).Decide(b.Context(), in, testTimeout)
 	var buffer []byte
 	b.ReportAllocs()
 	for b.Loop() {

@@ -145,7 +145,7 @@ func (e *Engine) Stop() {
 func (e *Engine) Decide(ctx context.Context, in *Input) Verdict {
 	v := failure("", errNotStarted)
 	if set := e.enforced.active.Load(); set != nil {
-		v = set.decide(ctx, in, e.timeout)
+		v = set.Decide(ctx, in, e.timeout)
 	}
 	if v.Err != nil {
 		e.errors.Add(1)

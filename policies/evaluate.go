@@ -27,12 +27,8 @@ var (
 	unusedTime = time.Unix(1, 0)
 )
 
-// Decide evaluates the set, for at most DefaultTimeout. It never panics, and refuses when anything goes wrong.
-func (s *Set) Decide(ctx context.Context, in *Input) Verdict {
-	return s.decide(ctx, in, DefaultTimeout)
-}
-
-func (s *Set) decide(ctx context.Context, in *Input, timeout time.Duration) (v Verdict) {
+// Decide evaluates the set. It never panics, and refuses when anything goes wrong or timeout has passed.
+func (s *Set) Decide(ctx context.Context, in *Input, timeout time.Duration) (v Verdict) {
 	defer s.refuseOnPanic(&v)
 	limit := &budget{ctx: ctx, timeout: timeout}
 	if s.shortForms == nil || in.Action != Read || in.Consent == nil {

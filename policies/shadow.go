@@ -59,7 +59,7 @@ func (s *shadow) compare(ctx context.Context, observer Observer, timeout time.Du
 			s.dropped.Add(uint64(len(s.queue)))
 			return
 		case call := <-s.queue:
-			verdict := s.active.Load().decide(ctx, &call.input, timeout)
+			verdict := s.active.Load().Decide(ctx, &call.input, timeout)
 			if ctx.Err() != nil {
 				s.dropped.Add(1)
 				continue

@@ -120,7 +120,7 @@ func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
 					if form, _ := s.shortForms.Peek(kindOf(in)); form != nil && form.allows(ctx, s, in, &budget{ctx: ctx, timeout: testTimeout}, &Verdict{}) {
 						short++
 					}
-					got := s.decide(ctx, in, testTimeout)
+					got := s.Decide(ctx, in, testTimeout)
 					require.Equal(t, string(want.AppendJSON(nil)), string(got.AppendJSON(nil)), "%s", in.AppendJSON(nil))
 				}
 			})
@@ -134,7 +134,7 @@ func keepTerm(term *ast.Term, _ *rego.EvalContext) (any, error) { return term, n
 func TestAnEarlierAllowDoesNotCarryOver(t *testing.T) {
 	s := load(t, nil)
 	for range 2 {
-		require.True(t, s.Decide(t.Context(), read("balances")).Allow)
+		require.True(t, s.Decide(t.Context(), read("balances"), testTimeout).Allow)
 	}
 	for code, change := range map[string]func(*ConsentFacts){
 		"consent_revoked":     func(f *ConsentFacts) { f.Status = "Revoked" },
@@ -143,16 +143,16 @@ func TestAnEarlierAllowDoesNotCarryOver(t *testing.T) {
 		"bank_mismatch":       func(f *ConsentFacts) { f.Bank = "OTHER" },
 		"permission_missing":  holding("ReadAccountsBasic"),
 	} {
-		assert.Equal(t, []string{code}, codes(s.Decide(t.Context(), read("balances", change))))
+		assert.Equal(t, []string{code}, codes(s.Decide(t.Context(), read("balances", change), testTimeout)))
 	}
 }
 
 func TestASetWithItsOwnDecisionIsAlwaysEvaluatedInFull(t *testing.T) {
 	s := load(t, files{"mine.rego": "package consentgate\n\ndecision := {\"allow\": false} if input.caller.user == \"bob\"\n"})
 	in := read("balances")
-	require.True(t, s.Decide(t.Context(), in).Allow)
+	require.True(t, s.Decide(t.Context(), in, testTimeout).Allow)
 	in.Caller.User = "bob"
-	assert.Equal(t, []string{"policy_error"}, codes(s.Decide(t.Context(), in)))
+	assert.Equal(t, []string{"policy_error"}, codes(s.Decide(t.Context(), in, testTimeout)))
 }
 
 func TestVerdictsDoNotShareWhatOneOfThemAddsTo(t *testing.T) {
@@ -161,7 +161,7 @@ func TestVerdictsDoNotShareWhatOneOfThemAddsTo(t *testing.T) {
 	for _, user := range []string{"z", "a", "c"} {
 		in := read("balances")
 		in.Caller.User = user
-		verdicts = append(verdicts, s.Decide(t.Context(), in))
+		verdicts = append(verdicts, s.Decide(t.Context(), in, testTimeout))
 	}
 	assert.Equal(t, []string{"a", "b", "d", "f"}, verdicts[1].Trim.OtherFields)
 	assert.Equal(t, []string{"b", "c", "d", "f"}, verdicts[2].Trim.OtherFields)

@@ -1,0 +1,109 @@
+package policytool
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// Explanation says what a policy decided, and why.
+type Explanation struct {
+	// Asked and Consent are sentences.
+	Asked   string `json:"asked"`
+	Consent string `json:"consent"`
+	Allowed bool   `json:"allowed"`
+	Digest  string `json:"digest"`
+	Steps   []Step `json:"steps"`
+	// Notes say what the rules alone do not, such as that the record holds another verdict.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// Step is one rule's part in a decision.
+type Step struct {
+	// Effect is what the rule did, in plain words.
+	Effect string `json:"effect"`
+	// Title and Description are the rule's own, and may be empty.
+	Title       string `json:"title,omitempty"`
+	Description string `json:"description,omitempty"`
+	File        string `json:"file"`
+	Line        int    `json:"line"`
+	Source      string `json:"source"`
+}
+
+// Explain decides a call under set.
+func Explain(ctx context.Context, set *policies.Set, call *Call) *Explanation {
+	e, _ := explain(ctx, set, call)
+	return e
+}
+
+func explain(ctx context.Context, set *policies.Set, call *Call) (*Explanation, policies.Verdict) {
+	v, findings := set.Explain(ctx, call.Input())
+	e := &Explanation{Asked: call.Describe(), Consent: call.DescribeConsent(), Allowed: v.Allow, Digest: v.Digest, Steps: []Step{}}
+	// Why it was allowed comes before what was ordered.
+	place := func(f policies.Finding) int { return -slices.Index([]string{"decision", "in_force"}, f.Rule) }
+	slices.SortStableFunc(findings, func(a, b policies.Finding) int { return place(a) - place(b) })
+	for _, f := range findings {
+		effect := strings.Join(Effects(&f.Gave), " ")
+		switch f.Rule {
+		case "in_force":
+			effect = "The consent is in force."
+		case "decision":
+			effect = "No rule objects."
+		}
+		e.Steps = append(e.Steps, Step{effect, f.Title, f.Description, f.File, f.Line, f.Source})
+	}
+	if v.Err != nil {
+		e.Notes = append(e.Notes, fmt.Sprintf("The policy gave no answer, so the call is refused with policy_error: %v.", v.Err))
+	}
+	return e, v
+}
+
+// Explain explains a recorded decision under the rules that made it, or under other if that is not nil.
+func (l *Library) Explain(ctx context.Context, record *audit.Record, other *policies.Set) (*Explanation, error) {
+	if len(record.Policy.Input) == 0 || record.Policy.Digest == "" {
+		return nil, fmt.Errorf("the policy had no part in the record %s: %s", record.ID, summary(record))
+	}
+	call, err := ParseCall(record.Policy.Input)
+	if err != nil {
+		return nil, err
+	}
+	recorded, err := ParseVerdict(record.Policy.Result)
+	if err != nil {
+		return nil, err
+	}
+	set := other
+	if set == nil {
+		if set, err = l.Set(ctx, record.Policy.Digest); err != nil {
+			return nil, err
+		}
+	}
+	e, v := explain(ctx, set, call)
+	switch {
+	case !bytes.Equal(v.AppendJSON(nil), record.Policy.Result):
+		e.Notes = append(e.Notes, "The record holds another verdict. "+inWords(&recorded))
+	case record.Kind == audit.KindShadow:
+		e.Notes = append(e.Notes, "This is the shadow policy's verdict, which had no effect. The enforced one is in the record "+record.Call+".")
+	case v.Allow && (record.Outcome == audit.Deny || len(record.Reasons) > 0):
+		e.Notes = append(e.Notes, "The policy allowed the call, but the gateway did not complete it: "+summary(record)+".")
+	}
+	return e, nil
+}
+
+func inWords(v *policies.Verdict) string {
+	outcome := "Refused."
+	if v.Allow {
+		outcome = "Allowed."
+	}
+	return strings.Join(append([]string{outcome}, Effects(v)...), " ")
+}
+
+func summary(r *audit.Record) string {
+	parts := append([]string{string(r.Kind), r.Action, string(r.Outcome)}, r.Reasons...)
+	parts = append(parts, strings.TrimSuffix(r.Message, "."))
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ", ")
+}

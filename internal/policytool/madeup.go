@@ -1,0 +1,110 @@
+package policytool
+
+import (
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/internal/plain/nearest"
+	"github.com/consentgate/consentgate/policies"
+)
+
+const schemaFile = "schema/input.json"
+
+// field is a node of the input schema.
+type field struct {
+	Type        string            `json:"type"`
+	Description string            `json:"description"`
+	Enum        []string          `json:"enum"`
+	Properties  map[string]*field `json:"properties"`
+}
+
+func inputSchema() (*field, error) {
+	text, err := fs.ReadFile(policies.Shipped(), schemaFile)
+	if err != nil {
+		return nil, err
+	}
+	var root field
+	return &root, json.Unmarshal(text, &root)
+}
+
+// MakeUp returns a call that the shipped rules allow, with each of changes laid
+// over it in turn. A change is JSON in the shape of the input, with any part left out.
+func MakeUp(set *policies.Set, now time.Time, changes ...[]byte) (*Call, error) {
+	schema, err := inputSchema()
+	if err != nil {
+		return nil, err
+	}
+	var accepted []string
+	if err := json.Unmarshal([]byte(flatData(set)["accepted_permissions"]), &accepted); err != nil {
+		return nil, fmt.Errorf("reading accepted_permissions: %w", err)
+	}
+	// The changes are read twice, since the other times follow from the time of the call.
+	probe := Call{NowMS: now.UnixMilli()}
+	for _, change := range changes {
+		if err := schema.check("input", change); err != nil {
+			return nil, err
+		}
+		if err := json.Unmarshal(change, &probe); err != nil {
+			return nil, err
+		}
+	}
+	call := exampleCall(time.UnixMilli(probe.NowMS), accepted)
+	for _, change := range changes {
+		if err := json.Unmarshal(change, call); err != nil {
+			return nil, err
+		}
+	}
+	if call.Action != policies.Read {
+		call.Request.Resource, call.Request.Account = "", ""
+	}
+	if call.Action != policies.Create {
+		call.Proposal = nil
+	}
+	return call, nil
+}
+
+func exampleCall(now time.Time, permissions []string) *Call {
+	days := func(n int) int64 { return now.Add(time.Duration(n) * 24 * time.Hour).UnixMilli() }
+	call := &Call{
+		Version: policies.InputVersion, Action: policies.Read, NowMS: now.UnixMilli(),
+		Consent: &Consent{
+			ID: "aac-example", Version: 2, Bank: "BANK", API: "singleview", Status: "Authorised",
+			Permissions: permissions, Customer: "customer-1", Accounts: []string{"account-1"},
+			CreatedMS: days(-10), AuthoriseByMS: days(1), AuthorisedMS: days(-10), ExpiresMS: days(20), FirstExpiresMS: days(20),
+		},
+		Proposal: &Proposal{Permissions: []string{"ReadAccountsBasic", "ReadBalances"}, ExpiresMS: new(days(30))},
+	}
+	call.Caller.Kind, call.Caller.Client = "singleview", "acme"
+	call.Request.Route, call.Request.API, call.Request.Resource = "example", "singleview", "accounts"
+	return call
+}
+
+// check reports the first name or value in text that the schema does not have.
+func (f *field) check(name string, text json.RawMessage) error {
+	var word string
+	if f.Enum != nil && json.Unmarshal(text, &word) == nil && !slices.Contains(f.Enum, word) {
+		return fmt.Errorf("%s cannot be %q%s; it can be %s", name, word, nearest.Hint(word, f.Enum), strings.Join(f.Enum, ", "))
+	}
+	if f.Properties == nil {
+		return nil
+	}
+	var members map[string]json.RawMessage
+	if err := json.Unmarshal(text, &members); err != nil {
+		return fmt.Errorf("%s must be a JSON object: %w", name, err)
+	}
+	for _, key := range slices.Sorted(maps.Keys(members)) {
+		inner := f.Properties[key]
+		if inner == nil {
+			return fmt.Errorf("%s has no field %q%s", name, key, nearest.Hint(key, slices.Sorted(maps.Keys(f.Properties))))
+		}
+		if err := inner.check(name+"."+key, members[key]); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,91 @@
+package policytool
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/policies"
+)
+
+// Describe says in one sentence what was asked.
+func (c *Call) Describe() string {
+	asked := fmt.Sprintf("%s a consent", c.Action)
+	if c.Action == policies.Read {
+		accounts := "all its accounts"
+		if c.Request.Account != "" {
+			accounts = "the account " + c.Request.Account
+		}
+		presence := "without the customer"
+		if c.Request.CustomerPresent {
+			presence = "with the customer present"
+		}
+		asked = fmt.Sprintf("read %s of %s, %s", c.Request.Resource, accounts, presence)
+	}
+	return fmt.Sprintf("At %s the client %s asked to %s.", clock(c.NowMS), c.Caller.Client, asked)
+}
+
+// DescribeConsent says in one sentence what the consent held, or what was proposed.
+func (c *Call) DescribeConsent() string {
+	switch {
+	case c.Proposal != nil:
+		return fmt.Sprintf("It was to permit %s, %s.", listed(c.Proposal.Permissions), until(c.Proposal.ExpiresMS))
+	case c.Consent == nil || c.Consent.Status == "NotNamed":
+		return "It named no consent."
+	case c.Consent.Status == "NotFound":
+		return "It named a consent that does not exist or is another caller's."
+	}
+	var expires *int64
+	if c.Consent.ExpiresMS != 0 {
+		expires = &c.Consent.ExpiresMS
+	}
+	return fmt.Sprintf("The consent %s (version %d, %s) was for %s, %s.",
+		c.Consent.ID, c.Consent.Version, c.Consent.Status, listed(c.Consent.Permissions), until(expires))
+}
+
+// Effects says, a sentence each, what a verdict does beyond allowing.
+func Effects(v *policies.Verdict) []string {
+	var effects []string
+	add := func(applies bool, format string, args ...any) {
+		if applies {
+			effects = append(effects, fmt.Sprintf(format, args...))
+		}
+	}
+	for _, reason := range v.Reasons {
+		add(true, "%s (%s)", reason.Message, reason.Code)
+	}
+	t := &v.Trim
+	add(t.OtherAccounts, "Records of other accounts are removed.")
+	add(t.Credits, "Credits are removed.")
+	add(t.Debits, "Debits are removed.")
+	add(t.CardNumbers, "Card numbers are masked.")
+	add(len(t.DetailFields) > 0, "Detail fields are removed: %s.", listed(t.DetailFields))
+	add(len(t.OtherFields) > 0, "Fields are removed: %s.", listed(t.OtherFields))
+	if t.FromMS != nil {
+		add(true, "Records from before %s are removed.", clock(*t.FromMS))
+	}
+	if t.ToMS != nil {
+		add(true, "Records from after %s are removed.", clock(*t.ToMS))
+	}
+	if v.Quota != nil {
+		add(true, "The call counts towards a limit of %d in %g hours.", v.Quota.Limit, v.Quota.Window.Hours())
+	}
+	add(v.ExpiresMS != 0, "The consent now lasts until %s.", clock(v.ExpiresMS))
+	return effects
+}
+
+func listed(names []string) string {
+	if len(names) == 0 {
+		return "nothing"
+	}
+	return strings.Join(names, ", ")
+}
+
+func until(ms *int64) string {
+	if ms == nil {
+		return "with no expiry"
+	}
+	return "until " + clock(*ms)
+}
+
+func clock(ms int64) string { return time.UnixMilli(ms).UTC().Format("2006-01-02 15:04:05 UTC") }
