@@ -179,3 +179,17 @@ func (s *segment) describe(entries []located, at located) ([]located, error) {
 func damaged(name string, index int64, cause error) error {
 	return fmt.Errorf("%s is damaged at or after record %d; run `audit verify`: %w", name, index, cause)
 }
+
+// frame returns a block as the packer wrote it, or nil. The file may be renamed at any moment.
+func (f Folder) frame(first int64, at *located) []byte {
+	for _, extension := range []string{Packing, Packed} {
+		if file, err := os.Open(f.Segment(first, extension)); err == nil {
+			frame := make([]byte, at.packedSize)
+			_, err := file.ReadAt(frame, at.packedAt)
+			if file.Close(); err == nil && len(frame) > 0 {
+				return frame
+			}
+		}
+	}
+	return nil
+}

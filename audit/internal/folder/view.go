@@ -1,13 +1,18 @@
 package folder
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
 	"iter"
 	"math"
 	"slices"
 	"sort"
+
+	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/consentgate/consentgate/audit/internal/block"
 	"github.com/consentgate/consentgate/audit/internal/part"
@@ -116,7 +121,7 @@ func (v *View) segmentBlocks(first int64, s *part.Selector, index *indexReader, 
 			return nil, damaged(segment.name(), current.First, err)
 		}
 		return lines, nil
-	}}
+	}, Frame: func() []byte { return v.folder.frame(first, current) }}
 	for i := range ordered(entries, s.Backward) {
 		if current = &entries[i]; s.Admits(&current.Entry) {
 			if found.Entry = current.Entry; !yield(&found, nil) {
@@ -165,13 +170,35 @@ func (v *View) Seals(ctx context.Context, indexes []int64) iter.Seq2[*tree.Seal,
 	}
 }
 
-// SealsAfter returns the seals that cover the record at index, and later ones of the same segment.
-func (v *View) SealsAfter(ctx context.Context, index int64) ([]*tree.Seal, error) {
+// SealsFrom returns the root that was signed at size, or zero if none was, and the
+// later seals of the same segment. It reads the log from its end, and no further than it must.
+func (v *View) SealsFrom(size int64) (root tlog.Hash, later []*tree.Seal, err error) {
 	if len(v.segments) == 0 {
-		return nil, nil
+		return root, nil, fs.ErrNotExist
 	}
-	seals, err := v.sealsOf(ctx, v.holding(index))
-	return slices.DeleteFunc(seals, func(seal *tree.Seal) bool { return seal.Size <= index }), err
+	log, err := v.folder.SealLog(v.segments[v.holding(size)])
+	if err != nil {
+		return root, nil, err
+	}
+	if log.Start.Size == size {
+		root = log.Start.Root()
+	}
+	for rest := log.seals; len(rest) > 0; {
+		start := bytes.LastIndexByte(rest[:len(rest)-1], '\n') + 1
+		seal := new(tree.Seal)
+		if err := json.Unmarshal(rest[start:], seal); err != nil {
+			return root, nil, fmt.Errorf("%s is damaged: %w", log.name, err)
+		}
+		if seal.Size <= size {
+			if signed, err := tree.ParseCheckpoint(seal.Note); err == nil && signed.Size == size {
+				root = signed.Root
+			}
+			break
+		}
+		later, rest = append(later, seal), rest[:start]
+	}
+	slices.Reverse(later)
+	return root, later, nil
 }
 
 func (v *View) sealsOf(ctx context.Context, at int) ([]*tree.Seal, error) {

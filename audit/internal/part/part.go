@@ -78,6 +78,8 @@ type Block struct {
 	block.Entry
 	// Lines returns the block's lines, in buffer if there is room.
 	Lines func(buffer []byte) ([]byte, error)
+	// Frame, in a folder, returns the lines as they were compressed, or nil if they have not been.
+	Frame func() []byte
 }
 
 // Stretch is a step of a walk, valid until the next is yielded. Any field may be empty.

@@ -1,0 +1,129 @@
+// Package postgres gathers the trails of all nodes in one database, and reads them there.
+// It leaves no state on a connection, so it works behind a transaction-mode pooler.
+package postgres
+
+import (
+	"cmp"
+	"context"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/pressly/goose/v3"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/pgurl"
+)
+
+const (
+	versionTable  = "audit_schema"
+	schemaVersion = 1
+	// migrationLock is "cg-audit" as a number.
+	migrationLock    = 0x63672d6175646974
+	migrationTimeout = time.Minute
+
+	readConnections = 4
+	// Migrating takes one for the lock and one for the work.
+	shipConnections = 2
+)
+
+//go:embed migrations/*.sql
+var migrations embed.FS
+
+// Open reads the trails that nodes have shipped to the database at url. It needs only
+// the right to SELECT, and may be given a standby. Until a node has shipped, the trail is empty.
+func Open(ctx context.Context, url string) (*audit.Trail, error) {
+	pool, err := connect(ctx, url, readConnections)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := storedVersion(ctx, pool); err != nil {
+		pool.Close()
+		return nil, fmt.Errorf("opening the trail in PostgreSQL: %w", err)
+	}
+	return audit.NewTrail(source{pool}), nil
+}
+
+// connect makes no connection until one is needed.
+func connect(ctx context.Context, url string, connections int32) (*pgxpool.Pool, error) {
+	config, err := pgxpool.ParseConfig("")
+	if err != nil {
+		return nil, err
+	}
+	if config.ConnConfig, err = pgurl.Parse(url); err != nil {
+		return nil, err
+	}
+	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, 5*time.Second)
+	if connections == shipConnections {
+		config.ConnConfig.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
+	config.MaxConns, config.PingTimeout = connections, 2*time.Second
+	return pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
+}
+
+func isMissingTable(err error) bool {
+	const undefinedTable = "42P01"
+	cause, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && cause.Code == undefinedTable
+}
+
+// storedVersion refuses a schema that is newer than ours.
+func storedVersion(ctx context.Context, pool *pgxpool.Pool) (int64, error) {
+	var version int64
+	err := pool.QueryRow(ctx, `SELECT coalesce(max(version_id), 0) FROM `+versionTable).Scan(&version)
+	if err != nil && !isMissingTable(err) {
+		return 0, err
+	}
+	if version > schemaVersion {
+		return 0, fmt.Errorf("the trail's schema is version %d, and this release knows only up to version %d: run a newer Consentgate", version, schemaVersion)
+	}
+	return version, nil
+}
+
+// migrate holds a lock that belongs to a transaction, the only kind that a pooler keeps.
+// It waits outside one, so as not to take the pooler's last connection from the node that migrates.
+func migrate(ctx context.Context, pool *pgxpool.Pool) error {
+	ctx, cancel := context.WithTimeout(ctx, migrationTimeout)
+	defer cancel()
+	for {
+		if version, err := storedVersion(ctx, pool); err != nil || version == schemaVersion {
+			return err
+		}
+		var locked bool
+		err := pgx.BeginFunc(ctx, pool, func(tx pgx.Tx) error {
+			err := tx.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock($1), set_config('idle_in_transaction_session_timeout', '60s', true)`,
+				int64(migrationLock)).Scan(&locked, nil)
+			if err != nil || !locked {
+				return err
+			}
+			return runMigrations(ctx, pool)
+		})
+		if err != nil || locked {
+			return err
+		}
+		time.Sleep(pollInterval)
+	}
+}
+
+func runMigrations(ctx context.Context, pool *pgxpool.Pool) error {
+	db := stdlib.OpenDBFromPool(pool)
+	defer db.Close()
+	files, err := fs.Sub(migrations, "migrations")
+	if err != nil {
+		return err
+	}
+	provider, err := goose.NewProvider(goose.DialectPostgres, db, files, goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true))
+	if err != nil {
+		return err
+	}
+	if _, err := provider.Up(ctx); err != nil {
+		return fmt.Errorf("migrating the trail's schema: %w", err)
+	}
+	return nil
+}

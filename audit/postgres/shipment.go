@@ -1,0 +1,193 @@
+package postgres
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/consentgate/consentgate/audit/internal/block"
+	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/audit/internal/tree"
+)
+
+const stepTimeout = 30 * time.Second
+
+var errDiverged = errors.New("the database holds other records under this trail's name than the folder does, as happens after " +
+	"restoring an old copy of the folder: move the audit folder aside, so that the node starts a new trail")
+
+// shipment is one transaction: at most the rest of a segment, up to a checkpoint.
+type shipment struct {
+	id   int32
+	view *folder.View
+	// base and note are what the part's row says, and then what it is to say.
+	base       tree.Tree
+	note       string
+	statements pgx.Batch
+}
+
+// step reports the size that the database has reached, and whether that is all that is signed.
+func (s *shipper) step(ctx context.Context) (size int64, current bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	var digests []string
+	err = pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
+		m, err := s.lock(ctx, tx)
+		if err != nil {
+			return err
+		}
+		if size, current, err = m.addRecords(ctx); err != nil {
+			return err
+		}
+		if digests, err = s.addPolicySets(ctx, &m.statements); err != nil {
+			return err
+		}
+		if err := m.addPart(current); err != nil {
+			return err
+		}
+		return tx.SendBatch(ctx, &m.statements).Close()
+	})
+	for _, digest := range digests {
+		s.policySets[digest] = true // after an error they are all forgotten
+	}
+	return size, current, err
+}
+
+// lock takes the part's row, and only then looks at the folder, which is therefore no older than the row.
+func (s *shipper) lock(ctx context.Context, tx pgx.Tx) (*shipment, error) {
+	manifest, err := s.folder.Manifest()
+	if err != nil {
+		return nil, err
+	}
+	m := new(shipment)
+	var base string
+	var batch pgx.Batch
+	// The server frees the row of a node that is paused or cut off.
+	batch.Queue(`SELECT set_config('idle_in_transaction_session_timeout', '60s', true)`)
+	batch.Queue(`INSERT INTO audit_parts (origin, node, public_keys, pseudonym_keys, base, checkpoint) SELECT $1, '', '{}', '{}', '{}', ''
+		WHERE NOT EXISTS (SELECT FROM audit_parts WHERE origin = $1) ON CONFLICT DO NOTHING`, manifest.Origin)
+	batch.Queue(`SELECT id, base, checkpoint FROM audit_parts WHERE origin = $1 FOR NO KEY UPDATE`, manifest.Origin).
+		QueryRow(func(row pgx.Row) error { return row.Scan(&m.id, &base, &m.note) })
+	if err := tx.SendBatch(ctx, &batch).Close(); err != nil {
+		return nil, err
+	}
+	if err := json.Unmarshal([]byte(base), &m.base); err != nil {
+		return nil, fmt.Errorf("this node's row in audit_parts is damaged: %w", err)
+	}
+	m.view, err = s.folder.View()
+	return m, err
+}
+
+func (m *shipment) addRecords(ctx context.Context) (size int64, current bool, err error) {
+	info := m.view.Info()
+	head, err := tree.ParseCheckpoint(info.Checkpoint)
+	if err != nil {
+		return 0, false, err
+	}
+	var have tree.Checkpoint
+	if m.note != "" {
+		if have, err = tree.ParseCheckpoint(m.note); err != nil {
+			return 0, false, fmt.Errorf("this node's row in audit_parts: %w", err)
+		}
+	}
+	from := max(have.Size, info.Base.Size)
+	root, seals, err := m.view.SealsFrom(from)
+	switch {
+	case errors.Is(err, fs.ErrNotExist) && from == head.Size: // a new segment's log is a moment away
+		return from, true, nil
+	case err != nil:
+		return 0, false, err
+	case have.Size == from && from > 0 && root != have.Root:
+		return 0, false, errDiverged
+	}
+	if size = from; len(seals) > 0 {
+		size, m.note = seals[len(seals)-1].Size, seals[len(seals)-1].Note
+	} else if from < head.Size {
+		return 0, false, fmt.Errorf("the checkpoints after %d are missing from the folder: run `audit verify`", from)
+	} else if from == 0 {
+		m.note = info.Checkpoint
+	}
+	for _, seal := range seals {
+		m.statements.Queue(`INSERT INTO audit_checkpoints VALUES ($1, $2, $3, $4, $5)`, m.id, seal.Size, seal.Note, seal.Marks, seal.Hashes)
+	}
+	// Pruning follows once its record is here, or at once if what it removed never came.
+	if current = size >= head.Size; info.Base.Size > m.base.Size && (current || have.Size < info.Base.Size) {
+		m.base = info.Base
+		m.statements.Queue(`DELETE FROM audit_blocks WHERE part = $1 AND first < $2`, m.id, m.base.Size)
+		m.statements.Queue(`DELETE FROM audit_checkpoints WHERE part = $1 AND size <= $2`, m.id, m.base.Size)
+	}
+	return size, current, m.addBlocks(ctx, from, size)
+}
+
+func (m *shipment) addBlocks(ctx context.Context, from, to int64) error {
+	for found, err := range m.view.Blocks(ctx, part.Between(from, to)) {
+		if err != nil {
+			return err
+		}
+		e, frame, err := pack(found, to)
+		if err != nil {
+			return err
+		}
+		m.statements.Queue(`INSERT INTO audit_blocks VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT (part, first) DO UPDATE SET
+			(count, size, start_min, start_max, id_min, id_max, keys, facts, lines) = ($3, $4, $5, $6, $7, $8, $9, $10, $11)`,
+			m.id, e.First, e.Count, e.Size, e.Starts.Min, e.Starts.Max, e.IDs.Min, e.IDs.Max, bytes.Clone(e.Keys), bytes.Clone(e.Rows), frame)
+		from = e.End()
+	}
+	if from != to {
+		return fmt.Errorf("record %d is missing from the folder: run `audit verify`", from)
+	}
+	return nil
+}
+
+// pack returns a block as far as the record to, reusing the journal's compression where it can.
+func pack(found *part.Block, to int64) (block.Entry, []byte, error) {
+	if found.End() <= to {
+		if frame := found.Frame(); frame != nil {
+			return found.Entry, frame, nil
+		}
+	}
+	lines, err := found.Lines(nil)
+	if err != nil {
+		return block.Entry{}, nil, err
+	}
+	size := 0
+	for range min(found.End(), to) - found.First {
+		size += bytes.IndexByte(lines[size:], '\n') + 1
+	}
+	entry, err := block.Describe(lines[:size])
+	return entry, block.Pack(nil, lines[:size]), err
+}
+
+func (m *shipment) addPart(current bool) error {
+	base, err := json.Marshal(m.base)
+	info := m.view.Info()
+	m.statements.Queue(`UPDATE audit_parts SET node = $2, public_keys = $3, pseudonym_keys = $4, base = $5, checkpoint = $6,
+		shipped = CASE WHEN $7 THEN now() ELSE shipped END WHERE id = $1`,
+		m.id, info.Node, append([]string{}, info.PublicKeys...), append([]string{}, info.PseudonymKeys...), string(base), m.note, current)
+	return err
+}
+
+// addPolicySets comes after the records are chosen, so every set that they name is in the folder.
+func (s *shipper) addPolicySets(ctx context.Context, statements *pgx.Batch) ([]string, error) {
+	digests, err := s.folder.PolicyDigests()
+	if err != nil {
+		return nil, err
+	}
+	for _, digest := range digests {
+		if s.policySets[digest] {
+			continue
+		}
+		archive, err := s.folder.PolicySet(ctx, digest)
+		if err != nil {
+			return nil, err
+		}
+		statements.Queue(`INSERT INTO audit_policy_sets VALUES ($1, $2) ON CONFLICT DO NOTHING`, digest, archive)
+	}
+	return digests, nil
+}

@@ -1,0 +1,93 @@
+package auditview
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/nearest"
+)
+
+// Kinds are the kinds of record, for a list of choices.
+var Kinds = []string{
+	string(audit.KindDecision), string(audit.KindConsent), string(audit.KindLogin), string(audit.KindPolicy), string(audit.KindShadow),
+	string(audit.KindAccess), string(audit.KindSummary), string(audit.KindWebhook), string(audit.KindTrail),
+}
+
+var (
+	recordID    = regexp.MustCompile(`^[0-9a-f]{28}$`)
+	traceID     = regexp.MustCompile(`^(?:[0-9a-f]{2}-)?([0-9a-f]{32})(?:-[0-9a-f]{16}-[0-9a-f]{2})?$`)
+	outcomeFrom = map[string]audit.Outcome{
+		"allow": audit.Allow, "allowed": audit.Allow, "deny": audit.Deny, "denied": audit.Deny, "refuse": audit.Deny, "refused": audit.Deny,
+	}
+)
+
+// Search is a search as someone typed it. Empty fields match everything.
+type Search struct {
+	ID, Consent, Client, Bank string
+	// Customer and Account are real ids or their pseudonyms.
+	Customer, Account string
+	// Kind may list several, with commas.
+	Kind, Action, Outcome, Reason string
+	// Trace is a trace id or a whole traceparent header.
+	Trace        string
+	Since, Until string
+}
+
+// Filter checks the search. It asks for the pseudonyms only if a real customer or account id is given.
+func (s Search) Filter(now time.Time, pseudonyms func() (*audit.Pseudonyms, error)) (audit.Filter, error) {
+	word := func(text string) string { return strings.ToLower(strings.TrimSpace(text)) }
+	f := audit.Filter{
+		ID: word(s.ID), ConsentID: strings.TrimSpace(s.Consent), Client: strings.TrimSpace(s.Client), Bank: strings.TrimSpace(s.Bank),
+		Action: word(s.Action), Reason: word(s.Reason), Outcome: outcomeFrom[word(s.Outcome)],
+	}
+	if f.ID != "" && !recordID.MatchString(f.ID) {
+		return f, fmt.Errorf("%.40q is not a record id, which has 28 hexadecimal digits", s.ID)
+	}
+	if f.Outcome == "" && word(s.Outcome) != "" {
+		return f, fmt.Errorf("%.40q is not an outcome: use allow or deny", s.Outcome)
+	}
+	if match := traceID.FindStringSubmatch(word(s.Trace)); match != nil {
+		f.TraceID = match[1]
+	} else if word(s.Trace) != "" {
+		return f, fmt.Errorf("%.60q is not a trace id, which has 32 hexadecimal digits", s.Trace)
+	}
+	for kind := range strings.FieldsSeq(strings.ReplaceAll(word(s.Kind), ",", " ")) {
+		if !slices.Contains(Kinds, kind) {
+			return f, fmt.Errorf("%.40q is not a kind of record%s: the kinds are %s", kind, nearest.Hint(kind, Kinds), strings.Join(Kinds, ", "))
+		}
+		f.Kinds = append(f.Kinds, audit.Kind(kind))
+	}
+	var err error
+	if f.Since, f.Until, err = ParsePeriod(s.Since, s.Until, now); err != nil {
+		return f, err
+	}
+	if f.Customer, err = pseudonymOf(s.Customer, "c_", pseudonyms, (*audit.Pseudonyms).Customer); err != nil {
+		return f, err
+	}
+	f.Account, err = pseudonymOf(s.Account, "a_", pseudonyms, (*audit.Pseudonyms).Account)
+	return f, err
+}
+
+var pseudonym = regexp.MustCompile(`^[ca]_[A-Za-z0-9_-]{16}$`)
+
+func pseudonymOf(id, prefix string, pseudonyms func() (*audit.Pseudonyms, error), of func(*audit.Pseudonyms, string) string) (string, error) {
+	if id = strings.TrimSpace(id); id == "" {
+		return "", nil
+	}
+	if pseudonym.MatchString(id) {
+		if !strings.HasPrefix(id, prefix) {
+			return "", errors.New("a customer's pseudonym starts with c_, and an account's with a_")
+		}
+		return id, nil
+	}
+	p, err := pseudonyms()
+	if err != nil {
+		return "", err
+	}
+	return of(p, id), nil
+}

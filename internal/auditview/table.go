@@ -1,0 +1,124 @@
+package auditview
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/consentgate/consentgate/audit"
+)
+
+// Printable spells out what could steer a terminal, break a line or turn the direction of text.
+func Printable(text string) string {
+	hidden := func(c rune) bool { return !unicode.IsGraphic(c) }
+	if !strings.ContainsFunc(text, hidden) && utf8.ValidString(text) {
+		return text
+	}
+	var shown strings.Builder
+	for _, c := range text {
+		if hidden(c) {
+			shown.WriteString(strings.Trim(strconv.QuoteRune(c), "'"))
+		} else {
+			shown.WriteRune(c)
+		}
+	}
+	return shown.String()
+}
+
+const (
+	// tableRows is how many rows are measured before any is shown.
+	tableRows = 500
+	maxCell   = 120
+)
+
+type tableWriter struct {
+	out    io.Writer
+	zone   *time.Location
+	rows   [][]string
+	widths []int
+}
+
+// NewTable writes aligned columns for a terminal. With no records it writes nothing.
+func NewTable(w io.Writer, zone *time.Location) Writer { return &tableWriter{out: w, zone: zone} }
+
+func (w *tableWriter) Write(r *audit.Record) error {
+	if w.widths == nil {
+		w.add("TIME ("+ZoneName(r.Start.In(w.zone))+")", "ID", "EVENT", "WHO", "CONSENT", "OUTCOME", "DETAIL")
+	}
+	event := string(r.Kind)
+	if r.Action != event {
+		event += " " + r.Action
+	}
+	w.add(r.Start.In(w.zone).Format(time.DateTime), r.ID, event, cmp.Or(r.Actor, r.Client), r.ConsentID, string(r.Outcome), detail(r))
+	if len(w.rows) >= tableRows {
+		return w.Flush()
+	}
+	return nil
+}
+
+// ZoneName names the zone of t for a heading.
+func ZoneName(t time.Time) string {
+	if name := t.Location().String(); name != "Local" && name != "" {
+		return name
+	}
+	return t.Format("MST")
+}
+
+func detail(r *audit.Record) string {
+	parts := []string{r.Request.Resource, strings.Join(r.Reasons, ",")}
+	if r.Kind == audit.KindConsent {
+		parts = append(parts, r.ConsentStatus)
+	}
+	if n := r.Withheld.Records(); n > 0 {
+		parts = append(parts, fmt.Sprintf("withheld %s", Count(int64(n), "record")))
+	}
+	if n := r.Withheld.Fields(); n > 0 {
+		parts = append(parts, fmt.Sprintf("withheld %s", Count(int64(n), "field")))
+	}
+	if r.Kind == audit.KindSummary {
+		parts = append(parts, Count(int64(r.Count), "request"))
+	}
+	return cmp.Or(strings.Join(strings.Fields(strings.Join(parts, " ")), " "), r.Message, r.Policy.Digest)
+}
+
+func (w *tableWriter) add(cells ...string) {
+	if w.widths == nil {
+		w.widths = make([]int, len(cells))
+	}
+	for i, cell := range cells {
+		if cell = Printable(cmp.Or(cell, "-")); utf8.RuneCountInString(cell) > maxCell {
+			cell = string([]rune(cell)[:maxCell-1]) + "…"
+		}
+		// One long value may push its own row out of line, but not every other.
+		cells[i], w.widths[i] = cell, max(w.widths[i], min(utf8.RuneCountInString(cell), 48))
+	}
+	w.rows = append(w.rows, cells)
+}
+
+func (w *tableWriter) Flush() error {
+	var text strings.Builder
+	for _, cells := range w.rows {
+		for i, cell := range cells[:len(cells)-1] {
+			fmt.Fprintf(&text, "%-*s  ", w.widths[i], cell)
+		}
+		text.WriteString(cells[len(cells)-1] + "\n")
+	}
+	w.rows = w.rows[:0]
+	_, err := io.WriteString(w.out, text.String())
+	return err
+}
+
+// Count returns "1 record" or "2,000 records".
+func Count(n int64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return humanize.Comma(n) + " " + noun
+}

@@ -1,0 +1,163 @@
+// Package auditcmd is the `audit` command: the auditor's tools.
+package auditcmd
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/auditview"
+	"github.com/consentgate/consentgate/internal/cli/trailflags"
+	"github.com/consentgate/consentgate/internal/plain/nearest"
+)
+
+// Command returns `audit` and its subcommands.
+func Command() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "audit",
+		Short: "Searches, sums up, exports and verifies the audit trail",
+		Long: `Reads the audit trail: from a node's data folder, live or copied, or for all
+nodes from PostgreSQL. None of these commands changes the trail.`,
+		Args: cobra.ArbitraryArgs,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return cmd.Help()
+			}
+			var names []string
+			for _, sub := range cmd.Commands() {
+				names = append(names, sub.Name())
+			}
+			return fmt.Errorf("audit has no command %.40q%s", args[0], nearest.Hint(args[0], names))
+		},
+		SilenceUsage: true,
+	}
+	for _, sub := range []*cobra.Command{
+		queryCommand(), reportCommand(), verifyCommand(), exportCommand(), statusCommand(),
+		checkpointCommand(), publicKeyCommand(), pseudonymCommand(), keygenCommand(),
+	} {
+		if sub.SilenceUsage = true; sub.Args == nil {
+			sub.Args = cobra.NoArgs
+		}
+		cmd.AddCommand(sub)
+	}
+	return cmd
+}
+
+// withTrail is a command's RunE that needs the trail.
+func withTrail(source *trailflags.Source, run func(*cobra.Command, *audit.Trail) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, _ []string) error {
+		trail, err := source.Open(cmd)
+		if err != nil {
+			return err
+		}
+		defer trail.Close()
+		return run(cmd, trail)
+	}
+}
+
+// format is the --format flag, which takes one of a few words.
+type format struct {
+	chosen  string
+	choices []string
+}
+
+func formatFlag(cmd *cobra.Command, choices ...string) *format {
+	f := &format{chosen: choices[0], choices: choices}
+	cmd.Flags().Var(f, "format", strings.Join(choices, ", "))
+	return f
+}
+
+func (f *format) String() string { return f.chosen }
+func (f *format) Type() string   { return "string" }
+
+func (f *format) Set(word string) error {
+	if f.chosen = strings.ToLower(word); !slices.Contains(f.choices, f.chosen) {
+		return fmt.Errorf("choose from %s", strings.Join(f.choices, ", "))
+	}
+	return nil
+}
+
+func writeJSON(w io.Writer, value any) error {
+	out := json.NewEncoder(w)
+	out.SetIndent("", "  ")
+	return out.Encode(value)
+}
+
+// searchFlags are the filters that query and report share.
+type searchFlags struct {
+	source  trailflags.Source
+	period  trailflags.Period
+	search  auditview.Search
+	keyFile string
+}
+
+func (s *searchFlags) register(cmd *cobra.Command) {
+	s.source.Register(cmd)
+	s.period.Register(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&s.search.Consent, "consent", "", "consent id")
+	flags.StringVar(&s.search.Client, "client", "", "client's name")
+	flags.StringVar(&s.search.Bank, "bank", "", "bank code")
+	flags.StringVar(&s.search.Customer, "customer", "", "customer's id, or its pseudonym")
+	flags.StringVar(&s.search.Account, "account", "", "account id, or its pseudonym")
+	registerKeyFile(cmd, &s.keyFile)
+}
+
+func registerKeyFile(cmd *cobra.Command, path *string) {
+	cmd.Flags().StringVar(path, "pseudonym-key-file", "", "file with the pseudonym key (default: keys/pseudonym.key in the data folder)")
+}
+
+func (s *searchFlags) filter(cmd *cobra.Command, trail *audit.Trail) (audit.Filter, *time.Location, error) {
+	// An unset shell variable must not quietly widen a search to everyone.
+	for _, name := range []string{"id", "consent", "client", "bank", "customer", "account", "trace-id"} {
+		if flag := cmd.Flags().Lookup(name); flag != nil && flag.Changed && strings.TrimSpace(flag.Value.String()) == "" {
+			return audit.Filter{}, nil, fmt.Errorf("--%s is empty", name)
+		}
+	}
+	now, err := s.period.Now()
+	if err != nil {
+		return audit.Filter{}, nil, err
+	}
+	s.search.Since, s.search.Until = s.period.Since, s.period.Until
+	filter, err := s.search.Filter(now, func() (*audit.Pseudonyms, error) { return loadPseudonyms(cmd, trail, s.source.DataDir, s.keyFile) })
+	return filter, now.Location(), err
+}
+
+// loadPseudonyms checks the key against the trail, if there is one.
+func loadPseudonyms(cmd *cobra.Command, trail *audit.Trail, dataDir, keyFile string) (*audit.Pseudonyms, error) {
+	errNoKey := errors.New("customers and accounts are in the trail under pseudonyms: name the key with --pseudonym-key-file")
+	path := keyFile
+	if path == "" && dataDir == "" {
+		return nil, errNoKey
+	} else if path == "" {
+		path = filepath.Join(dataDir, "keys", "pseudonym.key")
+	}
+	key, err := audit.ReadPseudonymKey(path)
+	if keyFile == "" && errors.Is(err, fs.ErrNotExist) {
+		return nil, errNoKey
+	}
+	if err != nil {
+		return nil, err
+	}
+	pseudonyms := audit.NewPseudonyms(key)
+	if trail == nil {
+		return pseudonyms, nil
+	}
+	others, err := trail.CheckPseudonyms(cmd.Context(), pseudonyms)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if others {
+		fmt.Fprintln(cmd.ErrOrStderr(), "Part of the trail was written with another pseudonym key. Search that part with its own key.")
+	}
+	return pseudonyms, nil
+}

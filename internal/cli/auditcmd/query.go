@@ -1,0 +1,115 @@
+package auditcmd
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/auditview"
+	"github.com/consentgate/consentgate/internal/cli/trailflags"
+)
+
+type query struct {
+	searchFlags
+	format              *format
+	limit               int
+	after               string
+	newestFirst, follow bool
+}
+
+func queryCommand() *cobra.Command {
+	var q query
+	cmd := &cobra.Command{
+		Use:   "query",
+		Short: "Lists the records that match every filter given",
+		Example: `  audit query --data-dir data --consent ID
+  audit query --data-dir data --outcome deny --since yesterday --format csv > refusals.csv
+  audit query --data-dir data --since now --follow`,
+		RunE: withTrail(&q.source, q.run),
+	}
+	q.register(cmd)
+	q.format = formatFlag(cmd, "table", "json", "csv")
+	flags := cmd.Flags()
+	flags.StringVar(&q.search.ID, "id", "", "record id, as in an answer's X-Audit-Id")
+	flags.StringVar(&q.search.Kind, "kind", "", "decision, consent, login, policy, shadow, access, summary, webhook or trail; several with commas")
+	flags.StringVar(&q.search.Action, "action", "", "such as read, authorise or revoke")
+	flags.StringVar(&q.search.Outcome, "outcome", "", "allow or deny")
+	flags.StringVar(&q.search.Reason, "reason", "", "reason code, such as consent_expired")
+	flags.StringVar(&q.search.Trace, "trace-id", "", "trace id, or a whole traceparent header")
+	flags.IntVar(&q.limit, "limit", 0, "stop after this many records")
+	flags.StringVar(&q.after, "after", "", "go on from where a query with --limit stopped")
+	flags.BoolVar(&q.newestFirst, "newest-first", false, "reverse the order")
+	flags.BoolVarP(&q.follow, "follow", "f", false, "go on showing new records until interrupted")
+	cmd.MarkFlagsMutuallyExclusive("follow", "newest-first")
+	cmd.MarkFlagsMutuallyExclusive("follow", "limit")
+	return cmd
+}
+
+func (q *query) run(cmd *cobra.Command, trail *audit.Trail) error {
+	if q.limit < 0 {
+		return errors.New("--limit is negative")
+	}
+	filter, zone, err := q.filter(cmd, trail)
+	if err != nil {
+		return err
+	}
+	filter.Limit, filter.After, filter.NewestFirst = q.limit, q.after, q.newestFirst
+	progress := trailflags.NewProgress(cmd, "Searched")
+	filter.Progress = progress.Update
+	buffered := bufio.NewWriterSize(clearing{cmd.OutOrStdout(), progress}, 64<<10)
+	out := newWriter(q.format.chosen, buffered, zone)
+	flush := func() error {
+		progress.Clear()
+		return errors.Join(out.Flush(), buffered.Flush())
+	}
+	found := false
+	write := func(r *audit.Record) error {
+		found = true
+		return out.Write(r)
+	}
+	if q.follow {
+		if err = trail.Follow(cmd.Context(), filter, write, flush); errors.Is(err, context.Canceled) {
+			err = nil
+		}
+		return errors.Join(err, flush())
+	}
+	next, err := trail.Query(cmd.Context(), filter, write)
+	if err := errors.Join(err, flush()); err != nil {
+		return err
+	}
+	if next != "" {
+		fmt.Fprintf(cmd.ErrOrStderr(), "There are more. Go on with --after %s\n", next)
+	}
+	if !found && q.format.chosen == "table" {
+		fmt.Fprintln(cmd.ErrOrStderr(), "No record matches.")
+	}
+	return sayHowCurrent(cmd, trail, zone)
+}
+
+func newWriter(format string, w io.Writer, zone *time.Location) auditview.Writer {
+	switch format {
+	case "json":
+		return auditview.NewJSON(w)
+	case "csv":
+		return auditview.NewCSV(w, zone)
+	default:
+		return auditview.NewTable(w, zone)
+	}
+}
+
+// clearing keeps a progress line and the output from running into each other on a terminal.
+type clearing struct {
+	out      io.Writer
+	progress *trailflags.Progress
+}
+
+func (c clearing) Write(text []byte) (int, error) {
+	c.progress.Clear()
+	return c.out.Write(text)
+}
