@@ -50,7 +50,7 @@ func (s *Set) decode(action Action, decision ast.Value, v *Verdict) (err error) 
 			return err
 		}
 	}
-	if allow := object.Get(keyAllow); allow == nil || allow.Value != ast.Boolean(true) {
+	if allow := object.Get(keyAllow); allow == nil || !ast.Boolean(true).Equal(allow.Value) {
 		return errors.New("the policy neither allowed the call nor gave a reason to refuse it")
 	}
 	v.Allow = true
@@ -135,7 +135,7 @@ func (s *Set) decodeReason(value ast.Value) (Reason, error) {
 }
 
 func decodeQuota(term *ast.Term) (*Quota, error) {
-	if term == nil || term.Value == ast.Boolean(false) {
+	if term == nil || ast.Boolean(false).Equal(term.Value) {
 		return nil, nil
 	}
 	calls, _ := wholeNumber(term.Get(keyCalls))

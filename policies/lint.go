@@ -25,9 +25,8 @@ type linter struct {
 	set      *Set
 	modules  map[string]*ast.Module
 	problems []error
-	// rules holds the full name of each rule, and wanted each reference into data made outside a test.
-	rules  []ast.Ref
-	wanted []ast.Ref
+	// rules holds the full name of each rule, and the others each reference into data.
+	rules, wanted, wantedByTests []ast.Ref
 }
 
 func (s *Set) lint(modules map[string]*ast.Module, origins map[string]ast.Location) error {
@@ -41,13 +40,10 @@ func (s *Set) lint(modules map[string]*ast.Module, origins map[string]ast.Locati
 	for _, name := range files {
 		for _, rule := range l.modules[name].Rules {
 			l.rules = append(l.rules, fullName(rule))
-			if !isTest(name) && !isTestRule(rule) {
-				ast.WalkRefs(rule, func(ref ast.Ref) bool {
-					if ref.HasPrefix(ast.DefaultRootRef) {
-						l.wanted = append(l.wanted, ref.GroundPrefix())
-					}
-					return false
-				})
+			if inTest(rule) {
+				l.wantedByTests = append(l.wantedByTests, dataRefs(rule)...)
+			} else {
+				l.wanted = append(l.wanted, dataRefs(rule)...)
 			}
 		}
 	}
@@ -58,14 +54,22 @@ func (s *Set) lint(modules map[string]*ast.Module, origins map[string]ast.Locati
 		for _, rule := range l.modules[name].Rules {
 			// A replaced file can also take away what a shipped one needs.
 			l.checkNames(rule)
-			if slices.Contains(s.own, name) && !isTest(name) && !isTestRule(rule) {
+			if slices.Contains(s.own, name) && !inTest(rule) {
 				l.checkHead(rule)
 				l.checkAction(rule)
 			}
 		}
 	}
+	l.checkDataUse(origins)
+	return errors.Join(l.problems...)
+}
+
+// checkDataUse reports data that no rule reads, which is what a misplaced settings file amounts to.
+func (l *linter) checkDataUse(origins map[string]ast.Location) {
 	for _, key := range slices.Sorted(maps.Keys(origins)) {
-		if at := origins[key]; key != settingsKey && !overlapsAny(ast.DefaultRootRef.Append(ast.StringTerm(key)), l.wanted) {
+		if at := origins[key]; key == "consentgate" {
+			l.fail(&at, "data.consentgate is for rules: settings go in %s", settingsFile)
+		} else if key != settingsKey && !overlapsAny(ast.DefaultRootRef.Append(ast.StringTerm(key)), slices.Concat(l.wanted, l.wantedByTests)) {
 			hint := nearest.Hint(key, []string{settingsKey})
 			if settingsShape.fields[key] != nil {
 				hint = ": settings go in " + settingsFile
@@ -73,7 +77,6 @@ func (s *Set) lint(modules map[string]*ast.Module, origins map[string]ast.Locati
 			l.fail(&at, "no rule reads data.%s%s", key, hint)
 		}
 	}
-	return errors.Join(l.problems...)
 }
 
 func (l *linter) fail(at *ast.Location, format string, args ...any) {
@@ -89,15 +92,14 @@ func (l *linter) fail(at *ast.Location, format string, args ...any) {
 // checkUse reports packages and rules that no decision consults.
 func (l *linter) checkUse(file string, module *ast.Module) {
 	if isTest(file) {
-		for _, rule := range module.Rules {
-			if name := ruleName(rule); name == "deny" || name == "withhold" {
-				l.fail(rule.Location, "a %s rule does not belong in a file of tests: move it to a file whose name does not end in _test.rego", name)
-			}
-		}
+		l.checkTests(module)
 		return
 	}
 	name := packageName(module)
 	for _, rule := range module.Rules {
+		if name == "consentgate.status" && ruleName(rule) == "deny" && file != statusFile {
+			l.fail(rule.Location, "a deny rule in consentgate.status only words a refusal: to cause one, use consentgate.access or consentgate.any_call")
+		}
 		if isTestRule(rule) || overlapsAny(fullName(rule), l.wanted) || shippedHas(file, rule) {
 			continue
 		}
@@ -115,6 +117,17 @@ func (l *linter) checkUse(file string, module *ast.Module) {
 			continue
 		}
 		l.fail(rule.Location, "nothing uses the rule %s, so it has no effect%s", ruleName(rule), nearest.Hint(ruleName(rule), []string{"deny", "withhold"}))
+	}
+}
+
+func (l *linter) checkTests(module *ast.Module) {
+	for _, rule := range module.Rules {
+		switch name := ruleName(rule); {
+		case name == "deny" || name == "withhold":
+			l.fail(rule.Location, "a %s rule does not belong in a file of tests: move it to a file whose name does not end in _test.rego", name)
+		case !isTestRule(rule) && !overlapsAny(fullName(rule), l.wantedByTests):
+			l.fail(rule.Location, "%s is never run: the name of a test must start with test_", name)
+		}
 	}
 }
 
@@ -192,6 +205,18 @@ func (l *linter) checkAction(rule *ast.Rule) {
 		}
 	})
 }
+
+func dataRefs(rule *ast.Rule) (found []ast.Ref) {
+	ast.WalkRefs(rule, func(ref ast.Ref) bool {
+		if ref.HasPrefix(ast.DefaultRootRef) {
+			found = append(found, ref.GroundPrefix())
+		}
+		return false
+	})
+	return found
+}
+
+func inTest(rule *ast.Rule) bool { return isTest(rule.Location.File) || isTestRule(rule) }
 
 func fullName(rule *ast.Rule) ast.Ref {
 	return rule.Module.Package.Path.Extend(rule.Head.Ref().GroundPrefix())

@@ -248,7 +248,7 @@ func located(file string, err error) error {
 			problems[i] = errors.New(e.Message)
 			continue
 		}
-		problems[i] = problem(e.Location.File, e.Location.Row, "%s", e.Message)
+		problems[i] = problem(e.Location.File, e.Location.Row, "%s", plainer(e))
 	}
 	return errors.Join(problems...)
 }

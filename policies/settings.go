@@ -37,6 +37,7 @@ const (
 	names
 	onePermission
 	somePermissions
+	acceptedPermissions
 	record
 	table
 )
@@ -48,7 +49,7 @@ var settingsShape = &shape{kind: record, fields: map[string]*shape{
 	"max_unattended_calls":      {kind: count, most: 10000},
 	"unattended_window_hours":   {kind: count, most: longestWindowHours},
 	"blocked_clients":           {kind: names},
-	"accepted_permissions":      {kind: names},
+	"accepted_permissions":      {kind: acceptedPermissions},
 	"resources": {kind: table, each: &shape{kind: record, fields: map[string]*shape{
 		"opened_by":          {kind: somePermissions},
 		"dated":              {kind: yesOrNo},
@@ -67,7 +68,7 @@ type settingsReader struct {
 	// Permissions and resources can be judged only when every file has been read.
 	permissions []mention
 	resources   []mention
-	accepted    []string
+	accepted    []mention
 }
 
 type mention struct {
@@ -77,10 +78,7 @@ type mention struct {
 
 func (r *settingsReader) read(file string, node *yaml.Node) any {
 	r.file = file
-	settings, _ := r.value(settingsKey, node, settingsShape).(map[string]any)
-	accepted, _ := settings["accepted_permissions"].([]string)
-	r.accepted = append(r.accepted, accepted...)
-	return settings
+	return r.value(settingsKey, node, settingsShape)
 }
 
 func (r *settingsReader) value(name string, node *yaml.Node, want *shape) any {
@@ -104,7 +102,7 @@ func (r *settingsReader) value(name string, node *yaml.Node, want *shape) any {
 	case onePermission:
 		r.permissions = append(r.permissions, mention{r.file, node.Value, node.Line})
 		return node.Value
-	case names, somePermissions:
+	case names, somePermissions, acceptedPermissions:
 		return r.list(name, node, want.kind)
 	default:
 		return r.mapping(name, node, want)
@@ -123,6 +121,8 @@ func (r *settingsReader) list(name string, node *yaml.Node, kind shapeKind) []st
 		}
 		if kind == somePermissions {
 			r.permissions = append(r.permissions, mention{r.file, element.Value, element.Line})
+		} else if kind == acceptedPermissions {
+			r.accepted = append(r.accepted, mention{r.file, element.Value, element.Line})
 		}
 		list = append(list, element.Value)
 	}
@@ -154,13 +154,22 @@ func (r *settingsReader) fail(node *yaml.Node, format string, args ...any) {
 	r.problems = append(r.problems, problem(r.file, node.Line, format, args...))
 }
 
-// finish judges the merged settings and returns every problem found.
-func (r *settingsReader) finish(merged any) error {
-	for _, m := range r.permissions {
-		if !slices.Contains(r.accepted, m.name) {
-			r.problems = append(r.problems, problem(m.file, m.line, "%q is not among accepted_permissions%s", m.name, nearest.Hint(m.name, r.accepted)))
+func (r *settingsReader) requireAmong(these, those []mention, complaint string, known ...string) {
+	for _, m := range those {
+		known = append(known, m.name)
+	}
+	for _, m := range these {
+		if !slices.Contains(known, m.name) {
+			r.problems = append(r.problems, problem(m.file, m.line, "%q %s%s", m.name, complaint, nearest.Hint(m.name, known)))
 		}
 	}
+}
+
+// finish judges the merged settings and returns every problem found.
+func (r *settingsReader) finish(merged any) error {
+	// Each list vouches for the other's spelling. These three open nothing by themselves.
+	r.requireAmong(r.accepted, r.permissions, "opens no resource", "ReadPAN", "ReadTransactionsCredits", "ReadTransactionsDebits")
+	r.requireAmong(r.permissions, r.accepted, "is not among accepted_permissions")
 	settings, _ := merged.(map[string]any)
 	resources, _ := settings["resources"].(map[string]any)
 	for _, m := range r.resources {

@@ -1,7 +1,9 @@
 package policies
 
 import (
+	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -15,6 +17,8 @@ func (l *linter) checkNames(rule *ast.Rule) {
 	ast.WalkTerms(rule, func(term *ast.Term) bool {
 		ref, ok := term.Value.(ast.Ref)
 		switch {
+		case ast.String("Local").Equal(term.Value) && usesTime(rule):
+			l.fail(term.Location, `the time zone "Local" differs between machines: name one, such as "Europe/London"`)
 		case !ok:
 		case ref.HasPrefix(ast.InputRootRef):
 			l.checkInputField(term.Location, ref)
@@ -28,10 +32,12 @@ func (l *linter) checkNames(rule *ast.Rule) {
 		return false
 	})
 	// A test may well try a value that does not exist.
-	if !isTest(rule.Location.File) && !isTestRule(rule) {
+	if !inTest(rule) {
 		eachComparison(rule, l.checkValue)
 	}
 }
+
+func usesTime(rule *ast.Rule) bool { return strings.Contains(rule.String(), "time.") }
 
 func (l *linter) checkInputField(at *ast.Location, ref ast.Ref) {
 	node := inputSchema().root
@@ -148,4 +154,36 @@ func eachComparison(rule *ast.Rule, visit func(at *ast.Location, field, value st
 		}
 		return false
 	})
+}
+
+var (
+	unsafeVariable    = regexp.MustCompile(`^var (\S+) is unsafe`)
+	undefinedFunction = regexp.MustCompile(`^undefined function (\S+)$`)
+)
+
+// plainer adds the likely cause to those of OPA's messages that a slip of the finger brings.
+func plainer(e *ast.Error) string {
+	if found := unsafeVariable.FindStringSubmatch(e.Message); found != nil {
+		return "nothing is called " + found[1] + nearest.Hint(found[1], []string{"input", "data", "true", "false"}) + "; text needs double quotes round it"
+	}
+	if found := undefinedFunction.FindStringSubmatch(e.Message); found != nil {
+		return e.Message + nearest.Hint(found[1], slices.Sorted(maps.Keys(ast.BuiltinMap)))
+	}
+	switch detail := e.Details.(type) {
+	case *ast.RefErrInvalidDetail:
+		var known []string
+		for _, option := range detail.OneOf {
+			known = append(known, namesIn(option)...)
+		}
+		if detail.Pos < len(detail.Ref) {
+			return e.Message + nearest.Hint(strings.Trim(detail.Ref[detail.Pos].String(), `"`), known)
+		}
+	case *ast.UnificationErrDetail:
+		return fmt.Sprintf("%s: one side is %v and the other %v, so they are never equal", e.Message, detail.Left, detail.Right)
+	case *ast.ParserErrorDetail:
+		if strings.ContainsAny(detail.Line, "“”‘’") {
+			return e.Message + `: the line has curly quotes, and Rego needs straight ones (")`
+		}
+	}
+	return e.Message
 }
