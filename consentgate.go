@@ -5,3 +5,5 @@
 //
 // Importing this package registers the module with Caddy.
 package consentgate
+
+import _ "github.com/consentgate/consentgate/caddymodule" // xcaddy imports this package and no other

@@ -1,0 +1,183 @@
+// Package caddymodule adapts Consentgate to Caddy: the consentgate app, its
+// handlers, their Caddyfile syntax, the admin routes, metrics and commands.
+package caddymodule
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"reflect"
+	"sync"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/consentgate/consentgate/internal/authn"
+	"github.com/consentgate/consentgate/internal/bankapi"
+	"github.com/consentgate/consentgate/internal/gateway"
+	"github.com/consentgate/consentgate/internal/health"
+	"github.com/consentgate/consentgate/internal/lifecycle"
+	"github.com/consentgate/consentgate/internal/node"
+	"github.com/consentgate/consentgate/internal/recording"
+)
+
+const (
+	appName = "consentgate"
+	// startWait is how long a request waits for the app, which Caddy may start after its HTTP servers.
+	startWait    = 30 * time.Second
+	startTimeout = 30 * time.Second
+)
+
+func init() { caddy.RegisterModule(new(App)) }
+
+// App holds what the consentgate handlers share: the consents, the policy and the trail.
+//
+// Loading a config only checks it, so `caddy validate` is safe beside a live
+// server. The data folder is opened at start, and stays open across reloads.
+type App struct {
+	Config
+
+	parts  *parts
+	logger *slog.Logger
+
+	// started is closed once Start has ended, with running set if it succeeded.
+	started chan struct{}
+	running *running
+	stop    func()
+}
+
+// running is a started app.
+type running struct {
+	*parts
+	node    *node.Node
+	gateway *gateway.Gateway
+	bankAPI *bankapi.API
+	health  *health.Monitor
+}
+
+// CaddyModule returns the Caddy module information.
+func (*App) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: appName, New: func() caddy.Module { return new(App) }}
+}
+
+// Provision checks the config and compiles the policy. It changes nothing outside the process, or in a running app.
+func (a *App) Provision(ctx caddy.Context) error {
+	a.logger, a.started = ctx.Slogger(), make(chan struct{})
+	if err := expandAll(reflect.ValueOf(&a.Config), ""); err != nil {
+		return err
+	}
+	if err := a.check(); err != nil {
+		return err
+	}
+	var err error
+	if a.parts, err = a.build(a.logger); err != nil {
+		return err
+	}
+	warnOfLeakyLogs(ctx, a.logger)
+	return registerMetrics(ctx.GetMetricsRegistry())
+}
+
+// Start opens the data folder, puts the policy into force and begins the background work.
+func (a *App) Start() error {
+	defer close(a.started)
+	if current.Load() == nil {
+		lastingLog.follow(a.logger)
+	}
+	config := a.parts.node
+	config.Logger, config.OnRecord, config.OnSync = slog.New(&lastingLog), observeRecord, observeSync
+	shared, err := node.Acquire(config)
+	if err != nil {
+		return err
+	}
+	if a.running, err = a.run(shared); err != nil {
+		shared.Leave()
+		return err
+	}
+	startedApps.add(a)
+	return nil
+}
+
+func (a *App) run(shared *node.Node) (*running, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
+	defer cancel()
+	p := a.parts
+	changes := &lifecycle.Service{Store: shared.Store, Recorder: shared.Recorder, Notifier: p.webhooks, Node: shared.Name, Logger: a.logger}
+	sessions := authn.New(p.clients, shared.Store)
+	if err := p.journey.Start(ctx, shared.Store, changes); err != nil {
+		return nil, err
+	}
+	if err := p.policy.Start(recording.PolicyObserver{Recorder: shared.Recorder, Logger: a.logger}); err != nil {
+		return nil, fmt.Errorf("putting the policy into force: %w", err)
+	}
+	if err := sessions.EndOtherSessions(ctx); err != nil {
+		p.policy.Stop()
+		return nil, fmt.Errorf("ending the sessions of removed users: %w", err)
+	}
+
+	r := &running{
+		parts: p, node: shared,
+		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Logger: a.logger},
+		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy},
+		gateway: gateway.New(gateway.Config{
+			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
+			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Singleview: sessions, Tokens: p.tokens, Journey: p.journey,
+			Store: shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: gateway.NewBuffers(a.MaxAnswerSize), Logger: a.logger,
+		}),
+	}
+
+	var workers sync.WaitGroup
+	working, stopWork := context.WithCancel(context.Background())
+	workers.Go(func() { changes.Run(working) })
+	workers.Go(func() { p.webhooks.Run(working, shared.Store, shared.Recorder.Note(a.logger)) })
+	if p.forwarder != nil {
+		workers.Go(func() { p.forwarder.Run(working, shared.Journal) })
+	}
+	a.stop = sync.OnceFunc(func() {
+		stopWork()
+		p.policy.Stop()
+		workers.Wait()
+	})
+	return r, nil
+}
+
+// Stop ends the background work. Requests in flight go on.
+func (a *App) Stop() error {
+	if a.running != nil {
+		a.stop()
+	}
+	return nil
+}
+
+// Cleanup gives up the data folder, which closes when no config and no request uses it.
+func (a *App) Cleanup() error {
+	if a.running != nil && startedApps.remove(a) {
+		a.stop()
+		a.running.node.Leave()
+	}
+	return nil
+}
+
+// enter returns the started app, to be left through its node, or nil if it is not serving.
+func (a *App) enter(ctx context.Context) *running {
+	select {
+	case <-a.started:
+	default:
+		ctx, cancel := context.WithTimeout(ctx, startWait)
+		defer cancel()
+		select {
+		case <-a.started:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+	if a.running == nil || !a.running.node.Enter() {
+		return nil
+	}
+	return a.running
+}
+
+var (
+	_ caddy.App          = (*App)(nil)
+	_ caddy.Provisioner  = (*App)(nil)
+	_ caddy.CleanerUpper = (*App)(nil)
+)

@@ -1,0 +1,222 @@
+package caddymodule
+
+import (
+	"slices"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+)
+
+func init() {
+	httpcaddyfile.RegisterGlobalOption(appName, parseApp)
+	// After encode, the guard comes before handle and route, so a proxy inside
+	// one of them is guarded too; and what it trims is not yet compressed.
+	registerDirective("consentgate", func() caddyhttp.MiddlewareHandler { return new(Handler) })
+	registerDirective("consentgate_bank_api", func() caddyhttp.MiddlewareHandler { return new(BankAPI) })
+}
+
+func registerDirective(name string, newHandler func() caddyhttp.MiddlewareHandler) {
+	httpcaddyfile.RegisterHandlerDirective(name, func(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+		h.Next()
+		if h.NextArg() || h.NextBlock(0) {
+			return nil, h.Errf("%s takes no settings here: they go in the consentgate block of the global options", name)
+		}
+		return newHandler(), nil
+	})
+	httpcaddyfile.RegisterDirectiveOrder(name, httpcaddyfile.After, "encode")
+}
+
+// parseApp reads the global option. Its grammar is in docs/reference.md.
+func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
+	d.Next()
+	if existing != nil {
+		return nil, d.Err("consentgate is set twice in the global options")
+	}
+	var c Config
+	err := words{
+		"data_dir":          text(&c.DataDir),
+		"public_url":        text(&c.PublicURL),
+		"time_zone":         text(&c.TimeZone),
+		"node":              text(&c.Node),
+		"store":             once(c.parseStore),
+		"routes":            list(&c.Routes),
+		"max_answer_size":   size(&c.MaxAnswerSize),
+		"pass_headers":      list(&c.PassHeaders),
+		"policy_dir":        text(&c.PolicyDir),
+		"policy_bundle":     once(c.parsePolicyBundle),
+		"shadow_policy_dir": text(&c.ShadowPolicyDir),
+		"policy_timeout":    duration(&c.PolicyTimeout),
+		"audit":             once(c.parseAudit),
+		"otlp":              once(c.parseOTLP),
+		"webhook":           repeated(c.parseWebhook),
+		"client":            repeated(c.parseClient),
+		"bank":              repeated(c.parseBank),
+	}.parse(d, appName)
+	return httpcaddyfile.App{Name: appName, Value: caddyconfig.JSON(c, nil)}, err
+}
+
+func (c *Config) parseStore(d *caddyfile.Dispenser) error {
+	switch given := d.RemainingArgs(); {
+	case len(given) == 1 && given[0] == "sqlite":
+		c.Store = &Store{Driver: given[0]}
+	case len(given) == 2 && given[0] == "postgres":
+		c.Store = &Store{Driver: given[0], URL: given[1]}
+	default:
+		return d.Err("store is either `store sqlite` or `store postgres URL`")
+	}
+	return nil
+}
+
+func (c *Config) parsePolicyBundle(d *caddyfile.Dispenser) error {
+	b := new(PolicyBundle)
+	c.PolicyBundle = b
+	if err := arguments(d, &b.Source); err != nil {
+		return err
+	}
+	return words{
+		"public_key_file": text(&b.PublicKeyFile),
+		"key_id":          text(&b.KeyID),
+		"algorithm":       text(&b.Algorithm),
+		"scope":           text(&b.Scope),
+		"poll_interval":   duration(&b.PollInterval),
+		"bearer_token":    text(&b.BearerToken),
+		"ca_file":         text(&b.CAFile),
+	}.parse(d, "policy_bundle")
+}
+
+func (c *Config) parseAudit(d *caddyfile.Dispenser) error {
+	a := new(Audit)
+	c.Audit = a
+	return words{
+		"signing_key":   text(&a.SigningKey),
+		"pseudonym_key": text(&a.PseudonymKey),
+		"retention":     duration(&a.Retention),
+		"segment_size":  size(&a.SegmentSize),
+	}.parse(d, "audit")
+}
+
+func (c *Config) parseOTLP(d *caddyfile.Dispenser) error {
+	o := &OTLP{Headers: map[string]string{}}
+	c.OTLP = o
+	if d.NextArg() {
+		o.Endpoint = d.Val()
+	}
+	return words{
+		"protocol":           text(&o.Protocol),
+		"compression":        text(&o.Compression),
+		"timeout":            duration(&o.Timeout),
+		"ca_file":            text(&o.CAFile),
+		"client_certificate": text(&o.CertFile, &o.KeyFile),
+		"header": repeated(func(d *caddyfile.Dispenser) error {
+			var name, value string
+			err := arguments(d, &name, &value)
+			o.Headers[name] = value
+			return err
+		}),
+	}.parse(d, "otlp")
+}
+
+func (c *Config) parseWebhook(d *caddyfile.Dispenser) error {
+	c.Webhooks = append(c.Webhooks, Webhook{})
+	w := &c.Webhooks[len(c.Webhooks)-1]
+	if err := arguments(d, &w.URL); err != nil {
+		return err
+	}
+	return words{
+		"secret":  text(&w.Secret),
+		"clients": list(&w.Clients),
+		"events":  list(&w.Events),
+		"ca_file": text(&w.CAFile),
+	}.parse(d, "webhook")
+}
+
+func (c *Config) parseClient(d *caddyfile.Dispenser) error {
+	var client Client
+	if err := arguments(d, &client.Name); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(c.Clients, func(other Client) bool { return other.Name == client.Name }) {
+		return d.Errf("duplicate client %s", client.Name)
+	}
+	err := words{
+		"code":          text(&client.Code),
+		"signature_key": text(&client.SignatureKey),
+		"return_url":    text(&client.ReturnURL),
+		"user": repeated(func(d *caddyfile.Dispenser) error {
+			var user User
+			err := arguments(d, &user.Name, &user.PasswordHash)
+			client.Users = append(client.Users, user)
+			return err
+		}),
+	}.parse(d, "client "+client.Name)
+	c.Clients = append(c.Clients, client)
+	return err
+}
+
+func (c *Config) parseBank(d *caddyfile.Dispenser) error {
+	var bank Bank
+	if err := arguments(d, &bank.Code); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(c.Banks, func(other Bank) bool { return other.Code == bank.Code }) {
+		return d.Errf("duplicate bank %s", bank.Code)
+	}
+	err := words{
+		"api_key":       text(&bank.APIKey),
+		"authorize_url": text(&bank.AuthorizeURL),
+		"oidc":          once(bank.parseOIDC),
+		"tokens":        once(bank.parseTokens),
+	}.parse(d, "bank "+bank.Code)
+	c.Banks = append(c.Banks, bank)
+	return err
+}
+
+func (b *Bank) parseOIDC(d *caddyfile.Dispenser) error {
+	o := new(OIDC)
+	b.OIDC = o
+	return words{
+		"issuer":             text(&o.Issuer),
+		"client_id":          text(&o.ClientID),
+		"client_secret":      text(&o.ClientSecret),
+		"auth_method":        text(&o.AuthMethod),
+		"signing_key_file":   text(&o.SigningKeyFile),
+		"client_certificate": text(&o.CertFile, &o.KeyFile),
+		"ca_file":            text(&o.CAFile),
+		"accounts_claim":     text(&o.AccountsClaim),
+		"scope":              list(&o.Scope),
+	}.parse(d, "oidc")
+}
+
+func (b *Bank) parseTokens(d *caddyfile.Dispenser) error {
+	t := new(Tokens)
+	b.Tokens = t
+	return words{
+		"issuer":              text(&t.Issuer),
+		"audience":            text(&t.Audience),
+		"jwks_url":            text(&t.JWKSURL),
+		"consent_claim":       text(&t.ConsentClaim),
+		"ca_file":             text(&t.CAFile),
+		"require_certificate": flag(&t.RequireCertificate),
+		"certificate_header":  text(&t.CertificateHeader),
+		"introspection":       once(t.parseIntrospection),
+	}.parse(d, "tokens")
+}
+
+func (t *Tokens) parseIntrospection(d *caddyfile.Dispenser) error {
+	i := new(Introspection)
+	t.Introspection = i
+	if err := arguments(d, &i.URL); err != nil {
+		return err
+	}
+	return words{
+		"client_id":     text(&i.ClientID),
+		"client_secret": text(&i.ClientSecret),
+		"cache": once(func(d *caddyfile.Dispenser) error {
+			i.Cache = new(caddy.Duration)
+			return duration(i.Cache).read(d)
+		}),
+	}.parse(d, "introspection")
+}

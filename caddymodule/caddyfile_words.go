@@ -1,0 +1,115 @@
+package caddymodule
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/dustin/go-humanize"
+
+	"github.com/consentgate/consentgate/internal/plain/nearest"
+)
+
+// words is what a Caddyfile block may hold: for each first word, how to read the rest of its line.
+type words map[string]word
+
+type word struct {
+	read    func(d *caddyfile.Dispenser) error
+	repeats bool
+}
+
+// parse reads the block that follows. Caddy would pass over an unknown or repeated word in silence.
+func (w words) parse(d *caddyfile.Dispenser, block string) error {
+	if d.NextArg() {
+		return d.Errf("%s: unexpected argument", block)
+	}
+	seen := map[string]bool{}
+	for nesting := d.Nesting(); d.NextBlock(nesting); {
+		name := d.Val()
+		known, ok := w[name]
+		if !ok {
+			return d.Errf("%s: unknown setting %q%s", block, name, nearest.Hint(name, slices.Sorted(maps.Keys(w))))
+		}
+		if seen[name] && !known.repeats {
+			return d.Errf("%s: %s is set twice", block, name)
+		}
+		seen[name] = true
+		if err := known.read(d); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func once(read func(d *caddyfile.Dispenser) error) word { return word{read: read} }
+
+func repeated(read func(d *caddyfile.Dispenser) error) word { return word{read: read, repeats: true} }
+
+// arguments reads exactly one argument for each target. Its errors never quote one, since it may be a secret.
+func arguments(d *caddyfile.Dispenser, targets ...*string) error {
+	name, given := d.Val(), d.RemainingArgs()
+	if len(given) != len(targets) {
+		return d.Errf("%s takes %d value(s), but has %d", name, len(targets), len(given))
+	}
+	for i, value := range given {
+		if value == "" {
+			return d.Errf("%s is empty", name)
+		}
+		*targets[i] = value
+	}
+	return nil
+}
+
+func text(targets ...*string) word {
+	return once(func(d *caddyfile.Dispenser) error { return arguments(d, targets...) })
+}
+
+func list(target *[]string) word {
+	return repeated(func(d *caddyfile.Dispenser) error {
+		name, given := d.Val(), d.RemainingArgs()
+		if len(given) == 0 {
+			return d.Errf("%s takes one value or more", name)
+		}
+		*target = append(*target, given...)
+		return nil
+	})
+}
+
+func flag(target *bool) word {
+	return once(func(d *caddyfile.Dispenser) error {
+		*target = true
+		return arguments(d)
+	})
+}
+
+func duration(target *caddy.Duration) word {
+	return once(func(d *caddyfile.Dispenser) error {
+		name, value := d.Val(), ""
+		if err := arguments(d, &value); err != nil {
+			return err
+		}
+		parsed, err := caddy.ParseDuration(value)
+		if err != nil || parsed < 0 {
+			return d.Errf("%s is %q, which is not a length of time such as 250ms, 30s or 90d", name, value)
+		}
+		*target = caddy.Duration(parsed)
+		return nil
+	})
+}
+
+func size(target *int64) word {
+	return once(func(d *caddyfile.Dispenser) error {
+		name, value := d.Val(), ""
+		if err := arguments(d, &value); err != nil {
+			return err
+		}
+		parsed, err := humanize.ParseBytes(value)
+		if err != nil || parsed == 0 || parsed > math.MaxInt64 {
+			return d.Errf("%s is %q, which is not a size such as 32MiB", name, value)
+		}
+		*target = int64(parsed)
+		return nil
+	})
+}

@@ -1,0 +1,24 @@
+package caddymodule
+
+import (
+	caddycmd "github.com/caddyserver/caddy/v2/cmd"
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/internal/cli"
+	"github.com/consentgate/consentgate/internal/cli/consentcmd"
+)
+
+func init() {
+	for _, command := range []*cobra.Command{
+		consentcmd.Command(caddycmd.AdminAPIRequest, findAdmin),
+	} {
+		caddycmd.RegisterCommand(caddycmd.Command{
+			Name: command.Name(), Short: command.Short,
+			CobraFunc: func(mount *cobra.Command) { cli.Mount(mount, command) },
+		})
+	}
+}
+
+func findAdmin(address, configFile, adapter string) (string, error) {
+	return caddycmd.DetermineAdminAPIAddress(address, nil, configFile, adapter)
+}

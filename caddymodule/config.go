@@ -1,0 +1,175 @@
+package caddymodule
+
+import "github.com/caddyserver/caddy/v2"
+
+// Config is the app's settings. Every string may hold {env.NAME} and
+// {file.PATH} placeholders, which are read once, when the config is loaded.
+type Config struct {
+	// The folder for consents, the trail and generated keys. Required. One process uses it at a time.
+	DataDir string `json:"data_dir,omitempty"`
+	// The address at which clients reach the gateway, for the links in answers. Required.
+	PublicURL string `json:"public_url,omitempty"`
+	// The IANA zone in which dates without a zone are read. Without it, a consent with such a date is refused.
+	TimeZone string `json:"time_zone,omitempty"`
+	// This node's name in the trail. By default one is made and kept in DataDir.
+	Node string `json:"node,omitempty"`
+	// Where consents are kept. Default: SQLite in DataDir.
+	Store *Store `json:"store,omitempty"`
+
+	// Files that describe further endpoints of the upstream.
+	Routes []string `json:"routes,omitempty"`
+	// The largest answer, in bytes, that is checked and released. Files are not limited. Default: 32 MiB.
+	MaxAnswerSize int64 `json:"max_answer_size,omitempty"`
+	// Upstream headers to release to clients besides the standard's own. They are not checked against the consent.
+	PassHeaders []string `json:"pass_headers,omitempty"`
+
+	// A folder of Rego laid over the shipped policy. Saved changes go live without a reload.
+	PolicyDir string `json:"policy_dir,omitempty"`
+	// A signed OPA bundle, instead of PolicyDir.
+	PolicyBundle *PolicyBundle `json:"policy_bundle,omitempty"`
+	// A candidate policy that runs beside the enforced one and never changes an answer.
+	ShadowPolicyDir string `json:"shadow_policy_dir,omitempty"`
+	// How long one evaluation may take before the request is refused.
+	PolicyTimeout caddy.Duration `json:"policy_timeout,omitempty"`
+
+	Audit    *Audit    `json:"audit,omitempty"`
+	OTLP     *OTLP     `json:"otlp,omitempty"`
+	Webhooks []Webhook `json:"webhooks,omitempty"`
+	Clients  []Client  `json:"clients,omitempty"`
+	Banks    []Bank    `json:"banks,omitempty"`
+}
+
+// Store chooses the consent store.
+type Store struct {
+	// "sqlite" or "postgres".
+	Driver string `json:"driver"`
+	// The PostgreSQL connection URL.
+	URL string `json:"url,omitempty"`
+}
+
+// PolicyBundle is a policy set built and signed with `opa build`.
+type PolicyBundle struct {
+	// A file, or a URL that is polled.
+	Source        string         `json:"source"`
+	PublicKeyFile string         `json:"public_key_file,omitempty"`
+	KeyID         string         `json:"key_id,omitempty"`
+	Algorithm     string         `json:"algorithm,omitempty"`
+	Scope         string         `json:"scope,omitempty"`
+	PollInterval  caddy.Duration `json:"poll_interval,omitempty"`
+	BearerToken   string         `json:"bearer_token,omitempty"`
+	CAFile        string         `json:"ca_file,omitempty"`
+}
+
+// Audit tunes the trail.
+type Audit struct {
+	// The key that signs checkpoints, from `consentgate audit keygen`. Changing it is a recorded rotation. Default: generated.
+	SigningKey string `json:"signing_key,omitempty"`
+	// The secret behind the pseudonyms of customers and accounts. It can never change. Default: generated.
+	PseudonymKey string `json:"pseudonym_key,omitempty"`
+	// How long records are kept. Default: for ever.
+	Retention caddy.Duration `json:"retention,omitempty"`
+	// The size in bytes at which a journal file is closed and compressed.
+	SegmentSize int64 `json:"segment_size,omitempty"`
+}
+
+// TLS is how the gateway connects to another server.
+type TLS struct {
+	// PEM certificates to trust instead of the system's.
+	CAFile string `json:"ca_file,omitempty"`
+	// A PEM certificate and key with which to authenticate.
+	CertFile string `json:"client_certificate_file,omitempty"`
+	KeyFile  string `json:"client_key_file,omitempty"`
+}
+
+// OTLP forwards the trail to a collector. What is left out is taken from the OTEL_EXPORTER_OTLP_* variables.
+type OTLP struct {
+	Endpoint string `json:"endpoint,omitempty"`
+	// "grpc", "http/protobuf" or "http/json".
+	Protocol string            `json:"protocol,omitempty"`
+	Headers  map[string]string `json:"headers,omitempty"`
+	// "gzip" or "none".
+	Compression string         `json:"compression,omitempty"`
+	Timeout     caddy.Duration `json:"timeout,omitempty"`
+	TLS
+}
+
+// Webhook receives consent events.
+type Webhook struct {
+	URL string `json:"url"`
+	// The Standard Webhooks secret: "whsec_" and base64.
+	Secret string `json:"secret,omitempty"`
+	// Whose consents, and which events. Default: all.
+	Clients []string `json:"clients,omitempty"`
+	Events  []string `json:"events,omitempty"`
+	CAFile  string   `json:"ca_file,omitempty"`
+}
+
+// Client is a Singleview caller.
+type Client struct {
+	// Its clientId.
+	Name string `json:"name"`
+	// Its clientCode.
+	Code         string `json:"code,omitempty"`
+	SignatureKey string `json:"signature_key,omitempty"`
+	Users        []User `json:"users,omitempty"`
+	// Where customers return after authorising at the bank. Default: a plain result page.
+	ReturnURL string `json:"return_url,omitempty"`
+}
+
+// User is someone who logs in for a client.
+type User struct {
+	Name string `json:"name"`
+	// A bcrypt or argon2id hash from `caddy hash-password`.
+	PasswordHash string `json:"password_hash"`
+}
+
+// Bank is a bank whose customers give consents.
+type Bank struct {
+	// Its BankCode.
+	Code string `json:"code"`
+	// The bearer token with which it calls the bank API.
+	APIKey string `json:"api_key,omitempty"`
+	// The bank's own approval page, instead of OIDC.
+	AuthorizeURL string  `json:"authorize_url,omitempty"`
+	OIDC         *OIDC   `json:"oidc,omitempty"`
+	Tokens       *Tokens `json:"tokens,omitempty"`
+}
+
+// OIDC is the gateway's registration at a bank's OpenID provider.
+type OIDC struct {
+	Issuer       string `json:"issuer,omitempty"`
+	ClientID     string `json:"client_id,omitempty"`
+	ClientSecret string `json:"client_secret,omitempty"`
+	// "private_key_jwt", "tls_client_auth", "client_secret_basic" or "client_secret_post".
+	AuthMethod string `json:"auth_method,omitempty"`
+	// A PEM key that signs request objects. Default: generated.
+	SigningKeyFile string `json:"signing_key_file,omitempty"`
+	// The ID token's claim that lists the chosen accounts. Without it, the bank names them through the bank API.
+	AccountsClaim string   `json:"accounts_claim,omitempty"`
+	Scope         []string `json:"scope,omitempty"`
+	TLS
+}
+
+// Tokens admits callers that hold the bank's access tokens.
+type Tokens struct {
+	Issuer   string `json:"issuer,omitempty"`
+	Audience string `json:"audience,omitempty"`
+	JWKSURL  string `json:"jwks_url,omitempty"`
+	// The claim that names the consent. Default: openbanking_intent_id.
+	ConsentClaim string `json:"consent_claim,omitempty"`
+	CAFile       string `json:"ca_file,omitempty"`
+	// Refuse tokens that are not bound to a certificate.
+	RequireCertificate bool `json:"require_certificate,omitempty"`
+	// The header in which a trusted proxy passes the client's certificate.
+	CertificateHeader string         `json:"certificate_header,omitempty"`
+	Introspection     *Introspection `json:"introspection,omitempty"`
+}
+
+// Introspection checks opaque tokens at the bank (RFC 7662).
+type Introspection struct {
+	URL          string `json:"url"`
+	ClientID     string `json:"client_id,omitempty"`
+	ClientSecret string `json:"client_secret,omitempty"`
+	// How long the bank's answer is relied on. 0 asks on every request. Default: 10s.
+	Cache *caddy.Duration `json:"cache,omitempty"`
+}

@@ -1,0 +1,145 @@
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/consentgate/consentgate/audit"
+)
+
+// The collectors are made once and registered on every load, since each config has a new registry and counts must survive a reload.
+var (
+	decisions = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "consentgate_decisions_total", Help: "Recorded decisions on calls, by outcome and first reason.",
+	}, []string{"outcome", "reason"})
+	records = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "consentgate_records_total", Help: "Records other than decisions, by kind, action and outcome.",
+	}, []string{"kind", "action", "outcome"})
+	throttled = prometheus.NewCounter(prometheus.CounterOpts{
+		Name: "consentgate_throttled_total", Help: "Requests without valid credentials that were counted in a summary record.",
+	})
+	policyRejections = prometheus.NewCounter(prometheus.CounterOpts{
+		Name: "consentgate_policy_rejections_total", Help: "Edits of the enforced policy that were kept out of force.",
+	})
+	shadowDisagreements = prometheus.NewCounter(prometheus.CounterOpts{
+		Name: "consentgate_shadow_disagreements_total", Help: "Calls that the shadow policy would have answered differently.",
+	})
+	callSeconds = prometheus.NewHistogram(prometheus.HistogramOpts{
+		Name: "consentgate_call_duration_seconds", Help: "Time from a call's arrival until its decision is on disk, the upstream included.",
+		Buckets: prometheus.ExponentialBuckets(0.0005, 2, 15),
+	})
+	syncSeconds = prometheus.NewHistogram(prometheus.HistogramOpts{
+		Name: "consentgate_trail_fsync_seconds", Help: "Time to write and sync one batch of records.",
+		Buckets: prometheus.ExponentialBuckets(0.0001, 2, 15),
+	})
+	plainAllows = decisions.WithLabelValues(string(audit.Allow), "none")
+)
+
+func registerMetrics(registry *prometheus.Registry) error {
+	for _, collector := range []prometheus.Collector{
+		decisions, records, throttled, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
+	} {
+		if err := registry.Register(collector); err != nil && !errors.As(err, new(prometheus.AlreadyRegisteredError)) {
+			return err
+		}
+	}
+	return nil
+}
+
+func observeRecord(record *audit.Record) {
+	if record.Kind == audit.KindDecision {
+		observeDecision(record)
+		return
+	}
+	records.WithLabelValues(string(record.Kind), record.Action, string(record.Outcome)).Inc()
+	switch {
+	case record.Kind == audit.KindSummary:
+		throttled.Add(float64(record.Count))
+	case record.Kind == audit.KindPolicy && record.Outcome == audit.Deny:
+		policyRejections.Inc()
+	case record.Kind == audit.KindShadow && record.Call != "":
+		shadowDisagreements.Inc()
+	}
+}
+
+func observeDecision(record *audit.Record) {
+	if len(record.Reasons) == 0 {
+		plainAllows.Inc()
+	} else {
+		decisions.WithLabelValues(string(record.Outcome), record.Reasons[0]).Inc()
+	}
+	if record.Call == "" {
+		callSeconds.Observe(time.Since(record.Start).Seconds())
+	}
+}
+
+func observeSync(_ int, took time.Duration) { syncSeconds.Observe(took.Seconds()) }
+
+// stateCollector reads the running app at each scrape.
+type stateCollector struct{}
+
+var (
+	readyDesc    = prometheus.NewDesc("consentgate_ready", "1 while the store and the trail both work.", nil, nil)
+	unsignedDesc = prometheus.NewDesc("consentgate_trail_unsigned_records", "Records that no checkpoint covers yet.", nil, nil)
+	lagDesc      = prometheus.NewDesc("consentgate_forwarding_lag_records", "Records that a forwarder has yet to deliver.", []string{"forwarder"}, nil)
+	policyDesc   = prometheus.NewDesc("consentgate_policy_info", "The digest of the policy in force.", []string{"digest"}, nil)
+	staleDesc    = prometheus.NewDesc("consentgate_policy_stale", "1 while the policy's source holds an edit that is not in force.", nil, nil)
+	shadowDesc   = prometheus.NewDesc("consentgate_shadow_calls_total", "Calls that the shadow policy evaluated, or dropped for want of time.", []string{"result"}, nil)
+	spansDesc    = prometheus.NewDesc("consentgate_otlp_spans_total", "Spans that the collector took, or rejected for good.", []string{"result"}, nil)
+	waitingDesc  = prometheus.NewDesc("consentgate_webhook_waiting_events", "Events that have not been delivered yet.", nil, nil)
+)
+
+func (stateCollector) Describe(descs chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{readyDesc, unsignedDesc, lagDesc, policyDesc, staleDesc, shadowDesc, spansDesc, waitingDesc} {
+		descs <- desc
+	}
+}
+
+func (stateCollector) Collect(metrics chan<- prometheus.Metric) {
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
+		metrics <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
+	}
+	counter := func(desc *prometheus.Desc, value float64, label string) {
+		metrics <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, value, label)
+	}
+	app := enterCurrent(ctx)
+	if app == nil {
+		gauge(readyDesc, 0)
+		return
+	}
+	defer app.node.Leave()
+	status, policy := app.health.Status(ctx), app.policy.Stats()
+	gauge(readyDesc, oneIf(status.Ready))
+	gauge(unsignedDesc, float64(status.Records-status.SignedRecords))
+	gauge(policyDesc, 1, status.PolicyDigest)
+	gauge(staleDesc, oneIf(status.PolicyStale))
+	for forwarder, lag := range status.ForwardingLag {
+		gauge(lagDesc, float64(lag), forwarder)
+	}
+	counter(shadowDesc, float64(policy.ShadowEvaluated), "evaluated")
+	counter(shadowDesc, float64(policy.ShadowDropped), "dropped")
+	if app.forwarder != nil {
+		forwarded := app.forwarder.Stats()
+		counter(spansDesc, float64(forwarded.Sent), "sent")
+		counter(spansDesc, float64(forwarded.Rejected), "rejected")
+	}
+	if byEndpoint, err := app.node.Store.WaitingEvents(ctx); err == nil {
+		waiting := 0
+		for _, count := range byEndpoint {
+			waiting += count
+		}
+		gauge(waitingDesc, float64(waiting))
+	}
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}

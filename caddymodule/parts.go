@@ -1,0 +1,208 @@
+package caddymodule
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+	_ "time/tzdata" // time_zone must work on a machine that has no zone files
+
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/caddyauth"
+	"golang.org/x/crypto/bcrypt"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/audit/otlp"
+	"github.com/consentgate/consentgate/internal/authn"
+	"github.com/consentgate/consentgate/internal/journey"
+	"github.com/consentgate/consentgate/internal/node"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
+	"github.com/consentgate/consentgate/internal/routes"
+	"github.com/consentgate/consentgate/internal/tokens"
+	"github.com/consentgate/consentgate/internal/webhook"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// parts is everything that can be made from a config without touching the data folder or the network.
+type parts struct {
+	node     node.Config
+	zone     *time.Location
+	routes   *routes.Table
+	policy   *policies.Engine
+	clients  []*authn.Client
+	banks    []string
+	bankKeys map[string]string
+	tokens   *tokens.Verifier
+	journey  *journey.Journey
+	webhooks *webhook.Sender
+	// forwarder is nil when no collector is configured.
+	forwarder *otlp.Forwarder
+}
+
+func (c *Config) build(logger *slog.Logger) (*parts, error) {
+	p := &parts{bankKeys: map[string]string{}}
+	var errs problems
+	note := func(err error) {
+		if err != nil {
+			errs = append(errs, err)
+		}
+	}
+	var err error
+	p.node, err = c.nodeConfig()
+	note(err)
+	if c.TimeZone != "" {
+		if p.zone, err = time.LoadLocation(c.TimeZone); err != nil || c.TimeZone == "Local" {
+			errs.add("time_zone: %q is not a zone such as Asia/Riyadh or UTC", c.TimeZone)
+		}
+	}
+	for _, bank := range c.Banks {
+		p.banks = append(p.banks, bank.Code)
+		if bank.APIKey != "" {
+			p.bankKeys[bank.Code] = bank.APIKey
+		}
+	}
+	p.routes, err = routes.Load(c.Routes...)
+	note(err)
+	p.policy, err = policies.New(c.policyConfig(p.node.Dir, logger))
+	note(err)
+	p.clients, err = c.singleviewClients()
+	note(err)
+	p.tokens, err = tokens.New(c.tokenConfigs(), logger)
+	note(err)
+	p.journey, err = journey.New(c.journeyConfig(logger))
+	note(err)
+	p.webhooks, err = webhook.New(c.webhookEndpoints(), logger)
+	note(err)
+	p.forwarder, err = c.newForwarder(logger)
+	note(err)
+	return p, errors.Join(errs...)
+}
+
+func (c *Config) newForwarder(logger *slog.Logger) (*otlp.Forwarder, error) {
+	o := cmp.Or(c.OTLP, new(OTLP))
+	forwarder, err := otlp.New(otlp.Config{
+		Endpoint: o.Endpoint, Protocol: o.Protocol, Compression: o.Compression, Headers: o.Headers, Timeout: time.Duration(o.Timeout),
+		CAFile: o.CAFile, CertFile: o.CertFile, KeyFile: o.KeyFile,
+	}, os.Getenv, logger)
+	if err == nil && forwarder == nil && c.OTLP != nil {
+		err = errors.New("otlp: there is no endpoint, here or in OTEL_EXPORTER_OTLP_ENDPOINT")
+	}
+	return forwarder, err
+}
+
+func (c *Config) nodeConfig() (node.Config, error) {
+	dir, err := filepath.Abs(c.DataDir)
+	if err != nil {
+		return node.Config{}, fmt.Errorf("data_dir: %w", err)
+	}
+	config := node.Config{
+		Identity: node.Identity{Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey, PostgresURL: c.Store.URL},
+		Trail:    audit.Settings{SigningKey: c.Audit.SigningKey, Retention: time.Duration(c.Audit.Retention), SegmentSize: c.Audit.SegmentSize},
+	}
+	if err := config.Trail.Validate(); err != nil {
+		return config, fmt.Errorf("audit: %w", err)
+	}
+	return config, nil
+}
+
+func (c *Config) policyConfig(dataDir string, logger *slog.Logger) policies.Config {
+	config := policies.Config{
+		Dir: c.PolicyDir, ShadowDir: c.ShadowPolicyDir, Timeout: time.Duration(c.PolicyTimeout),
+		StateDir: filepath.Join(dataDir, "bundle"), Logger: logger,
+	}
+	if b := c.PolicyBundle; b != nil {
+		config.Bundle = &policies.BundleConfig{
+			Source: b.Source, PublicKeyFile: b.PublicKeyFile, KeyID: b.KeyID, Algorithm: b.Algorithm, Scope: b.Scope,
+			PollInterval: time.Duration(b.PollInterval), BearerToken: b.BearerToken, CAFile: b.CAFile,
+		}
+	}
+	return config
+}
+
+func (c *Config) singleviewClients() ([]*authn.Client, error) {
+	var clients []*authn.Client
+	var errs problems
+	for _, client := range c.Clients {
+		users := map[string]func(string) bool{}
+		for _, user := range client.Users {
+			if users[user.Name] = passwordCheck(user.PasswordHash); users[user.Name] == nil {
+				errs.add("client %s: user %s: the password must be a hash made by the hash-password command", client.Name, user.Name)
+			}
+		}
+		clients = append(clients, &authn.Client{Name: client.Name, Code: client.Code, SignatureKey: client.SignatureKey, Users: users})
+	}
+	return clients, errors.Join(errs...)
+}
+
+// passwordCheck returns nil for anything but a hash that Caddy's hash-password makes.
+func passwordCheck(hash string) func(password string) bool {
+	var comparer caddyauth.Comparer = caddyauth.BcryptHash{}
+	_, err := bcrypt.Cost([]byte(hash))
+	if strings.HasPrefix(hash, "$argon2id$") {
+		comparer = caddyauth.Argon2idHash{}
+		_, _, err = caddyauth.DecodeHash([]byte(hash))
+	}
+	if err != nil {
+		return nil
+	}
+	return func(password string) bool {
+		same, err := comparer.Compare([]byte(hash), []byte(password))
+		return same && err == nil
+	}
+}
+
+func (c *Config) tokenConfigs() []tokens.Config {
+	var configs []tokens.Config
+	for _, bank := range c.Banks {
+		t := bank.Tokens
+		if t == nil {
+			continue
+		}
+		config := tokens.Config{
+			Bank: bank.Code, Issuer: t.Issuer, Audience: t.Audience, JWKSURL: t.JWKSURL, ConsentClaim: t.ConsentClaim,
+			CAFile: t.CAFile, RequireCertificate: t.RequireCertificate, CertificateHeader: t.CertificateHeader,
+		}
+		if i := t.Introspection; i != nil {
+			config.Introspection = &tokens.Introspection{URL: i.URL, ClientID: i.ClientID, ClientSecret: i.ClientSecret}
+			if i.Cache != nil {
+				// To the verifier, zero means the default and less than zero means none.
+				if config.Introspection.Cache = time.Duration(*i.Cache); *i.Cache == 0 {
+					config.Introspection.Cache = -1
+				}
+			}
+		}
+		configs = append(configs, config)
+	}
+	return configs
+}
+
+func (c *Config) journeyConfig(logger *slog.Logger) journey.Config {
+	config := journey.Config{PublicURL: c.PublicURL, Banks: map[string]journey.Bank{}, ReturnURLs: map[string]string{}, Logger: logger}
+	for _, bank := range c.Banks {
+		entry := journey.Bank{AuthorizeURL: bank.AuthorizeURL}
+		if o := bank.OIDC; o != nil {
+			entry.OIDC = &journey.OIDC{
+				Issuer: o.Issuer, ClientID: o.ClientID, ClientSecret: o.ClientSecret, AuthMethod: o.AuthMethod,
+				SigningKeyFile: o.SigningKeyFile, AccountsClaim: o.AccountsClaim, Scope: o.Scope, TLS: outbound.TLS(o.TLS),
+			}
+		}
+		config.Banks[bank.Code] = entry
+	}
+	for _, client := range c.Clients {
+		if client.ReturnURL != "" {
+			config.ReturnURLs[client.Name] = client.ReturnURL
+		}
+	}
+	return config
+}
+
+func (c *Config) webhookEndpoints() []webhook.Endpoint {
+	endpoints := make([]webhook.Endpoint, len(c.Webhooks))
+	for i, w := range c.Webhooks {
+		endpoints[i] = webhook.Endpoint(w)
+	}
+	return endpoints
+}

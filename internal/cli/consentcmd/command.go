@@ -1,0 +1,130 @@
+// Package consentcmd is the operator's `consent` command. It goes through the
+// running server, so that every look and change is recorded and nothing goes stale.
+package consentcmd
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os/user"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/internal/bankapi"
+)
+
+// Send makes a request to Caddy's admin endpoint. Any status from 400 up is an error that ends with the body.
+type Send func(address, method, uri string, header http.Header, body io.Reader) (*http.Response, error)
+
+// FindAdmin returns the admin endpoint's address from the flags that can give it.
+type FindAdmin func(address, configFile, adapter string) (string, error)
+
+type server struct {
+	send                               Send
+	findAdmin                          FindAdmin
+	address, config, adapter, operator string
+	format                             string
+}
+
+// Command returns the command.
+func Command(send Send, findAdmin FindAdmin) *cobra.Command {
+	s := &server{send: send, findAdmin: findAdmin}
+	cmd := &cobra.Command{
+		Use:   "consent",
+		Short: "Lists, shows and revokes consents on a running server",
+		Long:  "Lists, shows and revokes consents through the running server's admin endpoint. Each use is recorded in the trail.",
+		PersistentPreRunE: func(*cobra.Command, []string) (err error) {
+			if s.format != "table" && s.format != "json" {
+				return fmt.Errorf("--format is table or json, not %q", s.format)
+			}
+			s.address, err = s.findAdmin(s.address, s.config, s.adapter)
+			return err
+		},
+	}
+	flags := cmd.PersistentFlags()
+	flags.StringVar(&s.address, "address", "", "the admin endpoint, if it is not the default")
+	flags.StringVarP(&s.config, "config", "c", "", "a config file from which to take the admin endpoint")
+	flags.StringVarP(&s.adapter, "adapter", "a", "", "the config file's adapter")
+	flags.StringVar(&s.operator, "operator", "", "your name for the trail (default: your login name)")
+	flags.StringVar(&s.format, "format", "table", "table, or json for a line each")
+	cmd.AddCommand(listCommand(s), showCommand(s), revokeCommand(s))
+	return cmd
+}
+
+// call posts selection, or with none gets the path.
+func call[T any](s *server, path string, selection *bankapi.Selection) (answer T, err error) {
+	method, body := http.MethodGet, io.Reader(nil)
+	if selection != nil {
+		encoded, _ := json.Marshal(selection) // only strings
+		method, body = http.MethodPost, bytes.NewReader(encoded)
+	}
+	response, err := s.send(s.address, method, "/consentgate"+path, http.Header{bankapi.OperatorHeader: {s.operatorName()}}, body)
+	if err != nil {
+		return answer, s.explain(err)
+	}
+	defer response.Body.Close()
+	return answer, json.NewDecoder(response.Body).Decode(&answer)
+}
+
+func (s *server) operatorName() string {
+	if s.operator != "" {
+		return s.operator
+	}
+	if current, err := user.Current(); err == nil {
+		return current.Username
+	}
+	return ""
+}
+
+// explain takes the server's own words out of the error that Send wraps them in.
+func (s *server) explain(err error) error {
+	_, body, answered := strings.Cut(err.Error(), "{")
+	if !answered {
+		return fmt.Errorf("no server answered at %s (give --address or --config): %w", s.address, err)
+	}
+	var failure bankapi.Failure
+	if json.Unmarshal([]byte("{"+body), &failure) != nil {
+		return err
+	}
+	if failure.Message == "" {
+		return errors.New(plain(failure.Code))
+	}
+	return errors.New(plain(failure.Message))
+}
+
+func selectionFlags(cmd *cobra.Command, selection *bankapi.Selection) {
+	cmd.Flags().StringVar(&selection.Client, "client", "", "only this client's")
+	cmd.Flags().StringVar(&selection.Customer, "customer", "", "only this customer's, by the bank's id for them")
+	cmd.Flags().StringVar(&selection.Bank, "bank", "", "only this bank's")
+	// An unset shell variable must not widen a selection.
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
+		for _, name := range []string{"client", "customer", "bank"} {
+			if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
+				return fmt.Errorf("--%s is empty", name)
+			}
+		}
+		return nil
+	}
+}
+
+// eachMatch visits the selected consents until visit returns false.
+func (s *server) eachMatch(selection bankapi.Selection, visit func(bankapi.Consent) bool) error {
+	for {
+		page, err := call[bankapi.Page](s, "/search", &selection)
+		if err != nil {
+			return err
+		}
+		for _, c := range page.Consents {
+			if !visit(c) {
+				return nil
+			}
+		}
+		if selection.After = page.Next; page.Next == "" {
+			return nil
+		}
+	}
+}

@@ -1,0 +1,110 @@
+package gateway
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/refusal"
+	"github.com/consentgate/consentgate/internal/reqbody"
+	"github.com/consentgate/consentgate/internal/ukob"
+	"github.com/consentgate/consentgate/policies"
+)
+
+var ukConsentsPaths = map[string]ukob.Version{ukob.V31.ConsentsPath(): ukob.V31, ukob.V40.ConsentsPath(): ukob.V40}
+
+// ukConsentCall returns the handler of an account-access-consents path, or nil for any other.
+func ukConsentCall(path string) func(*call) {
+	if version, ok := ukConsentsPaths[path]; ok {
+		return func(c *call) { c.createUK(version) }
+	}
+	if slash := strings.LastIndexByte(path, '/'); slash > 0 {
+		if version, ok := ukConsentsPaths[path[:slash]]; ok {
+			return func(c *call) { c.viewOrDeleteUK(version, path[slash+1:]) }
+		}
+	}
+	return nil
+}
+
+func (c *call) createUK(version ukob.Version) {
+	c.name(audit.KindDecision, string(policies.Create), version.ConsentsPath())
+	if c.r.Method != http.MethodPost {
+		c.refuseMethod(http.MethodPost)
+		return
+	}
+	body, refused := c.authenticateUK()
+	if refused == nil && c.caller.token == nil {
+		refused = refusal.New(http.StatusForbidden, refusal.CallerNotAllowed, "A Singleview caller makes consents with createConsent, which names the bank.")
+	}
+	var item consentItem
+	if refused == nil {
+		item.terms, refused = ukob.ParseTerms(body, c.Zone)
+	}
+	if refused != nil {
+		c.refuse(refused)
+		return
+	}
+	c.serveUK(version, policies.Create, item, http.StatusCreated)
+}
+
+func (c *call) viewOrDeleteUK(version ukob.Version, id string) {
+	action, status := policies.View, http.StatusOK
+	if c.r.Method == http.MethodDelete {
+		action, status = policies.Delete, http.StatusNoContent
+	}
+	c.name(audit.KindDecision, string(action), version.ConsentsPath()+"/{ConsentId}")
+	if c.r.Method != http.MethodGet && c.r.Method != http.MethodDelete {
+		c.refuseMethod(http.MethodGet, http.MethodDelete)
+		return
+	}
+	_, refused := c.authenticateUK()
+	if refused == nil && len(id) > reqbody.MaxText {
+		refused = refusal.BadField(refusal.FieldInvalid, "ConsentId", "is longer than the limit of %d bytes.", reqbody.MaxText)
+	}
+	if refused != nil {
+		c.refuse(refused)
+		return
+	}
+	c.serveUK(version, action, consentItem{consentID: id}, status)
+}
+
+func (c *call) authenticateUK() (*reqbody.Body, *refusal.Refusal) {
+	body, refused := c.authenticate("")
+	if refused == nil {
+		refused = checkAccept(c.r.Header)
+	}
+	return body, refused
+}
+
+func (c *call) serveUK(version ukob.Version, action policies.Action, item consentItem, success int) {
+	if c.caller.token != nil {
+		item.bank = c.caller.token.Bank
+	}
+	c.serveConsents(&consentCall{
+		action: action, route: "account-access-consents", api: string(version),
+		items: []consentItem{item}, hidesDeleted: c.caller.token != nil,
+		answer: func(outcomes []outcome, now time.Time) (int, []byte) {
+			switch o := outcomes[0]; {
+			case o.refused != nil:
+				refused := c.restateForUK(*o.refused)
+				return refused.Status, version.Error(&refused, o.record.ID)
+			case action == policies.Delete:
+				return success, nil
+			default:
+				return success, version.Consent(o.result, c.PublicURL, now)
+			}
+		},
+	})
+}
+
+// restateForUK gives a refusal the status that the standard has for it on the consent endpoints.
+func (c *call) restateForUK(refused refusal.Refusal) refusal.Refusal {
+	switch {
+	case refused.Field != "":
+		refused.Status, refused.Field = http.StatusBadRequest, "Data."+refused.Field
+	case refused.Status == http.StatusUnauthorized:
+		refused.Status = http.StatusBadRequest
+	}
+	return refused
+}

@@ -1,0 +1,144 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/refusal"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// decision is one question to the policy, with its answer and its record. A batch has one for each item.
+type decision struct {
+	input   policies.Input
+	verdict policies.Verdict
+	record  *audit.Record
+	// consent and facts are nil unless the request names a consent of this caller's.
+	consent *consent.Consent
+	facts   *facts
+	// foreign is known only to the trail.
+	foreign bool
+}
+
+func (c *call) newDecision(action policies.Action, request policies.Request) *decision {
+	record := c.newRecord()
+	record.ConsentID, record.Bank = request.ConsentID, request.Bank
+	return &decision{record: record, input: policies.Input{Action: action, Caller: c.caller.forPolicy(), Request: request}}
+}
+
+// load finds the consent that the decision names. Another caller's is treated as one that does not exist.
+func (c *call) load(d *decision) error {
+	id := d.input.Request.ConsentID
+	if id == "" {
+		return nil
+	}
+	found, err := c.Store.Get(c.r.Context(), id)
+	switch {
+	case errors.Is(err, consent.ErrNotFound):
+	case err != nil:
+		return err
+	case found.Owner != c.caller.Owner:
+		d.foreign = true
+	default:
+		d.use(found, c.facts.of(found))
+	}
+	return nil
+}
+
+func (d *decision) use(found *consent.Consent, known *facts) {
+	d.consent, d.facts, d.input.Consent = found, known, known.forPolicy
+	d.record.Bank, d.record.ConsentVersion = found.Bank, found.Version
+	d.record.Customer, d.record.Accounts = known.customer, known.accounts
+}
+
+// decide asks the policy, and writes the question and the answer into the record.
+func (c *call) decide(d *decision, now time.Time) {
+	d.input.NowMS = now.UnixMilli()
+	// The engine has its own deadline. A caller that hangs up is no policy error.
+	d.verdict = c.Policy.Decide(context.Background(), &d.input)
+	if d.verdict.Err != nil {
+		c.logOutage("the policy gave no answer", d.verdict.Err)
+	}
+	encoded := d.input.AppendJSON(make([]byte, 0, 1024))
+	split := len(encoded)
+	encoded = d.verdict.AppendJSON(encoded)
+	d.record.Policy = audit.Policy{Digest: d.verdict.Digest, Input: encoded[:split:split], Result: encoded[split:]}
+	d.record.Outcome = audit.Allow
+	if d.consent != nil {
+		status, _ := d.consent.StatusAt(now)
+		d.record.ConsentStatus = string(status)
+	}
+}
+
+// refusal is why the policy refused, or nil if it allowed. Its status is for a read.
+func (c *call) refusal(d *decision) *refusal.Refusal {
+	if d.verdict.Allow {
+		if d.consent != nil || d.input.Action == policies.Create {
+			return nil
+		}
+		// No rule, however it is edited, can admit a call that has no consent to trim the answer to.
+		return refusal.New(http.StatusForbidden, refusal.ConsentNotFound, "There is no such consent.")
+	}
+	refused := &refusal.Refusal{Status: http.StatusForbidden, Field: d.verdict.Reasons[0].Field}
+	var messages []string
+	for _, reason := range d.verdict.Reasons {
+		refused.Codes, messages = appendNew(refused.Codes, reason.Code), appendNew(messages, reason.Message)
+	}
+	refused.Message = strings.Join(messages, " ")
+	switch refused.Code() {
+	case refusal.PolicyError:
+		refused.Status = http.StatusServiceUnavailable
+	case refusal.QuotaExceeded:
+		refused.Status = http.StatusTooManyRequests
+	case refusal.ConsentMissing, refusal.ConsentNotFound, refusal.ConsentNotAuthorised,
+		refusal.ConsentRejected, refusal.ConsentRevoked, refusal.ConsentExpired:
+		// Open Banking treats a token without a live consent as a dead token.
+		if c.caller.kind == tokenCaller {
+			refused.Status = http.StatusUnauthorized
+		}
+	}
+	return refused
+}
+
+// deny writes a refusal into the decision's record.
+func (d *decision) deny(refused *refusal.Refusal) {
+	d.record.Outcome, d.record.Reasons, d.record.Message = audit.Deny, refused.Codes, refused.Message
+	switch {
+	case d.foreign:
+		d.record.Message = "The consent belongs to another caller."
+	case d.verdict.Err != nil:
+		d.record.Message = d.verdict.Err.Error()
+	}
+}
+
+// shadow hands recorded decisions to the candidate policy, if there is one.
+func (c *call) shadow(decisions []*decision) {
+	for _, d := range decisions {
+		if d.verdict.Digest != "" {
+			c.Policy.Shadow(d.record.ID, &d.input, d.verdict)
+		}
+	}
+}
+
+func recordsOf(decisions []*decision) []*audit.Record {
+	records := make([]*audit.Record, len(decisions))
+	for i, d := range decisions {
+		records[i] = d.record
+	}
+	return records
+}
+
+func appendNew(list []string, values ...string) []string {
+	for _, value := range values {
+		if !slices.Contains(list, value) {
+			list = append(list, value)
+		}
+	}
+	return list
+}

@@ -1,0 +1,153 @@
+package gateway
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/consentgate/consentgate/internal/authn"
+	"github.com/consentgate/consentgate/internal/refusal"
+)
+
+// unforwarded are request headers that could make the upstream answer something
+// other than what was decided, or in a form that cannot be checked.
+var unforwarded = map[string]bool{
+	"Range": true, "If-Range": true, "If-Match": true, "If-None-Match": true, "If-Modified-Since": true, "If-Unmodified-Since": true,
+	"Upgrade": true, "Te": true, "Trailer": true, "Expect": true, "A-Im": true,
+	"X-Http-Method": true, "X-Http-Method-Override": true, "X-Method-Override": true,
+	"X-Original-Url": true, "X-Original-Uri": true, "X-Rewrite-Url": true, "X-Forwarded-Prefix": true,
+}
+
+// dropOurHeaders removes a client's copies of what the upstream trusts us for, however they are spelt.
+func dropOurHeaders(header http.Header) {
+	for name := range header {
+		if len(name) > 10 && strings.EqualFold(name[2:9], "consent") && (name[0] == 'X' || name[0] == 'x') && strings.ContainsAny(name[9:10], "-_.") {
+			delete(header, name)
+		}
+	}
+}
+
+func dropSingleviewCredentials(header http.Header) {
+	if authn.Claims(header) {
+		for _, name := range authn.Headers {
+			delete(header, name)
+		}
+	}
+}
+
+func forwardPublic(w http.ResponseWriter, r *http.Request, host Host) error {
+	dropOurHeaders(r.Header)
+	dropSingleviewCredentials(r.Header)
+	_, err := host.Forward(w, r, "")
+	return err
+}
+
+// upstreamRequest is the request that was decided, and nothing else. It also returns the banks concerned.
+func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, string) {
+	request := new(*rd.r)
+	request.URL = new(*rd.r.URL)
+	request.URL.RawPath, request.URL.RawQuery, request.URL.ForceQuery = escapedPath, query, false
+	request.URL.Path, _ = url.PathUnescape(escapedPath) // the route table has checked it
+	request.RequestURI = request.URL.RequestURI()
+
+	request.Trailer, request.TransferEncoding, request.Body, request.ContentLength = nil, nil, http.NoBody, 0
+	if rd.body != nil {
+		request.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(rd.body.Clean)), nil }
+		request.Body, _ = request.GetBody()
+		request.ContentLength = int64(len(rd.body.Clean))
+	}
+
+	header := make(http.Header, len(rd.r.Header)+6)
+	for name, values := range rd.r.Header {
+		if !unforwarded[name] && name != "Content-Length" {
+			header[name] = values
+		}
+	}
+	dropOurHeaders(header)
+	dropSingleviewCredentials(header)
+	request.Header = header
+	return request, rd.vouch(header)
+}
+
+// vouch sets the headers that tell the upstream what was decided, and returns the banks concerned.
+func (rd *reading) vouch(header http.Header) string {
+	first := rd.decisions[0]
+	id, customer, accounts, bank := first.consent.ID, first.consent.Customer, first.facts.accountsHeader, first.consent.Bank
+	if len(rd.decisions) > 1 {
+		var ids, customers, all, banks []string
+		for _, d := range rd.decisions {
+			ids, customers = appendNew(ids, d.consent.ID), appendNew(customers, d.consent.Customer)
+			all, banks = appendNew(all, d.consent.Accounts...), appendNew(banks, d.consent.Bank)
+		}
+		id, customer, accounts, bank = strings.Join(ids, ","), strings.Join(customers, ","), strings.Join(all, ","), strings.Join(banks, ",")
+	}
+	recordID := first.record.ID
+	// The upstream's span is a child of the record, whose id ends in its span id.
+	traceparent := "00-" + rd.origin.TraceID + "-" + recordID[len(recordID)-16:] + "-01"
+	values := []string{id, rd.caller.Client, customer, accounts, traceparent, rd.interactionID, "identity", "application/json"}
+	for i, name := range [...]string{
+		"X-Consent-Id", "X-Consent-Client", "X-Consent-Psu", "X-Consent-Accounts", "Traceparent", headerInteractionID, "Accept-Encoding", "Accept",
+	} {
+		if name != "Accept" || rd.match.Route.Answer != nil {
+			header[name] = values[i : i+1 : i+1]
+		}
+	}
+	if rd.origin.ParentSpanID == "" {
+		delete(header, "Tracestate")
+	}
+	return bank
+}
+
+// fetch sends a request upstream and leaves what comes back in answer. It
+// returns why there is no whole answer, if there is none.
+func (rd *reading) fetch(request *http.Request, bank string, answer *capture) (failed *refusal.Refusal) {
+	defer func() {
+		for _, d := range rd.decisions {
+			d.record.UpstreamStatus = answer.status
+		}
+		// The proxy panics when a body breaks off, or when we refuse more of it.
+		cause := recover()
+		if cause == nil {
+			return
+		}
+		if err, ok := cause.(error); !ok || !errors.Is(err, http.ErrAbortHandler) {
+			rd.Logger.Error("a handler behind consentgate panicked", "panic", cause)
+		}
+		failed = rd.failure(answer, http.StatusBadGateway, "The upstream's answer broke off.")
+	}()
+	status, err := rd.host.Forward(answer, request, bank)
+	switch {
+	case err != nil && status < http.StatusInternalServerError && status != statusClientLeft:
+		return rd.failure(answer, status, "A handler behind the gateway refused the call.")
+	case err != nil:
+		if rd.r.Context().Err() == nil {
+			rd.logOutage("the upstream failed", withoutURL(err))
+		}
+		return rd.failure(answer, status, "The upstream did not answer.")
+	case answer.status == 0 || answer.status == statusClientLeft || answer.refused != nil:
+		return rd.failure(answer, http.StatusBadGateway, "The upstream gave no answer.")
+	}
+	return nil
+}
+
+func (rd *reading) failure(answer *capture, status int, message string) *refusal.Refusal {
+	switch {
+	case answer.refused != nil:
+		return answer.refused
+	case rd.r.Context().Err() != nil:
+		return clientLeft()
+	default:
+		return refusal.New(status, refusal.UpstreamFailed, "%s", message)
+	}
+}
+
+// withoutURL keeps the path, which can hold an account id, out of the log.
+func withoutURL(err error) error {
+	if withURL, ok := errors.AsType[*url.Error](err); ok {
+		return withURL.Err
+	}
+	return err
+}

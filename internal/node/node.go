@@ -1,0 +1,198 @@
+// Package node owns a data folder: its lock, its keys, the store and the
+// journal. They are opened once in a process and outlive any one config, so
+// that a reload neither closes them nor opens them twice.
+package node
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/consent/postgres"
+	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/lifecycle"
+	"github.com/consentgate/consentgate/internal/recording"
+)
+
+const openTimeout = 2 * time.Minute
+
+// Identity is what cannot change while the process runs.
+type Identity struct {
+	// Dir is absolute.
+	Dir string
+	// Name and PseudonymKey are generated and kept in Dir if empty.
+	Name         string
+	PseudonymKey string
+	// PostgresURL is empty for SQLite.
+	PostgresURL string
+}
+
+// Config is what a node is opened with.
+type Config struct {
+	Identity
+	Trail    audit.Settings
+	Logger   *slog.Logger
+	OnRecord func(*audit.Record)
+	OnSync   func(records int, took time.Duration)
+}
+
+// Node is an open data folder.
+type Node struct {
+	Name     string
+	Store    consent.Store
+	Journal  *audit.Journal
+	Recorder *recording.Recorder
+	// PageKey is a key for paging links that all nodes share.
+	PageKey []byte
+
+	identity Identity
+	logger   *slog.Logger
+	// users counts configs and requests. The last to leave closes the node.
+	users   atomic.Int64
+	closers []func() error
+	closed  chan struct{}
+}
+
+var (
+	openMu sync.Mutex
+	opened = map[string]*Node{}
+)
+
+// Acquire returns the node of a data folder, opening it if this process has not. Leave gives it back.
+func Acquire(config Config) (*Node, error) {
+	openMu.Lock()
+	defer openMu.Unlock()
+	if n := opened[config.Dir]; n != nil {
+		if n.Enter() {
+			if err := n.reconfigure(config); err != nil {
+				n.Leave()
+				return nil, err
+			}
+			return n, nil
+		}
+		<-n.closed
+	}
+	n := &Node{identity: config.Identity, logger: config.Logger, closed: make(chan struct{})}
+	if err := n.open(config); err != nil {
+		n.close()
+		return nil, err
+	}
+	n.users.Store(1)
+	opened[config.Dir] = n
+	return n, nil
+}
+
+// Enter keeps the node open until Leave. It returns false if it has closed.
+func (n *Node) Enter() bool {
+	for {
+		users := n.users.Load()
+		if users == 0 {
+			return false
+		}
+		if n.users.CompareAndSwap(users, users+1) {
+			return true
+		}
+	}
+}
+
+// Leave undoes one Acquire or Enter.
+func (n *Node) Leave() {
+	if n.users.Add(-1) == 0 {
+		n.close()
+	}
+}
+
+// TrailDir is the folder of the trail in a data folder.
+func TrailDir(dataDir string) string { return filepath.Join(dataDir, "audit") }
+
+func (n *Node) reconfigure(config Config) error {
+	for setting, changed := range map[string]bool{
+		"store":         config.PostgresURL != n.identity.PostgresURL,
+		"node":          config.Name != n.identity.Name && config.Name != n.Name,
+		"pseudonym_key": config.PseudonymKey != n.identity.PseudonymKey,
+	} {
+		if changed {
+			return fmt.Errorf("%s cannot change in a reload: stop the server and start it again", setting)
+		}
+	}
+	config.Trail.PseudonymFingerprint = n.Recorder.Fingerprint()
+	return n.Journal.Configure(config.Trail)
+}
+
+func (n *Node) open(config Config) error {
+	ctx, cancel := context.WithTimeout(context.Background(), openTimeout)
+	defer cancel()
+	keyDir := filepath.Join(config.Dir, "keys")
+	if err := os.MkdirAll(keyDir, 0o700); err != nil {
+		return fmt.Errorf("data_dir: %w", err)
+	}
+	if err := n.lock(config.Dir); err != nil {
+		return err
+	}
+	if err := n.openStore(ctx, config); err != nil {
+		return fmt.Errorf("opening the consent store: %w", err)
+	}
+	pseudonyms, err := n.loadIdentity(ctx, config, keyDir)
+	if err != nil {
+		return err
+	}
+	config.Trail.PseudonymFingerprint = pseudonyms.Fingerprint()
+	n.Journal, err = audit.Open(audit.Options{
+		Dir: TrailDir(config.Dir), KeyDir: keyDir, Node: n.Name, Settings: config.Trail, Logger: config.Logger, OnSync: config.OnSync,
+	})
+	if err != nil {
+		return fmt.Errorf("opening the audit trail: %w", err)
+	}
+	n.Recorder = recording.New(n.Journal, pseudonyms, config.OnRecord)
+	n.closers = append(n.closers, n.Journal.Close, n.Recorder.Summarise)
+
+	// No request is in flight yet, so every parked record of this node is from an earlier run.
+	recovery := lifecycle.Service{Store: n.Store, Recorder: n.Recorder, Node: n.Name, Logger: config.Logger}
+	if err := recovery.Recover(ctx, time.Now()); err != nil {
+		return fmt.Errorf("recording changes that an earlier run left unrecorded: %w", err)
+	}
+	return nil
+}
+
+func (n *Node) lock(dir string) error {
+	lock := flock.New(filepath.Join(dir, "lock"))
+	locked, err := lock.TryLock()
+	if err != nil {
+		return fmt.Errorf("locking data_dir: %w", err)
+	}
+	if !locked {
+		return fmt.Errorf("data_dir %s is in use by another process: each server needs its own", dir)
+	}
+	n.closers = append(n.closers, lock.Unlock)
+	return nil
+}
+
+func (n *Node) openStore(ctx context.Context, config Config) (err error) {
+	if config.PostgresURL == "" {
+		n.Store, err = sqlite.Open(ctx, filepath.Join(config.Dir, "consents.db"))
+	} else {
+		n.Store, err = postgres.Open(ctx, config.PostgresURL)
+	}
+	if err == nil {
+		n.closers = append(n.closers, n.Store.Close)
+	}
+	return err
+}
+
+func (n *Node) close() {
+	defer close(n.closed)
+	for i := len(n.closers) - 1; i >= 0; i-- {
+		if err := n.closers[i](); err != nil {
+			n.logger.Error("closing data_dir", "error", err)
+		}
+	}
+}
