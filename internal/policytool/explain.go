@@ -63,10 +63,15 @@ func explain(ctx context.Context, set *policies.Set, call *Call) (*Explanation, 
 	return e, v
 }
 
+// Explicable reports whether a record holds what Library.Explain needs.
+func Explicable(record *audit.Record) bool {
+	return len(record.Policy.Input) > 0 && record.Policy.Digest != ""
+}
+
 // Explain explains a recorded decision under the rules that made it, or under other if that is not nil.
 func (l *Library) Explain(ctx context.Context, record *audit.Record, other *policies.Set) (*Explanation, error) {
-	if len(record.Policy.Input) == 0 || record.Policy.Digest == "" {
-		return nil, fmt.Errorf("the policy had no part in the record %s: %s", record.ID, summary(record))
+	if !Explicable(record) {
+		return nil, fmt.Errorf("the record %s holds no decision of the policy's: %s", record.ID, summary(record))
 	}
 	call, err := ParseCall(record.Policy.Input)
 	if err != nil {

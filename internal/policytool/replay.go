@@ -39,6 +39,8 @@ type Replay struct {
 	// Unfinished decisions were refused with policy_error because their time ran out, and finished in
 	// this replay under the same rules. That depends on the machine, so they are not among Changed.
 	Unfinished int `json:"unfinished"`
+	// Skipped decisions had an input too large for the trail to keep.
+	Skipped int `json:"skipped"`
 }
 
 // The ways in which a decision can change.
@@ -83,7 +85,11 @@ func (l *Library) Replay(ctx context.Context, options ReplayOptions) (*Replay, e
 	options.Timeout = cmp.Or(options.Timeout, policies.DefaultTimeout)
 	r := &replayer{ReplayOptions: options, library: l, groups: map[[3]string]*Group{}, result: Replay{Groups: []*Group{}}}
 	_, err := l.trail.Query(ctx, options.Filter, func(record *audit.Record) error {
-		if len(record.Policy.Input) == 0 || record.Policy.Digest == "" {
+		if record.Policy.Digest == "" {
+			return nil
+		}
+		if len(record.Policy.Input) == 0 {
+			r.result.Skipped++
 			return nil
 		}
 		if err := r.replay(ctx, record); err != nil {

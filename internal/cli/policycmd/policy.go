@@ -1,0 +1,126 @@
+// Package policycmd is `consentgate policy`, the compliance officer's command.
+package policycmd
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/internal/auditview"
+	"github.com/consentgate/consentgate/internal/policytool"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// Command returns the `policy` command and its subcommands.
+func Command() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "policy",
+		Short: "Edit, test, explain and replay the rules",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(initCommand(), testCommand(), explainCommand(), replayCommand())
+	for _, sub := range cmd.Commands() {
+		sub.SilenceUsage = true
+	}
+	return cmd
+}
+
+func initCommand() *cobra.Command {
+	var rule string
+	cmd := &cobra.Command{
+		Use:   "init DIR",
+		Short: "Write a starter folder, or copy a shipped rule into one",
+		Long: "Writes the settings file, an example rule with its test, and the input schema for editors.\n" +
+			"With --copy, writes one of these files instead, with its test; the copy takes the shipped file's place.\n\n  " +
+			strings.Join(policytool.ShippedRules(), "\n  ") + "\n\nNo existing file is overwritten.",
+		Example: "  consentgate policy init draft\n  consentgate policy init draft --copy quota",
+		Args:    oneFolder,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			write := policytool.Init
+			if cmd.Flags().Changed("copy") {
+				write = func(dir string) ([]string, error) { return policytool.CopyRule(dir, rule) }
+			}
+			names, err := write(args[0])
+			if err != nil {
+				return err
+			}
+			for _, name := range names {
+				say(cmd, "Wrote %s", filepath.Join(args[0], name))
+			}
+			say(cmd, "After each edit: consentgate policy test %s", args[0])
+			return nil
+		},
+	}
+	cmd.Flags().StringVar(&rule, "copy", "", "a shipped file to copy, such as quota or access/window")
+	return cmd
+}
+
+func oneFolder(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 || args[0] == "" {
+		return fmt.Errorf("name one folder, as in: %s draft", cmd.CommandPath())
+	}
+	return nil
+}
+
+// load compiles a folder, and lists its mistakes if it has any.
+func load(cmd *cobra.Command, dir string) (*policies.Set, error) {
+	if info, err := os.Stat(dir); err != nil || !info.IsDir() {
+		return nil, fmt.Errorf("there is no folder %q; `consentgate policy init` makes one", dir)
+	}
+	set, err := policies.Load(dir)
+	if err != nil {
+		return nil, rejected(cmd, dir, err)
+	}
+	return set, nil
+}
+
+func rejected(cmd *cobra.Command, dir string, problems ...error) error {
+	lines := strings.Split(errors.Join(problems...).Error(), "\n")
+	for _, line := range lines {
+		say(cmd, "%s", line)
+	}
+	return fmt.Errorf("the gateway would reject %s", dir)
+}
+
+// say prints a line. Much of it comes from callers, by way of the trail, so it is made safe for a terminal.
+func say(cmd *cobra.Command, format string, args ...any) {
+	fmt.Fprintln(cmd.OutOrStdout(), auditview.Printable(fmt.Sprintf(format, args...)))
+}
+
+func counted(n int, noun string) string {
+	return humanize.Comma(int64(n)) + " " + english.PluralWord(n, noun, "")
+}
+
+// format is the --format flag.
+type format string
+
+func (f *format) register(cmd *cobra.Command) {
+	*f = "text"
+	cmd.Flags().Var(f, "format", "text or json")
+}
+
+func (f *format) String() string { return string(*f) }
+func (*format) Type() string     { return "string" }
+
+func (f *format) Set(value string) error {
+	if value != "text" && value != "json" {
+		return errors.New("it can be text or json")
+	}
+	*f = format(value)
+	return nil
+}
+
+func writeJSON(w io.Writer, value any) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}

@@ -1,0 +1,128 @@
+package policycmd
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/internal/cli/trailflags"
+	"github.com/consentgate/consentgate/internal/policytool"
+	"github.com/consentgate/consentgate/policies"
+)
+
+type replayer struct {
+	trail        trailflags.Source
+	period       trailflags.Period
+	format       format
+	options      policytool.ReplayOptions
+	failOnChange bool
+}
+
+func replayCommand() *cobra.Command {
+	var r replayer
+	cmd := &cobra.Command{
+		Use:   "replay [DIR]",
+		Short: "Show what a folder's rules would have changed in past traffic",
+		Long: "Makes past decisions again under the rules in DIR, and groups those that come out differently.\n" +
+			"With no DIR, each is made again under the rules of its time, and any difference exits with 1.",
+		Example: "  consentgate policy replay draft --data-dir data --since yesterday",
+		Args:    cobra.MaximumNArgs(1),
+		RunE:    r.run,
+	}
+	r.trail.Register(cmd)
+	r.period.Register(cmd)
+	r.format.register(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&r.options.Filter.Client, "client", "", "only this client's calls")
+	flags.StringVar(&r.options.Filter.ConsentID, "consent", "", "only calls about this consent")
+	flags.IntVar(&r.options.Examples, "examples", 2, "how many calls to show for each group")
+	flags.DurationVar(&r.options.Timeout, "timeout", policies.DefaultTimeout, "the gateway's policy_timeout")
+	flags.BoolVar(&r.failOnChange, "fail-on-change", false, "exit with 1 if any decision changes, or there is none to replay")
+	return cmd
+}
+
+func (r *replayer) run(cmd *cobra.Command, args []string) error {
+	now, err := r.period.Now()
+	if err != nil {
+		return err
+	}
+	if r.options.Filter.Since, r.options.Filter.Until, err = r.period.Times(); err != nil {
+		return err
+	}
+	if len(args) == 1 {
+		if r.options.Candidate, err = load(cmd, args[0]); err != nil {
+			return err
+		}
+		if failures := r.options.Candidate.Check(cmd.Context()).Failures; len(failures) > 0 {
+			return rejected(cmd, args[0], failures...)
+		}
+	}
+	result, err := r.replay(cmd)
+	if err != nil {
+		return err
+	}
+	if r.format != "json" {
+		r.print(cmd, result, now.Location())
+	} else if err := writeJSON(cmd.OutOrStdout(), result); err != nil {
+		return err
+	}
+	switch {
+	case result.Changed > 0 && r.options.Candidate == nil:
+		return errors.New("the trail holds verdicts that the rules of their time do not give")
+	case result.Changed > 0 && r.failOnChange:
+		return fmt.Errorf("%s would change", counted(result.Changed, "decision"))
+	case result.Decisions == 0 && r.failOnChange:
+		return errors.New("there was nothing to replay, so nothing was shown")
+	}
+	return nil
+}
+
+func (r *replayer) replay(cmd *cobra.Command) (*policytool.Replay, error) {
+	trail, err := r.trail.Open(cmd)
+	if err != nil {
+		return nil, err
+	}
+	defer trail.Close()
+	progress := trailflags.NewProgress(cmd, "Replayed")
+	defer progress.Clear()
+	r.options.Filter.Progress = progress.Update
+	return policytool.NewLibrary(trail).Replay(cmd.Context(), r.options)
+}
+
+func (r *replayer) print(cmd *cobra.Command, result *policytool.Replay, zone *time.Location) {
+	const layout = "2006-01-02 15:04 MST"
+	if result.Decisions == 0 {
+		say(cmd, "The trail has no decisions that fit, so nothing was replayed.")
+	} else {
+		say(cmd, "Replayed %s, from %s to %s.", counted(result.Decisions, "decision"), result.First.In(zone).Format(layout), result.Last.In(zone).Format(layout))
+	}
+	switch {
+	case result.Changed > 0:
+		say(cmd, "%s would change (%.3g%%).", humanize.Comma(int64(result.Changed)), 100*float64(result.Changed)/float64(result.Decisions))
+	case result.Decisions > 0 && r.options.Candidate == nil:
+		say(cmd, "Under the rules of their time, none differs from its record.")
+	case result.Decisions > 0:
+		say(cmd, "None would change.")
+	}
+	for _, group := range result.Groups {
+		say(cmd, "")
+		say(cmd, "%s %s: %s, client %s", humanize.Comma(int64(group.Count)), group.Change, group.Reason, group.Client)
+		for _, example := range group.Examples {
+			say(cmd, "  %s  %s", example.RecordID, example.Asked)
+			say(cmd, "      was: %s", example.Before)
+			say(cmd, "      now: %s", example.After)
+		}
+	}
+	note := func(n int, noun, text string) {
+		if n > 0 {
+			say(cmd, "")
+			say(cmd, text, counted(n, noun))
+		}
+	}
+	note(result.Counted, "read", "The quota was simulated for %s, counting from the start of the replay and with no client retrying.")
+	note(result.Unfinished, "decision", "Not compared: %s that ran out of time then, and finished now.")
+	note(result.Skipped, "decision", "Not replayed: %s whose input was too large for the trail to keep.")
+}
