@@ -6,12 +6,13 @@ import (
 
 	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/consentcmd"
+	"github.com/consentgate/consentgate/internal/cli/datacmd"
 )
 
 func init() {
-	for _, command := range []*cobra.Command{
+	for _, command := range append([]*cobra.Command{
 		consentcmd.Command(caddycmd.AdminAPIRequest, findAdmin),
-	} {
+	}, datacmd.Commands()...) {
 		caddycmd.RegisterCommand(caddycmd.Command{
 			Name: command.Name(), Short: command.Short,
 			CobraFunc: func(mount *cobra.Command) { cli.Mount(mount, command) },

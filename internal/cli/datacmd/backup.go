@@ -1,0 +1,134 @@
+package datacmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent/sqlite"
+)
+
+// unfinishedDir holds a backup until it is whole, so that a broken-off one is not taken for a data folder.
+const unfinishedDir = "unfinished"
+
+func backupCommand() *cobra.Command {
+	return command(&cobra.Command{
+		Use:   "backup --data-dir DIR --to DIR",
+		Short: "Copies the consents, trail and keys while the server runs",
+		Long: `Copies a data_dir while its server runs, and checks the copy.
+
+The copy is itself a data_dir: to restore, stop the server and put the copy in
+the place of the old folder. It holds customers' data and private keys.`,
+	}, "a new or empty folder", backup)
+}
+
+func backup(ctx context.Context, j *job) error {
+	if err := os.MkdirAll(j.to, 0o700); err != nil {
+		return err
+	}
+	if entries, err := os.ReadDir(j.to); err != nil {
+		return err
+	} else if len(entries) > 0 {
+		return fmt.Errorf("%s is not empty: give each backup a folder of its own", j.to)
+	}
+	staging := filepath.Join(j.to, unfinishedDir)
+	if err := os.Mkdir(staging, 0o700); err != nil {
+		return err
+	}
+	if err := j.copyData(ctx, staging); err != nil {
+		return errors.Join(err, os.RemoveAll(staging))
+	}
+	trail, err := j.verifyDir(ctx, filepath.Join(staging, trailDir))
+	if err != nil {
+		// Even a damaged trail is worth keeping.
+		return fmt.Errorf("the copy was left in %s, because its trail does not verify: %w", staging, err)
+	}
+	if err := publish(staging, j.to); err != nil {
+		return err
+	}
+	j.say("The backup in %s is complete. Its trail has %s records and verifies.", j.to, humanize.Comma(trail.Proven+trail.Unsigned))
+	return nil
+}
+
+// copyData takes the store first. The record of each change in that copy is then either still
+// waiting in it, or was in the journal before the trail is copied. Keys come after what they sign.
+func (j *job) copyData(ctx context.Context, to string) error {
+	if _, err := os.Stat(j.path(storeFile)); errors.Is(err, fs.ErrNotExist) {
+		j.say("There is no %s, so this backup holds no consents: back up PostgreSQL with its own tools.", storeFile)
+	} else {
+		j.say("Copying the consents.")
+		if err := sqlite.Backup(ctx, j.path(storeFile), filepath.Join(to, storeFile)); err != nil {
+			return err
+		}
+	}
+	j.say("Copying the trail and the keys.")
+	if err := audit.Backup(j.path(trailDir), filepath.Join(to, trailDir)); err != nil {
+		return err
+	}
+	keys, err := os.ReadDir(j.path(keysDir))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if err := os.Mkdir(filepath.Join(to, keysDir), 0o700); err != nil {
+		return err
+	}
+	names := []string{nodeFile}
+	for _, key := range keys {
+		names = append(names, filepath.Join(keysDir, key.Name()))
+	}
+	for _, name := range names {
+		if err := copySmallFile(j.path(name), filepath.Join(to, name)); err != nil {
+			return err
+		}
+	}
+	return errors.Join(syncDir(filepath.Join(to, keysDir)), ctx.Err())
+}
+
+// copySmallFile follows links, as mounted secrets are, and passes over what is absent or no file.
+func copySmallFile(from, to string) error {
+	if info, err := os.Stat(from); errors.Is(err, fs.ErrNotExist) || err == nil && !info.Mode().IsRegular() {
+		return nil
+	}
+	content, err := os.ReadFile(from)
+	if err != nil {
+		return err
+	}
+	file, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(content)
+	return errors.Join(err, file.Sync(), file.Close())
+}
+
+func publish(staging, to string) error {
+	entries, err := os.ReadDir(staging)
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		if err := os.Rename(filepath.Join(staging, entry.Name()), filepath.Join(to, entry.Name())); err != nil {
+			return err
+		}
+	}
+	return errors.Join(os.Remove(staging), syncDir(to))
+}
+
+func syncDir(path string) error {
+	if runtime.GOOS == "windows" {
+		return nil // It cannot sync a folder.
+	}
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}

@@ -1,0 +1,101 @@
+// Package datacmd holds the commands that move and keep a data folder.
+package datacmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/audit"
+)
+
+// The entries of a data folder.
+const (
+	storeFile = "consents.db"
+	trailDir  = "audit"
+	keysDir   = "keys"
+	nodeFile  = "node"
+	lockFile  = "lock"
+)
+
+// Commands returns migrate and backup.
+func Commands() []*cobra.Command {
+	return []*cobra.Command{migrateCommand(), backupCommand()}
+}
+
+// job is one run of a command.
+type job struct {
+	dataDir, to string
+	out, status io.Writer
+	shown       time.Time
+}
+
+// command gives cmd the flags that both commands have, and lets run clean up after an interrupt.
+func command(cmd *cobra.Command, toUsage string, run func(context.Context, *job) error) *cobra.Command {
+	j := new(job)
+	cmd.Args = cobra.NoArgs
+	cmd.Flags().StringVar(&j.dataDir, "data-dir", "", "the server's data_dir")
+	cmd.Flags().StringVar(&j.to, "to", "", toUsage)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if j.dataDir == "" || j.to == "" {
+			return errors.New("both --data-dir and --to are needed")
+		}
+		cmd.SilenceUsage = true
+		if _, err := os.Stat(j.path(trailDir)); err != nil {
+			return fmt.Errorf("%s is not a data_dir that a server has used: %w", j.dataDir, err)
+		}
+		j.out, j.status, j.shown = cmd.OutOrStdout(), cmd.ErrOrStderr(), time.Now()
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		return run(ctx, j)
+	}
+	return cmd
+}
+
+func (j *job) path(entry string) string { return filepath.Join(j.dataDir, entry) }
+
+func (j *job) say(format string, args ...any) { fmt.Fprintf(j.out, format+"\n", args...) }
+
+// progress prints a line every second or so, which reads as well in a log as in a terminal.
+func (j *job) progress(step string, done, total int64) {
+	if time.Since(j.shown) >= time.Second {
+		j.shown = time.Now()
+		fmt.Fprintf(j.status, "  %s: %s of %s\n", step, humanize.Comma(done), humanize.Comma(total))
+	}
+}
+
+// verify checks a trail, closes it, and returns the result for each node.
+func (j *job) verify(ctx context.Context, trail *audit.Trail) ([]audit.NodeVerification, error) {
+	defer trail.Close()
+	result, err := trail.Verify(ctx, audit.VerifyOptions{Progress: func(done, total int64) { j.progress("verifying the trail", done, total) }})
+	if err != nil {
+		return nil, err
+	}
+	for _, node := range result.Nodes {
+		if node.Fault != nil {
+			return nil, node.Fault
+		}
+	}
+	return result.Nodes, nil
+}
+
+func (j *job) verifyDir(ctx context.Context, dir string) (audit.NodeVerification, error) {
+	trail, err := audit.OpenDir(dir)
+	if err != nil {
+		return audit.NodeVerification{}, err
+	}
+	nodes, err := j.verify(ctx, trail)
+	if err != nil {
+		return audit.NodeVerification{}, err
+	}
+	return nodes[0], nil
+}

@@ -1,0 +1,118 @@
+package datacmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/dustin/go-humanize"
+	"github.com/gofrs/flock"
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/audit"
+	trailpg "github.com/consentgate/consentgate/audit/postgres"
+	"github.com/consentgate/consentgate/consent/postgres"
+	"github.com/consentgate/consentgate/consent/sqlite"
+)
+
+func migrateCommand() *cobra.Command {
+	return command(&cobra.Command{
+		Use:   "migrate --data-dir DIR --to URL",
+		Short: "Moves a stopped server's consents and trail to PostgreSQL",
+		Long: `Moves a stopped server's consents and trail from SQLite to a PostgreSQL database
+that no node has used, and checks the result. If it fails or is interrupted, the
+server can carry on with SQLite, or the command can be run again.
+
+Put the password in PGPASSWORD to keep it off the command line.`,
+	}, "the PostgreSQL URL", migrate)
+}
+
+func migrate(ctx context.Context, j *job) error {
+	if err := postgres.CheckURL(j.to); err != nil {
+		return err
+	}
+	lock := flock.New(j.path(lockFile))
+	if locked, err := lock.TryLock(); err != nil {
+		return err
+	} else if !locked {
+		return fmt.Errorf("a server is using %s: stop it first", j.dataDir)
+	}
+	defer lock.Close()
+	if _, err := os.Stat(j.path(storeFile)); err != nil {
+		return fmt.Errorf("there is no SQLite store to move, or it has been moved already: %w", err)
+	}
+
+	j.say("Verifying the trail.")
+	local, err := j.verifyDir(ctx, j.path(trailDir))
+	if err != nil {
+		return fmt.Errorf("nothing was moved, because the trail does not verify: %w", err)
+	}
+	if err := j.moveStore(ctx); err != nil {
+		return err
+	}
+	if err := j.moveTrail(ctx, local); err != nil {
+		return fmt.Errorf("moving the trail: %w", err)
+	}
+	retired, err := sqlite.Retire(j.path(storeFile))
+	if err != nil {
+		return err
+	}
+	j.say("The move is complete. Add `store postgres URL` to the config and start the server on the same data_dir.")
+	j.say("The old store is now %s. Delete it when you no longer need it.", retired)
+	return nil
+}
+
+func (j *job) moveStore(ctx context.Context) (err error) {
+	to, err := postgres.Open(ctx, j.to)
+	if err != nil {
+		return err
+	}
+	defer to.Close()
+	from, err := sqlite.Open(ctx, j.path(storeFile))
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, from.Close()) }()
+
+	j.say("Moving the consents.")
+	if err := to.Import(ctx, from, func(step string, done, total int) { j.progress(step, int64(done), int64(total)) }); err != nil {
+		return fmt.Errorf("moving the consents: %w", err)
+	}
+	counts, err := to.Count(ctx)
+	if err != nil {
+		return err
+	}
+	var total int64
+	for _, count := range counts {
+		total += int64(count)
+	}
+	j.say("PostgreSQL has %s consents, with their history, and every row reads back the same.", humanize.Comma(total))
+	return nil
+}
+
+func (j *job) moveTrail(ctx context.Context, local audit.NodeVerification) error {
+	j.say("Moving the trail.")
+	err := trailpg.ShipDir(ctx, j.to, j.path(trailDir), func(done, total int64) { j.progress("copying the trail", done, total) })
+	if err != nil {
+		return err
+	}
+	trail, err := trailpg.Open(ctx, j.to)
+	if err != nil {
+		return err
+	}
+	nodes, err := j.verify(ctx, trail)
+	if err != nil {
+		return err
+	}
+	same := func(node audit.NodeVerification) bool { return node.Checkpoint == local.Checkpoint }
+	if local.Proven > 0 && !slices.ContainsFunc(nodes, same) {
+		return errors.New("what PostgreSQL holds does not end at this folder's checkpoint")
+	}
+	j.say("PostgreSQL has %s records, and they verify against the same checkpoint.", humanize.Comma(local.Proven))
+	if local.Unsigned > 0 {
+		j.say("%s more were not yet signed when the server ended. They follow when it starts.", humanize.Comma(local.Unsigned))
+	}
+	return nil
+}
