@@ -7,11 +7,13 @@ import (
 	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/consentcmd"
 	"github.com/consentgate/consentgate/internal/cli/datacmd"
+	"github.com/consentgate/consentgate/internal/cli/policycmd"
 )
 
 func init() {
 	for _, command := range append([]*cobra.Command{
 		consentcmd.Command(caddycmd.AdminAPIRequest, findAdmin),
+		policycmd.Command(),
 	}, datacmd.Commands()...) {
 		caddycmd.RegisterCommand(caddycmd.Command{
 			Name: command.Name(), Short: command.Short,
