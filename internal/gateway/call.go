@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"encoding/hex"
 	"errors"
 	"math"
 	"net/http"
@@ -54,15 +53,10 @@ func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, path 
 	}
 	c.origin.Request.Source, c.trustedProxy = host.Peer()
 
-	// One random value serves as both ids when the caller sent neither.
-	random := uuid.New()
-	if c.origin.TraceID == "" {
-		c.origin.TraceID = hex.EncodeToString(random[:])
-	}
 	if sent := r.Header[headerInteractionID]; len(sent) > 0 && isPlainID(sent[0]) {
 		c.interactionID = sent[0]
 	} else {
-		c.interactionID = random.String()
+		c.interactionID = uuid.NewString()
 	}
 	c.origin.Request.RequestID = c.interactionID
 	return c

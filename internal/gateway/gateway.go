@@ -128,8 +128,7 @@ func (c *call) refuseRoute(path string, err error) {
 	c.name(audit.KindDecision, string(policies.Read), c.Routes.Mask(path))
 	c.attribute()
 	if errors.Is(err, routes.ErrNotCanonical) {
-		c.refuse(refusal.New(http.StatusBadRequest, refusal.PathNotCanonical,
-			"The path is not canonical: it must have no dot segment, repeated slash, semicolon or needless escape."))
+		c.refuse(refusal.New(http.StatusBadRequest, refusal.PathNotCanonical, "Refused, because %v.", err))
 		return
 	}
 	c.refuse(refusal.New(http.StatusNotFound, refusal.RouteUnknown, "There is no such endpoint."))

@@ -152,6 +152,9 @@ func (n *Node) open(config Config) error {
 	if err != nil {
 		return fmt.Errorf("opening the audit trail: %w", err)
 	}
+	if config.PostgresURL != "" {
+		n.ship(config.PostgresURL)
+	}
 	n.Recorder = recording.New(n.Journal, pseudonyms, config.OnRecord)
 	n.closers = append(n.closers, n.Journal.Close, n.Recorder.Summarise)
 

@@ -43,10 +43,14 @@ func OriginOf(r *http.Request, route, actor string) Origin {
 	return origin
 }
 
-// Record starts a record of this origin, with a new id.
+// Record starts a record of this origin, with a new id. Outside a caller's trace, the first starts one for all.
 func (o *Origin) Record(kind audit.Kind, action string) *audit.Record {
+	id := audit.NewID(time.Now())
+	if o.TraceID == "" {
+		o.TraceID = audit.TraceIDFor(id)
+	}
 	return &audit.Record{
-		ID: audit.NewID(time.Now()), Kind: kind, Action: action, Start: o.Start,
+		ID: id, Kind: kind, Action: action, Start: o.Start,
 		TraceID: o.TraceID, ParentSpanID: o.ParentSpanID, Actor: o.Actor, Request: o.Request,
 	}
 }

@@ -1,0 +1,34 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/postgres"
+)
+
+// lastShipment bounds how long a database that is away can hold up a shutdown.
+const lastShipment = 5 * time.Second
+
+// ship copies the journal to PostgreSQL until the node closes, and then once more for its last checkpoint.
+func (n *Node) ship(url string) {
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		if err := postgres.Ship(ctx, url, n.Journal, n.logger); err != nil && ctx.Err() == nil {
+			n.logger.Error("the trail is not being copied to PostgreSQL", "error", err)
+		}
+	}()
+	n.closers = append(n.closers, func() error {
+		cancel()
+		<-done
+		ctx, cancel := context.WithTimeout(context.Background(), lastShipment)
+		defer cancel()
+		if err := postgres.ShipDir(ctx, url, n.Journal.Dir(), nil); err != nil {
+			return fmt.Errorf("the end of the trail will be copied to PostgreSQL at the next start: %w", err)
+		}
+		return nil
+	})
+}
