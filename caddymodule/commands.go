@@ -5,8 +5,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/cli"
+	"github.com/consentgate/consentgate/internal/cli/callcmd"
 	"github.com/consentgate/consentgate/internal/cli/consentcmd"
 	"github.com/consentgate/consentgate/internal/cli/datacmd"
+	"github.com/consentgate/consentgate/internal/cli/initcmd"
 	"github.com/consentgate/consentgate/internal/cli/policycmd"
 )
 
@@ -14,6 +16,8 @@ func init() {
 	for _, command := range append([]*cobra.Command{
 		consentcmd.Command(caddycmd.AdminAPIRequest, findAdmin),
 		policycmd.Command(),
+		initcmd.Command(),
+		callcmd.Command(),
 	}, datacmd.Commands()...) {
 		caddycmd.RegisterCommand(caddycmd.Command{
 			Name: command.Name(), Short: command.Short,

@@ -1,0 +1,187 @@
+// Package initcmd is the `init` command, which makes a folder that a gateway can run from.
+package initcmd
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/url"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/internal/auditview"
+	"github.com/consentgate/consentgate/internal/cli/callcmd"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
+)
+
+// choices are what the Caddyfile is made from.
+type choices struct {
+	callcmd.Profile
+	Upstream                  string
+	Port, BankPort, AdminPort uint16
+}
+
+// These are narrow enough that a value is one plain word in a Caddyfile, and in a shell.
+var (
+	plainName    = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@:-]{0,63}$`)
+	plainAddress = regexp.MustCompile(`^[\w.:/\[\]-]+$`)
+	plainPath    = regexp.MustCompile(`^[\w./\\:][\w./\\:-]*$`)
+)
+
+// Command returns the command.
+func Command() *cobra.Command {
+	var c choices
+	cmd := &cobra.Command{
+		Use:   "init [FOLDER]",
+		Short: "Writes a working Caddyfile, with fresh secrets",
+		Long: `Writes a Caddyfile for a gateway on this machine, fresh secrets in private files,
+and the settings with which "consentgate call" reaches it. It overwrites nothing.`,
+		Example: "  consentgate init gateway --upstream 127.0.0.1:9000",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			dir := append(args, ".")[0]
+			if err := c.settle(); err != nil {
+				return err
+			}
+			files, err := c.files()
+			if err != nil {
+				return err
+			}
+			if err := writeAll(dir, files); err != nil {
+				return err
+			}
+			c.printNextSteps(cmd.OutOrStdout(), dir)
+			c.warnOfBusyPorts(cmd.ErrOrStderr())
+			return nil
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&c.Upstream, "upstream", "127.0.0.1:9000", "the service to guard: HOST:PORT, https://HOST or unix//PATH")
+	flags.StringVar(&c.Client, "client", "acme", "the first client's clientId")
+	flags.StringVar(&c.User, "user", "alice", "its userName")
+	flags.StringVar(&c.Bank, "bank", "SAMA", "the first bank's BankCode")
+	flags.Uint16Var(&c.Port, "port", 8080, "the port for clients")
+	flags.Uint16Var(&c.BankPort, "bank-port", 8081, "the port of the bank API")
+	flags.Uint16Var(&c.AdminPort, "admin-port", 2019, "the port of Caddy's admin endpoint")
+	return cmd
+}
+
+type port struct {
+	flag   string
+	number uint16
+}
+
+func (c *choices) ports() []port {
+	return []port{{"port", c.Port}, {"bank-port", c.BankPort}, {"admin-port", c.AdminPort}}
+}
+
+func loopback(port uint16) string { return fmt.Sprintf("127.0.0.1:%d", port) }
+
+// settle checks the flags, and fills in what follows from them.
+func (c *choices) settle() error {
+	for _, name := range [][2]string{{"client", c.Client}, {"user", c.User}, {"bank", c.Bank}} {
+		if !plainName.MatchString(name[1]) {
+			return fmt.Errorf("--%s %q must be 1 to 64 letters, digits or . _ @ : -", name[0], name[1])
+		}
+	}
+	taken := map[uint16]string{}
+	upstreamPort, err := c.settleUpstream()
+	if err != nil {
+		return fmt.Errorf("--upstream: %w", err)
+	}
+	taken[upstreamPort] = "upstream"
+	for _, p := range c.ports() {
+		if p.number == 0 {
+			return fmt.Errorf("--%s must be from 1 to 65535", p.flag)
+		}
+		if other := taken[p.number]; other != "" {
+			return fmt.Errorf("--%s and --%s both have port %d: give --%[2]s another", other, p.flag, p.number)
+		}
+		taken[p.number] = p.flag
+	}
+	c.Version, c.URL, c.BankAPI = callcmd.ProfileVersion, "http://"+loopback(c.Port), "http://"+loopback(c.BankPort)
+	return nil
+}
+
+// settleUpstream returns the upstream's port if it is on this machine, and otherwise 0.
+func (c *choices) settleUpstream() (localPort uint16, err error) {
+	malformed := errors.New("give HOST:PORT, https://HOST or unix//PATH, with no password or query")
+	if c.Upstream = strings.TrimSuffix(strings.TrimSpace(c.Upstream), "/"); !plainAddress.MatchString(c.Upstream) {
+		return 0, malformed
+	}
+	if strings.HasPrefix(c.Upstream, "unix/") {
+		return 0, nil
+	}
+	whole, hasScheme := c.Upstream, strings.Contains(c.Upstream, "://")
+	if !hasScheme {
+		whole = "http://" + whole
+	}
+	address, err := url.Parse(whole)
+	switch {
+	case err != nil, address.Scheme != "http" && address.Scheme != "https", !hasScheme && address.Port() == "", hasScheme && address.Hostname() == "":
+		return 0, malformed
+	case address.Path != "":
+		return 0, fmt.Errorf("leave out the path %s; to put it before each request's, add `rewrite %[1]s{uri}` inside the Caddyfile's reverse_proxy", address.Path)
+	}
+	number, err := strconv.ParseUint(cmp.Or(address.Port(), map[string]string{"http": "80", "https": "443"}[address.Scheme]), 10, 16)
+	if err != nil || number == 0 {
+		return 0, errors.New("the port must be from 1 to 65535")
+	}
+	if host := address.Hostname(); host != "" && !outbound.IsLoopback(host) {
+		return 0, nil
+	}
+	return uint16(number), nil
+}
+
+// warnOfBusyPorts matters because two Caddy servers share a port without any error, and each gets some of the requests.
+func (c *choices) warnOfBusyPorts(w io.Writer) {
+	for _, p := range c.ports() {
+		listener, err := net.Listen("tcp", loopback(p.number))
+		if err != nil {
+			fmt.Fprintf(w, "\nWarning: --%s %d is not free (%v). Stop what uses it before you start the gateway.\n", p.flag, p.number, err)
+			continue
+		}
+		_ = listener.Close() // nothing was accepted
+	}
+}
+
+func (c *choices) printNextSteps(w io.Writer, dir string) {
+	enter := ""
+	if dir != "." {
+		enter = "  cd " + shellWord(dir) + "\n"
+	}
+	fmt.Fprintf(w, `Wrote Caddyfile, call.json, secrets/ and data/.
+
+Start the gateway on %[3]s, in front of %[4]s:
+
+%[1]s  %[2]s run
+
+Then, in another terminal and with ids that your upstream knows:
+
+%[1]s  %[2]s call create
+  %[2]s call authorise --customer CUSTOMER --account ACCOUNT
+  %[2]s call get accounts
+  %[2]s audit query --data-dir data
+`, enter, shellWord(program()), c.URL, c.Upstream)
+}
+
+// program is how to run this binary from any folder. An xcaddy build may have any name.
+func program() string {
+	if whole, err := os.Executable(); err == nil && strings.ContainsAny(os.Args[0], `/\`) {
+		return whole
+	}
+	return os.Args[0]
+}
+
+func shellWord(path string) string {
+	if plainPath.MatchString(path) {
+		return path
+	}
+	return "'" + strings.ReplaceAll(auditview.Printable(path), "'", `'\''`) + "'"
+}
