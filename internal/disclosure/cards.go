@@ -12,7 +12,7 @@ const shownDigits = 4
 
 // schemeAndNumber are the values of an object's SchemeName and Identification: how Open Banking names any account or card.
 type schemeAndNumber struct {
-	scheme, number span
+	scheme, number, secondary span
 }
 
 func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
@@ -21,6 +21,8 @@ func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
 	case first == 's' && spells(key, name):
 	case first == 'i' && spells(key, "Identification"):
 		part, name = &card.number, "Identification"
+	case first == 's' && spells(key, "SecondaryIdentification"):
+		part, name = &card.secondary, "SecondaryIdentification"
 	default:
 		return
 	}
@@ -40,6 +42,10 @@ func (t *trimmer) markIfCard(card schemeAndNumber) {
 		t.failf("the card number Identification is not a string")
 	case named, len(scheme) == 0 && looksLikeCard(scalarText(number)):
 		t.marks = append(t.marks, mark{span: card.number})
+	}
+	// A card account may give an additional holder's card here.
+	if named && looksLikeCard(scalarText(t.text(card.secondary))) {
+		t.marks = append(t.marks, mark{span: card.secondary})
 	}
 }
 

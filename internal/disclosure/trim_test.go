@@ -132,6 +132,11 @@ func TestWhatIsKept(t *testing.T) {
 			want: page(`{`+credit+`,"CardInstrument":{"Identification":"************1234"}}`,
 				`{`+credit+`,"cardInstrument":{"Identification":"************1234"}}`, `{`+credit+`,"CardInstrument":"************1234"}`),
 		},
+		"an additional card": {
+			path: "/accounts", orders: cards, withheld: audit.Withheld{CardNumbers: 1},
+			in:   `{"Data":{"Account":{"AccountId":"a1","Account":{"SchemeName":"UK.OBIE.PAN","Identification":"1234","SecondaryIdentification":"5409050000005678"}}}}`,
+			want: `{"Data":{"Account":{"AccountId":"a1","Account":{"SchemeName":"UK.OBIE.PAN","Identification":"1234","SecondaryIdentification":"************5678"}}}}`,
+		},
 		"a number that the bank masked": {path: "/transactions", orders: cards, in: page(`{"AccountId":"a1","CardInstrument":{"Identification":"xxxx1234"}}`)},
 	} {
 		t.Run(name, func(t *testing.T) {
