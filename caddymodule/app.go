@@ -40,8 +40,9 @@ type App struct {
 	parts  *parts
 	logger *slog.Logger
 
-	// started is closed once Start has ended, with running set if it succeeded.
-	started chan struct{}
+	// settled is closed once the app has started, with running set, or never will.
+	settled chan struct{}
+	settle  func()
 	running *running
 	stop    func()
 }
@@ -62,7 +63,8 @@ func (*App) CaddyModule() caddy.ModuleInfo {
 
 // Provision checks the config and compiles the policy. It changes nothing outside the process, or in a running app.
 func (a *App) Provision(ctx caddy.Context) error {
-	a.logger, a.started = ctx.Slogger(), make(chan struct{})
+	a.logger, a.settled = ctx.Slogger(), make(chan struct{})
+	a.settle = sync.OnceFunc(func() { close(a.settled) })
 	if err := expandAll(reflect.ValueOf(&a.Config), ""); err != nil {
 		return err
 	}
@@ -79,7 +81,7 @@ func (a *App) Provision(ctx caddy.Context) error {
 
 // Start opens the data folder, puts the policy into force and begins the background work.
 func (a *App) Start() error {
-	defer close(a.started)
+	defer a.settle()
 	if current.Load() == nil {
 		lastingLog.follow(a.logger)
 	}
@@ -150,6 +152,9 @@ func (a *App) Stop() error {
 
 // Cleanup gives up the data folder, which closes when no config and no request uses it.
 func (a *App) Cleanup() error {
+	if a.settle != nil {
+		a.settle()
+	}
 	if a.running != nil && startedApps.remove(a) {
 		a.stop()
 		a.running.node.Leave()
@@ -160,17 +165,21 @@ func (a *App) Cleanup() error {
 // enter returns the started app, to be left through its node, or nil if it is not serving.
 func (a *App) enter(ctx context.Context) *running {
 	select {
-	case <-a.started:
+	case <-a.settled:
 	default:
 		ctx, cancel := context.WithTimeout(ctx, startWait)
 		defer cancel()
 		select {
-		case <-a.started:
+		case <-a.settled:
 		case <-ctx.Done():
 			return nil
 		}
 	}
-	if a.running == nil || !a.running.node.Enter() {
+	if a.running == nil {
+		// A config that fails to start may already have taken connections. The one that stays in force guards them.
+		return enterCurrent(ctx)
+	}
+	if !a.running.node.Enter() {
 		return nil
 	}
 	return a.running

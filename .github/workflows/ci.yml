@@ -1,0 +1,27 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  check:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    # Debian, because Ubuntu ships Chromium only as a snap.
+    container: golang:1.26-bookworm
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/cache@v4
+        with:
+          path: |
+            /go/pkg/mod
+            ~/.cache
+          key: go-${{ hashFiles('go.sum', '.ci/run') }}
+          restore-keys: go-
+      - run: git config --global --add safe.directory "$PWD"
+      - run: bash .ci/run

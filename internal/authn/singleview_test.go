@@ -1,0 +1,54 @@
+package authn_test
+
+import (
+	"net/http"
+	"path/filepath"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/authn"
+)
+
+var acme = &authn.Client{Name: "acme", Users: map[string]func(string) bool{"alice": func(given string) bool { return given == "right" }}}
+
+func TestASessionLastsAnHour(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		store, err := sqlite.Open(t.Context(), filepath.Join(t.TempDir(), "consents.db"))
+		require.NoError(t, err)
+		defer store.Close()
+		sessions, alice := authn.New([]*authn.Client{acme}, store), consent.Owner{Client: "acme", User: "alice"}
+		token, sid, err := sessions.Open(t.Context(), alice)
+		require.NoError(t, err)
+		header := http.Header{"Sid": {sid}, "Authorization": {"bearer " + token}}
+
+		time.Sleep(time.Hour - time.Second)
+		owner, refused, err := sessions.Session(t.Context(), acme, header)
+		require.NoError(t, err)
+		require.Nil(t, refused)
+		require.Equal(t, alice, owner)
+
+		time.Sleep(time.Second)
+		_, refused, err = sessions.Session(t.Context(), acme, header)
+		require.NoError(t, err)
+		require.Equal(t, "session_invalid", refused.Code())
+	})
+}
+
+func TestGuessesFromOneAddressDoNotLockOutAnother(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sessions := authn.New([]*authn.Client{acme}, nil)
+		for range 5 {
+			require.Equal(t, "credentials_invalid", sessions.CheckPassword(t.Context(), acme, "alice", "wrong", "192.0.2.1").Code())
+		}
+		require.Equal(t, "throttled", sessions.CheckPassword(t.Context(), acme, "alice", "right", "192.0.2.1").Code())
+		require.Nil(t, sessions.CheckPassword(t.Context(), acme, "alice", "right", "192.0.2.2"))
+		require.Equal(t, "credentials_invalid", sessions.CheckPassword(t.Context(), acme, "mallory", "right", "192.0.2.2").Code())
+		time.Sleep(13 * time.Second)
+		require.Nil(t, sessions.CheckPassword(t.Context(), acme, "alice", "right", "192.0.2.1"))
+	})
+}

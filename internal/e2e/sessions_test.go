@@ -1,0 +1,118 @@
+package e2e
+
+import (
+	"context"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/sandbox"
+	"github.com/consentgate/consentgate/internal/singleview"
+	tk "github.com/consentgate/consentgate/internal/testkit"
+)
+
+func TestEachOfTheFiveHeadersIsChecked(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	acme, second, rival := g.Login(tk.Acme, tk.Alice), g.Login(tk.Acme, tk.Alice), g.Login(tk.Rival, tk.Rita)
+	body := []byte(editedCreate())
+	send := func(change func(http.Header)) (reason, message string) {
+		request := acme.Request(http.MethodPost, singleview.Create.Path, body)
+		change(request.Header)
+		answer := g.Do(request)
+		requireRefused(t, g, answer, http.StatusUnauthorized, answer.Reason())
+		return answer.Reason(), answer.Get("message").Str
+	}
+	for name, wrong := range map[string]string{
+		"clientId": "credentials_invalid", "clientCode": "credentials_invalid", "signature": "signature_invalid",
+		"sid": "session_invalid", "Authorization": "session_invalid",
+	} {
+		reason, message := send(func(h http.Header) { h.Del(name) })
+		require.Equal(t, "credentials_missing", reason)
+		require.Contains(t, message, name)
+		reason, _ = send(func(h http.Header) { h.Set(name, h.Get(name)+"00") })
+		require.Equal(t, wrong, reason, name)
+		reason, _ = send(func(h http.Header) { h.Add(name, h.Get(name)) })
+		require.Equal(t, "credentials_invalid", reason, name)
+	}
+	reason, _ := send(func(h http.Header) { h.Set("sid", second.SID) })
+	require.Equal(t, "session_invalid", reason, "the sid of another session")
+	reason, _ = send(func(h http.Header) { h.Set("sid", rival.SID); h.Set("Authorization", "Bearer "+rival.Token) })
+	require.Equal(t, "session_invalid", reason, "the session of another client")
+	require.Empty(t, g.Records(audit.Filter{Kinds: []audit.Kind{audit.KindConsent}}))
+}
+
+func TestASessionOutlivesARestartButNotItsUser(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	alice, amir := g.Login(tk.Acme, tk.Alice), g.Login(tk.Acme, tk.Amir)
+	g.Stop()
+	database, err := os.ReadFile(filepath.Join(g.DataDir, "consents.db"))
+	require.NoError(t, err)
+	require.Contains(t, string(database), tk.Amir)
+	require.NotContains(t, string(database), amir.Token)
+	require.NotContains(t, string(database), amir.SID)
+
+	g.Start()
+	require.Equal(t, "consent_missing", amir.Get(currentBalances, "").Reason())
+	g.Edit = func(caddyfile string) string { return strings.Replace(caddyfile, "user amir", "user someone", 1) }
+	g.Reload()
+	require.Equal(t, "session_invalid", amir.Get(currentBalances, "").Reason())
+	g.Edit = nil
+	g.Reload()
+	require.Equal(t, "session_invalid", amir.Get(currentBalances, "").Reason(), "coming back revives nothing")
+	require.Equal(t, "consent_missing", alice.Get(currentBalances, "").Reason())
+}
+
+func TestPasswordGuessesAreThrottled(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	guesser := g.NewCaller(tk.Acme, tk.Alice)
+	guesser.Password = "a guess"
+	var statuses []int
+	for range 10 {
+		statuses = append(statuses, guesser.Send(singleview.LoginPath, guesser.LoginBody()).Status)
+	}
+	require.Equal(t, []int{401, 401, 401, 401, 401}, statuses[:5])
+	require.Contains(t, statuses, http.StatusTooManyRequests)
+	g.Login(tk.Acme, tk.Amir)
+
+	logins := g.Records(audit.Filter{Kinds: []audit.Kind{audit.KindLogin}})
+	require.Len(t, logins, 11)
+	require.Equal(t, []any{tk.Acme, tk.Alice, audit.Deny, "127.0.0.1"}, []any{logins[0].Client, logins[0].User, logins[0].Outcome, logins[0].Request.Source})
+	require.Equal(t, []any{tk.Amir, audit.Allow}, []any{logins[10].User, logins[10].Outcome})
+}
+
+func TestAFloodOfStrangersIsCountedAndLocksNobodyOut(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	stranger := g.NewCaller(tk.Acme, tk.Alice)
+	stranger.Code = "a guess"
+	const flood = 600
+	throttled := 0
+	for range flood {
+		if answer := stranger.Send(singleview.LoginPath, stranger.LoginBody()); answer.Status == http.StatusTooManyRequests {
+			require.NotEmpty(t, answer.Header.Get("Retry-After"))
+			throttled++
+		}
+	}
+	require.Greater(t, throttled, flood/4)
+
+	acme := g.NewCaller(tk.Acme, tk.Alice)
+	require.NoError(t, acme.Login(context.Background()))
+	require.Equal(t, http.StatusOK, acme.Get(currentBalances, acme.Consent(balanceTerms(), sandbox.CurrentAccount)).Status)
+	requireRefused(t, g, acme.Get("/nowhere", ""), http.StatusNotFound, "route_unknown")
+
+	g.Stop()
+	counted := 0
+	for _, summary := range g.Records(audit.Filter{Kinds: []audit.Kind{audit.KindSummary}}) {
+		counted += summary.Count
+	}
+	require.Equal(t, throttled, counted)
+	require.Len(t, g.Records(audit.Filter{Reason: "credentials_invalid"}), flood-throttled)
+}

@@ -1,0 +1,117 @@
+package e2e
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/internal/sandbox"
+	"github.com/consentgate/consentgate/internal/svclient"
+	tk "github.com/consentgate/consentgate/internal/testkit"
+)
+
+func TestTheUpstreamGetsOurHeadersAndNoCredentials(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	acme := g.Login(tk.Acme, tk.Alice)
+	id := acme.Consent(balanceTerms(), sandbox.CurrentAccount, sandbox.SavingsAccount)
+	body := acme.Body(svclient.Balances, svclient.Item{Bank: tk.Bank, ConsentID: id, Account: sandbox.CurrentAccount})
+	request := acme.Request(http.MethodPost, svclient.Balances.Path, body)
+	for name, value := range map[string]string{
+		"X-Consent-Id": "forged", "X-Consent-Psu": "forged", "X-Consent-Admin": "forged", "X-HTTP-Method-Override": "DELETE",
+		"Connection": "X-Consent-Id, x-consent-accounts, X-Consent-Client", "X-Custom": "kept",
+	} {
+		request.Header.Set(name, value)
+	}
+	require.Equal(t, http.StatusOK, g.Do(request).Status)
+
+	got := g.Upstream.Last()
+	require.Equal(t, string(body), string(got.Body))
+	for name, want := range map[string]string{"X-Consent-Id": id, "X-Consent-Client": tk.Acme, "X-Consent-Psu": sandbox.Customer, "X-Custom": "kept"} {
+		require.Equal(t, []string{want}, got.Header[name], name)
+	}
+	require.ElementsMatch(t, []string{sandbox.CurrentAccount, sandbox.SavingsAccount}, strings.Split(got.Header.Get("X-Consent-Accounts"), ","))
+	for _, name := range []string{"clientId", "clientCode", "signature", "sid", "Authorization", "X-Consent-Admin", "X-HTTP-Method-Override"} {
+		require.Empty(t, got.Header.Values(name), name)
+	}
+}
+
+func TestATraceIsKeptWhetherOrNotItIsSampled(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	acme := g.Login(tk.Acme, tk.Alice)
+	id := acme.Consent(balanceTerms(), sandbox.CurrentAccount)
+	const trace, parent = "4bf92f3577b34da6a3ce929d0e0e4736", "00f067aa0ba902b7"
+	for _, flags := range []string{"01", "00"} {
+		request := acme.Request(http.MethodGet, currentBalances, nil)
+		request.Header.Set("ConsentId", id)
+		request.Header.Set("traceparent", "00-"+trace+"-"+parent+"-"+flags)
+		request.Header.Set("tracestate", "vendor=1")
+		record := g.Record(g.Do(request))
+		require.Equal(t, []string{trace, parent}, []string{record.TraceID, record.ParentSpanID})
+		require.Equal(t, "00-"+trace+"-"+record.ID[12:]+"-01", g.Upstream.Last().Header.Get("traceparent"))
+		require.Equal(t, "vendor=1", g.Upstream.Last().Header.Get("tracestate"))
+	}
+	untraced := g.Record(acme.Get(currentBalances, id))
+	require.Contains(t, g.Upstream.Last().Header.Get("traceparent"), untraced.TraceID)
+}
+
+func TestNoSecretOrIDReachesTheTrailOrALog(t *testing.T) {
+	t.Parallel()
+	g := tk.New(t, tk.Options{Log: "log {\nlevel debug\nformat consentgate\n}"})
+	g.Site = "log {\nformat consentgate\n}\nconsentgate\nreverse_proxy " + g.Upstream.URL
+	g.Start()
+	acme := g.Login(tk.Acme, tk.Alice)
+	_, token := g.TokenConsent("fintech", tk.V31, balanceTerms(), sandbox.CurrentAccount)
+	require.Contains(t, string(g.Bearer(token, http.MethodGet, g.URL+currentBalances, "").Body), sandbox.CurrentAccount, "the answer is intact")
+	id := acme.Consent(balanceTerms(), sandbox.CurrentAccount)
+	require.Contains(t, string(acme.Get(currentBalances, id).Body), sandbox.CurrentAccount)
+	acme.Get(tk.V31+"/accounts/"+sandbox.SavingsAccount+"/balances", id)
+	acme.Get(currentBalances+"/nowhere?account="+sandbox.CurrentAccount, id)
+	acme.Get(tk.V31+"/accounts//"+sandbox.CurrentAccount, id)
+	g.AsBank(http.MethodGet, "/consents?psu="+sandbox.Customer, "")
+	g.Upstream.Serve(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Length", "100")
+		_, _ = w.Write([]byte("{"))
+	})
+	require.Equal(t, "upstream_failed", acme.Get(currentBalances, id).Reason())
+	g.Upstream.Close()
+	require.Equal(t, http.StatusBadGateway, acme.Get(currentBalances, id).Status)
+	g.Stop()
+
+	log, trail := g.ServerLog(), strings.Join(slices.Collect(maps.Values(filesUnder(t, g.DataDir+"/audit"))), "")
+	require.Contains(t, log, "/accounts/{AccountId}/balances")
+	require.NotContains(t, log, "does not filter")
+	require.Contains(t, trail, id)
+	for _, secret := range []string{
+		sandbox.CurrentAccount, sandbox.SavingsAccount, sandbox.Customer, token, acme.Token, acme.SID, acme.Code, acme.SignatureKey,
+		acme.Header(nil).Get("signature"), tk.Password, tk.BankKey(tk.Bank),
+	} {
+		require.NotContains(t, log, secret)
+		require.NotContains(t, trail, secret)
+	}
+}
+
+func TestStartUpWarnsOfALogThatDoesNotFilter(t *testing.T) {
+	t.Parallel()
+	const byHand = "log {\nformat filter {\nrequest>headers>Clientcode delete\nrequest>headers>Signature delete\n%s\n}\n}"
+	for name, c := range map[string]struct {
+		options tk.Options
+		warns   bool
+	}{
+		"the default log":         {tk.Options{Log: "# none"}, true},
+		"an access log":           {tk.Options{Site: "log {\noutput stdout\n}\nconsentgate"}, true},
+		"a filter that lacks one": {tk.Options{Log: strings.Replace(byHand, "%s", "", 1)}, true},
+		"a whole filter by hand":  {tk.Options{Log: strings.Replace(byHand, "%s", "request>headers>Sid replace hidden", 1)}, false},
+		"our filter":              {tk.Options{}, false},
+	} {
+		g := tk.New(t, c.options)
+		output := g.Run("validate", "--config", g.WriteFile("Caddyfile", g.Caddyfile()))
+		require.Zero(t, output.Exit, output)
+		require.Equal(t, c.warns, strings.Contains(output.Stderr, "does not filter"), name)
+	}
+}
