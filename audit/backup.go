@@ -129,6 +129,9 @@ func (b backup) holdActive(s *snapshot) error {
 		return fmt.Errorf("the newest segment: %w", fs.ErrNotExist)
 	}
 	all, err := b.src.Segments()
+	if err == nil {
+		all, err = b.src.Settle(all)
+	}
 	if err != nil {
 		return err
 	}

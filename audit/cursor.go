@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/consentgate/consentgate/audit/internal/folder"
 	"github.com/consentgate/consentgate/audit/internal/part"
 	"github.com/consentgate/consentgate/audit/internal/span"
 )
@@ -20,6 +21,9 @@ const cursorLinger = 100 * time.Millisecond
 type Cursor struct {
 	journal  *Journal
 	position *position
+	// view served the last batch, which ended before the record reached.
+	view    *folder.View
+	reached int64
 
 	mu      sync.Mutex
 	holding bool
@@ -85,7 +89,7 @@ func (c *Cursor) Next(ctx context.Context, maxRecords, maxBytes int) (Batch, err
 		batch.Checkpoint, batch.CheckpointLine, batch.checkpointSize = []byte(checkpoint.note), j.checkpointLine(checkpoint), checkpoint.size
 	}
 	var err error
-	batch.Lines, err = j.lines(ctx, next, next+min(j.durable.Load()-next, int64(maxRecords)), maxBytes)
+	batch.Lines, err = c.lines(ctx, next, next+min(j.durable.Load()-next, int64(maxRecords)), maxBytes)
 	return batch, err
 }
 
@@ -132,14 +136,25 @@ func (c *Cursor) isClosed() bool {
 	}
 }
 
-func (j *Journal) lines(ctx context.Context, from, to int64, maxBytes int) ([][]byte, error) {
+func (c *Cursor) lines(ctx context.Context, from, to int64, maxBytes int) (lines [][]byte, err error) {
 	if from == to {
 		return nil, nil
 	}
-	view, err := j.folder.View()
-	if err != nil {
-		return nil, err
+	if c.view != nil && from <= c.reached {
+		err = c.view.Advance(from)
+	} else {
+		c.view, err = c.journal.folder.View()
 	}
+	if err == nil {
+		lines, err = readLines(ctx, c.view, from, to, maxBytes)
+	}
+	if c.reached = from + int64(len(lines)); err != nil {
+		c.view = nil
+	}
+	return lines, err
+}
+
+func readLines(ctx context.Context, view *folder.View, from, to int64, maxBytes int) ([][]byte, error) {
 	var lines [][]byte
 	for found, err := range view.Blocks(ctx, part.Between(from, to)) {
 		if err != nil {

@@ -80,8 +80,8 @@ type sieve struct {
 	filter *Filter
 	period block.Range
 	reader block.RowReader
-	// events and parties remember the verdict on each group, by its number.
-	events, parties []verdict
+	// events remembers the verdict on each event, by its group's number.
+	events []verdict
 
 	// rows and picked are those of the last block; lines too, once it is loaded.
 	rows    []block.Row
@@ -110,7 +110,8 @@ func (s *sieve) pick(found *part.Block, from, to int64) error {
 	s.picked, s.lines = s.picked[:0], s.lines[:0]
 	for i := range s.rows {
 		row, index := &s.rows[i], found.First+int64(i)
-		if index >= from && index < to && s.period.Holds(row.StartMS) && s.admitsEvent(row.Event) && s.admitsParty(row.Party) {
+		if index >= from && index < to && s.period.Holds(row.StartMS) && s.admitsEvent(row.Event) &&
+			is(s.filter.Client, row.Client.Name()) && is(s.filter.Bank, row.Bank.Name()) {
 			s.picked = append(s.picked, i)
 		}
 	}
@@ -153,25 +154,13 @@ func (s *sieve) admitsEvent(group *block.Group) bool {
 	if *v == undecided {
 		f := s.filter
 		kind, action, outcome, reasons := group.Event()
-		v.decide((len(f.Kinds) == 0 || slices.Contains(f.Kinds, Kind(kind))) && is(f.Action, action) && is(string(f.Outcome), outcome) &&
-			(f.Reason == "" || slices.Contains(reasons, f.Reason)))
+		*v = refused
+		if (len(f.Kinds) == 0 || slices.Contains(f.Kinds, Kind(kind))) && is(f.Action, action) && is(string(f.Outcome), outcome) &&
+			(f.Reason == "" || slices.Contains(reasons, f.Reason)) {
+			*v = admitted
+		}
 	}
 	return *v == admitted
-}
-
-func (s *sieve) admitsParty(group *block.Group) bool {
-	v := slot(&s.parties, group.Number)
-	if *v == undecided {
-		client, bank := group.Party()
-		v.decide(is(s.filter.Client, client) && is(s.filter.Bank, bank))
-	}
-	return *v == admitted
-}
-
-func (v *verdict) decide(admit bool) {
-	if *v = refused; admit {
-		*v = admitted
-	}
 }
 
 // slot returns an element of a slice that grows as needed.

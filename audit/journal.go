@@ -45,8 +45,10 @@ type Journal struct {
 	keyDir string
 	node   string
 	origin string
-	log    *slog.Logger
-	onSync func(int, time.Duration)
+	// startKey is the public key that the folder named when it was opened.
+	startKey string
+	log      *slog.Logger
+	onSync   func(int, time.Duration)
 	// syncData is replaced by tests of a failing disk.
 	syncData func(*os.File) error
 

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/hmac"
 	"crypto/sha256"
-	"encoding/base64"
 	"encoding/hex"
 	"fmt"
 	"hash"
@@ -47,14 +46,15 @@ func (p *Pseudonyms) Fingerprint() string {
 	return hex.EncodeToString(sum[:8])
 }
 
-// pseudonym starts with a letter, so that it is never taken for a flag or a formula.
+// pseudonym starts with a letter, so that it is never taken for a number. The rest is hexadecimal like
+// the ids around it, which compresses better than a shorter spelling in more characters.
 func (p *Pseudonyms) pseudonym(domain byte, id string) string {
 	if id == "" {
 		return ""
 	}
 	sum := p.sum(domain, id)
-	text := [2 + pseudonymBytes/3*4]byte{domain, '_'}
-	base64.RawURLEncoding.Encode(text[2:], sum[:])
+	text := [2 + 2*pseudonymBytes]byte{domain, '_'}
+	hex.Encode(text[2:], sum[:])
 	return string(text[:])
 }
 

@@ -41,7 +41,7 @@ func (j *Journal) identify(s Settings) error {
 	if own, err := j.ownKey(); err == nil && own.Public == j.manifest.PublicKey {
 		key = own
 	}
-	j.origin = j.manifest.Origin
+	j.origin, j.startKey = j.manifest.Origin, j.manifest.PublicKey
 	j.signers.Store(&[]tree.Key{key})
 	if j.manifest.Node != j.node {
 		j.manifest.Node = j.node
@@ -244,16 +244,14 @@ func (r *recovery) checkHead() error {
 
 // checkSignature keeps the journal from putting its name to a history that someone else has written.
 func (r *recovery) checkSignature() error {
+	// A key that is merely listed in the folder will not do. The manifest's is either
+	// ours, or about to be recorded as one that did not sign the change.
 	var ring tree.Keyring
-	keys, err := r.journal.folder.PublicKeys()
-	if err != nil {
-		return err
-	}
-	if err := ring.Add(keys...); err != nil {
-		return fmt.Errorf("%w: %s: %w", errDamaged, folder.KeysFile, err)
+	if err := ring.Add(r.journal.startKey, (*r.journal.signers.Load())[0].Public); err != nil {
+		return fmt.Errorf("%w: %s: %w", errDamaged, folder.ManifestFile, err)
 	}
 	if signed, _ := ring.Signed(r.newest.note); !signed {
-		return fmt.Errorf("%w: the newest checkpoint is not signed by a key in %s", errDamaged, folder.KeysFile)
+		return fmt.Errorf("%w: the newest checkpoint is not signed by the key that was in use", errDamaged)
 	}
 	return nil
 }

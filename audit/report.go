@@ -111,7 +111,7 @@ type counter struct {
 }
 
 type groupCount struct {
-	event, party  *block.Group
+	event, client *block.Group
 	kind          Kind
 	refused       bool
 	records       int64
@@ -133,9 +133,9 @@ func (c *counter) add(row *block.Row) {
 	if kind != KindDecision {
 		return
 	}
-	party := slot(&c.groups, row.Party.Number)
-	party.party = row.Party
-	party.callsOfClient.add(1, refused)
+	client := slot(&c.groups, row.Client.Number)
+	client.client = row.Client
+	client.callsOfClient.add(1, refused)
 	if bucket := c.bucket(row.StartMS); bucket != nil {
 		bucket.add(1, refused)
 	}
@@ -169,21 +169,17 @@ func (c *counter) bucket(ms int64) *Bucket {
 func (c *counter) finish() *Report {
 	r := &c.report
 	r.Events, r.Reasons, r.Clients = map[Kind]map[string]int64{}, []ReasonCount{}, []ClientTally{}
-	reasons, clients := map[string]int64{}, map[string]Tally{}
+	reasons := map[string]int64{}
 	for _, g := range c.groups {
 		if g.event != nil {
 			r.addEvent(&g, reasons)
 		}
-		if g.party != nil {
-			client, _ := g.party.Party()
-			clients[client] = Tally{clients[client].Total + g.callsOfClient.Total, clients[client].Refused + g.callsOfClient.Refused}
+		if g.client != nil {
+			r.Clients = append(r.Clients, ClientTally{g.client.Name(), g.callsOfClient})
 		}
 	}
 	for reason, count := range reasons {
 		r.Reasons = append(r.Reasons, ReasonCount{reason, count})
-	}
-	for client, tally := range clients {
-		r.Clients = append(r.Clients, ClientTally{client, tally})
 	}
 	slices.SortFunc(r.Reasons, func(a, b ReasonCount) int {
 		return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Reason, b.Reason))

@@ -108,7 +108,9 @@ func (c *checker) noteOwnRecord(line []byte) {
 		note = "The pseudonym key changed to the one with fingerprint " + r.Message + "."
 	}
 	c.result.Notes = append(c.result.Notes, fmt.Sprintf("Record %d, %s: %s", r.Index, r.Start.Format(time.RFC3339), note))
-	c.result.Notes = c.result.Notes[max(len(c.result.Notes)-maxNotes, 0):]
+	if len(c.result.Notes) > maxNotes {
+		c.result.Notes, c.result.OlderNotes = c.result.Notes[1:], c.result.OlderNotes+1
+	}
 }
 
 func (c *checker) finishTrust() *Fault {

@@ -47,6 +47,8 @@ type NodeVerification struct {
 	Extends int `json:"extends"`
 	// Notes are the latest of the journal's own records that bear on trust, such as a repair or a change of key.
 	Notes []string `json:"notes,omitempty"`
+	// OlderNotes counts those that Notes has no room for.
+	OlderNotes int `json:"older_notes,omitempty"`
 	// Fault is the first one found, or nil.
 	Fault *Fault `json:"fault,omitempty"`
 }

@@ -99,6 +99,9 @@ type shipper struct {
 	migrated bool
 	// policySets are the digests known to be in the database.
 	policySets map[string]bool
+	// view served the last shipment, which ended at the checkpoint reached.
+	view    *folder.View
+	reached string
 }
 
 func (s *shipper) catchUp(ctx context.Context, committed func(int64)) (int64, error) {
@@ -111,7 +114,7 @@ func (s *shipper) catchUp(ctx context.Context, committed func(int64)) (int64, er
 	for {
 		size, current, err := s.step(ctx)
 		if err != nil {
-			s.migrated = false // the database may come back as another, or from a backup
+			s.migrated, s.view = false, nil // the database may come back as another, or from a backup
 			return 0, err
 		}
 		if committed(size); current {

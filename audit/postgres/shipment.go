@@ -51,6 +51,7 @@ func (s *shipper) step(ctx context.Context) (size int64, current bool, err error
 		if err := m.addPart(current); err != nil {
 			return err
 		}
+		s.reached = m.note
 		return tx.SendBatch(ctx, &m.statements).Close()
 	})
 	for _, digest := range digests {
@@ -80,7 +81,12 @@ func (s *shipper) lock(ctx context.Context, tx pgx.Tx) (*shipment, error) {
 	if err := json.Unmarshal([]byte(base), &m.base); err != nil {
 		return nil, fmt.Errorf("this node's row in audit_parts is damaged: %w", err)
 	}
-	m.view, err = s.folder.View()
+	if have, unread := tree.ParseCheckpoint(m.note); unread == nil && s.view != nil && m.note == s.reached {
+		err = s.view.Advance(have.Size)
+	} else {
+		s.view, err = s.folder.View()
+	}
+	m.view = s.view
 	return m, err
 }
 

@@ -73,7 +73,7 @@ func (s Search) Filter(now time.Time, pseudonyms func() (*audit.Pseudonyms, erro
 	return f, err
 }
 
-var pseudonym = regexp.MustCompile(`^[ca]_[A-Za-z0-9_-]{16}$`)
+var pseudonym = regexp.MustCompile(`^[ca]_[0-9a-f]{24}$`)
 
 func pseudonymOf(id, prefix string, pseudonyms func() (*audit.Pseudonyms, error), of func(*audit.Pseudonyms, string) string) (string, error) {
 	if id = strings.TrimSpace(id); id == "" {

@@ -40,6 +40,11 @@ type decoder struct {
 func (d *decoder) fail() { d.rest, d.failed = nil, true }
 
 func (d *decoder) unsigned() uint64 {
+	if len(d.rest) > 0 && d.rest[0] < 0x80 {
+		number := d.rest[0]
+		d.rest = d.rest[1:]
+		return uint64(number)
+	}
 	number, size := binary.Uvarint(d.rest)
 	if size <= 0 {
 		d.fail()

@@ -10,8 +10,8 @@ import (
 // ErrMalformed reports an entry that cannot be read.
 var ErrMalformed = errors.New("the index is damaged")
 
-// Rows are stored as a table of groups, each a list of texts, then for each record: its
-// event's group, its party's group, the change in time, a mask and the amounts that are not zero.
+// Rows are stored as a table of groups, each a list of texts, then for each record: the groups
+// of its event, client and bank, the change in time, a mask and the amounts that are not zero.
 
 type rowWriter struct {
 	groups  map[string]uint64
@@ -24,8 +24,10 @@ type rowWriter struct {
 func (w *rowWriter) add(f *span.Facts) {
 	w.scratch = appendTexts(appendTexts(w.scratch[:0], f.Kind, f.Action, f.Outcome), f.Reasons...)
 	w.addGroup()
-	w.scratch = appendTexts(w.scratch[:0], f.Client, f.Bank)
-	w.addGroup()
+	for _, name := range [...][]byte{f.Client, f.Bank} {
+		w.scratch = appendTexts(w.scratch[:0], name)
+		w.addGroup()
+	}
 	w.rows = binary.AppendVarint(w.rows, f.StartMS-w.lastMS)
 	w.lastMS = f.StartMS
 	var mask uint64
@@ -63,7 +65,7 @@ func (w *rowWriter) finish() []byte {
 }
 
 // Group is a combination of values that many records share: either an event
-// (Kind, Action, Outcome and Reasons) or a party (Client and Bank).
+// (Kind, Action, Outcome and Reasons) or the name of a client or bank.
 type Group struct {
 	// Number counts the groups that a RowReader has met, from 0.
 	Number int
@@ -75,13 +77,13 @@ func (g *Group) Event() (kind, action, outcome string, reasons []string) {
 	return g.texts[0], g.texts[1], g.texts[2], g.texts[3:]
 }
 
-// Party returns the values of a row's party.
-func (g *Group) Party() (client, bank string) { return g.texts[0], g.texts[1] }
+// Name returns a row's client or bank.
+func (g *Group) Name() string { return g.texts[0] }
 
 // Row is one record as a report sees it.
 type Row struct {
-	Event, Party *Group
-	StartMS      int64
+	Event, Client, Bank *Group
+	StartMS             int64
 	// Amounts is nil if all are zero.
 	Amounts *span.Amounts
 }
@@ -104,12 +106,12 @@ func (r *RowReader) Read(e *Entry) ([]Row, error) {
 	}
 	var ms int64
 	for len(in.rest) > 0 {
-		event, party := in.unsigned(), in.unsigned()
-		if max(event, party) >= uint64(len(r.groups)) || len(r.groups[event].texts) < 3 || len(r.groups[party].texts) < 2 {
+		event, client, bank := in.unsigned(), in.unsigned(), in.unsigned()
+		if max(event, client, bank) >= uint64(len(r.groups)) || len(r.groups[event].texts) < 3 {
 			return nil, ErrMalformed
 		}
 		ms += in.signed()
-		row := Row{Event: r.groups[event], Party: r.groups[party], StartMS: ms}
+		row := Row{Event: r.groups[event], Client: r.groups[client], Bank: r.groups[bank], StartMS: ms}
 		if mask := in.unsigned(); mask != 0 {
 			r.amounts = append(r.amounts, span.Amounts{})
 			row.Amounts = &r.amounts[len(r.amounts)-1]
@@ -135,7 +137,7 @@ func (r *RowReader) group(encoded []byte) *Group {
 		r.known = map[string]*Group{}
 	}
 	group := &Group{Number: len(r.known)}
-	for in := (decoder{rest: encoded}); len(in.rest) > 0; {
+	for in := (decoder{rest: encoded}); len(in.rest) > 0 || group.texts == nil; {
 		group.texts = append(group.texts, string(in.text()))
 	}
 	r.known[string(encoded)] = group

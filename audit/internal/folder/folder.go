@@ -99,6 +99,17 @@ func (f Folder) Segments() ([]int64, error) {
 	return f.List(Plain, Packed, Seals)
 }
 
+// Settle returns the segments between the first and the last of a listing. One listing
+// can miss a segment that was begun while it was being made, and yet show the next.
+func (f Folder) Settle(listed []int64) ([]int64, error) {
+	if len(listed) == 0 {
+		return nil, nil
+	}
+	again, err := f.Segments()
+	again = slices.DeleteFunc(again, func(first int64) bool { return first < listed[0] || first > listed[len(listed)-1] })
+	return slices.Compact(slices.Sorted(slices.Values(append(again, listed...)))), err
+}
+
 // Manifest reads the trail's identity.
 func (f Folder) Manifest() (Manifest, error) {
 	var manifest Manifest

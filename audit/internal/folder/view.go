@@ -26,33 +26,51 @@ type View struct {
 	segments []int64
 }
 
-// View reads the checkpoint before it lists the segments, so that they hold all that it covers.
+// View lists the folder.
 func (f Folder) View() (*View, error) {
+	v := &View{folder: f}
+	return v, v.load(f.Segments)
+}
+
+// Advance brings the view up to date for a reader that has read as far as the record next, and
+// so can be told of a segment that starts there. It spares a listing, which after years is long.
+func (v *View) Advance(next int64) error {
+	return v.load(func() ([]int64, error) {
+		if len(v.segments) > 0 && next > v.segments[len(v.segments)-1] && v.folder.HasRecords(next) {
+			return append(v.segments, next), nil
+		}
+		return v.segments, nil
+	})
+}
+
+// load reads the checkpoint before it lists the segments, so that they hold all that it covers.
+func (v *View) load(list func() ([]int64, error)) error {
+	f := v.folder
 	manifest, err := f.Manifest()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	v := &View{folder: f, info: part.Info{Origin: manifest.Origin, Node: manifest.Node, PseudonymKeys: manifest.PseudonymKeys}}
+	v.info = part.Info{Origin: manifest.Origin, Node: manifest.Node, PseudonymKeys: manifest.PseudonymKeys, Base: v.info.Base}
 	if v.info.Checkpoint, err = f.Text(CheckpointFile); err != nil {
-		return nil, err
+		return err
 	}
 	if v.info.PublicKeys, err = f.PublicKeys(); err != nil {
-		return nil, err
+		return err
 	}
-	if v.segments, err = f.Segments(); err != nil {
-		return nil, err
+	if v.segments, err = list(); err != nil {
+		return err
 	}
 	// Pruning removes a segment's records first. Verifying checks that it was recorded.
 	for len(v.segments) > 1 && !f.HasRecords(v.segments[0]) {
 		v.segments = v.segments[1:]
 	}
-	if len(v.segments) > 0 && v.segments[0] > 0 {
-		v.info.Base.Size = v.segments[0]
+	if len(v.segments) > 0 && v.segments[0] != v.info.Base.Size {
+		v.info.Base = tree.Tree{Size: v.segments[0]}
 		if log, err := f.SealLog(v.segments[0]); err == nil { // else a search still works, and a walk names the fault
 			v.info.Base = log.Start
 		}
 	}
-	return v, nil
+	return nil
 }
 
 // HasRecords reports whether a segment's plain or packed file is there.

@@ -15,9 +15,14 @@ import (
 // Walk implements part.Part.
 func (v *View) Walk(ctx context.Context) iter.Seq2[*part.Stretch, error] {
 	return func(yield func(*part.Stretch, error) bool) {
+		segments, err := v.folder.Settle(v.segments)
+		if err != nil {
+			yield(nil, err)
+			return
+		}
 		var index indexReader
-		for i, first := range v.segments {
-			err := v.walkSegment(first, i == len(v.segments)-1, &index, func(s *part.Stretch) error {
+		for i, first := range segments {
+			err := v.walkSegment(first, i == len(segments)-1, &index, func(s *part.Stretch) error {
 				if !yield(s, nil) {
 					return errStopped
 				}
@@ -35,6 +40,9 @@ func (v *View) Walk(ctx context.Context) iter.Seq2[*part.Stretch, error] {
 // writes them, so a growing segment always holds what its seals and index speak of.
 func (v *View) walkSegment(first int64, last bool, index *indexReader, emit func(*part.Stretch) error) error {
 	segment, err := v.folder.open(first)
+	if errors.Is(err, fs.ErrNotExist) && v.prunedSince(first) {
+		return errors.New("the oldest segments went while they were being verified, as in pruning: verify again")
+	}
 	if errors.Is(err, fs.ErrNotExist) {
 		return emit(&part.Stretch{Place: SegmentName(first, Packed), Damage: "the segment's file was removed"})
 	}

@@ -1,6 +1,7 @@
 package span
 
 import (
+	"slices"
 	"strconv"
 	"unicode/utf8"
 )
@@ -26,11 +27,11 @@ type Line []byte
 
 // Begin appends everything up to the first attribute.
 func (l Line) Begin(h *Head) Line {
-	l = append(appendEscaped(append(l, beforeNode...), Bound(h.Node, MaxText)), '"')
+	l = append(appendBounded(append(l, beforeNode...), h.Node, MaxText), '"')
 	l = append(l, beforeVersion+Version+`"`+beforeName...)
-	l = appendEscaped(l, Bound(h.Kind, MaxText))
+	l = appendBounded(l, h.Kind, MaxText)
 	if h.Action != "" && h.Action != h.Kind {
-		l = appendEscaped(append(l, ' '), Bound(h.Action, MaxText))
+		l = appendBounded(append(l, ' '), h.Action, MaxText)
 	}
 	if h.Server {
 		l = append(l, `"`+kindServer...)
@@ -58,7 +59,7 @@ func (l Line) LongText(key, value string, limit int) Line {
 	if value == "" {
 		return l
 	}
-	return append(appendEscaped(append(l.key(key), textValue...), Bound(value, limit)), `"`+afterValue...)
+	return append(appendBounded(append(l.key(key), textValue...), value, limit), `"`+afterValue...)
 }
 
 // Bytes appends a text attribute whole, unless it is empty.
@@ -84,7 +85,7 @@ func (l Line) List(key string, values []string) Line {
 		if i > 0 {
 			l = append(l, ',')
 		}
-		l = append(appendEscaped(append(l, `{`+textValue...), Bound(value, MaxText)), `"}`...)
+		l = append(appendBounded(append(l, `{`+textValue...), value, MaxText), `"}`...)
 	}
 	return append(l, `]}`+afterValue...)
 }
@@ -117,23 +118,63 @@ func Bound(text string, limit int) string {
 
 const hexDigits = "0123456789abcdef"
 
-var needsEscape = func() (table [256]bool) {
+// The classes of a byte. Only plain ones are copied as they are.
+const (
+	quoted = 1 << iota
+	control
+	notASCII
+)
+
+var classOf = func() (table [256]uint8) {
 	for c := range table {
-		table[c] = c < ' ' || c == '"' || c == '\\'
+		switch {
+		case c == '"' || c == '\\':
+			table[c] = quoted
+		case c < ' ':
+			table[c] = control
+		case c >= utf8.RuneSelf:
+			table[c] = notASCII
+		}
 	}
 	return table
 }()
 
-// appendEscaped takes valid UTF-8.
-func appendEscaped[T string | []byte](l Line, text T) Line {
-	for i := range len(text) {
-		switch c := text[i]; {
-		case !needsEscape[c]:
-			l = append(l, c)
-		case c >= ' ':
+// appendBounded copies the usual text, which is short and plain, in one go.
+func appendBounded(l Line, text string, limit int) Line {
+	var classes uint8
+	for _, c := range []byte(text[:min(len(text), limit)]) {
+		classes |= classOf[c]
+	}
+	if classes == 0 && len(text) <= limit {
+		return append(l, text...)
+	}
+	return appendEscaped(l, []byte(Bound(text, limit)))
+}
+
+// appendEscaped takes valid UTF-8. Its first loop has no branch, since the quotes in a policy's input are many and irregular.
+func appendEscaped(l Line, text []byte) Line {
+	l = slices.Grow(l, 2*len(text))
+	out, size := l[len(l):cap(l)], 0
+	var classes uint8
+	for _, c := range text {
+		class := classOf[c]
+		classes |= class
+		out[size] = '\\'
+		size += int(class & quoted)
+		out[size] = c
+		size++
+	}
+	if classes&control == 0 {
+		return l[:len(l)+size]
+	}
+	for _, c := range text {
+		switch classOf[c] {
+		case control:
+			l = append(l, '\\', 'u', '0', '0', hexDigits[c>>4], hexDigits[c&15])
+		case quoted:
 			l = append(l, '\\', c)
 		default:
-			l = append(l, '\\', 'u', '0', '0', hexDigits[c>>4], hexDigits[c&15])
+			l = append(l, c)
 		}
 	}
 	return l

@@ -114,6 +114,9 @@ func printVerification(w io.Writer, result *audit.Verification) {
 		for _, note := range n.Notes {
 			say("  %s", note)
 		}
+		if n.OlderNotes > 0 {
+			say("  There are %d older notes: see `audit query --kind trail`.", n.OlderNotes)
+		}
 	}
 	if !result.Intact() {
 		return

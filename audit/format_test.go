@@ -1,0 +1,36 @@
+package audit_test
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/audittest"
+)
+
+// The files in testdata/v1 were made by the first release, and must never be made again.
+func TestTheFirstFormatStillOpensAndWorks(t *testing.T) {
+	f := &fixture{Options: audittest.Options(t.TempDir()), traffic: audittest.NewTraffic(1, 3)}
+	require.NoError(t, os.CopyFS(f.Dir, os.DirFS(filepath.Join("testdata", "v1", "audit"))))
+	oldKeys := f.keys(t)
+	first := audittest.Intact(t, f.trail(t), audit.VerifyOptions{Keys: oldKeys})
+	assert.EqualValues(t, 141, first.Proven)
+
+	want := fullRecord(" é\"\n")
+	found := audittest.All(t, f.trail(t), audit.Filter{ConsentID: want.ConsentID})
+	require.Len(t, found, 1)
+	want.ID, want.Node, want.Index = found[0].ID, "node-1", 140
+	assert.Equal(t, want, found[0])
+	evidence := string(read(t, filepath.Join("testdata", "v1", "evidence.jsonl")))
+	records, err := proven(evidence, oldKeys...)
+	assert.Equal(t, found, records, err)
+	assert.Equal(t, evidence, export(t, f.trail(t), want.ConsentID))
+	assert.NotEmpty(t, audittest.All(t, f.trail(t), audit.Filter{Customer: audit.NewPseudonyms([]byte(audittest.PseudonymKey)).Customer("customer-0")}))
+
+	f.extend(t, 1)
+	assert.Equal(t, 1, audittest.Intact(t, f.trail(t), audit.VerifyOptions{Checkpoints: []string{first.Checkpoint}}).Extends)
+}
