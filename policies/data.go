@@ -97,6 +97,9 @@ func parseYAML(name, text string) (*yaml.Node, error) {
 	if err != nil {
 		if found := yamlLine.FindStringSubmatch(err.Error()); found != nil {
 			line, _ := strconv.Atoi(found[1])
+			if !strings.Contains(found[2], "already defined") {
+				found[2] += "; look at the spaces at the start of this line and the next (tabs are not allowed)"
+			}
 			return nil, problem(name, line, "%s", found[2])
 		}
 		return nil, problem(name, 1, "%v", err)

@@ -69,6 +69,7 @@ func TestMistakesAreNamedWithFileLineAndHint(t *testing.T) {
 		"no space":            {settings("max_consent_days:90"), "with a space after the colon"},
 		"switch":              {settings("allow_open_ended_consents: never"), `must be true or false`},
 		"list":                {settings("blocked_clients: acme, other"), `blocked_clients must be a list`},
+		"indented":            {settings("max_consent_days: 90\n max_history_days: 30"), `data.yaml:3: mapping values are not allowed in this context; look at the spaces`},
 		"twice":               {settings("max_consent_days: 90\nmax_consent_days: 30"), `data.yaml:3: mapping key "max_consent_days" already defined`},
 		"in two files":        {files{settingsFile: "max_consent_days: 90", "settings/data.json": `{"max_consent_days": 30}`}, `settings.max_consent_days is also set in another file`},
 		"second document":     {settings("max_consent_days: 90\n---\nmax_history_days: 30"), `what follows --- would be ignored`},

@@ -45,7 +45,9 @@ func explain(ctx context.Context, set *policies.Set, call *Call) (*Explanation, 
 	v, findings := set.Explain(ctx, call.Input())
 	e := &Explanation{Asked: call.Describe(), Consent: call.DescribeConsent(), Allowed: v.Allow, Digest: v.Digest, Steps: []Step{}}
 	// Why it was allowed comes before what was ordered.
-	place := func(f policies.Finding) int { return -slices.Index([]string{"decision", "in_force"}, f.Rule) }
+	place := func(f policies.Finding) int {
+		return slices.Index([]string{"in_force", "decision", "withhold", "quota", "expires_ms"}, f.Rule)
+	}
 	slices.SortStableFunc(findings, func(a, b policies.Finding) int { return place(a) - place(b) })
 	for _, f := range findings {
 		effect := strings.Join(Effects(&f.Gave), " ")

@@ -41,7 +41,7 @@ func explainCommand() *cobra.Command {
 	var x explainer
 	cmd := &cobra.Command{
 		Use:   "explain [RECORD-ID]",
-		Short: "Say why a recorded or made-up call is allowed or refused",
+		Short: "Says why a recorded or made-up call is allowed or refused",
 		Long: "A record's id is the X-Audit-Id of its answer. It is explained under the rules that were in force,\n" +
 			"or with --policy-dir under that folder's. With no id, the other flags make up a call.",
 		Example: "  consentgate policy explain 019b3a6c... --data-dir data\n" +

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/auditview"
+	"github.com/consentgate/consentgate/internal/plain/nearest"
 	"github.com/consentgate/consentgate/internal/policytool"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -23,9 +24,15 @@ import (
 func Command() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "policy",
-		Short: "Edit, test, explain and replay the rules",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		Short: "Starts, tests, explains and replays the rules",
+		Args:  cobra.ArbitraryArgs,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return cmd.Help()
+			}
+			return fmt.Errorf("policy has no command %.40q%s", args[0], nearest.Hint(args[0], []string{"init", "test", "explain", "replay"}))
+		},
+		SilenceUsage: true,
 	}
 	cmd.AddCommand(initCommand(), testCommand(), explainCommand(), replayCommand())
 	for _, sub := range cmd.Commands() {
@@ -38,7 +45,7 @@ func initCommand() *cobra.Command {
 	var rule string
 	cmd := &cobra.Command{
 		Use:   "init DIR",
-		Short: "Write a starter folder, or copy a shipped rule into one",
+		Short: "Writes a starter folder, or copies a shipped rule into one",
 		Long: "Writes the settings file, an example rule with its test, and the input schema for editors.\n" +
 			"With --copy, writes one of these files instead, with its test; the copy takes the shipped file's place.\n\n  " +
 			strings.Join(policytool.ShippedRules(), "\n  ") + "\n\nNo existing file is overwritten.",

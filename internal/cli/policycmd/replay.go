@@ -25,7 +25,7 @@ func replayCommand() *cobra.Command {
 	var r replayer
 	cmd := &cobra.Command{
 		Use:   "replay [DIR]",
-		Short: "Show what a folder's rules would have changed in past traffic",
+		Short: "Shows what a folder's rules would have changed in past traffic",
 		Long: "Makes past decisions again under the rules in DIR, and groups those that come out differently.\n" +
 			"With no DIR, each is made again under the rules of its time, and any difference exits with 1.",
 		Example: "  consentgate policy replay draft --data-dir data --since yesterday",

@@ -15,7 +15,7 @@ import (
 func testCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "test DIR",
-		Short: "Check a folder as the gateway would, and show what its tests cover",
+		Short: "Checks a folder as the gateway would, and shows what its tests cover",
 		Long: "Lays the folder over the shipped rules, checks every name in it, and runs its tests and the\n" +
 			"built-in guard cases. Exits with 1 if anything is wrong.",
 		Args: oneFolder,

@@ -3,23 +3,23 @@
 
 # The longest that a new consent may last, and how far past the customer's last
 # authorisation a refresh may reach.
-# max_consent_days: 365
+#max_consent_days: 365
 
 # Whether a caller with a bank's token may leave the expiry out, as Open Banking allows.
-# allow_open_ended_consents: true
+#allow_open_ended_consents: true
 
 # How far back transactions and statements may go. As shipped there is no limit.
-# max_history_days: 90
+#max_history_days: 90
 
 # How many reads of one resource of one account a consent allows while the customer
 # is not present, and in how many hours. As shipped there is no limit.
-# max_unattended_calls: 4
-# unattended_window_hours: 24
+#max_unattended_calls: 4
+#unattended_window_hours: 24
 
 # Clients that may not read, create or refresh. They can still view and delete.
-# blocked_clients: [first-client, second-client]
+#blocked_clients: [first-client, second-client]
 
 # What your own routes ask for, and the permissions of which any one opens it.
-# resources:
-#   loans:
-#     opened_by: [ReadProducts]
+#resources:
+#  loans:
+#    opened_by: [ReadProducts]
