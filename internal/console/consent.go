@@ -1,0 +1,126 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+)
+
+const maxConsentID = 128
+
+// consentPage holds no consent.Consent, so that no template can show a real customer or account id.
+type consentPage struct {
+	ID, EvidenceName string
+	// Summary is nil if the store does not have the consent, or with StoreDown cannot say.
+	Summary     *consentSummary
+	StoreDown   bool
+	Versions    []version
+	Days        []day
+	First, Next string
+}
+
+type consentSummary struct {
+	consent.Owner
+	Bank, API, Status, Customer string
+	InForce                     bool
+	Accounts, Permissions       []string
+	Since, ExpiresAt, From, To  time.Time
+}
+
+type version struct {
+	consent.Change
+	Number    int
+	Headline  string
+	ExpiresAt time.Time
+	Accounts  int64
+}
+
+// day is a run of a timeline's records.
+type day struct {
+	Date    string
+	Records []*audit.Record
+}
+
+func (v *visit) consentID() (string, error) {
+	id := strings.TrimSpace(v.form.Get("id"))
+	if id == "" || len(id) > maxConsentID {
+		return "", badRequest("The address does not name a consent.")
+	}
+	v.noteID(id)
+	v.look.ConsentID = id
+	return id, nil
+}
+
+func (v *visit) consent() error {
+	id, err := v.consentID()
+	if err != nil {
+		return err
+	}
+	page := &consentPage{ID: id, EvidenceName: evidenceName(id)}
+	ctx, cancel := context.WithTimeout(v.ctx, storeTimeout)
+	defer cancel()
+	switch history, err := v.Store.History(ctx, id); {
+	case err == nil:
+		v.describeConsent(page, history)
+	case !errors.Is(err, consent.ErrNotFound):
+		v.Logger.Error("the console cannot read a consent", "record", v.look.ID, "error", err)
+		page.StoreDown = true
+	}
+
+	after := v.form.Get("after")
+	records, next, err := v.list(audit.Filter{
+		ConsentID: id, Kinds: []audit.Kind{audit.KindConsent, audit.KindDecision}, NewestFirst: true, Limit: pageRows, After: after,
+	})
+	if err != nil {
+		return err
+	}
+	if len(records) == 0 && page.Summary == nil && !page.StoreDown {
+		v.look.ConsentID = ""
+		return notFound("There is no such consent", "Neither the store nor the trail knows that id. Ids must be whole and exact.")
+	}
+	for _, record := range records {
+		if date := record.Start.In(v.Zone).Format("Monday 2 January 2006"); len(page.Days) == 0 || page.Days[len(page.Days)-1].Date != date {
+			page.Days = append(page.Days, day{Date: date})
+		}
+		last := &page.Days[len(page.Days)-1]
+		last.Records = append(last.Records, record)
+	}
+	if next != "" {
+		page.Next = link("consent", "id", id, "after", next)
+	}
+	if after != "" {
+		page.First = link("consent", "id", id)
+	}
+	return v.show(http.StatusOK, view{"consent", "Consent " + short(id), "search", page})
+}
+
+func (v *visit) describeConsent(page *consentPage, history []*consent.Consent) {
+	c := history[len(history)-1]
+	status, since := c.StatusAt(v.now)
+	page.Summary = &consentSummary{
+		Owner: c.Owner, Bank: c.Bank, API: c.API, Status: string(status), InForce: status == consent.Authorised, Since: since,
+		Customer: v.Recorder.Customer(c.Customer), Accounts: v.Recorder.Accounts(c.Accounts),
+		Permissions: slices.Compact(slices.Sorted(slices.Values(c.Permissions))), ExpiresAt: c.ExpiresAt, From: c.From, To: c.To,
+	}
+	v.look.Bank, v.look.Customer = c.Bank, page.Summary.Customer
+
+	// A reason is free text, which may name an account of any version.
+	everNamed := consent.Consent{Customer: c.Customer}
+	for _, each := range history {
+		everNamed.Accounts = append(everNamed.Accounts, each.Accounts...)
+	}
+	for _, each := range slices.Backward(history) {
+		change := each.Change
+		change.Reason = v.Recorder.Redact(change.Reason, &everNamed)
+		page.Versions = append(page.Versions, version{
+			Change: change, Number: each.Version, ExpiresAt: each.ExpiresAt, Accounts: int64(len(each.Accounts)),
+			Headline: headline(&audit.Record{Kind: audit.KindConsent, Action: string(change.Action)}),
+		})
+	}
+}
