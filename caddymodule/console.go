@@ -4,18 +4,20 @@ import (
 	"fmt"
 	"net/http"
 	"path"
+	"regexp"
 	"strings"
 	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
-	"golang.org/x/net/http/httpguts"
 
 	"github.com/consentgate/consentgate/internal/console"
 )
 
 const consoleDirective = "consentgate_console"
+
+var userHeaderName = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
 
 func init() {
 	caddy.RegisterModule(new(Console))
@@ -56,7 +58,7 @@ func parseConsole(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 
 // Validate checks the header's name.
 func (c *Console) Validate() error {
-	if c.UserHeader != "" && !httpguts.ValidHeaderFieldName(c.UserHeader) {
+	if c.UserHeader != "" && !userHeaderName.MatchString(c.UserHeader) {
 		return fmt.Errorf("user_header: %q is not the name of a header, such as Remote-User", c.UserHeader)
 	}
 	return nil
