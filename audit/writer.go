@@ -72,7 +72,7 @@ func (w *writer) run() error {
 			}
 		}
 		if err != nil {
-			j.refuse(err)
+			_ = j.refuse(err)
 			return err
 		}
 	}

@@ -158,12 +158,11 @@ func TestShippingWaitsOutALostLinkAndFollowsPruning(t *testing.T) {
 	assert.GreaterOrEqual(t, audittest.Intact(t, trail, audit.VerifyOptions{}).Pruned, int64(700))
 }
 
-func shipped(t testing.TB, url string, o audit.Options, count int) []*audit.Record {
+func shipped(t testing.TB, url string, o audit.Options, count int) {
 	journal := audittest.Open(t, o)
-	records := audittest.NewTraffic(1, 10).Append(t, journal, count)
+	audittest.NewTraffic(1, 10).Append(t, journal, count)
 	require.NoError(t, journal.Close())
 	require.NoError(t, postgres.ShipDir(t.Context(), url, o.Dir, nil))
-	return records
 }
 
 func TestVerifyFindsChangesInTheDatabase(t *testing.T) {

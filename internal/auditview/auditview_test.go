@@ -113,7 +113,7 @@ func shown(t *testing.T, newWriter func(*bytes.Buffer) auditview.Writer, r *audi
 
 func TestCSVIsSafeInASpreadsheet(t *testing.T) {
 	for text, want := range map[string]string{
-		"=1+1": "'=1+1", " @SUM(A1)": " '@SUM(A1)", "-2": "'-2", "＝1": "'＝1", "\t+1": `\t+1`, "a\r\n=1": `a\r\n=1`,
+		"=1+1": "'=1+1", "a; @SUM(A1)": "a; '@SUM(A1)", "-2": "'-2", "＝1": "'＝1", "\t+1": `\t+1`, "a\r\n=1": `a\r\n=1`,
 		`a;"=1`: `a;"'=1`, `a,"b"-c`: `a,"b"-c`, "شركة": "شركة",
 	} {
 		rows, err := csv.NewReader(strings.NewReader(shown(t, func(out *bytes.Buffer) auditview.Writer { return auditview.NewCSV(out, riyadh) },

@@ -53,5 +53,5 @@ func (e *Entry) MayHold(keys []Key) bool {
 }
 
 func bitLength(filter []byte) uint32 {
-	return uint32(min(len(filter), 1<<28)) * 8 //nolint:gosec // bounded on this line
+	return uint32(min(len(filter), 1<<28)) * 8
 }

@@ -86,7 +86,7 @@ func (f Folder) List(extensions ...string) ([]int64, error) {
 			continue
 		}
 		if first, err := strconv.ParseUint(name[:nameDigits], 10, 63); err == nil {
-			firsts = append(firsts, int64(first)) //nolint:gosec // 63 bits
+			firsts = append(firsts, int64(first))
 		}
 	}
 	return slices.Compact(firsts), nil

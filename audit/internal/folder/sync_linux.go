@@ -9,7 +9,7 @@ import (
 // SyncData makes a file's content and length durable.
 func SyncData(file *os.File) error {
 	for {
-		err := syscall.Fdatasync(int(file.Fd())) //nolint:gosec // a descriptor fits an int
+		err := syscall.Fdatasync(int(file.Fd()))
 		if err == nil {
 			return nil
 		}

@@ -161,7 +161,7 @@ func (r *Reader) text() []byte {
 				return nil
 			}
 			i += 5
-			text = append(text, byte(code)) //nolint:gosec // five bits
+			text = append(text, byte(code))
 		default:
 			i = len(from)
 		}

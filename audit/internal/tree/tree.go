@@ -66,10 +66,10 @@ type Node struct {
 	Number int64
 }
 
-// First and End are the indexes of the subtree's first record and after its last.
+// First is the index of the subtree's first record.
 func (n Node) First() int64 { return n.Number << n.Level }
 
-// End: see First.
+// End is the index after its last.
 func (n Node) End() int64 { return (n.Number + 1) << n.Level }
 
 // Nodes returns the edge's hashes by name.

@@ -28,7 +28,7 @@ func NewProgress(cmd *cobra.Command, verb string) *Progress {
 // IsTerminal reports whether a person is watching w.
 func IsTerminal(w io.Writer) bool {
 	file, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd())) //nolint:gosec // a descriptor fits an int
+	return ok && term.IsTerminal(int(file.Fd()))
 }
 
 // Update suits Filter.Progress and VerifyOptions.Progress.
