@@ -12,7 +12,7 @@ import (
 type role uint8
 
 const (
-	_ role = iota
+	roleNone role = iota
 	// In the envelope.
 	roleItems
 	roleRecords
@@ -36,6 +36,8 @@ type field struct {
 	initial     rune
 	role        role
 	child, next *field
+	// childInitials has a bit for the initial of each child, modulo 64.
+	childInitials uint64
 
 	// strict fields must be spelt exactly, and come once in an object.
 	strict bool
@@ -53,6 +55,11 @@ func (s *grantSet) add(grant int)      { s[grant/64] |= 1 << (grant % 64) }
 func (s *grantSet) has(grant int) bool { return s[grant/64]&(1<<(grant%64)) != 0 }
 
 func (f *field) leads(to role) bool { return f.leadsTo&(1<<to) != 0 }
+
+// alwaysRemoved reports whether the field goes under the only grant and holds nothing to judge by, so need not be looked into.
+func (t *trimmer) alwaysRemoved(f *field) bool {
+	return len(t.grants) == 1 && f.leadsTo == 1<<roleNone && (f.detail.has(0) || f.rule.has(0))
+}
 
 // onSpine reports whether the records are reached through the field.
 func (f *field) onSpine() bool { return f.leads(roleRecords) || f.leads(roleItems) }
@@ -81,10 +88,10 @@ func (t *trimmer) plan() {
 		trim := &t.grants[i].Trim
 		t.masking = t.masking || trim.CardNumbers
 		for _, path := range trim.DetailFields {
-			t.grow(t.recordFields, path, 0).detail.add(i)
+			t.grow(t.recordFields, path, roleNone).detail.add(i)
 		}
 		for _, path := range trim.OtherFields {
-			t.grow(t.recordFields, path, 0).rule.add(i)
+			t.grow(t.recordFields, path, roleNone).rule.add(i)
 		}
 	}
 	if t.masking {
@@ -113,8 +120,9 @@ func (t *trimmer) grow(at *field, path string, as role) *field {
 		if found == nil {
 			found = t.newField(name)
 			// What is only removed or masked is caught in any spelling instead.
-			found.strict = as != 0 && as != roleCardNumber
+			found.strict = as != roleNone && as != roleCardNumber
 			found.next, at.child = at.child, found
+			at.childInitials |= 1 << (found.initial & 63)
 		}
 		found.leadsTo |= 1 << as
 		at = found
@@ -134,6 +142,9 @@ func (f *field) find(key []byte) *field {
 		return nil
 	}
 	first := initial(key)
+	if f.childInitials&(1<<(first&63)) == 0 {
+		return nil
+	}
 	for child := f.child; child != nil; child = child.next {
 		if child.initial == first && spells(key, child.name) {
 			return child

@@ -77,9 +77,9 @@ func (t *trimmer) object(parent *field) {
 
 func (t *trimmer) value(f *field) {
 	switch kind := t.Peek(); {
-	case f == nil && (!t.masking || kind != '{' && kind != '['), kind == 'n':
+	case f == nil && (!t.masking || kind != '{' && kind != '['), kind == 'n', f != nil && t.alwaysRemoved(f):
 		t.Skip()
-	case f != nil && f.role != 0 && f.role != roleCardNumber:
+	case f != nil && f.role != roleNone && f.role != roleCardNumber:
 		t.fact(f)
 	case kind == '[':
 		for t.Enter(); t.More(']'); {

@@ -120,7 +120,14 @@ func plainYAMLError(err error) error {
 	if wrong, ok := errors.AsType[*yaml.TypeError](err); ok {
 		return errors.New(wrong.Errors[0])
 	}
-	return errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+	problem := strings.TrimPrefix(err.Error(), "yaml: ")
+	switch {
+	case strings.Contains(problem, "cannot start any token"):
+		problem += " (indent with spaces, not tabs; remove any Markdown fence; quote text that starts with ` or @)"
+	case strings.Contains(problem, "mapping values are not allowed"):
+		problem += " (check the indentation, and that an ordinary space follows each colon here and on the line above)"
+	}
+	return errors.New(problem)
 }
 
 // layout compares a file with the types above, to word mistakes in the file's own

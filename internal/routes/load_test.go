@@ -72,6 +72,8 @@ func TestMistakesNameTheFileLineAndLikelyWord(t *testing.T) {
 		{"version: 1", "version: 2\nfuture: true", "line 1: the file is of version 2"},
 		{"version: 1", "version: one", "line 1: version must be a number"},
 		{"    resource", "\tresource", "tab"},
+		{"  - name: cards", "\t- name: cards", "line 3: found character that cannot start any token (indent with spaces"},
+		{"version: 1", "version:\u00a01", "an ordinary space follows each colon"},
 		{"resource:", "resorce:", `line 8: an entry of routes has no setting "resorce" (did you mean "resource"?)`},
 		{"account: id", "acount: id", `line 12: record has no setting "acount" (did you mean "account"?)`},
 		{"account: id", "account:", "line 12: account has no value"},
