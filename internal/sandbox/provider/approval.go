@@ -101,7 +101,7 @@ func (p *Provider) takeAnswer(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if r.PostFormValue("answer") != "approve" {
-		op.AuthRequestError(w, r, asked, oidc.ErrAccessDenied(), p.library)
+		p.decline(w, r, asked)
 		return
 	}
 	customer, _ := signedIn(r)
@@ -120,4 +120,16 @@ func (p *Provider) takeAnswer(w http.ResponseWriter, r *http.Request) {
 	}
 	p.storage.approved.add(approved.id, &approved)
 	op.AuthResponse(&approved, p.library, w, r)
+}
+
+// decline is op.AuthRequestError without the warning that it logs, for a customer may well say no.
+func (p *Provider) decline(w http.ResponseWriter, r *http.Request, asked *request) {
+	denial := oidc.ErrAccessDenied()
+	denial.State = asked.State
+	callback, err := op.AuthResponseURLWithIssuer(asked.RedirectURI, asked.ResponseType, asked.ResponseMode, denial, p.library.Encoder(), p.config.Issuer)
+	if err != nil {
+		showProblem(w, http.StatusInternalServerError, err.Error())
+		return
+	}
+	http.Redirect(w, r, callback, http.StatusFound) //nolint:gosec // the library has checked that it is the registered one
 }

@@ -54,7 +54,7 @@ func (r registration) IsScopeAllowed(scope string) bool     { return scope == "a
 func (r registration) IDTokenUserinfoClaimsAssertion() bool { return true }
 func (r registration) ClockSkew() time.Duration             { return 0 }
 
-func (r registration) RestrictAdditionalIdTokenScopes() func([]string) []string { return allScopes } //nolint:revive,staticcheck // the library's spelling
+func (r registration) RestrictAdditionalIdTokenScopes() func([]string) []string { return allScopes } //nolint:revive // the library's spelling
 
 func (r registration) RestrictAdditionalAccessTokenScopes() func([]string) []string { return allScopes }
 
