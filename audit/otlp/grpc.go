@@ -44,7 +44,7 @@ func newGRPCTransport(config Config, address *url.URL, files *tls.Config) *grpcT
 func (g *grpcTransport) export(ctx context.Context, request ptraceotlp.ExportRequest) (response ptraceotlp.ExportResponse, err error) {
 	if g.conn == nil {
 		if g.conn, err = grpc.NewClient(g.target, g.options...); err != nil {
-			return response, &failure{error: err}
+			return response, &failure{error: err, blame: blameSetup}
 		}
 	}
 	ctx, cancel := context.WithTimeout(metadata.NewOutgoingContext(ctx, metadata.New(g.config.Headers)), g.config.Timeout)

@@ -37,7 +37,7 @@ func (h *httpTransport) export(ctx context.Context, export ptraceotlp.ExportRequ
 	result := ptraceotlp.NewExportResponse()
 	request, err := h.request(ctx, export)
 	if err != nil {
-		return result, &failure{error: err}
+		return result, &failure{error: err, blame: blameSetup}
 	}
 	response, err := h.client.Do(request)
 	if err != nil {
@@ -64,7 +64,7 @@ func (h *httpTransport) export(ctx context.Context, export ptraceotlp.ExportRequ
 	}
 	if err != nil {
 		// A login page or a query service says 200 to anything.
-		return result, &failure{error: fmt.Errorf("the answer is not from an OTLP collector: %.200s", err.Error())}
+		return result, &failure{error: fmt.Errorf("the answer is not from an OTLP collector: %.200s", err.Error()), blame: blameSetup}
 	}
 	return result, nil
 }

@@ -18,13 +18,18 @@ import (
 )
 
 const (
-	briefTimeout     = 2 * time.Second
-	lengthyTimeout   = time.Minute
-	unhurriedTimeout = 24 * time.Hour
+	briefTimeout = 2 * time.Second
 
 	readConnections  = 6
 	writeConnections = 8
 )
+
+// timeouts bound a whole operation, and the silence between two statements of its transaction.
+var timeouts = map[sqlstore.Effort]struct{ whole, silence time.Duration }{
+	sqlstore.Brief:     {briefTimeout, briefTimeout},
+	sqlstore.Lengthy:   {time.Minute, 10 * time.Second},
+	sqlstore.Unhurried: {24 * time.Hour, 10 * time.Minute},
+}
 
 // pool is a set of connections to the database.
 type pool struct {
@@ -62,18 +67,7 @@ func (p pool) run(ctx context.Context, effort sqlstore.Effort, work func(context
 			return err
 		}
 	}
-	return p.within(ctx, timeoutOf(effort), work)
-}
-
-func timeoutOf(effort sqlstore.Effort) time.Duration {
-	switch effort {
-	case sqlstore.Unhurried:
-		return unhurriedTimeout
-	case sqlstore.Lengthy:
-		return lengthyTimeout
-	default:
-		return briefTimeout
-	}
+	return p.within(ctx, timeouts[effort].whole, work)
 }
 
 // engine keeps reads apart from writes, which can wait for locks.
@@ -91,7 +85,7 @@ func (e *engine) Read(ctx context.Context, effort sqlstore.Effort, read func(sql
 
 // limitTransaction has the server end the transaction of a node that is paused or cut off, which would
 // otherwise keep its locks from the other nodes. It also overrules a default that is not durable.
-const limitTransaction = `SELECT set_config('idle_in_transaction_session_timeout', $1, true), set_config('statement_timeout', $1, true),
+const limitTransaction = `SELECT set_config('idle_in_transaction_session_timeout', $1, true), set_config('statement_timeout', $2, true),
 	CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`
 
 func (e *engine) Write(ctx context.Context, effort sqlstore.Effort, write func(sqlstore.Tx) error) error {
@@ -101,7 +95,7 @@ func (e *engine) Write(ctx context.Context, effort sqlstore.Effort, write func(s
 			return err
 		}
 		defer func() { _ = tx.Rollback() }()
-		if _, err := tx.ExecContext(ctx, limitTransaction, strconv.FormatInt(timeoutOf(effort).Milliseconds(), 10)); err != nil {
+		if _, err := tx.ExecContext(ctx, limitTransaction, milliseconds(timeouts[effort].silence), milliseconds(timeouts[effort].whole)); err != nil {
 			return err
 		}
 		if err := write(session{ctx, tx}); err != nil {
@@ -110,6 +104,8 @@ func (e *engine) Write(ctx context.Context, effort sqlstore.Effort, write func(s
 		return tx.Commit()
 	})
 }
+
+func milliseconds(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
 
 func (e *engine) close() error {
 	return errors.Join(e.reads.Close(), e.writes.Close())

@@ -14,7 +14,7 @@ const Longest = time.Hour
 func Read(header http.Header, now time.Time) time.Duration {
 	value := header.Get("Retry-After")
 	if seconds, err := strconv.ParseUint(value, 10, 64); err == nil {
-		return time.Duration(min(seconds, uint64(Longest/time.Second))) * time.Second //nolint:gosec // At most Longest.
+		return time.Duration(min(seconds, uint64(Longest/time.Second))) * time.Second
 	}
 	if date, err := http.ParseTime(value); err == nil {
 		return min(max(date.Sub(now), 0), Longest)
