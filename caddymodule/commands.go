@@ -5,6 +5,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/cli"
+	"github.com/consentgate/consentgate/internal/cli/auditcmd"
 	"github.com/consentgate/consentgate/internal/cli/callcmd"
 	"github.com/consentgate/consentgate/internal/cli/consentcmd"
 	"github.com/consentgate/consentgate/internal/cli/datacmd"
@@ -16,6 +17,7 @@ func init() {
 	for _, command := range append([]*cobra.Command{
 		consentcmd.Command(caddycmd.AdminAPIRequest, findAdmin),
 		policycmd.Command(),
+		auditcmd.Command(),
 		initcmd.Command(),
 		callcmd.Command(),
 	}, datacmd.Commands()...) {
