@@ -15,7 +15,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/topdown"
 )
 
-const testTimeout = 5 * time.Second
+const testTimeout = 2 * time.Second
 
 // Report is the outcome of Set.Check.
 type Report struct {

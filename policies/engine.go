@@ -124,12 +124,25 @@ func (e *Engine) Start(observer Observer) error {
 	e.stop = cancel
 	e.running.Go(func() { e.enforced.watch(ctx, observer) })
 	if e.shadow != nil {
-		// Whatever is wrong with a shadow has been reported, and is tried again as it is watched.
-		_ = e.shadow.start(ctx, observer)
-		e.running.Go(func() { e.shadow.watch(ctx, observer) })
-		e.running.Go(func() { e.shadow.compare(ctx, observer, e.timeout) })
+		e.startShadow(ctx, observer)
 	}
 	return nil
+}
+
+// startShadow waits a little for the candidate, so that it sees the first calls, but a slow one holds nothing up.
+func (e *Engine) startShadow(ctx context.Context, observer Observer) {
+	loaded := make(chan struct{})
+	e.running.Go(func() {
+		// Whatever is wrong with it has been reported, and is tried again as it is watched.
+		_ = e.shadow.start(ctx, observer)
+		close(loaded)
+		e.shadow.watch(ctx, observer)
+	})
+	e.running.Go(func() { e.shadow.compare(ctx, observer, e.timeout) })
+	select {
+	case <-loaded:
+	case <-time.After(time.Second):
+	}
 }
 
 // Stop ends the watching and the shadow. Decide goes on working, for requests still in flight.

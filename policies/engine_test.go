@@ -177,6 +177,7 @@ func TestShadowReportsOnlyDisagreements(t *testing.T) {
 
 func TestAStuckShadowDropsCallsAndHoldsNothingUp(t *testing.T) {
 	e, _ := started(t, Config{ShadowDir: write(t, t.TempDir(), files{"slow.rego": runaway}), Timeout: time.Hour})
+	require.Eventually(t, func() bool { return e.Stats().ShadowDigest != "" }, time.Minute, 5*time.Millisecond)
 	in := read("balances")
 	v := e.Decide(t.Context(), in)
 	for range shadowQueue + 100 {

@@ -140,7 +140,7 @@ type budget struct {
 
 func (b *budget) Cancel() { b.spent = context.Canceled }
 
-func (b *budget) Cancelled() bool { //nolint:misspell // OPA's interface
+func (b *budget) Cancelled() bool {
 	b.steps++
 	switch {
 	case b.spent != nil || b.steps < freeSteps:

@@ -21,11 +21,11 @@ func TestMistakesAreNamedWithFileLineAndHint(t *testing.T) {
 	}{
 		"syntax":              {condition(`input.request.resource == == 1`), `my.rego:4: unexpected`},
 		"curly quotes":        {condition(`input.request.resource == “balances”`), `the line has curly quotes`},
-		"input field":         {condition(`input.request.resourse == "balances"`), `my.rego:4: input.request has no field "resourse" (did you mean "resource"?)`},
+		"input field":         {condition(`input.request.resorce == "balances"`), `my.rego:4: input.request has no field "resorce" (did you mean "resource"?)`},
 		"top field":           {condition(`input.reqest.resource == "balances"`), `my.rego:4: input has no field "reqest" (did you mean "request"?)`},
 		"negated field":       {condition(`not input.request.customer_presnt`), `(did you mean "customer_present"?)`},
 		"misplaced field":     {condition(`input.client == "acme"`), `(did you mean "input.caller.client"?)`},
-		"field of a variable": {condition("request := input.request\n\trequest.resourse == \"balances\""), `my.rego:5: undefined ref: request.resourse (did you mean "resource"?)`},
+		"field of a variable": {condition("request := input.request\n\trequest.resorce == \"balances\""), `my.rego:5: undefined ref: request.resorce (did you mean "resource"?)`},
 		"imported field":      {edited("\n\ndeny", "\nimport input.caller\ndeny contains {\"code\": \"a\", \"message\": \"b\"} if caller.clint\ndeny"), `my.rego:3: input.caller has no field "clint" (did you mean "client"?)`},
 		"input itself":        {condition(`inptu.request.resource == "balances"`), `my.rego:4: nothing is called inptu (did you mean "input"?)`},
 		"wrong type":          {condition(`input.request.customer_present == "true"`), `my.rego:4: match error`},
@@ -63,7 +63,7 @@ func TestMistakesAreNamedWithFileLineAndHint(t *testing.T) {
 		"settings file name":  {files{"settings.yaml": "max_consent_days: 90\n"}, `settings.yaml:1: this file would be ignored: settings go in settings/data.yaml`},
 		"settings folder":     {files{"setings/data.yaml": "max_consent_days: 90\n"}, `no rule reads data.setings (did you mean "settings"?)`},
 		"settings at the top": {files{"data.yaml": "max_consent_days: 90\n"}, `data.yaml:1: no rule reads data.max_consent_days: settings go in settings/data.yaml`},
-		"setting":             {settings("max_consent_dyas: 90"), `settings/data.yaml:2: there is no setting called "max_consent_dyas" (did you mean "max_consent_days"?)`},
+		"setting":             {settings("max_consent_dais: 90"), `settings/data.yaml:2: there is no setting called "max_consent_dais" (did you mean "max_consent_days"?)`},
 		"number":              {settings("max_consent_days: 90 days"), `data.yaml:2: max_consent_days must be a whole number from 1 to 36500`},
 		"zero":                {settings("max_unattended_calls: 0"), `data.yaml:2: max_unattended_calls must be a whole number from 1`},
 		"no space":            {settings("max_consent_days:90"), "with a space after the colon"},
@@ -91,7 +91,9 @@ func TestReasonableFoldersAreAccepted(t *testing.T) {
 		"lists/data.yaml":  "paused: [acme]\nfrom: 2030-01-01\n",
 		settingsFile:       "max_consent_days: \"90\"\nblocked_clients:\nresources:\n  loans:\n    opened_by: [ReadProducts]\n",
 		"lib/clients.rego": "package lib.clients\n\nis_paused(name) if name in data.lists.paused\n",
-		"my.rego": `package consentgate.access
+		"my.rego": `# METADATA
+# title: Ours
+package consentgate.access
 
 import data.lib.clients
 

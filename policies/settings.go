@@ -119,10 +119,11 @@ func (r *settingsReader) list(name string, node *yaml.Node, kind shapeKind) []st
 		if element.Kind != yaml.ScalarNode || element.Value == "" {
 			r.fail(element, "each entry of %s must be a name", name)
 		}
-		if kind == somePermissions {
-			r.permissions = append(r.permissions, mention{r.file, element.Value, element.Line})
-		} else if kind == acceptedPermissions {
-			r.accepted = append(r.accepted, mention{r.file, element.Value, element.Line})
+		switch m := (mention{r.file, element.Value, element.Line}); kind {
+		case somePermissions:
+			r.permissions = append(r.permissions, m)
+		case acceptedPermissions:
+			r.accepted = append(r.accepted, m)
 		}
 		list = append(list, element.Value)
 	}

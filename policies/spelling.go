@@ -169,6 +169,9 @@ func plainer(e *ast.Error) string {
 	if found := undefinedFunction.FindStringSubmatch(e.Message); found != nil {
 		return e.Message + nearest.Hint(found[1], slices.Sorted(maps.Keys(ast.BuiltinMap)))
 	}
+	if strings.Contains(e.Message, "package annotation redeclared") {
+		return e.Message + ": only one file may have METADATA above the package line, so move it down to a rule"
+	}
 	switch detail := e.Details.(type) {
 	case *ast.RefErrInvalidDetail:
 		var known []string

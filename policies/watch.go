@@ -128,6 +128,9 @@ func (s *slot) start(ctx context.Context, observer Observer) error {
 	if s.judged == nil {
 		s.judge(ctx, s.read(ctx))
 	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	if s.refused == nil {
 		return s.promote(observer)
 	}

@@ -106,7 +106,7 @@ func TestOfficerGuideFromAnIdeaToALiveRule(t *testing.T) {
 	mistake, explanation, _ := strings.Cut(shown, "\n")
 	assert.Contains(t, printed, "pause.rego: 100%")
 	assert.Contains(t, printed, explanation)
-	o.WriteFile("slip/pause.rego", strings.Replace(officerBlocks(t, "1. Edit")[1][2], "resource", "resourse", 1))
+	o.WriteFile("slip/pause.rego", strings.Replace(officerBlocks(t, "1. Edit")[1][2], "resource", "resorce", 1))
 	slip := o.Run("policy", "test", "slip")
 	assert.Equal(t, []any{1, mistake + "\n"}, []any{slip.Exit, slip.Stdout})
 

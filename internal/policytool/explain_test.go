@@ -26,7 +26,7 @@ func TestARecordIsExplainedUnderTheRulesOfItsTime(t *testing.T) {
 	assert.Empty(t, e.Notes)
 	assert.Equal(t, []Step{{
 		Effect: "Balances are paused. (balances_paused)", Title: "Balances are paused", File: "pause.rego", Line: 5,
-		Source: strings.TrimSpace(pauseBalances[strings.Index(pauseBalances, "deny"):]),
+		Source: strings.Join(strings.Split(pauseBalances, "\n")[4:7], "\n"),
 	}}, e.Steps)
 
 	e, err = h.Explain(t.Context(), record, h.set)
@@ -76,7 +76,7 @@ func TestEachEffectIsTracedToItsRule(t *testing.T) {
 
 func TestAMadeUpCallIsChecked(t *testing.T) {
 	for change, want := range map[string]string{
-		`{"request": {"resourse": "a"}}`:        `input.request has no field "resourse" (did you mean "resource"?)`,
+		`{"request": {"resorce": "a"}}`:        `input.request has no field "resorce" (did you mean "resource"?)`,
 		`{"consent": {"status": "authorized"}}`: `(did you mean "Authorised"?)`,
 		`{"now_ms": "today"}`:                   "now_ms",
 		`[]`:                                    "input must be a JSON object",

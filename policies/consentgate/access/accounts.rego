@@ -8,5 +8,12 @@ deny contains {"code": "account_not_covered", "message": "The consent does not c
 }
 
 # METADATA
+# title: A consent with no accounts opens nothing
+deny contains {"code": "account_not_covered", "message": "The consent covers no account."} if {
+	input.consent.accounts == []
+	input.request.account == ""
+}
+
+# METADATA
 # title: Records of other accounts are removed
 withhold contains "other_accounts"

@@ -20,6 +20,12 @@ test_a_read_of_all_accounts_passes if {
 		with input.request.account as ""
 }
 
+test_with_no_accounts_even_that_is_refused if {
+	"account_not_covered" in {reason.code | some reason in access.deny} with input as examples.read
+		with input.request.account as ""
+		with input.consent.accounts as []
+}
+
 test_other_accounts_are_always_removed if {
 	"other_accounts" in access.withhold
 		with input as examples.read

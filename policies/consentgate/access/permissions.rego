@@ -1,8 +1,6 @@
-# METADATA
-# title: Rules for reads
-# description: >-
-#   Consulted when a client reads account information under a consent that is in
-#   force. A deny rule refuses the read. A withhold rule removes part of the answer.
+# Rules for reads. They are consulted when a client reads account information under
+# a consent that is in force. A deny rule refuses the read, and a withhold rule
+# removes part of the answer.
 package consentgate.access
 
 # METADATA

@@ -1,6 +1,4 @@
-# METADATA
-# title: Rules for every call
-# description: A deny rule in this package applies to read, create, view, refresh and delete.
+# Rules for every call: read, create, view, refresh and delete.
 package consentgate.any_call
 
 # METADATA

@@ -1,6 +1,4 @@
-# METADATA
-# title: Rules for new consents
-# description: Consulted when a client asks to create a consent, which is then input.proposal.
+# Rules for new consents. The consent that the client asks for is input.proposal.
 package consentgate.create
 
 # METADATA

@@ -1,6 +1,4 @@
-# METADATA
-# title: Rules for a refresh
-# description: Consulted when a client asks to extend a consent that is in force.
+# Rules for a refresh. They are consulted when a client asks to extend a consent that is in force.
 package consentgate.refresh
 
 # METADATA
