@@ -23,6 +23,7 @@ var advice = map[string]string{
 	refusal.RouteUnknown:         `A UK-style path has no leading slash, as in "call get accounts". Any other needs a routes file.`,
 	refusal.UpstreamFailed:       "The consent allows the call. Check the address after reverse_proxy, and the server's log.",
 	refusal.AnswerUnchecked:      "The consent allows the call. If the upstream's answers have another shape, describe it in a routes file.",
+	refusal.SessionInvalid:       "In a file, write {{userName}} for it.",
 	"expiry_in_past":             "--expires 90d gives a new date.",
 }
 

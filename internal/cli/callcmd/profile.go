@@ -105,7 +105,7 @@ func parseProfile(text []byte) (profile Profile, err error) {
 
 func need(flag, value string) error {
 	if value == "" {
-		return fmt.Errorf("give --%s or set %s, or run this in a folder made by init", flag, variable(flag))
+		return fmt.Errorf("give --%s or set %s, or run this in a folder made by init whose %s has it", flag, variable(flag), ProfileFile)
 	}
 	return nil
 }

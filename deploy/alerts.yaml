@@ -1,0 +1,59 @@
+# Prometheus rules for a scrape job named consentgate. docs/operating.md says what to do about each.
+groups:
+  - name: consentgate
+    rules:
+      - alert: ConsentgateDown
+        expr: up{job="consentgate"} == 0 or absent(up{job="consentgate"})
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: The gateway does not answer scrapes.}
+
+      - alert: ConsentgateNotReady
+        expr: consentgate_ready == 0
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "The store or the trail is down, so calls are refused."}
+
+      - alert: ConsentgatePolicyFailing
+        expr: rate(consentgate_decisions_total{reason="policy_error"}[2m]) > 0
+        for: 3m
+        labels: {severity: page}
+        annotations: {summary: "The policy fails or times out, so calls are refused."}
+
+      - alert: ConsentgateCallsFailing
+        expr: |
+          sum by (instance) (rate(consentgate_decisions_total{reason=~"upstream_failed|answer_uncheckable|answer_too_large|issuer_unavailable|overloaded"}[5m]))
+            / sum by (instance) (rate(consentgate_decisions_total[5m])) > 0.05
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: More than one call in twenty fails through no fault of its caller.}
+
+      - alert: ConsentgateTrailUnsigned
+        expr: consentgate_trail_unsigned_records > 0 and resets(consentgate_trail_unsigned_records[5m]) == 0
+        for: 5m
+        labels: {severity: ticket}
+        annotations: {summary: Records are written but no checkpoint signs them.}
+
+      - alert: ConsentgateDiskSlow
+        expr: histogram_quantile(0.99, rate(consentgate_trail_fsync_seconds_bucket[5m])) > 0.1
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: "Syncing the trail is slow, and every answer waits for it."}
+
+      - alert: ConsentgatePolicyStale
+        expr: consentgate_policy_stale == 1
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: An edit of the policy is not in force.}
+
+      - alert: ConsentgateForwardingBehind
+        expr: consentgate_forwarding_lag_records > 1000
+        for: 15m
+        labels: {severity: ticket}
+        annotations: {summary: "The forwarder {{ $labels.forwarder }} is behind."}
+
+      - alert: ConsentgateWebhooksWaiting
+        expr: consentgate_webhook_waiting_events > 0
+        for: 1h
+        labels: {severity: ticket}
+        annotations: {summary: A webhook's receiver is not taking events.}
