@@ -14,7 +14,7 @@ import (
 	"golang.org/x/mod/module"
 )
 
-var licenceFile = regexp.MustCompile(`(?i)^([a-z0-9]+-)?(licen[cs]e|copying|notice|patents)([-_][a-z0-9-]+)?(\.(txt|md))?$`)
+var licenceFile = regexp.MustCompile(`(?i)^(licen[cs]e|copying|notice|patents)([-_][\w.-]+|\.txt|\.md)?$`)
 
 // licences returns the terms of Go and of each module in a binary, most of which ask to travel with it.
 func licences(binary string) ([]byte, error) {
