@@ -115,3 +115,42 @@ func TestStartUpWarnsOfALogThatDoesNotFilter(t *testing.T) {
 		require.Equal(t, c.warns, strings.Contains(output.Stderr, "does not filter"), name)
 	}
 }
+
+func TestAFileIsLookedUpEvenWithoutAWindow(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	created := g.Bearer(g.Token("fintech", ""), http.MethodPost, g.URL+tk.V31+ukConsents,
+		`{"Data":{"Permissions":["ReadAccountsBasic","ReadStatementsDetail"]},"Risk":{}}`)
+	id := created.Get("Data.ConsentId").Str
+	g.Authorise(id, "a1")
+	for lookup, want := range map[string]int{"a1": 200, "a2": 403, "not offered": 200, "broken": 500} {
+		g.Upstream.Serve(func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Content-Type", "application/json")
+			switch {
+			case strings.HasSuffix(r.URL.Path, "/file"):
+				_, _ = w.Write([]byte("the file"))
+			case lookup == "not offered":
+				w.WriteHeader(http.StatusNotFound)
+			case lookup == "broken":
+				w.WriteHeader(http.StatusInternalServerError)
+			default:
+				_, _ = w.Write([]byte(`{"Data":{"Statement":[{"AccountId":"` + lookup + `","StatementId":"s1"}]}}`))
+			}
+		})
+		answer := g.Bearer(g.Token("fintech", id), http.MethodGet, g.URL+tk.V31+"/accounts/a1/statements/s1/file", "")
+		require.Equal(t, []any{want, want == 200}, []any{answer.Status, string(answer.Body) == "the file"}, lookup)
+	}
+}
+
+func TestAQueryOrLinkThatCouldMisleadIsRefused(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	acme := g.Login(tk.Acme, tk.Alice)
+	id := acme.Consent(balanceTerms(), sandbox.CurrentAccount)
+	for _, query := range []string{"?a=1;b=2", "?a=%zz"} {
+		requireRefused(t, g, acme.Get(currentBalances+query, id), http.StatusBadRequest, "field_invalid")
+	}
+	require.Zero(t, g.Upstream.Calls())
+	g.Upstream.ServeJSON(`{"Data":{"Balance":[]},"Links":{"Next":"https://upstream.example` + currentBalances + `/page/2"}}`)
+	require.Equal(t, "answer_uncheckable", acme.Get(currentBalances, id).Reason())
+}

@@ -3,6 +3,7 @@ package gateway
 import (
 	"io"
 	"net/http"
+	"slices"
 
 	"github.com/consentgate/consentgate/internal/disclosure"
 	"github.com/consentgate/consentgate/internal/refusal"
@@ -11,7 +12,7 @@ import (
 // releaseFile streams a file, which is released whole or not at all. The call
 // is recorded when the upstream's status is known, before the first byte leaves.
 func (rd *reading) releaseFile() {
-	if !rd.fileInWindow() {
+	if !rd.fileIsCovered() {
 		return
 	}
 	answer := rd.newCapture()
@@ -57,18 +58,23 @@ func (rd *reading) sendFileHeader(answer *capture) {
 	rd.sendHeader(http.StatusOK, rd.recordID())
 }
 
-// fileInWindow looks up the record that describes the file, since a file
-// carries no dates. If the file may not be had, the call has been recorded and answered.
-func (rd *reading) fileInWindow() bool {
-	grant := rd.grants()[0]
-	if rd.match.Route.DescribedBy == nil || grant.Trim.FromMS == nil && grant.Trim.ToMS == nil {
+// fileIsCovered looks up the record that describes the file, since a file shows
+// neither its dates nor its account. If the file may not be had, the call has been recorded and answered.
+func (rd *reading) fileIsCovered() bool {
+	if rd.match.Route.DescribedBy == nil {
 		return true
 	}
 	description := rd.newCapture()
 	defer description.body.release()
 	request, bank := rd.upstreamRequest(rd.match.DescriptionPath(), "")
 	request.Header.Set("Accept", "application/json")
-	if !rd.fetchJSON(request, bank, description) {
+	failed, grant := rd.fetch(request, bank, description), rd.grants()[0]
+	// A bank need not offer the look-up. With no window to check, the path's own account is then enough.
+	if failed == nil && grant.Trim.FromMS == nil && grant.Trim.ToMS == nil &&
+		slices.Contains([]int{http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented}, description.status) {
+		return true
+	}
+	if !rd.gotJSON(description, failed) {
 		return false
 	}
 	allowed, err := disclosure.FileAllowed(description.body.bytes, rd.match, grant, rd.Zone)
@@ -77,7 +83,7 @@ func (rd *reading) fileInWindow() bool {
 		rd.abandon(uncheckable(err.Error()))
 	case !allowed:
 		rd.decisions[0].record.Withheld.Window = 1
-		rd.denyAll(refusal.New(http.StatusForbidden, refusal.OutsideWindow, "The statement does not lie within the period that the consent covers."))
+		rd.denyAll(refusal.New(http.StatusForbidden, refusal.OutsideWindow, "The statement is not one of this account's within the period that the consent covers."))
 	}
 	return err == nil && allowed
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -24,6 +25,9 @@ func (rd *reading) publicLink(name, link string) (string, error) {
 	link, _, _ = strings.Cut(link, "#")
 	target, query, _ := strings.Cut(link, "?")
 	path := rd.match.Path
+	if name == "Next" && query == rd.query && !strings.HasSuffix(strings.TrimSuffix(target, "/"), path) {
+		return "", errors.New("it pages by path, so the link to its next page would lead back to this one")
+	}
 	if strings.HasSuffix(target, "/") {
 		path += "/"
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -67,8 +68,12 @@ func (rd *reading) parse() (refused *refusal.Refusal) {
 		}
 	}
 	sources := routes.Sources{Header: rd.r.Header}
+	var err error
 	if rd.r.URL.RawQuery != "" {
-		sources.Query = rd.r.URL.Query()
+		// A pair that we passed over could still be read by the upstream.
+		if sources.Query, err = url.ParseQuery(rd.r.URL.RawQuery); err != nil {
+			return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "The query has a semicolon or a broken escape.")
+		}
 	}
 	if rd.body != nil {
 		sources.Body = rd.body.Result
@@ -78,7 +83,6 @@ func (rd *reading) parse() (refused *refusal.Refusal) {
 		sources.Claim = token.Claim
 		delete(rd.r.Header, "Consentid")
 	}
-	var err error
 	if rd.asks, err = rd.match.Asks(sources); err != nil {
 		return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "%v.", err)
 	}

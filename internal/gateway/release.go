@@ -42,7 +42,7 @@ func (rd *reading) releaseRecords() {
 	answer := rd.newCapture()
 	defer answer.body.release()
 	request, bank := rd.upstreamRequest(rd.match.Path, rd.query)
-	if !rd.fetchJSON(request, bank, answer) {
+	if !rd.gotJSON(answer, rd.fetch(request, bank, answer)) {
 		return
 	}
 
@@ -64,9 +64,8 @@ func (rd *reading) releaseRecords() {
 	}
 }
 
-// fetchJSON reports whether the upstream gave a whole JSON answer. If not, the call has been recorded and answered.
-func (rd *reading) fetchJSON(request *http.Request, bank string, answer *capture) bool {
-	failed := rd.fetch(request, bank, answer)
+// gotJSON reports whether the upstream gave a whole JSON answer. If not, the call has been recorded and answered.
+func (rd *reading) gotJSON(answer *capture, failed *refusal.Refusal) bool {
 	if failed == nil && answer.status != http.StatusOK {
 		rd.releaseError(answer)
 		return false
