@@ -51,7 +51,8 @@ func (c *crowd) call(ctx context.Context) error {
 	return err
 }
 
-// gather gives the other clients consents in every state, and has them make their first calls.
+// gather gives the other clients consents in every state, has them make their first
+// calls, and edits the policy so that it has a history.
 func gather(ctx context.Context, s *stage) (*crowd, error) {
 	c := &crowd{random: rand.New(rand.NewPCG(1, 2))} //nolint:gosec // the same traffic every time
 	budget, ledger, loans := s.Clients[1], s.Clients[2], s.Clients[3]
@@ -101,7 +102,7 @@ func gather(ctx context.Context, s *stage) (*crowd, error) {
 			return nil, err
 		}
 	}
-	return c, nil
+	return c, s.limitHistory(120)
 }
 
 // tokenCaller is a client that calls in the UK style, with tokens of the bank's.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
 	"regexp"
 	"runtime"
 	"strings"
@@ -38,7 +37,9 @@ func invite(ctx context.Context, out io.Writer, s *stage) error {
 	fmt.Fprintf(out, "\nTry a new consent like that one. The first call is allowed, and the second refused:\n  %s\n  %s\n",
 		curl(live, "/accounts"), curl(live, "/balances"))
 	fmt.Fprintf(out, "Be Layla: approve another in your browser, and its balances open up:\n  %s\n  %s\n", link, curl(waiting, "/balances"))
-	_, err = fmt.Fprintf(out, "The Caddyfile and the data are in %s until you press Ctrl+C.\n", s.dir)
+	fmt.Fprintf(out, "Be the auditor: other clients are calling too, and the console shows it all:\n  %s  user %s  password %s\n",
+		s.Console, consoleUser, s.consolePassword)
+	_, err = fmt.Fprintf(out, "\nThe Caddyfile, policy and data are in %s until you press Ctrl+C.\n", s.dir)
 	return err
 }
 
@@ -52,7 +53,7 @@ func (s *stage) renewCurlSession(ctx context.Context) error {
 	for name, values := range app.Header(nil) {
 		text += fmt.Sprintf("header = \"%s: %s\"\n", name, values[0])
 	}
-	return os.WriteFile(s.path(curlFile), []byte(text), 0o600)
+	return s.write(curlFile, []byte(text))
 }
 
 var plainWord = regexp.MustCompile(`^[\w/.-]+$`)

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	_ "embed"
 	"errors"
+	"fmt"
 	"net"
 	"net/http"
 	"os"
@@ -93,10 +94,24 @@ func (s *stage) makeFolder() (err error) {
 	if err := os.Setenv("XDG_DATA_HOME", s.dir); err != nil {
 		return err
 	}
-	if err := os.Mkdir(s.path("shadow"), 0o700); err != nil {
+	return errors.Join(s.limitHistory(365), s.write("shadow/offers.rego", candidateRule))
+}
+
+// limitHistory edits a setting as an officer would, in the policy and in its candidate.
+func (s *stage) limitHistory(days int) error {
+	settings := fmt.Appendf(nil, "# Saving this file changes the running gateway.\nmax_history_days: %d\nblocked_clients: []\n", days)
+	return errors.Join(s.write("policy/settings/data.yaml", settings), s.write("shadow/settings/data.yaml", settings))
+}
+
+// write replaces a file whole, since the gateway or curl may be reading it.
+func (s *stage) write(name string, content []byte) error {
+	if err := os.MkdirAll(filepath.Dir(s.path(name)), 0o700); err != nil {
 		return err
 	}
-	return os.WriteFile(s.path("shadow/offers.rego"), candidateRule, 0o600)
+	if err := os.WriteFile(s.path("draft"), content, 0o600); err != nil {
+		return err
+	}
+	return os.Rename(s.path("draft"), s.path(name))
 }
 
 func (s *stage) serve(handler http.Handler) (url string, err error) {
@@ -126,7 +141,7 @@ func (s *stage) startGateway(run Runner) error {
 		return err
 	}
 	s.closers = append(s.closers, stop)
-	return os.WriteFile(s.path("Caddyfile"), caddyfile, 0o600)
+	return s.write("Caddyfile", caddyfile)
 }
 
 func findFreePorts(urls ...*string) error {

@@ -94,4 +94,19 @@ func TestTheDemosCommandsWorkWhenPasted(t *testing.T) {
 	require.NoError(t, err)
 	page.Body.Close()
 	assert.Regexp(t, `(?s)acc-savings.*HTTP 200`, paste(commands[2]))
+
+	signIn := regexp.MustCompile(`(http://\S+) +user (\S+) +password (\S+)`).FindStringSubmatch(screen)
+	require.NotNil(t, signIn, screen)
+	console := func(options, path string) string {
+		return paste("curl -sS --noproxy '*' " + options + " " + signIn[1] + path)
+	}
+	assert.Contains(t, console("-i", "/"), "401 Unauthorized")
+	credentials := "-u " + signIn[2] + ":" + signIn[3]
+	overview := console(credentials, "/")
+	for _, shown := range []string{"budget-buddy", "savings-coach", "consent_revoked", "account_not_covered"} {
+		assert.Contains(t, overview, shown)
+	}
+	testkit.Eventually(t, "the shadow's disagreement", func() bool {
+		return strings.Contains(console(credentials, "/search?kind=shadow&action=disagree"), "Offers withdrawn")
+	})
 }

@@ -169,6 +169,21 @@ func TestAnOutageLeavesTheConsentWaiting(t *testing.T) {
 	assert.Equal(t, consent.Authorised, w.consent(id).Status)
 }
 
+func TestASilentBankIsWaitedForOnce(t *testing.T) {
+	var asked atomic.Int32
+	w := newWorld(t, func(ours *journey.Config, _ *provider.Config) {
+		ours.Banks["SAMA"].OIDC.Issuer = serve(t, func(http.ResponseWriter, *http.Request) {
+			asked.Add(1)
+			<-t.Context().Done()
+		})
+	})
+	id, _ := w.create()
+	for range 20 {
+		assert.Contains(t, w.link(id), journey.Prefix+"start?")
+	}
+	assert.LessOrEqual(t, asked.Load(), int32(2))
+}
+
 func TestDiscoveryIsChecked(t *testing.T) {
 	for _, document := range []string{
 		`{"issuer": "https://other.example", "authorization_endpoint": "%s", "token_endpoint": "%[1]s", "jwks_uri": "%[1]s"}`,

@@ -274,6 +274,8 @@ func TestConfigMistakesAreNamed(t *testing.T) {
 func FuzzVerify(f *testing.F) {
 	bank := newJWTBank(f)
 	verifier, good := newVerifier(f, bank.config), bank.mint(nil)
+	minted, err := verifier.Verify(request(), good, false)
+	require.NoError(f, err)
 	f.Add(good)
 	f.Add("e30.e30.")
 	f.Fuzz(func(t *testing.T, bearer string) {
@@ -282,8 +284,7 @@ func FuzzVerify(f *testing.F) {
 			require.ErrorIs(t, err, tokens.ErrInvalid)
 			return
 		}
-		require.Equal(t, strings.Split(good, ".")[1][:40], strings.NewReplacer("\n", "", "\r", "").Replace(strings.Split(bearer, ".")[1])[:40])
-		require.Equal(t, "acme", token.Client)
+		require.Equal(t, minted.Claim("jti"), token.Claim("jti"), "only the token that was minted can pass")
 	})
 }
 

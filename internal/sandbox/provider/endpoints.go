@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -23,11 +24,14 @@ var fapiAlgorithms = []jose.SignatureAlgorithm{jose.PS256, jose.ES256}
 func (p *Provider) discovery(w http.ResponseWriter, r *http.Request) {
 	document := struct {
 		oidc.DiscoveryConfiguration
-		PushURL      string `json:"pushed_authorization_request_endpoint,omitempty"`
-		PushRequired bool   `json:"require_pushed_authorization_requests"`
+		PushURL      string            `json:"pushed_authorization_request_endpoint,omitempty"`
+		PushRequired bool              `json:"require_pushed_authorization_requests"`
+		Aliases      map[string]string `json:"mtls_endpoint_aliases"`
 	}{DiscoveryConfiguration: *op.CreateDiscoveryConfig(r.Context(), p.library, p.storage), PushRequired: p.config.Push}
+	document.Aliases = map[string]string{"token_endpoint": p.config.Issuer + mutualTLS + tokenPath}
 	if p.config.Push {
 		document.PushURL = p.config.Issuer + pushPath
+		document.Aliases["pushed_authorization_request_endpoint"] = p.config.Issuer + mutualTLS + pushPath
 	}
 	document.UserinfoEndpoint, document.RevocationEndpoint, document.EndSessionEndpoint, document.DeviceAuthorizationEndpoint = "", "", "", ""
 	document.ResponseTypesSupported, document.GrantTypesSupported = []string{"code"}, []oidc.GrantType{oidc.GrantTypeCode}
@@ -47,7 +51,8 @@ func (p *Provider) authenticate(r *http.Request) error {
 	case "client_secret_post":
 		err = p.storage.AuthorizeClientIDSecret(r.Context(), id, r.PostFormValue("client_secret"))
 	case "tls_client_auth":
-		if r.TLS == nil || len(r.TLS.PeerCertificates) == 0 || !r.TLS.PeerCertificates[0].Equal(client.Certificate) {
+		presented := strings.HasPrefix(r.URL.Path, mutualTLS) && r.TLS != nil && len(r.TLS.PeerCertificates) > 0
+		if !presented || !r.TLS.PeerCertificates[0].Equal(client.Certificate) {
 			err = errors.New("not the registered certificate")
 		}
 	default:

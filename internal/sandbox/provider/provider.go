@@ -25,7 +25,10 @@ const (
 
 	consentClaim = "openbanking_intent_id"
 	pushPath     = "/oauth/par"
+	tokenPath    = "/oauth/token"
 	approvalPath = "/approve"
+	// mutualTLS starts the only paths at which a certificate counts (RFC 8705 section 5).
+	mutualTLS = "/mtls"
 )
 
 // Config describes the provider and the gateway that it serves.
@@ -88,7 +91,9 @@ func New(config Config) (*Provider, error) {
 	p.mux.HandleFunc("GET /authorize", p.authorize)
 	p.mux.HandleFunc("GET "+approvalPath, p.showApproval)
 	p.mux.HandleFunc("POST "+approvalPath, p.takeAnswer)
-	p.mux.HandleFunc("POST /oauth/token", p.token)
+	p.mux.HandleFunc("POST "+tokenPath, p.token)
+	p.mux.HandleFunc("POST "+mutualTLS+pushPath, p.push)
+	p.mux.HandleFunc("POST "+mutualTLS+tokenPath, p.token)
 	return p, nil
 }
 
