@@ -1,6 +1,8 @@
 package policytool
 
 import (
+	"encoding/json"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/policies"
@@ -127,6 +130,31 @@ func TestAnyOfTheStartersSettingsCanBeSwitchedOn(t *testing.T) {
 	assert.Len(t, Compare(set(t), settings(t, on)).Settings, 4)
 }
 
+func TestParseCallReadsEveryField(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		call := rapid.Make[Call]().Draw(t, "call")
+		call.Version = policies.InputVersion
+		text, err := json.Marshal(call)
+		require.NoError(t, err)
+		parsed, err := ParseCall(text)
+		require.NoError(t, err)
+		require.Equal(t, string(call.Input().AppendJSON(nil)), string(parsed.Input().AppendJSON(nil)))
+		if call.Consent != nil {
+			require.Equal(t, call.Consent.AuthoriseByMS, parsed.Consent.AuthoriseByMS)
+		}
+	})
+	_, err := ParseCall([]byte(`{"version": 2}`))
+	assert.ErrorContains(t, err, "has version 2")
+}
+
+func TestMain(m *testing.M) {
+	// The command line, which is parsed later, can still choose another seed.
+	if flag.Set("rapid.seed", "1") != nil || flag.Set("rapid.nofailfile", "true") != nil {
+		os.Exit(2)
+	}
+	os.Exit(m.Run())
+}
+
 func FuzzParseCall(f *testing.F) {
 	for _, change := range []string{`{}`, `{"action": "create"}`, `{"consent": {"status": "NotFound"}}`, `{"consent": {"status": "AwaitingAuthorisation", "from_ms": 0}}`} {
 		call, err := MakeUp(set(f), start, []byte(change))
@@ -140,6 +168,9 @@ func FuzzParseCall(f *testing.F) {
 			again, err := ParseCall(written)
 			require.NoError(t, err)
 			require.Equal(t, string(written), string(again.Input().AppendJSON(nil)))
+			var slowly Call
+			require.NoError(t, json.Unmarshal(written, &slowly))
+			require.Equal(t, string(written), string(slowly.Input().AppendJSON(nil)))
 			require.NotEmpty(t, call.Describe()+call.DescribeConsent())
 		}
 		if v, err := ParseVerdict(text); err == nil {

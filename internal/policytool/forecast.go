@@ -19,10 +19,13 @@ type quotaForecast struct {
 
 type quotaKey struct{ consent, account, resource string }
 
-// apply returns the verdict that the gateway would have reached. decide evaluates in as it then stands.
-func (f *quotaForecast) apply(in *policies.Input, before *policies.Verdict, decide func() policies.Verdict) policies.Verdict {
-	in.Request.CallsInWindow = 0
-	v := decide()
+// apply turns v, the candidate's verdict on the recorded input, into the one that
+// the gateway would have reached. decide evaluates in as it then stands.
+func (f *quotaForecast) apply(in *policies.Input, before *policies.Verdict, v policies.Verdict, decide func() policies.Verdict) policies.Verdict {
+	if in.Request.CallsInWindow != 0 {
+		in.Request.CallsInWindow = 0
+		v = decide()
+	}
 	if v.Quota == nil {
 		return v
 	}

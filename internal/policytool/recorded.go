@@ -63,18 +63,6 @@ type Proposal struct {
 	ToMS        *int64   `json:"to_ms"`
 }
 
-// ParseCall reads what policies.Input.AppendJSON wrote.
-func ParseCall(recorded []byte) (*Call, error) {
-	var call Call
-	if err := json.Unmarshal(recorded, &call); err != nil {
-		return nil, fmt.Errorf("reading the recorded input: %w", err)
-	}
-	if call.Version != policies.InputVersion {
-		return nil, fmt.Errorf("the input has version %d, and this release reads version %d", call.Version, policies.InputVersion)
-	}
-	return &call, nil
-}
-
 // Input returns the call as the engine takes it.
 func (c *Call) Input() *policies.Input {
 	r := &c.Request

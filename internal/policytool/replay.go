@@ -132,7 +132,7 @@ func (r *replayer) replay(ctx context.Context, record *audit.Record) error {
 		return err
 	}
 	if r.Candidate != nil {
-		after = r.quota.apply(in, &before, func() policies.Verdict { return set.Decide(ctx, in, r.Timeout) })
+		after = r.quota.apply(in, &before, after, func() policies.Verdict { return set.Decide(ctx, in, r.Timeout) })
 		// To be counted is not yet to be answered differently.
 		before.Quota, after.Quota = nil, nil
 		if bytes.Equal(before.AppendJSON(nil), after.AppendJSON(nil)) {
