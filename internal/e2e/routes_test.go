@@ -83,7 +83,7 @@ routes:
 	id := alice.Consent(testkit.Terms("ReadAccountsBasic", "ReadOffers"), "a1")
 	g.Upstream.ServeJSON(`[{"rate":1}]`)
 
-	for query, status := range map[string]int{"card=a1": 200, "card=a2": 403, "": 400, "card=a1&card=a2": 400} {
+	for query, status := range map[string]int{"card=a1": 200, "card=a2": 403, "": 400, "card=a1&card=a2": 400, "card=a1&x=1;card=a2": 400} {
 		assert.Equal(t, status, alice.Get("/team/offers?"+query, id).Status, query)
 	}
 	for card, status := range map[string]int{`{"id":"a1"}`: 200, `{"id":"a2"}`: 403, `{"id":"a1","ID":"a2"}`: 400, `"a1"`: 400} {

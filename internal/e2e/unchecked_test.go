@@ -108,6 +108,10 @@ func TestWhatCannotBeCheckedIsNotReleased(t *testing.T) {
 		})
 	}
 
+	t.Run("a next page that only its path tells apart is a 502", func(t *testing.T) {
+		g.Upstream.ServeJSON(`{"Data":{},"Links":{"Next":"http://ais.example/balances/page/2"}}`)
+		assert.Equal(t, http.StatusBadGateway, alice.Get(testkit.V31+"/balances", id).Status)
+	})
 	t.Run("an answer at the cap passes", func(t *testing.T) {
 		g.Upstream.ServeJSON(huge[:len(huge)-1])
 		assert.Equal(t, http.StatusOK, alice.Get(path, id).Status)
@@ -225,11 +229,25 @@ func TestAStatementFileStreams(t *testing.T) {
 		assert.Error(t, err)
 	})
 	t.Run("only if the upstream describes that statement of that account", func(t *testing.T) {
+		const open = `{"Data":{"Permissions":["ReadAccountsBasic","ReadStatementsDetail"]},"Risk":{}}`
+		windowless := g.Bearer(g.Token(testkit.Acme, ""), http.MethodPost, g.URL+testkit.V31+"/account-access-consents", open).Get("Data.ConsentId").Str
+		g.Authorise(windowless, "a1")
 		for described, status := range map[[2]string]int{{"a2", "s1"}: http.StatusForbidden, {"a1", "s2"}: http.StatusBadGateway} {
 			serve(described[0], described[1], mockAnswer(200, "secret", "Content-Type", "application/pdf"))
-			answer := alice.Get(path, id)
-			assert.Equal(t, status, answer.Status, answer)
-			assertNoSecret(t, answer)
+			for _, answer := range []*svclient.Answer{alice.Get(path, id), g.Bearer(g.Token(testkit.Acme, windowless), http.MethodGet, g.URL+path, "")} {
+				assert.Equal(t, status, answer.Status, answer)
+				assertNoSecret(t, answer)
+			}
 		}
+
+		// A bank need not offer the look-up, but then a window cannot be checked.
+		g.Upstream.Serve(func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path != path {
+				w.WriteHeader(http.StatusNotFound)
+			}
+			_, _ = io.WriteString(w, "%PDF")
+		})
+		assert.Equal(t, "%PDF", string(g.Bearer(g.Token(testkit.Acme, windowless), http.MethodGet, g.URL+path, "").Body))
+		assert.NotContains(t, string(alice.Get(path, id).Body), "%PDF")
 	})
 }
