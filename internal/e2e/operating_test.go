@@ -61,7 +61,8 @@ func operatingShell(t *testing.T, g *tk.Gateway, script string) string {
 	defer cancel()
 	shell := exec.CommandContext(ctx, "sh", "-ec", script)
 	shell.Dir, shell.Stdout, shell.Stderr, shell.SysProcAttr = g.Dir, log, log, &syscall.SysProcAttr{Setpgid: true}
-	shell.Env = append(tk.Command(ctx, g.Dir, g.Env).Env, "HOME="+g.Dir, "XDG_CACHE_HOME="+g.Dir, "PATH="+bin+":"+os.Getenv("PATH"))
+	shell.Env = tk.Command(ctx, g.Dir, g.Env).Env
+	shell.Env = append(shell.Env, "HOME="+g.Dir, "XDG_CACHE_HOME="+g.Dir, "PATH="+bin+":"+os.Getenv("PATH"))
 	require.NoError(t, shell.Start())
 	t.Cleanup(func() { _ = syscall.Kill(-shell.Process.Pid, syscall.SIGKILL) })
 	err = shell.Wait()
@@ -116,9 +117,10 @@ func TestTheGuideLeadsFromTheDemoToAnUpstream(t *testing.T) {
 // operatingAsRoot stands in for sudo and systemd. It starts and reloads the service with the unit's own command lines.
 const operatingAsRoot = `
 unit() { eval "$(sed -n "s/^$1=//p" %[1]s/etc/systemd/system/consentgate.service)"; }
+status() { curl -s "$@" --unix-socket %[1]s/run/admin.sock http://localhost/consentgate/status >/dev/null; }
 start() {
 	unit ExecStart >>%[1]s/server.log 2>&1 &
-	until curl -sf --unix-socket %[1]s/run/admin.sock http://localhost/consentgate/status >/dev/null; do kill -0 $!; sleep 0.1; done
+	until status --fail; do kill -0 $!; sleep 0.1; done
 }
 sudo() {
 	if [ "$1" = -u ]; then shift 2; fi
@@ -126,7 +128,7 @@ sudo() {
 	useradd*) ;;
 	"systemctl enable") start ;;
 	"systemctl reload") unit ExecReload ;;
-	"systemctl restart") consentgate stop --config %[1]s/etc/consentgate/Caddyfile; sleep 1; start ;;
+	"systemctl restart") consentgate stop --config %[1]s/etc/consentgate/Caddyfile; while status; do sleep 0.1; done; start ;;
 	*) "$@" ;;
 	esac
 }
