@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -142,9 +143,9 @@ func TestEachChangeHasItsEvent(t *testing.T) {
 		}
 		assert.Equal(t, want, got)
 	}
-	assert.JSONEq(t, `{"type": "consent.expired", "timestamp": "2030-01-04T12:00:00Z", "data": {"consent_id": "c1", "version": 3,
-		"status": "Expired", "bank": "SAMA", "client": "acme", "user": "alice", "expires_at": "2030-01-04T12:00:00Z"}}`,
-		string(sender.Events(must(live.Lapse(late)))[0].Body))
+	_, example, _ := strings.Cut(string(must(os.ReadFile("../../docs/webhooks.md"))), "```json")
+	example, _, _ = strings.Cut(example, "```")
+	assert.JSONEq(t, example, string(sender.Events(must(live.Lapse(late)))[0].Body))
 }
 
 func TestRetriesUntilDeliveredAndSignsEachAttempt(t *testing.T) {
