@@ -1,12 +1,15 @@
 package e2e
 
 import (
+	"context"
 	"maps"
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/internal/sandbox"
@@ -153,4 +156,23 @@ func TestAQueryOrLinkThatCouldMisleadIsRefused(t *testing.T) {
 	require.Zero(t, g.Upstream.Calls())
 	g.Upstream.ServeJSON(`{"Data":{"Balance":[]},"Links":{"Next":"https://upstream.example` + currentBalances + `/page/2"}}`)
 	require.Equal(t, "answer_uncheckable", acme.Get(currentBalances, id).Reason())
+}
+
+func TestManyLargeAnswersAtOnceTakeTurns(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{App: "max_answer_size 3MiB"})
+	acme := g.Login(tk.Acme, tk.Alice)
+	id := acme.Consent(balanceTerms(), "a1")
+	kept := `{"AccountId":"a1","Note":"` + strings.Repeat("x", 2500_000) + `"}`
+	g.Upstream.ServeJSON(`{"Data":{"Balance":[` + kept + `,{"AccountId":"a2"}]}}`)
+	var callers sync.WaitGroup
+	for range 10 {
+		callers.Go(func() {
+			answer, err := acme.Read(context.Background(), tk.V31+"/balances", id)
+			if assert.NoError(t, err) {
+				assert.True(t, string(answer.Body) == `{"Data":{"Balance":[`+kept+`]}}`, "%.200s", answer)
+			}
+		})
+	}
+	callers.Wait()
 }

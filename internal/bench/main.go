@@ -1,0 +1,60 @@
+// Command bench measures Consentgate beside a bare proxy and an OPA sidecar, on
+// loopback and on Linux. Run it through scripts/bench.sh, from the top of the checkout.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+)
+
+// settings are the command's flags.
+type settings struct {
+	binary, opa, postgres string
+	mode, only, profile   string
+	rounds, consents      int
+	span                  time.Duration
+}
+
+func main() {
+	var s settings
+	flag.StringVar(&s.binary, "binary", "", "the consentgate binary")
+	flag.StringVar(&s.opa, "opa", "opa", "the stock OPA binary")
+	flag.StringVar(&s.postgres, "postgres", "", "a PostgreSQL URL on loopback whose user may create databases; without it only SQLite is measured")
+	flag.StringVar(&s.mode, "mode", "compare", "compare, scale (100,000 against 1,000,000 consents) or soak")
+	flag.StringVar(&s.only, "only", "", "in compare, only the workloads whose name holds this")
+	flag.StringVar(&s.profile, "profile", "", "in soak, a file for a CPU profile of the gateway's last 20 seconds")
+	flag.IntVar(&s.rounds, "rounds", 5, "how often each set-up is measured")
+	flag.IntVar(&s.consents, "consents", 10_000, "how many consents compare and soak use")
+	flag.DurationVar(&s.span, "time", 0, "the length of one measurement (default 3s, and for the whole soak 10m)")
+	flag.Parse()
+	if err := run(s); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(s settings) error {
+	mode := map[string]func(*lab) error{"compare": compare, "scale": scale, "soak": soak}[s.mode]
+	if mode == nil || s.binary == "" || s.rounds < 1 || s.consents < 1 {
+		return errors.New("give -binary, a -mode of compare, scale or soak, and at least one round and consent")
+	}
+	if s.span == 0 {
+		if s.span = 3 * time.Second; s.mode == "soak" {
+			s.span = 10 * time.Minute
+		}
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	l, err := newLab(ctx, s)
+	if err != nil {
+		return err
+	}
+	defer l.close()
+	return mode(l)
+}

@@ -1,0 +1,174 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"time"
+)
+
+// results holds one element for each round.
+type results struct {
+	perSecond     []float64
+	cpu, p50, p99 []time.Duration
+}
+
+func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// ratio compares round with round, so that a slow spell of the machine falls on both sides.
+func ratio(of, to *results) float64 {
+	ratios := make([]float64, len(of.perSecond))
+	for i := range ratios {
+		ratios[i] = of.perSecond[i] / to.perSecond[i]
+	}
+	return median(ratios)
+}
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
+
+// measure gives each target a turn in every round, starting with another each time.
+func (l *lab) measure(targets []*target, work workload, withLatency bool) ([]results, error) {
+	all := make([]results, len(targets))
+	for round := range l.rounds {
+		fmt.Fprintf(os.Stderr, "%s: round %d of %d\n", work, round+1, l.rounds)
+		for turn := range targets {
+			t, r := targets[(turn+round)%len(targets)], &all[(turn+round)%len(targets)]
+			perSecond, cpu, err := t.flatOut(l.ctx, work, l.span)
+			r.perSecond, r.cpu = append(r.perSecond, perSecond), append(r.cpu, cpu)
+			if err == nil && withLatency {
+				err = l.measureLatency(t, work, r)
+			}
+			if err := errors.Join(err, l.settle(t)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return all, nil
+}
+
+func (l *lab) measureLatency(t *target, work workload, r *results) error {
+	if err := l.settle(t); err != nil {
+		return err
+	}
+	p50, p99, err := t.paced(l.ctx, work, l.span)
+	r.p50, r.p99 = append(r.p50, p50), append(r.p99, p99)
+	return err
+}
+
+func compare(l *lab) error {
+	var gateways []*target
+	for _, onPostgres := range l.stores() {
+		gateway, err := l.startGateway(onPostgres, l.consents, false, true)
+		if err != nil {
+			return err
+		}
+		gateways = append(gateways, gateway)
+	}
+	bare, err := l.startBare(gateways[0])
+	if err != nil {
+		return err
+	}
+	sidecar, err := l.startSidecar(gateways[0])
+	if err != nil {
+		return err
+	}
+	targets := append([]*target{bare, sidecar}, gateways...)
+
+	fmt.Println("| Answer, caller | Set-up | Requests/s | Of (a) | Of (b) | CPU µs | p50 ms | p99 ms | Peak MB |\n|---|---|--:|--:|--:|--:|--:|--:|--:|")
+	for _, work := range []workload{{false, l.small}, {true, l.small}, {false, l.large}, {true, l.large}} {
+		if !strings.Contains(work.String(), l.only) {
+			continue
+		}
+		for _, t := range targets {
+			if err := errors.Join(t.warm(l.ctx, workload{work.tokens, l.small}, l.consents), l.settle(t)); err != nil {
+				return err
+			}
+		}
+		all, err := l.measure(targets, work, true)
+		if err != nil {
+			return err
+		}
+		for i, t := range targets {
+			r := &all[i]
+			fmt.Printf("| %s | %s | %.0f | %.2f | %.2f | %d | %.2f | %.2f | %.0f |\n", work, t.name, median(r.perSecond), ratio(r, &all[0]), ratio(r, &all[1]),
+				median(r.cpu).Microseconds(), milliseconds(median(r.p50)), milliseconds(median(r.p99)), t.megabytes("VmHWM"))
+		}
+	}
+	return errors.Join(l.checkSidecar(sidecar), l.checkTrails(gateways))
+}
+
+func (l *lab) checkTrails(gateways []*target) error {
+	var errs []error
+	for _, gateway := range gateways {
+		errs = append(errs, l.checkTrail(gateway))
+	}
+	return errors.Join(errs...)
+}
+
+// checkSidecar shows that (b) really decides, by asking for an account that the consent does not cover.
+func (l *lab) checkSidecar(t *target) error {
+	t.subjects[false][0].account = subjectOf(l.consents, false).account
+	if err := t.warm(l.ctx, workload{answer: l.small}, 1); err == nil || !strings.Contains(err.Error(), "404") {
+		return errors.Join(errors.New("the sidecar did not refuse another account"), err)
+	}
+	return nil
+}
+
+func scale(l *lab) error {
+	sizes, work := []int{100_000, 1_000_000}, workload{answer: l.small}
+	var gateways []*target
+	for _, onPostgres := range l.stores() {
+		for _, consents := range sizes {
+			gateway, err := l.startGateway(onPostgres, consents, false)
+			if err != nil {
+				return err
+			}
+			if err := errors.Join(gateway.warm(l.ctx, work, sizes[0]), l.settle(gateway)); err != nil {
+				return err
+			}
+			gateways = append(gateways, gateway)
+		}
+	}
+	all, err := l.measure(gateways, work, false)
+	if err != nil {
+		return err
+	}
+	fmt.Println("| Set-up | Consents | Requests/s | Of 100,000 | CPU µs | Peak MB |\n|---|--:|--:|--:|--:|--:|")
+	for i, t := range gateways {
+		fmt.Printf("| %s | %d | %.0f | %.2f | %d | %.0f |\n", t.name, sizes[i%2], median(all[i].perSecond), ratio(&all[i], &all[i-i%2]),
+			median(all[i].cpu).Microseconds(), t.megabytes("VmHWM"))
+	}
+	return l.checkTrails(gateways)
+}
+
+// soak runs flat out, in ten parts that alternate between the kinds of caller.
+func soak(l *lab) error {
+	const parts, profiled = 10, 20 * time.Second
+	gateway, err := l.startGateway(false, l.consents, false, true)
+	if err != nil {
+		return err
+	}
+	l.tokenHeaders()
+	profile := make(chan error, 1)
+	go func() {
+		if l.profile == "" {
+			profile <- nil
+			return
+		}
+		time.Sleep(l.span - profiled)
+		body, err := l.askAdmin(gateway, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", profiled.Seconds()))
+		profile <- errors.Join(err, os.WriteFile(l.profile, body, 0o600))
+	}()
+	fmt.Println("| After | Requests/s | CPU µs | Resident MB |\n|--:|--:|--:|--:|")
+	for part := range parts {
+		perSecond, cpu, err := gateway.flatOut(l.ctx, workload{part%2 == 1, l.small}, l.span/parts)
+		if err != nil {
+			return err
+		}
+		fmt.Printf("| %s | %.0f | %d | %.0f |\n", l.span/parts*time.Duration(part+1), perSecond, cpu.Microseconds(), gateway.megabytes("VmRSS"))
+	}
+	return errors.Join(<-profile, l.checkTrail(gateway))
+}

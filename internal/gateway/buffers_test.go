@@ -1,0 +1,32 @@
+package gateway
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestLargeAnswersWaitForRoom(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const limit = 8 << 20
+		buffers := NewBuffers(limit)
+		first, second, third, small := buffers.get(), buffers.get(), buffers.get(), buffers.get()
+		require.NoError(t, first.grow(t.Context(), limit, true, limit))
+		require.NoError(t, second.grow(t.Context(), mediumAnswer, false, limit))
+		require.NoError(t, second.grow(t.Context(), mediumAnswer+1, false, limit))
+
+		start := time.Now()
+		require.NoError(t, small.grow(t.Context(), mediumAnswer, true, limit), "smaller answers do not queue behind them")
+		require.Error(t, third.grow(t.Context(), mediumAnswer+1, true, limit))
+		require.Equal(t, longestWait, time.Since(start))
+
+		time.AfterFunc(time.Second, first.release)
+		require.NoError(t, third.grow(t.Context(), limit, true, limit))
+		for _, held := range []*buffer{&second, &third, &small} {
+			held.release()
+		}
+		require.True(t, buffers.medium.TryAcquire(mediumBudget) && buffers.large.TryAcquire(largeAnswers*limit), "all is given back")
+	})
+}

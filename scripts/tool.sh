@@ -1,0 +1,13 @@
+#!/bin/sh
+# Installs a pinned tool into .tools and prints its path. Tools stay out of
+# go.mod, which every xcaddy build inherits.
+set -eu
+cd "$(dirname "$0")/.."
+case ${1:-} in
+golangci-lint) package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0 ;;
+regal) package=github.com/open-policy-agent/regal@v0.42.0 ;;
+opa) package=github.com/open-policy-agent/opa@$(go list -m -f '{{.Version}}' github.com/open-policy-agent/opa) ;;
+*) echo "usage: $0 golangci-lint|regal|opa" >&2 && exit 2 ;;
+esac
+GOBIN=$PWD/.tools go install "$package"
+echo "$PWD/.tools/$1"
