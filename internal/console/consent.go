@@ -47,12 +47,12 @@ type day struct {
 	Records []*audit.Record
 }
 
+// consentID notes the id in the look. A page that finds no such consent takes it out, since it may be a customer's.
 func (v *visit) consentID() (string, error) {
 	id := strings.TrimSpace(v.form.Get("id"))
 	if id == "" || len(id) > maxConsentID {
 		return "", badRequest("The address does not name a consent.")
 	}
-	v.noteID(id)
 	v.look.ConsentID = id
 	return id, nil
 }

@@ -59,6 +59,8 @@ type Console struct {
 type reader struct {
 	trail   *audit.Trail
 	library *policytool.Library
+	// own has this node's sets, the newest of which may not have reached a shared trail yet.
+	own *policytool.Library
 }
 
 // New returns a console, to be closed.
@@ -86,14 +88,16 @@ func (c *Console) enter(ctx context.Context) (*reader, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.opened == nil {
-		trail := c.Journal.Trail()
-		if c.PostgresURL != "" {
-			var err error
-			if trail, err = postgres.Open(ctx, c.PostgresURL); err != nil {
+		opened := &reader{trail: c.Journal.Trail()}
+		opened.own = policytool.NewLibrary(opened.trail)
+		if opened.library = opened.own; c.PostgresURL != "" {
+			shared, err := postgres.Open(ctx, c.PostgresURL)
+			if err != nil {
 				return nil, err
 			}
+			opened.trail, opened.library = shared, policytool.NewLibrary(shared)
 		}
-		c.opened = &reader{trail, policytool.NewLibrary(trail)}
+		c.opened = opened
 	}
 	c.users++
 	return c.opened, nil

@@ -46,6 +46,7 @@ func (v *visit) evidence() error {
 		return err
 	})
 	if errors.Is(err, audit.ErrNotFound) {
+		v.look.ConsentID = ""
 		return notFound("There is no evidence for that consent", "The trail holds no record of it. Its records may be older than the trail is kept for.")
 	}
 	return err

@@ -1,6 +1,11 @@
 package console
 
-import "strings"
+import (
+	"path"
+	"strings"
+
+	"github.com/consentgate/consentgate/internal/policytool"
+)
 
 // line is one line of a listing. Class is the style sheet's.
 type line struct {
@@ -34,14 +39,18 @@ func diffLines(diff string) []line {
 }
 
 // ruleTitles are the one-line titles in a file's METADATA comments, as its table of contents.
-func ruleTitles(text string) []string {
+// The examples that tests use are no rules, so their file gives only its own.
+func ruleTitles(file policytool.File) []string {
 	var titles []string
-	for each := range strings.Lines(text) {
+	for each := range strings.Lines(file.Text) {
 		if title, found := strings.CutPrefix(each, "# title:"); found {
 			if title = strings.Trim(title, " \t\r\n\"'>|-"); title != "" {
 				titles = append(titles, title)
 			}
 		}
+	}
+	if path.Dir(file.Path) == "consentgate/examples" {
+		return titles[:min(len(titles), 1)]
 	}
 	return titles
 }

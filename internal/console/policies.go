@@ -33,7 +33,7 @@ type contents struct {
 }
 
 func contentsOf(set *policies.Set) *contents {
-	c := &contents{Files: slices.DeleteFunc(policytool.Files(set), func(f policytool.File) bool { return strings.HasSuffix(f.Path, "_test.rego") })}
+	c := &contents{Files: policytool.Files(set)}
 	for _, setting := range policytool.Settings(set) {
 		if strings.HasPrefix(setting.Name, "resources.") {
 			c.Resources = append(c.Resources, setting)
@@ -81,7 +81,7 @@ func (v *visit) policies() error {
 	var work errgroup.Group
 	work.Go(func() error { return v.readHistory(page) })
 	work.Go(func() error { return v.readShadow(page) })
-	if set, err := v.library.Set(v.ctx, page.Digest); err != nil {
+	if set, err := v.own.Set(v.ctx, page.Digest); err != nil {
 		page.Unreadable = capital(err.Error()) + "."
 	} else {
 		page.Contents = contentsOf(set)

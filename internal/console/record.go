@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -17,6 +19,8 @@ type recordPage struct {
 	Asked       *policytool.Call
 	Explanation *policytool.Explanation
 	Unexplained string
+	// Remark is what the record of a refusal says and the rules do not, such as that the consent is another caller's.
+	Remark string
 	// Change is set for an activation.
 	Change        *change
 	Input, Result string
@@ -37,7 +41,7 @@ func (v *visit) record() error {
 	if err != nil {
 		return err
 	}
-	v.noteID(r.ID)
+	v.look.Request.Filter = "id=" + r.ID
 	v.look.ConsentID, v.look.Customer = r.ConsentID, r.Customer
 
 	page := &recordPage{Record: r, Input: indented(r.Policy.Input), Result: indented(r.Policy.Result), Took: r.End.Sub(r.Start).Round(100 * time.Microsecond)}
@@ -55,11 +59,21 @@ func (v *visit) record() error {
 	if err != nil {
 		page.Unexplained = capital(err.Error()) + "."
 	}
+	if e := page.Explanation; e != nil && !e.Allowed && !toldBy(e, r.Message) {
+		page.Remark = r.Message
+	}
 	section := "search"
 	if r.Kind == audit.KindPolicy || r.Kind == audit.KindShadow {
 		section = "policies"
 	}
 	return v.show(http.StatusOK, view{"record", headline(r), section, page})
+}
+
+func toldBy(e *policytool.Explanation, message string) bool {
+	return slices.ContainsFunc(e.Steps, func(step policytool.Step) bool {
+		said, _, _ := strings.Cut(step.Effect, " (")
+		return strings.HasPrefix(message, said)
+	})
 }
 
 func indented(compact []byte) string {

@@ -67,14 +67,15 @@ func newRenderer(zone *time.Location) *renderer {
 	}
 	shared := template.Must(template.New("").Funcs(template.FuncMap{
 		"asset": assetLink, "link": link,
-		"day": in("2 Jan 2006"), "clock": in("15:04:05"), "minute": in("2 Jan 2006, 15:04"), "second": in("2 Jan 2006, 15:04:05"),
+		"clock": in("15:04:05"), "minute": in("2 Jan 2006, 15:04"), "second": in("2 Jan 2006, 15:04:05"),
 		"exact": in("2 January 2006, 15:04:05.000 -07:00"), "iso": in(time.RFC3339), "relative": humanize.Time,
 		"zone":   func() string { return auditview.ZoneName(time.Now().In(zone)) },
 		"number": humanize.Comma, "count": auditview.Count, "wide": func(n int) int64 { return int64(n) },
 		"share": share, "short": short, "words": inWords, "capital": capital, "actor": actorInWords,
 		"headline": headline, "verdict": verdictOf, "status": statusOf, "detail": detailOf,
 		"permission": consent.PermissionInPlainWords, "causes": auditview.Causes,
-		"source": sourceLines, "diff": diffLines, "titles": ruleTitles, "setting": settingInWords,
+		"segments": func(route string) []string { return strings.SplitAfter(route, "/") },
+		"source":   sourceLines, "diff": diffLines, "titles": ruleTitles, "setting": settingInWords,
 	}).ParseFS(templates, "templates/shared/*.html"))
 
 	r := &renderer{pages: map[string]*template.Template{}}

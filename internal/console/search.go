@@ -3,7 +3,6 @@ package console
 import (
 	"errors"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -192,6 +191,3 @@ func (v *visit) find() error {
 	}
 	return notFound("Nothing has that id", "No record, trace, consent, customer or account in the trail has it. Ids must be whole and exact.")
 }
-
-// noteID records which thing a page was asked for.
-func (v *visit) noteID(id string) { v.look.Request.Filter = "id=" + url.QueryEscape(id) }

@@ -40,6 +40,9 @@ func headline(r *audit.Record) string {
 	if r.Kind == audit.KindDecision && r.Action == "read" {
 		return "Read " + strings.ReplaceAll(cmp.Or(r.Request.Resource, "account data"), "_", " ")
 	}
+	if r.Kind == audit.KindShadow && r.Request.Resource != "" {
+		return "Shadow verdict on " + strings.ReplaceAll(r.Request.Resource, "_", " ")
+	}
 	return cmp.Or(headlines[string(r.Kind)+" "+r.Action], inWords(string(r.Kind))+": "+strings.ReplaceAll(r.Action, "_", " "))
 }
 
@@ -92,6 +95,10 @@ func detailOf(r *audit.Record) string {
 	switch r.Kind {
 	case audit.KindAccess:
 		parts = append(parts, r.Request.Route)
+	case audit.KindShadow:
+		if r.Action == "disagree" && r.Outcome == audit.Allow {
+			parts = append(parts, "Differs in outcome or trimming")
+		}
 	case audit.KindSummary:
 		parts = append(parts, auditview.Count(int64(r.Count), "request"))
 	}
