@@ -117,6 +117,12 @@ func TestConfigMistakesAreNamed(t *testing.T) {
 	}
 }
 
+func TestAnHTTPSBankCannotNameAPlainEndpoint(t *testing.T) {
+	assert.NoError(t, journey.CheckEndpoint("https://token.bank.example", "https://bank.example"))
+	assert.NoError(t, journey.CheckEndpoint("http://localhost:9/token", "http://localhost:9"))
+	assert.Error(t, journey.CheckEndpoint("http://localhost:9/token", "https://bank.example"))
+}
+
 func FuzzParseKeys(f *testing.F) {
 	asPEM, asJWK := newKey(f, elliptic.P256())
 	f.Add([]byte(asPEM))

@@ -1,3 +1,6 @@
 package journey
 
-var ParseKeys = parseKeys
+var (
+	ParseKeys     = parseKeys
+	CheckEndpoint = checkEndpoint
+)

@@ -3,8 +3,10 @@ package journey
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -135,7 +137,7 @@ func (p *provider) fetchMetadata() error {
 		urls["pushed_authorization_request_endpoint"] = bank.PushURL
 	}
 	for name, endpoint := range urls {
-		if err := outbound.CheckURL(endpoint); err != nil {
+		if err := checkEndpoint(endpoint, p.Issuer); err != nil {
 			return fmt.Errorf("discovery: %s: %w", name, err)
 		}
 	}
@@ -144,4 +146,13 @@ func (p *provider) fetchMetadata() error {
 	}})
 	p.discovered.Store(bank)
 	return nil
+}
+
+// checkEndpoint keeps a bank's document from pointing us at this machine's plain http services, such as Caddy's admin endpoint.
+func checkEndpoint(endpoint, issuer string) error {
+	secure := func(url string) bool { return strings.HasPrefix(strings.ToLower(url), "https://") }
+	if secure(issuer) && !secure(endpoint) {
+		return errors.New("the URL must start with https://, as the issuer does")
+	}
+	return outbound.CheckURL(endpoint)
 }

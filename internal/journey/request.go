@@ -86,7 +86,7 @@ func (p *provider) push(ctx context.Context, endpoint, signed string) (requestUR
 	if p.AuthMethod == ClientSecretPost {
 		form.Set("client_secret", p.ClientSecret)
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, strings.NewReader(form.Encode()))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, strings.NewReader(form.Encode())) //nolint:gosec // checked at discovery
 	if err != nil {
 		return "", err
 	}
@@ -94,7 +94,7 @@ func (p *provider) push(ctx context.Context, endpoint, signed string) (requestUR
 	if p.AuthMethod == ClientSecretBasic {
 		request.SetBasicAuth(url.QueryEscape(p.ClientID), url.QueryEscape(p.ClientSecret))
 	}
-	answer, err := p.client.Do(request)
+	answer, err := p.client.Do(request) //nolint:gosec // checked at discovery
 	if err != nil {
 		return "", err
 	}

@@ -25,7 +25,7 @@ const (
 
 	consentClaim = "openbanking_intent_id"
 	pushPath     = "/oauth/par"
-	tokenPath    = "/oauth/token"
+	tokenPath    = "/oauth/token" //nolint:gosec // a path, not a token
 	approvalPath = "/approve"
 	// mutualTLS starts the only paths at which a certificate counts (RFC 8705 section 5).
 	mutualTLS = "/mtls"
