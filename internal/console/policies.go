@@ -17,7 +17,7 @@ import (
 
 const (
 	historyRows = 10
-	// historyRead is how far back the page looks for the last rejected edit.
+	// historyRead is how many records back the page looks for rejected edits and disagreements.
 	historyRead = 500
 )
 
@@ -80,7 +80,6 @@ func (v *visit) policies() error {
 	page.Evaluated, page.Disagreed, page.Dropped = int64(page.ShadowEvaluated), int64(page.ShadowDisagreed), int64(page.ShadowDropped)
 	var work errgroup.Group
 	work.Go(func() error { return v.readHistory(page) })
-	work.Go(func() error { return v.readShadow(page) })
 	if set, err := v.own.Set(v.ctx, page.Digest); err != nil {
 		page.Unreadable = capital(err.Error()) + "."
 	} else {
@@ -92,13 +91,25 @@ func (v *visit) policies() error {
 	return v.show(http.StatusOK, view{"policies", "Policies", "policies", page})
 }
 
+// readHistory passes over the trail once: for both kinds of record, and then, if the shadow's are many, for the policy's alone.
 func (v *visit) readHistory(page *policiesPage) error {
-	records, _, err := v.list(audit.Filter{Kinds: []audit.Kind{audit.KindPolicy}, NewestFirst: true, Limit: historyRead})
+	f := audit.Filter{Kinds: []audit.Kind{audit.KindPolicy, audit.KindShadow}, NewestFirst: true, Limit: historyRead}
+	records, next, err := v.list(f)
+	if err == nil && next != "" {
+		var older []*audit.Record
+		f.Kinds, f.After = f.Kinds[:1], next
+		older, _, err = v.list(f)
+		records = append(records, older...)
+	}
 	for i, r := range records {
+		if r.Kind == audit.KindShadow {
+			page.noteShadow(r)
+			continue
+		}
 		if r.Action == "reject" && page.Rejected == nil {
 			page.Rejected = r
 		}
-		if i < historyRows {
+		if len(page.History) < historyRows {
 			before := slices.IndexFunc(records[i:], func(older *audit.Record) bool { return precedes(older, r) })
 			page.History = append(page.History, historyEntry{r, before >= 0 && records[i+before].Policy.Digest == r.Policy.Digest})
 		}
@@ -106,32 +117,19 @@ func (v *visit) readHistory(page *policiesPage) error {
 	return err
 }
 
-// readShadow leaves out the disagreements of earlier candidates.
-func (v *visit) readShadow(page *policiesPage) error {
-	if page.ShadowDigest == "" && !page.ShadowStale {
-		return nil
+// noteShadow leaves out the disagreements of earlier candidates.
+func (p *policiesPage) noteShadow(r *audit.Record) {
+	switch {
+	case r.Action == "reject" && p.ShadowStale && p.ShadowRejected == nil:
+		p.ShadowRejected = r
+	case r.Action == "disagree" && r.Policy.Digest == p.ShadowDigest && len(p.Disagreements) < historyRows:
+		p.Disagreements = append(p.Disagreements, r)
 	}
-	_, err := v.trail.Query(v.ctx, audit.Filter{Kinds: []audit.Kind{audit.KindShadow}, NewestFirst: true, Limit: historyRead}, func(r *audit.Record) error {
-		switch {
-		case r.Action == "reject" && page.ShadowStale && page.ShadowRejected == nil:
-			page.ShadowRejected = r
-		case r.Action == "disagree" && r.Policy.Digest == page.ShadowDigest && len(page.Disagreements) < historyRows:
-			page.Disagreements = append(page.Disagreements, r)
-		}
-		if len(page.Disagreements) == historyRows && page.ShadowStale == (page.ShadowRejected != nil) {
-			return errFound
-		}
-		return nil
-	})
-	if errors.Is(err, errFound) {
-		return nil
-	}
-	return err
 }
 
-// precedes reports whether older is an activation on r's node from before r.
+// precedes reports whether older is an activation of r's kind, on its node, from before r.
 func precedes(older, r *audit.Record) bool {
-	return older.Action == "activate" && older.Node == r.Node && older.Index < r.Index
+	return older.Kind == r.Kind && older.Action == "activate" && older.Node == r.Node && older.Index < r.Index
 }
 
 // changeMadeBy compares an activation's set with the one that its node had before.

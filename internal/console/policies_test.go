@@ -69,4 +69,13 @@ func TestPoliciesShowHistoryRejectionsAndTheShadow(t *testing.T) {
 	}
 	require.Contains(t, textOf(w.page(linkTo(page, "See how it differs from the policy in force"))), "blocked_clients none lendwise")
 	require.Contains(t, w.page(""), "A policy edit is not in force")
+
+	disagreements := make([]*audit.Record, historyRead+1)
+	for i := range disagreements {
+		disagreements[i] = &audit.Record{Kind: audit.KindShadow, Action: "disagree", Client: "of-an-earlier-candidate"}
+	}
+	require.NoError(t, w.Recorder.Append(disagreements...))
+	page = w.page("policies")
+	require.Contains(t, page, first.ID, "a busy shadow does not hide the history")
+	require.NotContains(t, page, "of-an-earlier-candidate")
 }
