@@ -126,7 +126,8 @@ func TestOfficerGuideFromAnIdeaToALiveRule(t *testing.T) {
 
 	o.goLive()
 	printed, _ = o.follow("5. Go live")
-	assert.Contains(t, printed, digest[:12])
+	assert.Equal(t, 2, strings.Count(printed, "policy activate"))
+	assert.Contains(t, o.MustRun("audit", "query", "--data-dir", "data", "--kind", "policy", "--format", "json"), digest)
 	refused := o.read("balances")
 	assert.Equal(t, "balances_paused", refused.Reason())
 	assert.Contains(t, string(refused.Body), "Balances are paused.")

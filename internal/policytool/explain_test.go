@@ -79,7 +79,7 @@ func TestEachEffectIsTracedToItsRule(t *testing.T) {
 
 func TestAMadeUpCallIsChecked(t *testing.T) {
 	for change, want := range map[string]string{
-		`{"request": {"resorce": "a"}}`:        `input.request has no field "resorce" (did you mean "resource"?)`,
+		`{"request": {"resorce": "a"}}`:         `input.request has no field "resorce" (did you mean "resource"?)`,
 		`{"consent": {"status": "authorized"}}`: `(did you mean "Authorised"?)`,
 		`{"now_ms": "today"}`:                   "now_ms",
 		`[]`:                                    "input must be a JSON object",
