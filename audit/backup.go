@@ -137,10 +137,14 @@ func (b backup) holdActive(s *snapshot) error {
 	}
 	from, _ := slices.BinarySearch(all, plain[0])
 	s.sealed = all[:from]
-	for i, first := range all[from:] {
-		// Only the oldest plain segment is sure to have its checkpoint log yet.
-		if err := s.hold(b.src.Segment(first, folder.Seals)); err != nil && (i == 0 || !errors.Is(err, fs.ErrNotExist)) {
-			return err
+	for i, logged := from, true; i < len(all); i++ {
+		first := all[i]
+		// A checkpoint log is copied only if the one before it was complete when that was taken.
+		if logged {
+			logged = i+1 < len(all) && b.src.HasSealLog(all[i+1])
+			if err := s.hold(b.src.Segment(first, folder.Seals)); err != nil {
+				return err
+			}
 		}
 		if err := s.hold(b.src.Segment(first, folder.Plain)); err != nil {
 			return err

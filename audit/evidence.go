@@ -63,7 +63,7 @@ func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evid
 	in := newValueReader(r)
 	var header evidenceHeader
 	if err := in.next(&header); err != nil || header.Format != evidenceFormat {
-		return nil, errors.New("this is not an evidence file made by `audit export`")
+		return nil, errors.New("this is not an evidence file made by `audit export`, or its first entry is damaged")
 	}
 	if header.Version != evidenceVersion {
 		return nil, fmt.Errorf("the evidence file has format version %d, and this release reads version %d", header.Version, evidenceVersion)

@@ -163,7 +163,7 @@ func (r *recovery) finish(w *writer, segments []int64, records []*Record) error 
 		if size != r.kept || r.tree.Size != segments[i+1] {
 			return fmt.Errorf("%w: %s does not end where the next segment starts", errDamaged, folder.SegmentName(first, folder.Plain))
 		}
-		if err := r.endSegment(); err != nil {
+		if err := r.seal(); err != nil {
 			return err
 		}
 	}
@@ -181,6 +181,17 @@ func (r *recovery) finish(w *writer, segments []int64, records []*Record) error 
 		j.checkpoint.Store(&r.newest)
 	}
 	return r.reopen(w, segments[len(segments)-1], records)
+}
+
+// seal finishes a segment. The checkpoint file is brought up to date first, as it must never trail the sealed segments.
+func (r *recovery) seal() error {
+	if err := r.checkSignature(); err != nil {
+		return err
+	}
+	if err := r.journal.announce(r.newest.size, r.newest.note); err != nil {
+		return err
+	}
+	return r.endSegment()
 }
 
 // replay returns the size of the segment's file.

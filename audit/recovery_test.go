@@ -59,6 +59,26 @@ func TestACrashWhileSealingIsFinished(t *testing.T) {
 	assert.EqualValues(t, 701, audittest.Intact(t, f.trail(t), audit.VerifyOptions{}).Proven)
 }
 
+func TestSegmentsThatSigningHasNotReachedAreUnsigned(t *testing.T) {
+	f := &fixture{Options: smallSegments(t), traffic: audittest.NewTraffic(1, 5)}
+	f.extend(t, 10)
+	checkpoint, log := read(t, f.path("checkpoint")), read(t, f.path("0000000000000000.checkpoints"))
+	f.extend(t, 500)
+	for _, path := range files(t, f.Dir, "*.zst") {
+		lines, err := block.Unpack(nil, read(t, path))
+		require.NoError(t, err)
+		write(t, strings.TrimSuffix(path, ".zst"), lines)
+	}
+	for _, path := range slices.Concat(files(t, f.Dir, "*.zst"), files(t, f.Dir, "*.checkpoints")) {
+		require.NoError(t, os.Remove(path))
+	}
+	write(t, f.path("checkpoint"), checkpoint)
+	write(t, f.path("0000000000000000.checkpoints"), log)
+	assert.EqualValues(t, 500, audittest.Intact(t, f.trail(t), audit.VerifyOptions{}).Unsigned)
+	f.extend(t, 0)
+	assert.EqualValues(t, 511, audittest.Intact(t, f.trail(t), audit.VerifyOptions{}).Proven)
+}
+
 func TestOtherDamageStopsStartUpAndIsLeftAlone(t *testing.T) {
 	original := newFixture(t)
 	original.SegmentSize = 0

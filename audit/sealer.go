@@ -184,7 +184,7 @@ func (s *sealer) endSegment() error {
 		return err
 	}
 	f := s.journal.folder
-	if _, err := os.Stat(f.Segment(s.tree.Size, folder.Seals)); err != nil {
+	if !f.HasSealLog(s.tree.Size) {
 		if err := f.CreateSealLog(s.tree); err != nil {
 			return err
 		}

@@ -3,7 +3,9 @@ package folder
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 
 	"github.com/consentgate/consentgate/audit/internal/tree"
@@ -33,6 +35,12 @@ func (f Folder) CreateSealLog(start tree.Tree) error {
 		return err
 	}
 	return WriteFile(f.Segment(start.Size, Seals), append(header, '\n'))
+}
+
+// HasSealLog reports whether a segment's log has been started, which means that the one before it is complete.
+func (f Folder) HasSealLog(first int64) bool {
+	_, err := os.Stat(f.Segment(first, Seals))
+	return !errors.Is(err, fs.ErrNotExist)
 }
 
 // SealLog reads a segment's checkpoint log.

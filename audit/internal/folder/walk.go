@@ -20,9 +20,9 @@ func (v *View) Walk(ctx context.Context) iter.Seq2[*part.Stretch, error] {
 			yield(nil, err)
 			return
 		}
-		var index indexReader
-		for i, first := range segments {
-			err := v.walkSegment(first, i == len(segments)-1, &index, func(s *part.Stretch) error {
+		w := walk{View: v, segments: segments}
+		for i := range segments {
+			err := w.segment(i, func(s *part.Stretch) error {
 				if !yield(s, nil) {
 					return errStopped
 				}
@@ -36,9 +36,19 @@ func (v *View) Walk(ctx context.Context) iter.Seq2[*part.Stretch, error] {
 	}
 }
 
-// walkSegment reads the files in the opposite order to that in which the journal
+type walk struct {
+	*View
+	segments []int64
+	index    indexReader
+	// unsealed is set once the walk has passed the point that the journal's signing had reached.
+	// Later seals are left out, since some that come before them were not there to be read.
+	unsealed bool
+}
+
+// segment reads the files in the opposite order to that in which the journal
 // writes them, so a growing segment always holds what its seals and index speak of.
-func (v *View) walkSegment(first int64, last bool, index *indexReader, emit func(*part.Stretch) error) error {
+func (w *walk) segment(at int, emit func(*part.Stretch) error) error {
+	v, first, last := w.View, w.segments[at], at == len(w.segments)-1
 	segment, err := v.folder.open(first)
 	if errors.Is(err, fs.ErrNotExist) && v.prunedSince(first) {
 		return errors.New("the oldest segments went while they were being verified, as in pruning: verify again")
@@ -51,13 +61,16 @@ func (v *View) walkSegment(first int64, last bool, index *indexReader, emit func
 	}
 	defer segment.close()
 	summary, _ := v.folder.Summary(first)
-	entries, _ := index.read(v.folder, first)
-	start, err := v.segmentStart(first, segment.packed)
-	if err != nil {
-		return err
-	}
-	if err := emit(start); err != nil {
-		return err
+	entries, _ := w.index.read(v.folder, first)
+	if !w.unsealed {
+		w.unsealed = !segment.packed && !last && !v.folder.HasSealLog(w.segments[at+1])
+		start, err := v.segmentStart(first, segment.packed)
+		if err == nil {
+			err = emit(start)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	line := 1
 	for run, err := range segment.runs(located{Entry: block.Entry{First: first}}) {
@@ -77,7 +90,7 @@ func (v *View) walkSegment(first int64, last bool, index *indexReader, emit func
 		}
 		line += bytes.Count(run.lines, []byte("\n"))
 	}
-	end := part.Stretch{Place: segment.name(), Line: line, Signed: segment.packed, Complete: !last}
+	end := part.Stretch{Place: segment.name(), Line: line, Signed: segment.packed && !w.unsealed, Complete: !last}
 	if len(entries) > 0 {
 		end.IndexDamage = fmt.Sprintf("it lists records from %d on, which the segment does not hold", entries[0].First)
 	}
