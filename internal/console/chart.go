@@ -82,7 +82,8 @@ func newChart(p *period, edges []time.Time, buckets []audit.Bucket) chart {
 // isRound reports whether a bar starts at a time that suits a label.
 func (p *period) isRound(start time.Time) bool {
 	tick := p.edge(start, p.tickEvery).Sub(start).Round(time.Minute)
-	return (time.Duration(start.Hour())*time.Hour+time.Duration(start.Minute())*time.Minute)%tick == 0
+	hour, minute, second := start.Clock()
+	return time.Duration(3600*hour+60*minute+second)*time.Second%tick == 0
 }
 
 // gridStep is the smallest of 1, 2, 5, 10, 20... that reaches most in five steps.

@@ -23,7 +23,7 @@ func TestBarsFollowTheZonesOwnClockAllYear(t *testing.T) {
 				edges := p.edges(now)
 				require.True(t, slices.IsSortedFunc(edges, time.Time.Compare), "%s %s", p.Key, now)
 				require.True(t, !now.Before(edges[p.bars-1]) && now.Before(edges[p.bars]), "%s %s", p.Key, now)
-				require.Zero(t, edges[p.bars-1].Second())
+				require.Zero(t, edges[p.bars-1].Second()%10)
 				if p.Key == "30d" {
 					require.Equal(t, now.Day(), edges[p.bars-1].Day(), now)
 				}
@@ -35,7 +35,7 @@ func TestBarsFollowTheZonesOwnClockAllYear(t *testing.T) {
 
 func TestOneRefusalShowsBesideMillionsOfCalls(t *testing.T) {
 	t.Parallel()
-	p, buckets := &periods[1], make([]audit.Bucket, 24)
+	p, buckets := &periods[2], make([]audit.Bucket, 24)
 	buckets[3].Tally, buckets[4].Tally = audit.Tally{Total: 2_400_000, Refused: 1}, audit.Tally{Total: 1_250_000, Refused: 250_000}
 	c := newChart(p, p.edges(time.Date(2026, 12, 20, 10, 30, 0, 0, time.UTC)), buckets)
 	require.Equal(t, gridLine{0, "2.5M"}, c.Grid[len(c.Grid)-1])

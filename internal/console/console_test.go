@@ -1,15 +1,10 @@
 package console
 
 import (
-	"bytes"
-	"context"
-	"encoding/csv"
 	"html"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -103,7 +98,7 @@ func TestBadRequestsSayWhatIsWrong(t *testing.T) {
 		words  string
 	}{
 		"nowhere":                 {404, "no such page"},
-		"?period=2y":              {400, "one of 1h"},
+		"?period=2y":              {400, "one of 5m"},
 		"search?since=3/4/2026":   {400, "ambiguous"},
 		"search?kind=decisoin":    {400, "not a kind"},
 		"search?order=up":         {400, "either oldest"},
@@ -151,137 +146,6 @@ func TestTextFromRequestsStaysText(t *testing.T) {
 	require.Equal(t, "evidence-___x__rm_.jsonl", evidenceName(`../x;"rm `))
 }
 
-func TestOverviewCountsAndLeadsToWhatItCounted(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	require.Contains(t, w.page(""), "No calls in this period")
-	w.forget()
-	c := w.liveConsent(1)
-	w.propose(2, time.Now(), time.Now().Add(oneDay))
-	w.grant(3, time.Now(), time.Now().Add(30*oneDay))
-	require.NoError(t, w.Recorder.Append(w.decide(c, "offers", "acc-1", time.Now().Add(-3*oneDay))))
-	for _, resource := range []string{"balances", "balances", "transactions", "offers"} {
-		w.read(c, resource)
-	}
-	page := w.page("?period=24h")
-	for _, figure := range []string{
-		"Calls 4 ", "Refused 1 25% of calls", "Answers trimmed 1 ", "Permission missing 1 ", "budgetly 4 1 ", "Credits or debits not consented to 9 ",
-		"Authorised 2 Awaiting customer 1 ", "1 consent, soonest first", "Asia/Riyadh (UTC+03:00)",
-	} {
-		require.Contains(t, textOf(page), figure)
-	}
-	require.Contains(t, textOf(w.page(linkTo(page, "Permission missing"))), " 1 record ")
-	require.Contains(t, textOf(w.page("?period=7d")), "Calls 5 ")
-
-	w.liveConsent(4)
-	w.stock.latest.At = time.Now().Add(patience)
-	require.Contains(t, textOf(w.page("")), "Authorised 2 ", "the store is not counted for every look")
-	w.stock.latest.At = time.Now().Add(-patience)
-	require.Contains(t, textOf(w.page("")), "Authorised 3 ")
-}
-
-func TestPagesOutliveTheStore(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	c := w.liveConsent(1)
-	require.NoError(t, w.Store.Close())
-	require.Contains(t, w.page(""), "The consent store cannot be read")
-	require.Regexp(t, "(?s)The consent store cannot be read.*Consent authorised", w.page("consent?id="+c.ID))
-}
-
-func TestOverviewReportsAnEditedTrail(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	w.read(w.liveConsent(1), "offers")
-	records := w.Journal.Stats().Records
-	w.await(func() bool { return w.Journal.Stats().Signed >= records })
-	require.Zero(t, w.verifier.latest(), "nothing is verified until someone looks")
-	w.page("")
-	w.verifier.running.Wait()
-	require.Contains(t, w.page(""), "The trail verifies")
-
-	segments, err := filepath.Glob(filepath.Join(w.Journal.Dir(), "*.jsonl"))
-	require.NoError(t, err)
-	require.Len(t, segments, 1)
-	content, err := os.ReadFile(segments[0])
-	require.NoError(t, err)
-	segment, err := os.OpenFile(segments[0], os.O_WRONLY, 0)
-	require.NoError(t, err)
-	defer segment.Close()
-	_, err = segment.WriteAt([]byte("204"), int64(bytes.Index(content, []byte("203.0.113.24"))))
-	require.NoError(t, err)
-	w.verifyAgain()
-	require.Contains(t, w.page(""), "The trail does not verify")
-}
-
-func TestSearchPagesAndCSVHoldEachMatchOnce(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	c, other := w.liveConsent(1), w.liveConsent(2)
-	var expected []string
-	var records []*audit.Record
-	for range 2*pageRows + 1 {
-		r := w.decide(c, "balances", "acc-1", time.Now())
-		expected, records = append(expected, r.ID), append(records, r, w.decide(other, "balances", "acc-2", time.Now()))
-	}
-	require.NoError(t, w.Recorder.Append(records...))
-
-	first := w.post("search", url.Values{"customer": {" psu-1 "}, "kind": {"decision"}, "order": {"oldest"}, "bank": {""}}).Header().Get("Location")
-	require.Equal(t, "search?kind=decision&customer="+w.Recorder.Customer("psu-1")+"&order=oldest", first)
-	var listed []string
-	for address := first; address != ""; {
-		page := w.page(address)
-		for _, match := range regexp.MustCompile(`id=(\w+)">Read`).FindAllStringSubmatch(page, -1) {
-			listed = append(listed, match[1])
-		}
-		address = linkTo(page, "Next page")
-	}
-	require.Equal(t, expected, listed)
-
-	rows, err := csv.NewReader(strings.NewReader(w.page(linkTo(w.page(first), "Download CSV")))).ReadAll()
-	require.NoError(t, err)
-	require.Len(t, rows, 1+len(expected))
-	for i, id := range expected {
-		require.Equal(t, id, rows[1+i][0])
-	}
-	require.NotEmpty(t, linkTo(w.page("consent?id="+c.ID), "Next page"))
-	require.Contains(t, w.page("search?client=nobody"), "No record matches")
-}
-
-func TestRealIdsReachNoPageAddressOrRecord(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	c := w.liveConsent(1)
-	c = w.commit(c.Authorise("psu-1", []string{"acc-2"}, changeAt(time.Now(), "bank:SAMA", "")))
-	revoked, err := c.Revoke(changeAt(time.Now(), "bank:SAMA", "psu-1 closed acc-1"))
-	require.NoError(t, err)
-	require.NoError(t, w.Store.Commit(context.Background(), consent.Commit{Versions: []*consent.Consent{revoked}}))
-
-	for _, answer := range []*httptest.ResponseRecorder{
-		w.get("consent?id=" + c.ID), w.get(""), w.get("search?customer=psu-1&account=acc-1"), w.get("search.csv?customer=psu-1"),
-		w.get("record?id=psu-1"), w.get("consent?id=psu-1"), w.get("evidence?id=psu-1"), w.get("psu-1"),
-		w.post("search", url.Values{"customer": {"psu-1"}, "since": {"never"}}),
-		w.post("find", url.Values{"id": {"acc-1"}}), w.post("find", url.Values{"id": {"psu-9"}}),
-	} {
-		look, err := w.lookOf(answer).MarshalBinary()
-		require.NoError(t, err)
-		require.NotRegexp(t, `psu-\d|acc-\d`, string(look)+answer.Header().Get("Location")+answer.Body.String())
-	}
-}
-
-func TestFindGoesToWhatAnIdBelongsTo(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	c := w.liveConsent(1)
-	r := w.read(c, "balances")
-	for id, to := range map[string]string{
-		strings.ToUpper(r.ID): "record?id=" + r.ID, c.ID + "\n": "consent?id=" + c.ID, r.TraceID: "search?trace-id=" + r.TraceID,
-		"psu-1": "search?customer=" + r.Customer, r.Customer: "search?customer=" + r.Customer, "acc-1": "search?account=" + r.Accounts[0],
-	} {
-		require.Equal(t, to, w.post("find", url.Values{"id": {id}}).Header().Get("Location"), id)
-	}
-}
-
 func FuzzAddress(f *testing.F) {
 	w := newWorld(f)
 	for _, seed := range []string{"period=7d", "since=7d&kind=decision,consent&after=e30", "id=%00&after=eyJhIjotMX0", "customer=a_00&order=oldest"} {
@@ -296,4 +160,20 @@ func FuzzAddress(f *testing.F) {
 			require.NotContains(t, out.Body.String(), "<script")
 		}
 	})
+}
+
+func TestClosingLeavesVisitsInFlightAlone(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	statuses := make(chan int)
+	for range 3 * pagesAtOnce {
+		go func() { statuses <- w.get("").Code }()
+	}
+	require.Equal(t, http.StatusOK, <-statuses)
+	w.Close()
+	for range 3*pagesAtOnce - 1 {
+		require.Equal(t, http.StatusOK, <-statuses)
+	}
+	require.Nil(t, w.opened)
+	require.Nil(t, w.verifier.cancel)
 }

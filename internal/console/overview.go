@@ -66,7 +66,7 @@ func (v *visit) overview() error {
 	return v.show(http.StatusOK, view{"overview", "Overview", "overview", page})
 }
 
-// chosenPeriod defaults to a day, or to an hour while the trail is younger than that.
+// chosenPeriod defaults to a day, or to the shortest period that holds all of a younger trail.
 func (v *visit) chosenPeriod() (*period, error) {
 	key := v.form.Get("period")
 	if key == "" {
@@ -74,13 +74,13 @@ func (v *visit) chosenPeriod() (*period, error) {
 		if err != nil {
 			return nil, err
 		}
-		if key = "24h"; len(first) == 0 || first[0].Start.After(periods[0].edges(v.now)[0]) {
-			key = "1h"
-		}
+		key = periods[slices.IndexFunc(periods, func(p period) bool {
+			return p.Key == "24h" || len(first) == 0 || first[0].Start.After(p.edges(v.now)[0])
+		})].Key
 	}
 	at := slices.IndexFunc(periods, func(p period) bool { return p.Key == key })
 	if at < 0 {
-		return nil, badRequest("The overview's period is one of 1h, 24h, 7d, 30d and 12m. The search page takes any other.")
+		return nil, badRequest("The overview's period is one of 5m, 1h, 24h, 7d, 30d and 12m. The search page takes any other.")
 	}
 	return &periods[at], nil
 }

@@ -16,6 +16,7 @@ type period struct {
 }
 
 var periods = []period{
+	{"5m", "5 minutes", "ten seconds", 30, every(10 * time.Second), "15:04:05", "15:04", 6},
 	{"1h", "1 hour", "minute", 60, every(time.Minute), "15:04", "15:04", 10},
 	{"24h", "24 hours", "hour", 24, every(time.Hour), "2 Jan, 15:04", "15:04", 3},
 	{"7d", "7 days", "six hours", 28, func(now time.Time, n int) time.Time {
