@@ -9,7 +9,9 @@ cd "$(dirname "$0")/.."
 
 if [ -z "${CONSENTGATE_TEST_JAEGER:-}" ]; then
 	echo "Building Jaeger..." >&2
-	CONSENTGATE_TEST_JAEGER=$(go -C tools/jaeger tool -n jaeger)
-	export CONSENTGATE_TEST_JAEGER
+	built=$(mktemp -d)
+	trap 'rm -rf "$built"' EXIT
+	export CONSENTGATE_TEST_JAEGER="$built/jaeger"
+	go -C tools/jaeger build -ldflags=-w -o "$CONSENTGATE_TEST_JAEGER" github.com/jaegertracing/jaeger/cmd/jaeger
 fi
-exec go test ./internal/e2e -run '^TestJaeger$' -count 1 -v
+go test ./internal/e2e -run '^TestJaeger$' -count 1 -v
