@@ -265,6 +265,6 @@ func TestReauthorisationRestartsTheRefreshCap(t *testing.T) {
 	assert.Equal(t, `["acc-card"]`, b.readable(id))
 
 	b.open(b.answer(b.newLink(id), provider.Answer{Customer: sandbox.Customer}))
-	assert.NotContains(t, b.readable(id), "acc-", "with no accounts, nothing is readable")
+	assert.Equal(t, "account_not_covered", b.readable(id), "with no accounts, nothing is readable")
 	assert.Equal(t, "account_not_covered", b.app.Get(testkit.V31+"/accounts/"+sandbox.CardAccount, id).Reason())
 }
