@@ -112,7 +112,7 @@ func (s *search) blocks(ctx context.Context, sieve *sieve, progress func(), each
 		if err == nil && len(sieve.picked) > 0 {
 			err = each(found)
 		}
-		if err != nil {
+		if err != nil && !errors.Is(err, part.ErrPruned) {
 			return err
 		}
 		if s.passed = found.End() - s.selector.From; s.selector.Backward {

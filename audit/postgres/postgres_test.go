@@ -150,11 +150,17 @@ func TestShippingWaitsOutALostLinkAndFollowsPruning(t *testing.T) {
 	trail := open(t, url)
 	assert.EqualValues(t, 700, audittest.Intact(t, trail, audit.VerifyOptions{}).Proven)
 
+	// The pruning happens in the middle of a search, which must pass over what has gone.
 	require.NoError(t, journal.Close())
 	o.Retention = time.Second
-	journal = audittest.Open(t, o)
-	ship(t, url, journal)
-	require.Eventually(t, func() bool { return len(audittest.All(t, trail, audit.Filter{Action: "read", Limit: 1})) == 0 }, patience, tick)
+	_, err := trail.Query(t.Context(), audit.Filter{}, func(r *audit.Record) error {
+		if r.Index == 0 {
+			ship(t, url, audittest.Open(t, o))
+			require.Eventually(t, func() bool { return len(audittest.All(t, trail, audit.Filter{Action: "read", Limit: 1})) == 0 }, patience, tick)
+		}
+		return nil
+	})
+	require.NoError(t, err)
 	assert.GreaterOrEqual(t, audittest.Intact(t, trail, audit.VerifyOptions{}).Pruned, int64(700))
 }
 

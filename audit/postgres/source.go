@@ -137,7 +137,11 @@ func (p *shippedPart) entries(ctx context.Context, s *part.Selector, limit int) 
 // lines leaves out what the block has gained since its entry was read.
 func (p *shippedPart) lines(ctx context.Context, e *block.Entry, buffer []byte) ([]byte, error) {
 	var frame []byte
-	if err := p.pool.QueryRow(ctx, `SELECT lines FROM audit_blocks WHERE part = $1 AND first = $2`, p.id, e.First).Scan(&frame); err != nil {
+	err := p.pool.QueryRow(ctx, `SELECT lines FROM audit_blocks WHERE part = $1 AND first = $2`, p.id, e.First).Scan(&frame)
+	if errors.Is(err, pgx.ErrNoRows) {
+		err = part.ErrPruned
+	}
+	if err != nil {
 		return nil, fmt.Errorf("reading the records from %d on: %w", e.First, err)
 	}
 	lines, err := block.Unpack(buffer[:0], frame)

@@ -16,6 +16,9 @@ import (
 // ErrNotFound reports a record or policy set that the trail does not hold.
 var ErrNotFound = errors.New("not in the trail")
 
+// ErrPruned reports a block that went after its entry was read.
+var ErrPruned = errors.New("the records have just been pruned")
+
 // Source holds parts and policy sets.
 type Source interface {
 	// Parts returns each part as it is now, ordered by origin.
