@@ -33,14 +33,14 @@ linters:
     depguard:
       rules:
         caddy-stays-at-the-edge:
-          files: ["!**/caddymodule/**", "!**/cmd/**", "!**/internal/e2e/**", "!**/consentgate.go"]
+          files: ["!${base-path}/caddymodule/**", "!${base-path}/cmd/**", "!${base-path}/internal/e2e/**", "!${base-path}/consentgate.go"]
           deny:
             - pkg: github.com/caddyserver/caddy
               desc: only caddymodule and cmd import Caddy
             - pkg: github.com/consentgate/consentgate/caddymodule
               desc: imports point from caddymodule inwards
         core-imports-nothing-above-it:
-          files: ["**/consent/**", "**/policies/**", "**/audit/**", "!$test"]
+          files: ["${base-path}/consent/**", "${base-path}/policies/**", "${base-path}/audit/**", "!$test"]
           list-mode: lax
           allow:
             - github.com/consentgate/consentgate/internal/plain
@@ -48,7 +48,7 @@ linters:
             - pkg: github.com/consentgate/consentgate/internal
               desc: consent, policies and audit use only the leaf packages in internal/plain
         leaves-stand-alone:
-          files: ["**/internal/plain/**"]
+          files: ["${base-path}/internal/plain/**"]
           list-mode: lax
           allow:
             - github.com/consentgate/consentgate/internal/plain
@@ -56,7 +56,7 @@ linters:
             - pkg: github.com/consentgate/consentgate
               desc: internal/plain knows nothing of the product
         sandbox-stays-out-of-production:
-          files: ["!**/cmd/**", "!**/internal/sandbox/**", "!**/internal/demo/**", "!**/internal/bench/**", "!$test"]
+          files: ["!${base-path}/cmd/**", "!${base-path}/internal/sandbox/**", "!${base-path}/internal/demo/**", "!${base-path}/internal/bench/**", "!$test"]
           deny:
             - pkg: github.com/consentgate/consentgate/internal/sandbox
               desc: the sandbox bank is never linked into an xcaddy build

@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"context"
+	"io"
+	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -19,6 +21,8 @@ const (
 	// largeAnswers is how many answers of the greatest size fit at once.
 	largeAnswers = 2
 	longestWait  = 30 * time.Second
+	// longestWrite keeps a client that reads slowly from holding its share for ever.
+	longestWrite = 2 * time.Minute
 )
 
 // Buffers bounds the memory that answers take. It is safe for concurrent use.
@@ -91,5 +95,18 @@ func (b *buffer) release() {
 	if cap(b.bytes) <= 2*smallAnswer {
 		*b.slot = b.bytes
 		b.from.small.Put(b.slot)
+	}
+}
+
+// writeInTime breaks the connection of a client that takes too long over a large answer.
+func writeInTime(w io.Writer, body []byte) {
+	start := time.Now()
+	for part := range slices.Chunk(body, smallAnswer) {
+		if time.Since(start) > longestWrite {
+			panic(http.ErrAbortHandler)
+		}
+		if _, err := w.Write(part); err != nil {
+			return
+		}
 	}
 }

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"net/http"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -28,5 +29,21 @@ func TestLargeAnswersWaitForRoom(t *testing.T) {
 			held.release()
 		}
 		require.True(t, buffers.medium.TryAcquire(mediumBudget) && buffers.large.TryAcquire(largeAnswers*limit), "all is given back")
+	})
+}
+
+type slowReader struct{ got int }
+
+func (s *slowReader) Write(p []byte) (int, error) {
+	time.Sleep(50 * time.Second)
+	s.got += len(p)
+	return len(p), nil
+}
+
+func TestASlowReaderIsCutOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		client := new(slowReader)
+		require.PanicsWithValue(t, http.ErrAbortHandler, func() { writeInTime(client, make([]byte, 10*smallAnswer)) })
+		require.Equal(t, 3*smallAnswer, client.got)
 	})
 }

@@ -217,7 +217,7 @@ func (c *call) send(status int, recordID string, body []byte) {
 		header["Content-Length"] = []string{strconv.Itoa(len(body))}
 	}
 	c.sendHeader(status, recordID)
-	_, _ = c.w.Write(body) //nolint:gosec // JSON, sent with nosniff; a caller that has left is no fault of ours
+	writeInTime(c.w, body)
 }
 
 func (c *call) sendHeader(status int, recordID string) {
