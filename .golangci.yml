@@ -56,7 +56,7 @@ linters:
             - pkg: github.com/consentgate/consentgate
               desc: internal/plain knows nothing of the product
         sandbox-stays-out-of-production:
-          files: ["!${base-path}/cmd/**", "!${base-path}/internal/sandbox/**", "!${base-path}/internal/demo/**", "!${base-path}/internal/bench/**", "!$test"]
+          files: ["!${base-path}/cmd/**", "!${base-path}/internal/sandbox/**", "!${base-path}/internal/demo/**", "!${base-path}/internal/bench/**", "!${base-path}/internal/testkit/**", "!$test"]
           deny:
             - pkg: github.com/consentgate/consentgate/internal/sandbox
               desc: the sandbox bank is never linked into an xcaddy build

@@ -99,6 +99,10 @@ func (j *Journal) join(records []*Record, encoded []byte, ends []int) *batch {
 		j.next++
 	}
 	b.records += len(records)
+	if j.wanted > 0 && b.records >= j.wanted {
+		j.wanted = 0
+		j.full <- struct{}{}
+	}
 	return b
 }
 

@@ -49,6 +49,7 @@ type Journal struct {
 	startKey string
 	log      *slog.Logger
 	onSync   func(int, time.Duration)
+	callers  func() int
 	// syncData is replaced by tests of a failing disk.
 	syncData func(*os.File) error
 
@@ -64,6 +65,9 @@ type Journal struct {
 	// refusal is set, under mu, while the journal takes no records.
 	refusal atomic.Pointer[error]
 	wake    chan struct{}
+	// full hears when the open batch has reached wanted records.
+	full   chan struct{}
+	wanted int
 
 	first, durable atomic.Int64
 	checkpoint     atomic.Pointer[signedCheckpoint]
@@ -98,7 +102,8 @@ func open(o Options, syncData func(*os.File) error) (*Journal, error) {
 	}
 	j := &Journal{
 		folder: folder.Folder(o.Dir), keyDir: o.KeyDir, node: span.Bound(o.Node, span.MaxText),
-		log: cmp.Or(o.Logger, slog.Default()), onSync: o.OnSync, syncData: syncData, wake: make(chan struct{}, 1),
+		log: cmp.Or(o.Logger, slog.Default()), onSync: o.OnSync, callers: o.Callers, syncData: syncData,
+		wake: make(chan struct{}, 1), full: make(chan struct{}, 1),
 	}
 	j.settings.Store(&o.Settings)
 	if err := j.identify(o.Settings); err != nil {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
@@ -14,8 +13,9 @@ const (
 	resumeInterval = time.Second
 	// resumeRoom must be free before the journal resumes, so that a nearly full disk does not make it flap.
 	resumeRoom = 1 << 20
-	// maxGather bounds the wait for more records to share a sync.
-	maxGather = 2 * time.Millisecond
+	// A sync waits at most gatherEach for each record that it hopes for, so 5 ms in all.
+	fewestGathered, mostGathered = 8, 32
+	gatherEach                   = 156 * time.Microsecond
 )
 
 // writer appends to the active segment, from one recovery until the next failure.
@@ -84,17 +84,33 @@ func (j *Journal) refuse(cause error) error {
 	return err
 }
 
-// gather lets requests that are ready to run join the batch. A sync costs as much
-// processor time as several requests, and on an idle machine this returns at once.
+// gather waits for more records to share a sync, which costs as much processor time as
+// several requests. It waits only while many callers are at work, and only for half
+// of them, so that the other half keep the processors busy during the sync.
 func (j *Journal) gather() {
-	for start, seen := time.Now(), int64(-1); time.Since(start) < maxGather; runtime.Gosched() {
-		j.mu.Lock()
-		next := j.next
+	if j.callers == nil {
+		return
+	}
+	wanted := min(j.callers()/2, mostGathered)
+	j.mu.Lock()
+	if wanted < fewestGathered || j.open == nil || j.open.records >= wanted {
 		j.mu.Unlock()
-		if next == seen {
-			return
+		return
+	}
+	j.wanted = wanted
+	j.mu.Unlock()
+
+	timer := time.NewTimer(time.Duration(wanted) * gatherEach)
+	defer timer.Stop()
+	select {
+	case <-j.full:
+	case <-timer.C:
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		if j.wanted == 0 {
+			<-j.full
 		}
-		seen = next
+		j.wanted = 0
 	}
 }
 

@@ -53,11 +53,11 @@ func arguments(d *caddyfile.Dispenser, targets ...*string) error {
 	if len(given) != len(targets) {
 		return d.Errf("%s takes %d value(s), but has %d", name, len(targets), len(given))
 	}
-	for i, value := range given {
-		if value == "" {
-			return d.Errf("%s is empty", name)
-		}
-		*targets[i] = value
+	if slices.Contains(given, "") {
+		return d.Errf("%s is empty", name)
+	}
+	for i, target := range targets {
+		*target = given[i]
 	}
 	return nil
 }

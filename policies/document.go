@@ -4,9 +4,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/tidwall/gjson"
 )
 
 // The statuses of the stand-ins that the policy sees in place of a nil Consent.
@@ -23,12 +25,15 @@ var (
 // Consent is ConsentFacts made ready for evaluation and for the trail. It is
 // immutable, so one value serves every request on that version of a consent.
 type Consent struct {
-	term *ast.Term
 	// The JSON form is head followed by the permissions, which many consents share.
 	head        []byte
 	permissions *permissionList
 	api, bank   string
 	openEnded   bool
+	// brief holds the consent's part of briefFields, which is all that most reads need.
+	// The whole is made on first use, since thousands of them keep the collector busy.
+	brief *ast.Term
+	whole atomic.Pointer[ast.Term]
 }
 
 // NewConsent converts facts once.
@@ -36,18 +41,6 @@ func NewConsent(facts ConsentFacts) *Consent {
 	if facts.Status != "AwaitingAuthorisation" {
 		facts.AuthoriseByMS = 0
 	}
-	permissions := sharedPermissions(facts.Permissions)
-	terms := make(termBlock, 0, 13+len(facts.Accounts))
-	items := append(make([][2]*ast.Term, 0, 15),
-		ast.Item(keyID, terms.text(facts.ID)),
-		ast.Item(keyVersion, terms.number(int64(facts.Version))),
-		ast.Item(keyBank, terms.text(facts.Bank)),
-		ast.Item(keyAPI, terms.text(facts.API)),
-		ast.Item(keyStatus, terms.text(facts.Status)),
-		ast.Item(keyCustomer, terms.text(facts.Customer)),
-		ast.Item(keyAccounts, terms.texts(facts.Accounts)),
-		ast.Item(keyPermissions, permissions.term),
-	)
 	times := [...]moment{
 		{keyCreated, &facts.CreatedMS},
 		{keyAuthoriseBy, unlessZero(&facts.AuthoriseByMS)},
@@ -57,23 +50,40 @@ func NewConsent(facts ConsentFacts) *Consent {
 		{keyFrom, facts.FromMS},
 		{keyTo, facts.ToMS},
 	}
+	terms := make(termBlock, 0, 5+len(facts.Accounts))
+	items := append(make([][2]*ast.Term, 0, 5), ast.Item(keyStatus, terms.text(facts.Status)), ast.Item(keyAccounts, terms.texts(facts.Accounts)))
+	items = terms.moments(items, []moment{{keyExpires, unlessZero(&facts.ExpiresMS)}, {keyFrom, facts.FromMS}, {keyTo, facts.ToMS}})
 	var buffer [512]byte
 	return &Consent{
-		term:        ast.ObjectTerm(terms.moments(items, times[:])...),
 		head:        slices.Clone(appendConsentHead(buffer[:0], &facts, times[:])),
-		permissions: permissions,
+		permissions: sharedPermissions(facts.Permissions),
 		api:         facts.API,
 		bank:        facts.Bank,
 		openEnded:   facts.ExpiresMS == 0,
+		brief:       terms.add(ast.NewObject(items...)),
 	}
 }
 
 func standIn(status string) *Consent {
-	return &Consent{
-		term:        ast.ObjectTerm(ast.Item(keyStatus, ast.StringTerm(status))),
-		head:        []byte(`{"status":"` + status + `"`),
-		permissions: &permissionList{},
+	return &Consent{head: []byte(`{"status":"` + status + `"`), permissions: &permissionList{}}
+}
+
+// term is the whole consent. It is read from the JSON form, so the two cannot differ.
+func (c *Consent) term() *ast.Term {
+	if whole := c.whole.Load(); whole != nil {
+		return whole
 	}
+	terms, items := make(termBlock, 0, 32), make([][2]*ast.Term, 0, 15)
+	gjson.Parse(string(c.head) + "}").ForEach(func(key, value gjson.Result) bool {
+		items = append(items, ast.Item(terms.text(key.Str), terms.parsed(value)))
+		return true
+	})
+	if c.permissions.term != nil {
+		items = append(items, ast.Item(keyPermissions, c.permissions.term))
+	}
+	whole := terms.add(ast.NewObject(items...))
+	c.whole.Store(whole)
+	return whole
 }
 
 // subject is what the document holds under "consent", or nil.
@@ -115,7 +125,7 @@ func (in *Input) document() *ast.Term {
 		))),
 	)
 	if consent := in.subject(); consent != nil {
-		items = append(items, ast.Item(keyConsent, consent.term))
+		items = append(items, ast.Item(keyConsent, consent.term()))
 	}
 	if p := in.Proposal; p != nil {
 		proposal := [][2]*ast.Term{ast.Item(keyPermissions, terms.texts(p.Permissions))}
@@ -124,14 +134,17 @@ func (in *Input) document() *ast.Term {
 	return terms.add(ast.NewObject(items...))
 }
 
-var briefFields = refs("input.now_ms", "input.consent", "input.request.account")
+var briefFields = refs(
+	"input.now_ms", "input.request.account",
+	"input.consent.status", "input.consent.accounts", "input.consent.expires_ms", "input.consent.from_ms", "input.consent.to_ms",
+)
 
 // briefDocument is the part of a read's document that briefFields names.
 func (in *Input) briefDocument() *ast.Term {
 	terms := make(termBlock, 0, 4)
 	return terms.add(ast.NewObject(
 		ast.Item(keyNow, terms.number(in.NowMS)),
-		ast.Item(keyConsent, in.Consent.term),
+		ast.Item(keyConsent, in.Consent.brief),
 		ast.Item(keyRequest, terms.add(ast.NewObject(ast.Item(keyAccount, terms.text(in.Request.Account))))),
 	))
 }
@@ -173,6 +186,21 @@ func (b *termBlock) texts(list []string) *ast.Term {
 	elements := make([]*ast.Term, len(list))
 	for i, s := range list {
 		elements[i] = b.text(s)
+	}
+	return b.add(ast.NewArray(elements...))
+}
+
+// parsed takes a string, a number or an array of them.
+func (b *termBlock) parsed(value gjson.Result) *ast.Term {
+	switch value.Type {
+	case gjson.String:
+		return b.text(value.Str)
+	case gjson.Number:
+		return b.add(ast.Number(value.Raw))
+	}
+	var elements []*ast.Term
+	for _, element := range value.Array() {
+		elements = append(elements, b.parsed(element))
 	}
 	return b.add(ast.NewArray(elements...))
 }
@@ -241,13 +269,11 @@ var (
 	keyClient          = ast.StringTerm("client")
 	keyConsent         = ast.StringTerm("consent")
 	keyCreated         = ast.StringTerm("created_ms")
-	keyCustomer        = ast.StringTerm("customer")
 	keyCustomerPresent = ast.StringTerm("customer_present")
 	keyExpires         = ast.StringTerm("expires_ms")
 	keyFirstExpires    = ast.StringTerm("first_expires_ms")
 	keyFrom            = ast.StringTerm("from_ms")
 	keyFurtherPage     = ast.StringTerm("further_page")
-	keyID              = ast.StringTerm("id")
 	keyIssuer          = ast.StringTerm("issuer")
 	keyKind            = ast.StringTerm("kind")
 	keyNow             = ast.StringTerm("now_ms")

@@ -151,7 +151,11 @@ func soak(l *lab) error {
 	if err != nil {
 		return err
 	}
-	l.tokenHeaders()
+	for _, tokens := range []bool{false, true} {
+		if err := gateway.warm(l.ctx, workload{tokens, l.small}, l.consents); err != nil {
+			return err
+		}
+	}
 	profile := make(chan error, 1)
 	go func() {
 		if l.profile == "" {

@@ -173,7 +173,8 @@ func TestFiftyKillsUnderLoadLoseNothing(t *testing.T) {
 		var callers sync.WaitGroup
 		for i := range 8 {
 			callers.Go(func() {
-				for i < 6 && load.read(id) || i >= 6 && load.change() {
+				for answered := true; answered; {
+					answered = i < 6 && load.read(id) || i >= 6 && load.change()
 				}
 			})
 		}

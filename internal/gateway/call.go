@@ -43,13 +43,15 @@ type call struct {
 	trustedProxy  bool
 	interactionID string
 	caller        caller
+	// replayable holds the policy's inputs and results until the call's records are written.
+	replayable buffer
 }
 
 func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, path string) *call {
 	dropHopByHop(r.Header)
 	c := &call{
 		Gateway: g, w: w, r: r, host: host, format: formatOf(path),
-		kind: audit.KindDecision, action: "request", origin: recording.OriginOf(r, "", ""),
+		kind: audit.KindDecision, action: "request", origin: recording.OriginOf(r, "", ""), replayable: g.Buffers.get(),
 	}
 	c.origin.Request.Source, c.trustedProxy = host.Peer()
 

@@ -65,10 +65,12 @@ func (c *call) decide(d *decision, now time.Time) {
 	if d.verdict.Err != nil {
 		c.logOutage("the policy gave no answer", d.verdict.Err)
 	}
-	encoded := d.input.AppendJSON(make([]byte, 0, 1024))
+	start := len(c.replayable.bytes)
+	encoded := d.input.AppendJSON(c.replayable.bytes)
 	split := len(encoded)
 	encoded = d.verdict.AppendJSON(encoded)
-	d.record.Policy = audit.Policy{Digest: d.verdict.Digest, Input: encoded[:split:split], Result: encoded[split:]}
+	c.replayable.bytes = encoded
+	d.record.Policy = audit.Policy{Digest: d.verdict.Digest, Input: encoded[start:split:split], Result: slices.Clip(encoded[split:])}
 	d.record.Outcome = audit.Allow
 	if d.consent != nil {
 		status, _ := d.consent.StatusAt(now)

@@ -89,6 +89,7 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, host Host) error
 	}
 
 	c := g.begin(w, r, host, path)
+	defer c.replayable.release()
 	switch {
 	case r.Method != http.MethodGet && reqbody.IsEarlyData(r):
 		c.refuse(reqbody.TooEarly())

@@ -51,7 +51,6 @@ func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, st
 	request.URL = new(*rd.r.URL)
 	request.URL.RawPath, request.URL.RawQuery, request.URL.ForceQuery = escapedPath, query, false
 	request.URL.Path, _ = url.PathUnescape(escapedPath) // the route table has checked it
-	request.RequestURI = request.URL.RequestURI()
 
 	request.Trailer, request.TransferEncoding, request.Body, request.ContentLength = nil, nil, http.NoBody, 0
 	if rd.body != nil {

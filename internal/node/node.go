@@ -148,6 +148,7 @@ func (n *Node) open(config Config) error {
 	config.Trail.PseudonymFingerprint = pseudonyms.Fingerprint()
 	n.Journal, err = audit.Open(audit.Options{
 		Dir: TrailDir(config.Dir), KeyDir: keyDir, Node: n.Name, Settings: config.Trail, Logger: config.Logger, OnSync: config.OnSync,
+		Callers: func() int { return int(n.users.Load()) },
 	})
 	if err != nil {
 		return fmt.Errorf("opening the audit trail: %w", err)

@@ -126,7 +126,7 @@ func (c *Client) Do(request *http.Request) (*Answer, error) {
 	if client == nil {
 		client = http.DefaultClient
 	}
-	response, err := client.Do(request) //nolint:gosec // the user names the gateway
+	response, err := client.Do(request)
 	if err != nil {
 		return nil, err
 	}

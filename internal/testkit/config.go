@@ -121,7 +121,7 @@ consentgate_bank_api
 }
 
 %s
-`, g.Admin, cmp.Or(g.Options.Log, "log {\nformat consentgate\n}"), g.Global, g.DataDir, cmp.Or(g.PublicURL, g.URL), app,
+`, g.Admin, cmp.Or(g.Log, "log {\nformat consentgate\n}"), g.Global, g.DataDir, cmp.Or(g.PublicURL, g.URL), app,
 		client(Acme, g.Client, Alice, Amir), client(Rival, "", Rita), Bank, BankKey(Bank), bank, OtherBank, BankKey(OtherBank),
 		g.URL, cmp.Or(g.Site, "consentgate\nreverse_proxy "+g.Upstream.URL), g.BankURL, g.Sites)
 	if g.Edit != nil {

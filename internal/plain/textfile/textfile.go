@@ -19,7 +19,7 @@ var ErrTooLarge = errors.New("the file is too large")
 
 // Read returns the file as Decode does. A file of more than limit bytes is refused unread.
 func Read(path string, limit int64) ([]byte, error) {
-	file, err := os.Open(path) //nolint:gosec // the operator names the file
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
