@@ -86,13 +86,15 @@ func (rd *reading) vouch(header http.Header) string {
 	recordID := first.record.ID
 	// The upstream's span is a child of the record, whose id ends in its span id.
 	traceparent := "00-" + rd.origin.TraceID + "-" + recordID[len(recordID)-16:] + "-01"
-	values := []string{id, rd.caller.Client, customer, accounts, traceparent, rd.interactionID, "identity", "application/json"}
+	values := []string{id, rd.caller.Client, customer, accounts, traceparent, rd.interactionID, "identity"}
 	for i, name := range [...]string{
-		"X-Consent-Id", "X-Consent-Client", "X-Consent-Psu", "X-Consent-Accounts", "Traceparent", headerInteractionID, "Accept-Encoding", "Accept",
+		"X-Consent-Id", "X-Consent-Client", "X-Consent-Psu", "X-Consent-Accounts", "Traceparent", headerInteractionID, "Accept-Encoding",
 	} {
-		if name != "Accept" || rd.match.Route.Answer != nil {
-			header[name] = values[i : i+1 : i+1]
-		}
+		header[name] = values[i : i+1 : i+1]
+	}
+	// A caller may prefer a form that cannot be trimmed.
+	if header["Accept"] != nil && rd.match.Route.Answer != nil {
+		header["Accept"] = []string{"application/json"}
 	}
 	if rd.origin.ParentSpanID == "" {
 		delete(header, "Tracestate")
