@@ -142,8 +142,7 @@ func (b *bundleSource) fetch(ctx context.Context) ([]byte, error) {
 	}
 	response, err := b.client.Do(request)
 	if err != nil {
-		// Without the outer error, which quotes the whole URL.
-		return nil, fmt.Errorf("fetching the bundle: %w", cmp.Or(errors.Unwrap(err), err))
+		return nil, fmt.Errorf("fetching the bundle: %w", outbound.WithoutURL(err))
 	}
 	defer response.Body.Close()
 	if response.StatusCode == http.StatusNotModified && b.etag != "" {

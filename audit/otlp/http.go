@@ -10,7 +10,6 @@ import (
 	"io"
 	"mime"
 	"net/http"
-	"net/url"
 	"time"
 
 	"github.com/klauspost/compress/gzip"
@@ -18,6 +17,7 @@ import (
 	"google.golang.org/genproto/googleapis/rpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/internal/plain/retryafter"
 )
 
@@ -41,10 +41,7 @@ func (h *httpTransport) export(ctx context.Context, export ptraceotlp.ExportRequ
 	}
 	response, err := h.client.Do(request)
 	if err != nil {
-		if withURL, ok := errors.AsType[*url.Error](err); ok {
-			err = withURL.Err
-		}
-		return result, &failure{error: err, blame: blameMoment}
+		return result, &failure{error: outbound.WithoutURL(err), blame: blameMoment}
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerSize))

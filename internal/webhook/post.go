@@ -3,11 +3,9 @@ package webhook
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -15,6 +13,7 @@ import (
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/internal/plain/retryafter"
 )
 
@@ -49,10 +48,7 @@ func (t *target) post(ctx context.Context, event consent.Event) attempt {
 	}
 	response, err := t.client.Do(request)
 	if err != nil {
-		if withURL, ok := errors.AsType[*url.Error](err); ok {
-			err = withURL.Err
-		}
-		return attempt{err: err}
+		return attempt{err: outbound.WithoutURL(err)}
 	}
 	defer response.Body.Close()
 	// Reading the answer only lets the connection be used again.

@@ -22,11 +22,7 @@ const maxPEMSize = 4 << 20
 func CheckURL(raw string) error {
 	parsed, err := url.Parse(raw)
 	if err != nil {
-		var withURL *url.Error
-		if errors.As(err, &withURL) {
-			err = withURL.Err
-		}
-		return fmt.Errorf("not a URL: %w", err)
+		return fmt.Errorf("not a URL: %w", WithoutURL(err))
 	}
 	host := parsed.Hostname()
 	switch {
@@ -38,6 +34,14 @@ func CheckURL(raw string) error {
 		return fmt.Errorf("plain http is allowed only on loopback: use https for %q", host)
 	}
 	return nil
+}
+
+// WithoutURL returns the cause of an error that quotes a URL, since its path or query may be a secret.
+func WithoutURL(err error) error {
+	if withURL, ok := errors.AsType[*url.Error](err); ok {
+		return withURL.Err
+	}
+	return err
 }
 
 // IsLoopback reports whether host, without a port, is localhost or a loopback address.
