@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
 // Backup copies the trail in srcDir to dstDir, which must be new or empty. It is safe beside
@@ -36,7 +37,7 @@ func Backup(srcDir, dstDir string) error {
 		func() error { return b.copyDir(folder.PoliciesDir) },
 		func() error { return b.copyFile(folder.KeysFile) },
 		func() error { return b.copyFile(folder.ManifestFile) },
-		func() error { return folder.SyncDir(dstDir) },
+		func() error { return durable.SyncDir(dstDir) },
 	} {
 		if err := step(); err != nil {
 			return fmt.Errorf("backing up the trail: %w", err)
@@ -169,7 +170,7 @@ func (b backup) copyDir(name string) error {
 			return err
 		}
 	}
-	return folder.SyncDir(b.dst.Path(name))
+	return durable.SyncDir(b.dst.Path(name))
 }
 
 func (b backup) copyFile(name string) error {

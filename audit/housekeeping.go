@@ -9,6 +9,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
 	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
 // A quiet node seals a segment this often when retention is on, or it could never be pruned.
@@ -130,7 +131,7 @@ func (j *Journal) removeBefore(segments []int64, keep int64) error {
 				return err
 			}
 		}
-		if err := folder.SyncDir(j.Dir()); err != nil {
+		if err := durable.SyncDir(j.Dir()); err != nil {
 			return err
 		}
 	}

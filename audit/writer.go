@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
 const (
@@ -167,7 +168,7 @@ func (j *Journal) openSegment(first int64) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := folder.SyncDir(j.Dir()); err != nil {
+	if err := durable.SyncDir(j.Dir()); err != nil {
 		file.Close()
 		return nil, err
 	}

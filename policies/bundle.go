@@ -19,9 +19,9 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
-	"github.com/google/renameio/v2/maybe"
 	"github.com/open-policy-agent/opa/v1/bundle"
 
+	"github.com/consentgate/consentgate/internal/plain/durable"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
@@ -208,7 +208,7 @@ func (b *bundleSource) keep() error {
 	if err := os.MkdirAll(filepath.Dir(b.keptAt), 0o700); err != nil {
 		return err
 	}
-	return maybe.WriteFile(b.keptAt, b.raw, 0o600)
+	return durable.WriteFile(b.keptAt, b.raw, 0o600)
 }
 
 // kept verifies the copy again, so that writing to the state folder gives no way round the signature.

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+
+	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
 // movedSuffix marks a file whose contents now live in PostgreSQL.
@@ -65,7 +68,10 @@ func Retire(path string) (string, error) {
 	if _, err := os.Stat(path + "-wal"); err == nil {
 		return "", fmt.Errorf("%s is still open in another program", path)
 	}
-	return path + movedSuffix, os.Rename(path, path+movedSuffix)
+	if err := os.Rename(path, path+movedSuffix); err != nil {
+		return "", err
+	}
+	return path + movedSuffix, durable.SyncDir(filepath.Dir(path))
 }
 
 func refuseRetired(path string) error {

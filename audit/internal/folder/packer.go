@@ -9,6 +9,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit/internal/block"
 	"github.com/consentgate/consentgate/audit/internal/span"
+	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
 // Packer indexes and compresses a segment block by block while it is being
@@ -101,7 +102,7 @@ func (p *Packer) Seal() error {
 	if err := os.Rename(p.packed.Name(), p.folder.Segment(p.first, Packed)); err != nil {
 		return err
 	}
-	if err := SyncDir(string(p.folder)); err != nil {
+	if err := durable.SyncDir(string(p.folder)); err != nil {
 		return err
 	}
 	// Windows refuses while a reader has the file open. The journal's housekeeping tries again.

@@ -1,0 +1,31 @@
+// Package durable changes files so that the change outlasts a power cut.
+package durable
+
+import (
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/google/renameio/v2/maybe"
+)
+
+// WriteFile replaces a file whole.
+func WriteFile(path string, content []byte, mode os.FileMode) error {
+	if err := maybe.WriteFile(path, content, mode); err != nil {
+		return err
+	}
+	return SyncDir(filepath.Dir(path))
+}
+
+// SyncDir makes the names in a folder durable. Windows has no such call.
+func SyncDir(path string) error {
+	if runtime.GOOS == "windows" {
+		return nil
+	}
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return dir.Sync()
+}
