@@ -4,33 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 	"time"
-	"unicode"
 	"unicode/utf8"
-
-	"github.com/dustin/go-humanize"
 
 	"github.com/consentgate/consentgate/audit"
 )
-
-// Printable spells out what could steer a terminal, break a line or turn the direction of text.
-func Printable(text string) string {
-	hidden := func(c rune) bool { return !unicode.IsGraphic(c) }
-	if !strings.ContainsFunc(text, hidden) && utf8.ValidString(text) {
-		return text
-	}
-	var shown strings.Builder
-	for _, c := range text {
-		if hidden(c) {
-			shown.WriteString(strings.Trim(strconv.QuoteRune(c), "'"))
-		} else {
-			shown.WriteRune(c)
-		}
-	}
-	return shown.String()
-}
 
 const (
 	// tableRows is how many rows are measured before any is shown.
@@ -61,14 +40,6 @@ func (w *tableWriter) Write(r *audit.Record) error {
 		return w.Flush()
 	}
 	return nil
-}
-
-// ZoneName names the zone of t for a heading.
-func ZoneName(t time.Time) string {
-	if name := t.Location().String(); name != "Local" && name != "" {
-		return name
-	}
-	return t.Format("MST")
 }
 
 func detail(r *audit.Record) string {
@@ -113,12 +84,4 @@ func (w *tableWriter) Flush() error {
 	w.rows = w.rows[:0]
 	_, err := io.WriteString(w.out, text.String())
 	return err
-}
-
-// Count returns "1 record" or "2,000 records".
-func Count(n int64, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return humanize.Comma(n) + " " + noun
 }
