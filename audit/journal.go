@@ -192,8 +192,6 @@ func (j *Journal) KeepPolicySet(digest string, archive []byte) error {
 type Stats struct {
 	// Records counts all that were ever made durable, of which Pruned are gone and Signed are under a checkpoint.
 	Records, Pruned, Signed int64
-	// SignedAt is when the newest checkpoint was made or loaded.
-	SignedAt time.Time
 	// Failures counts the times that the journal has stopped taking records since it was opened.
 	Failures int64
 	// Lag is how many records each cursor, by name, has yet to commit.
@@ -204,7 +202,7 @@ type Stats struct {
 func (j *Journal) Stats() Stats {
 	checkpoint := j.checkpoint.Load()
 	stats := Stats{
-		Records: j.durable.Load(), Pruned: j.first.Load(), Signed: checkpoint.size, SignedAt: checkpoint.at,
+		Records: j.durable.Load(), Pruned: j.first.Load(), Signed: checkpoint.size,
 		Failures: j.failures.Load(), Lag: map[string]int64{},
 	}
 	for _, position := range j.cursors.all() {

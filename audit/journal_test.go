@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -75,7 +76,7 @@ func TestAppendReturnsOnlyAfterTheSync(t *testing.T) {
 		held, err := journal.Has(r.ID)
 		assert.True(t, held, err)
 	}
-	held, err := journal.Has(audit.NewID(journal.Stats().SignedAt))
+	held, err := journal.Has(audit.NewID(time.Now()))
 	require.NoError(t, err)
 	assert.False(t, held)
 	require.Eventually(t, func() bool { return journal.Stats().Signed == 20 }, patience, tick, "a checkpoint comes unasked")

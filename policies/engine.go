@@ -38,8 +38,6 @@ type Observer interface {
 // Activation is a set about to go into force.
 type Activation struct {
 	Digest string
-	// Previous is the digest that this engine had in force, or empty.
-	Previous string
 	// Source is "shipped", a folder, or a bundle's file or URL.
 	Source string
 	Shadow bool
@@ -60,12 +58,10 @@ type Stats struct {
 	Digest, ShadowDigest string
 	// Stale and ShadowStale are true while the source holds something other than the set in force, or cannot be read.
 	Stale, ShadowStale bool
-	// Activations and Rejections count those of the enforced set.
-	Activations, Rejections uint64
 	// Errors counts refusals with policy_error, and Timeouts those among them that ran too long.
 	Errors, Timeouts uint64
 
-	ShadowRejections, ShadowEvaluated, ShadowDisagreed, ShadowDropped uint64
+	ShadowEvaluated, ShadowDisagreed, ShadowDropped uint64
 }
 
 // Engine decides calls with the set in force, and replaces that set when its source changes.
@@ -173,11 +169,10 @@ func (e *Engine) Decide(ctx context.Context, in *Input) Verdict {
 func (e *Engine) Stats() Stats {
 	stats := Stats{
 		Digest: e.enforced.digest(), Stale: e.enforced.stale.Load(),
-		Activations: e.enforced.activations.Load(), Rejections: e.enforced.rejections.Load(),
 		Errors: e.errors.Load(), Timeouts: e.timeouts.Load(),
 	}
 	if s := e.shadow; s != nil {
-		stats.ShadowDigest, stats.ShadowStale, stats.ShadowRejections = s.digest(), s.stale.Load(), s.rejections.Load()
+		stats.ShadowDigest, stats.ShadowStale = s.digest(), s.stale.Load()
 		stats.ShadowEvaluated, stats.ShadowDisagreed, stats.ShadowDropped = s.evaluated.Load(), s.disagreed.Load(), s.dropped.Load()
 	}
 	return stats

@@ -71,9 +71,8 @@ type slot struct {
 	isShadow bool
 	log      *slog.Logger
 
-	active                  atomic.Pointer[Set]
-	stale                   atomic.Bool
-	activations, rejections atomic.Uint64
+	active atomic.Pointer[Set]
+	stale  atomic.Bool
 
 	// judged is the last reading that was vetted. It gave either waiting, until that is in force, or refused.
 	judged  *reading
@@ -196,19 +195,17 @@ func (s *slot) promote(observer Observer) error {
 }
 
 func (s *slot) activate(observer Observer, set *Set, from string) error {
-	err := observer.Activated(Activation{Digest: set.digest, Previous: s.digest(), Source: from, Shadow: s.isShadow, Archive: set.archive})
+	err := observer.Activated(Activation{Digest: set.digest, Source: from, Shadow: s.isShadow, Archive: set.archive})
 	if err != nil {
 		return fmt.Errorf("recording the policy's activation: %w", err)
 	}
 	s.active.Store(set)
-	s.activations.Add(1)
 	s.log.Info("policy in force", "digest", set.digest, "source", from, "shadow", s.isShadow)
 	return nil
 }
 
 func (s *slot) reject(observer Observer) {
 	s.stale.Store(true)
-	s.rejections.Add(1)
 	s.log.Error("policy rejected", "source", s.source.name(), "shadow", s.isShadow, "in_force", s.digest(), "error", s.refused)
 	observer.Rejected(Rejection{Source: s.source.name(), Shadow: s.isShadow, Err: s.refused})
 }

@@ -12,8 +12,7 @@ import (
 	"github.com/consentgate/consentgate/internal/plain/nearest"
 )
 
-// Kinds are the kinds of record, for a list of choices.
-var Kinds = []string{
+var kinds = []string{
 	string(audit.KindDecision), string(audit.KindConsent), string(audit.KindLogin), string(audit.KindPolicy), string(audit.KindShadow),
 	string(audit.KindAccess), string(audit.KindSummary), string(audit.KindWebhook), string(audit.KindTrail),
 }
@@ -57,8 +56,8 @@ func (s Search) Filter(now time.Time, pseudonyms func() (*audit.Pseudonyms, erro
 		return f, fmt.Errorf("%.60q is not a trace id, which has 32 hexadecimal digits", s.Trace)
 	}
 	for kind := range strings.FieldsSeq(strings.ReplaceAll(word(s.Kind), ",", " ")) {
-		if !slices.Contains(Kinds, kind) {
-			return f, fmt.Errorf("%.40q is not a kind of record%s: the kinds are %s", kind, nearest.Hint(kind, Kinds), strings.Join(Kinds, ", "))
+		if !slices.Contains(kinds, kind) {
+			return f, fmt.Errorf("%.40q is not a kind of record%s: the kinds are %s", kind, nearest.Hint(kind, kinds), strings.Join(kinds, ", "))
 		}
 		f.Kinds = append(f.Kinds, audit.Kind(kind))
 	}

@@ -100,7 +100,7 @@ func (e *entry) checkRequest(here place) error {
 		}
 	}
 	switch {
-	case e.Method == http.MethodGet && (request.ReadsBody() || e.Envelope != ""):
+	case e.Method == http.MethodGet && (request.readsBody() || e.Envelope != ""):
 		return here.fault("a GET has no body to read: add `method: POST`")
 	case e.Answer == nil && request.Items != "":
 		return here.at("items").fault("a file cannot be asked for in a batch")

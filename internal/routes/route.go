@@ -68,8 +68,8 @@ type RequestShape struct {
 	Account Source    `yaml:"account"`
 }
 
-// ReadsBody reports whether Asks needs the request's body.
-func (r *RequestShape) ReadsBody() bool {
+// readsBody reports whether Asks needs the request's body.
+func (r *RequestShape) readsBody() bool {
 	return r.Items != "" || len(r.Consent.Body)+len(r.Bank.Body)+len(r.Account.Body) > 0
 }
 

@@ -12,8 +12,8 @@ import (
 	"time"
 )
 
-// PageSize is how many transactions or statements a page holds.
-const PageSize = 50
+// pageSize is how many transactions or statements a page holds.
+const pageSize = 50
 
 // AIS returns the bank's Account Information Services: the 26 data endpoints of
 // Open Banking v3.1 and v4.0, and the three Singleview data calls. Every account
@@ -152,7 +152,7 @@ func (c *call) filter(fromName, toName string) (within func(time.Time) bool, ok 
 
 // page returns the bounds of the page asked for. It refuses the call, and returns page 0, if there is none.
 func (c *call) page(records int) (from, to, page, pages int) {
-	page, pages = 1, max(1, (records+PageSize-1)/PageSize)
+	page, pages = 1, max(1, (records+pageSize-1)/pageSize)
 	if text := c.r.URL.Query().Get("page"); text != "" {
 		var err error
 		if page, err = strconv.Atoi(text); err != nil || page < 1 || page > pages {
@@ -160,7 +160,7 @@ func (c *call) page(records int) (from, to, page, pages int) {
 			return 0, 0, 0, 0
 		}
 	}
-	return (page - 1) * PageSize, min(page*PageSize, records), page, pages
+	return (page - 1) * pageSize, min(page*pageSize, records), page, pages
 }
 
 // answer links to the bank's own address, which is none that a client should learn.

@@ -19,7 +19,7 @@ func Parse(stored []byte) (Entry, error) {
 		Keys: in.text(), Rows: in.text(),
 	}
 	if in.failed || len(in.rest) > 0 || e.Count <= 0 || e.Size < e.Count || e.Size > MaxUnpacked {
-		return Entry{}, ErrMalformed
+		return Entry{}, errMalformed
 	}
 	return e, nil
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/consentgate/consentgate/audit/internal/span"
 )
 
-// ErrMalformed reports an entry that cannot be read.
-var ErrMalformed = errors.New("the index is damaged")
+// errMalformed reports an entry that cannot be read.
+var errMalformed = errors.New("the index is damaged")
 
 // Rows are stored as a table of groups, each a list of texts, then for each record: the groups
 // of its event, client and bank, the change in time, a mask and the amounts that are not zero.
@@ -108,7 +108,7 @@ func (r *RowReader) Read(e *Entry) ([]Row, error) {
 	for len(in.rest) > 0 {
 		event, client, bank := in.unsigned(), in.unsigned(), in.unsigned()
 		if max(event, client, bank) >= uint64(len(r.groups)) || len(r.groups[event].texts) < 3 {
-			return nil, ErrMalformed
+			return nil, errMalformed
 		}
 		ms += in.signed()
 		row := Row{Event: r.groups[event], Client: r.groups[client], Bank: r.groups[bank], StartMS: ms}
@@ -124,7 +124,7 @@ func (r *RowReader) Read(e *Entry) ([]Row, error) {
 		r.rows = append(r.rows, row)
 	}
 	if in.failed || table.failed || len(r.rows) != e.Count {
-		return nil, ErrMalformed
+		return nil, errMalformed
 	}
 	return r.rows, nil
 }

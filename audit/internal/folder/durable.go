@@ -10,7 +10,7 @@ import (
 // The trail holds personal data, if under pseudonyms, so only its owner and group may read it.
 const (
 	FileMode = 0o640
-	DirMode  = 0o750
+	dirMode  = 0o750
 )
 
 // WriteFile replaces a file whole, and returns once that would outlast a power cut.
@@ -21,7 +21,7 @@ func WriteSecret(path string, content []byte) error { return durable.WriteFile(p
 
 // MakeDir creates a folder durably.
 func MakeDir(path string) error {
-	if err := os.MkdirAll(path, DirMode); err != nil {
+	if err := os.MkdirAll(path, dirMode); err != nil {
 		return err
 	}
 	return durable.SyncDir(filepath.Dir(filepath.Clean(path)))

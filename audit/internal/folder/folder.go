@@ -34,7 +34,7 @@ const (
 const (
 	Plain   = ".jsonl"
 	Packed  = ".jsonl.zst"
-	Packing = ".packing"
+	packing = ".packing"
 	Index   = ".index"
 	Seals   = ".checkpoints"
 )

@@ -29,7 +29,7 @@ type Packer struct {
 func (f Folder) NewPacker(first int64) (*Packer, error) {
 	p := &Packer{folder: f, first: first, summary: emptySummary}
 	var err error
-	if p.packed, err = recreate(f.Segment(first, Packing)); err != nil {
+	if p.packed, err = recreate(f.Segment(first, packing)); err != nil {
 		return nil, err
 	}
 	if p.index, err = recreate(f.Segment(first, Index)); err == nil {

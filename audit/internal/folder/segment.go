@@ -182,7 +182,7 @@ func damaged(name string, index int64, cause error) error {
 
 // frame returns a block as the packer wrote it, or nil. The file may be renamed at any moment.
 func (f Folder) frame(first int64, at *located) []byte {
-	for _, extension := range []string{Packing, Packed} {
+	for _, extension := range []string{packing, Packed} {
 		if file, err := os.Open(f.Segment(first, extension)); err == nil {
 			frame := make([]byte, at.packedSize)
 			_, err := file.ReadAt(frame, at.packedAt)

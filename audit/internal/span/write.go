@@ -9,7 +9,7 @@ import (
 // Limits on what a line holds, in bytes before escaping.
 const (
 	MaxText  = 256
-	MaxItems = 1000
+	maxItems = 1000
 	// MaxLine is more than any line that the other limits allow.
 	MaxLine = 8 << 20
 )
@@ -78,10 +78,10 @@ func (l Line) Number(key string, value int) Line {
 	return append(strconv.AppendInt(append(l.key(key), numberValue...), int64(value), 10), `"`+afterValue...)
 }
 
-// List appends an attribute with the first MaxItems values.
+// List appends an attribute with the first maxItems values.
 func (l Line) List(key string, values []string) Line {
 	l = append(l.key(key), listValue...)
-	for i, value := range values[:min(len(values), MaxItems)] {
+	for i, value := range values[:min(len(values), maxItems)] {
 		if i > 0 {
 			l = append(l, ',')
 		}

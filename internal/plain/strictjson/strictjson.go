@@ -105,15 +105,3 @@ func sameFolded(a, b string) bool {
 	}
 	return other.Len() == 0
 }
-
-// Items returns the elements of an array, or an object as the only item. Anything else has none.
-func Items(list gjson.Result) []gjson.Result {
-	switch {
-	case list.IsArray():
-		return list.Array()
-	case list.IsObject():
-		return []gjson.Result{list}
-	default:
-		return nil
-	}
-}

@@ -79,12 +79,6 @@ func TestFieldRefusesAnotherCase(t *testing.T) {
 	assert.EqualError(t, err, `"consentID" must be spelt ConsentId`)
 }
 
-func TestItems(t *testing.T) {
-	for list, want := range map[string]int{`[{},{}]`: 2, `{"a":1,"b":2}`: 1, `[]`: 0, `"x"`: 0, `null`: 0, ``: 0} {
-		assert.Len(t, strictjson.Items(gjson.Parse(list)), want, list)
-	}
-}
-
 func FuzzScannerAgreesWithEncodingJSON(f *testing.F) {
 	for _, body := range accepted {
 		f.Add([]byte(body))
