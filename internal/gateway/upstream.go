@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/internal/authn"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/internal/refusal"
 )
 
@@ -125,7 +126,7 @@ func (rd *reading) fetch(request *http.Request, bank string, answer *capture) (f
 		return rd.failure(answer, status, "A handler behind the gateway refused the call.")
 	case err != nil:
 		if rd.r.Context().Err() == nil {
-			rd.logOutage("the upstream failed", withoutURL(err))
+			rd.logOutage("the upstream failed", outbound.WithoutURL(err))
 		}
 		return rd.failure(answer, status, "The upstream did not answer.")
 	case answer.status == 0 || answer.status == statusClientLeft || answer.refused != nil:
@@ -143,12 +144,4 @@ func (rd *reading) failure(answer *capture, status int, message string) *refusal
 	default:
 		return refusal.New(status, refusal.UpstreamFailed, "%s", message)
 	}
-}
-
-// withoutURL keeps the path, which can hold an account id, out of the log.
-func withoutURL(err error) error {
-	if withURL, ok := errors.AsType[*url.Error](err); ok {
-		return withURL.Err
-	}
-	return err
 }

@@ -13,9 +13,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/google/renameio/v2/maybe"
-
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
 // loadIdentity settles the node's name and the key that all nodes must share.
@@ -45,7 +44,7 @@ func (n *Node) loadIdentity(ctx context.Context, config Config, keyDir string) (
 			"give every node the same audit pseudonym_key, or the same keys/pseudonym.key", pseudonyms.Fingerprint(), agreed)
 	}
 	if generated {
-		if err := maybe.WriteFile(keyFile, append(bytes.Clone(key), '\n'), 0o600); err != nil {
+		if err := durable.WriteFile(keyFile, append(bytes.Clone(key), '\n'), 0o600); err != nil {
 			return nil, fmt.Errorf("keeping the pseudonym key: %w", err)
 		}
 	}
@@ -63,5 +62,5 @@ func loadName(config Config) (string, error) {
 		return strings.TrimSpace(string(kept)), err
 	}
 	name := "node-" + strings.ToLower(rand.Text()[:8])
-	return name, maybe.WriteFile(file, []byte(name+"\n"), 0o600)
+	return name, durable.WriteFile(file, []byte(name+"\n"), 0o600)
 }

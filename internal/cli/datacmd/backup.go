@@ -7,13 +7,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
 // unfinishedDir holds a backup until it is whole, so that a broken-off one is not taken for a data folder.
@@ -89,7 +89,7 @@ func (j *job) copyData(ctx context.Context, to string) error {
 			return err
 		}
 	}
-	return errors.Join(syncDir(filepath.Join(to, keysDir)), ctx.Err())
+	return errors.Join(durable.SyncDir(filepath.Join(to, keysDir)), ctx.Err())
 }
 
 // copySmallFile follows links, as mounted secrets are, and passes over what is absent or no file.
@@ -119,16 +119,5 @@ func publish(staging, to string) error {
 			return err
 		}
 	}
-	return errors.Join(os.Remove(staging), syncDir(to))
-}
-
-func syncDir(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil // It cannot sync a folder.
-	}
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return errors.Join(os.Remove(staging), durable.SyncDir(to))
 }
