@@ -134,7 +134,8 @@ func (s *searchFlags) filter(cmd *cobra.Command, trail *audit.Trail) (audit.Filt
 
 // loadPseudonyms checks the key against the trail, if there is one.
 func loadPseudonyms(cmd *cobra.Command, trail *audit.Trail, dataDir, keyFile string) (*audit.Pseudonyms, error) {
-	errNoKey := errors.New("customers and accounts are in the trail under pseudonyms: name the key with --pseudonym-key-file")
+	errNoKey := errors.New("customers and accounts are in the trail under pseudonyms: name the key with --pseudonym-key-file, " +
+		"or ask its holder to run `audit pseudonym` and search by the result")
 	path := keyFile
 	if path == "" && dataDir == "" {
 		return nil, errNoKey

@@ -29,7 +29,7 @@ func queryCommand() *cobra.Command {
 		Use:   "query",
 		Short: "Lists the records that match every filter given",
 		Example: `  audit query --data-dir data --consent ID
-  audit query --data-dir data --outcome deny --since yesterday --format csv > refusals.csv
+  audit query --data-dir data --kind decision --outcome deny --since yesterday --format csv > refusals.csv
   audit query --data-dir data --since now --follow`,
 		RunE: withTrail(&q.source, q.run),
 	}

@@ -79,6 +79,8 @@ func (x *explainer) run(cmd *cobra.Command, args []string) error {
 	}
 	var e *policytool.Explanation
 	switch {
+	case len(args) == 1 && isFolder(args[0]):
+		return fmt.Errorf("%q is a folder, not a record's id; to use its rules, put --policy-dir before it", args[0])
 	case len(args) == 1 && len(changes) > 0:
 		return errors.New("give a record's id or the facts of a made-up call, not both")
 	case len(args) == 1:
@@ -95,6 +97,9 @@ func (x *explainer) run(cmd *cobra.Command, args []string) error {
 		return writeJSON(cmd.OutOrStdout(), e)
 	}
 	x.print(cmd, e)
+	if len(args) == 0 && set == nil {
+		say(cmd, "These are the shipped rules, without your changes. To use a folder's, add --policy-dir.")
+	}
 	return nil
 }
 

@@ -78,10 +78,17 @@ func oneFolder(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+func isFolder(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
 // load compiles a folder, and lists its mistakes if it has any.
 func load(cmd *cobra.Command, dir string) (*policies.Set, error) {
-	if info, err := os.Stat(dir); err != nil || !info.IsDir() {
-		return nil, fmt.Errorf("there is no folder %q; `consentgate policy init` makes one", dir)
+	if info, err := os.Stat(dir); err != nil {
+		return nil, fmt.Errorf("there is no folder %q; run this from the folder that holds it, or make it with `consentgate policy init`", dir)
+	} else if !info.IsDir() {
+		return nil, fmt.Errorf("%q is a file; name the whole folder of rules, since they are checked together", dir)
 	}
 	set, err := policies.Load(dir)
 	if err != nil {

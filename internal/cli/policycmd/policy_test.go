@@ -73,14 +73,22 @@ func TestExplainAMadeUpCall(t *testing.T) {
 	assert.True(t, gjson.Get(must(t, "explain", "--action", "view", "--format", "json"), "allowed").Bool())
 }
 
+func TestExplainSaysWhenItUsesTheShippedRules(t *testing.T) {
+	draft(t, `input.caller.client == "acme"`)
+	assert.Contains(t, must(t, "explain", "--client", "acme"), "These are the shipped rules")
+	assert.NotContains(t, must(t, "explain", "--client", "acme", "--policy-dir", "draft"), "These are the shipped rules")
+}
+
 func TestWrongUseIsNamed(t *testing.T) {
-	t.Chdir(t.TempDir())
+	draft(t, `input.caller.client == "nobody"`)
 	for want, args := range map[string][]string{
 		`did you mean "replay"`:       {"repaly"},
 		"name one folder":             {"test"},
 		`there is no folder "absent"`: {"test", "absent"},
 		`there is no folder ""`:       {"replay", ""},
 		"say where the trail is":      {"replay", "."},
+		"name the whole folder":       {"test", "draft/my.rego"},
+		"put --policy-dir before it":  {"explain", "draft", "--client", "acme"},
 		"or make up a call":           {"explain"},
 		"not both":                    {"explain", "abc", "--client", "acme"},
 		`did you mean "Revoked"`:      {"explain", "--status", "revoked"},
