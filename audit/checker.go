@@ -142,7 +142,7 @@ func (c *checker) takeLine(line []byte) *Fault {
 func (c *checker) seek(line []byte) *Fault {
 	if index, ok := span.IndexOf(line); ok && index == c.missing.Index {
 		c.missing.Kind = FaultReordered
-		c.missing.Message = fmt.Sprintf("record %d was reordered: it comes %d lines late", index, c.searched+1)
+		c.missing.Message = fmt.Sprintf("record %d was reordered: it comes late, after %d of the records that follow it", index, c.searched+1)
 		return c.missing
 	}
 	if c.searched++; c.searched > lookAhead {

@@ -45,6 +45,7 @@ type App struct {
 	settle  func()
 	running *running
 	stop    func()
+	retired sync.Once
 }
 
 // running is a started app.
@@ -75,7 +76,7 @@ func (a *App) Provision(ctx caddy.Context) error {
 	if a.parts, err = a.build(a.logger); err != nil {
 		return err
 	}
-	warnOfLeakyLogs(ctx, a.logger)
+	warnOfLeakyLogs(ctx, a.logger, a.parts.routes)
 	return registerMetrics(ctx.GetMetricsRegistry())
 }
 
@@ -95,7 +96,9 @@ func (a *App) Start() error {
 		shared.Leave()
 		return err
 	}
-	startedApps.add(a)
+	if alone := startedApps.add(a); alone {
+		a.takeOver()
+	}
 	return nil
 }
 
@@ -110,10 +113,6 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	}
 	if err := p.policy.Start(recording.PolicyObserver{Recorder: shared.Recorder, Logger: a.logger}); err != nil {
 		return nil, fmt.Errorf("putting the policy into force: %w", err)
-	}
-	if err := sessions.EndOtherSessions(ctx); err != nil {
-		p.policy.Stop()
-		return nil, fmt.Errorf("ending the sessions of removed users: %w", err)
 	}
 
 	r := &running{
@@ -155,11 +154,22 @@ func (a *App) Cleanup() error {
 	if a.settle != nil {
 		a.settle()
 	}
-	if a.running != nil && startedApps.remove(a) {
-		a.stop()
-		a.running.node.Leave()
+	if a.running != nil {
+		a.retired.Do(a.retire)
 	}
 	return nil
+}
+
+func (a *App) retire() {
+	survivor, refused := startedApps.remove(a)
+	a.stop()
+	switch {
+	case survivor != nil && refused:
+		survivor.reaffirmPolicy(a.running)
+	case survivor != nil:
+		survivor.takeOver()
+	}
+	a.running.node.Leave()
 }
 
 // enter returns the started app, to be left through its node, or nil if it is not serving.

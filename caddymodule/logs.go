@@ -3,6 +3,7 @@ package caddymodule
 import (
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -10,6 +11,8 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/logging"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
+
+	"github.com/consentgate/consentgate/internal/routes"
 )
 
 func init() { caddy.RegisterModule(LogEncoder{}) }
@@ -58,13 +61,25 @@ func (uriFilter) Filter(field zapcore.Field) zapcore.Field {
 
 // warnOfLeakyLogs finds the logs that would show a credential. Caddy copies a
 // request for its logs before any handler runs, so only a log's own filter can prevent it.
-func warnOfLeakyLogs(ctx caddy.Context, logger *slog.Logger) {
+func warnOfLeakyLogs(ctx caddy.Context, logger *slog.Logger, table *routes.Table) {
 	// Giving a logger a field makes each of its logs encode the field at once, and write nothing.
 	probe := leakProbe{}
+	for _, name := range secretHeaders {
+		probe[name] = 0
+	}
+	for _, route := range table.Routes() {
+		if name := route.Request.Account.Header; name != "" {
+			probe[http.CanonicalHeaderKey(name)] = 0
+		}
+	}
 	ctx.Logger(httpModule{}).With(zap.Object("request", probe))
 	leaky := 0
-	for _, logs := range probe {
-		leaky = max(leaky, logs)
+	for name, logs := range probe {
+		if slices.Contains(secretHeaders, name) {
+			leaky = max(leaky, logs)
+		} else if logs > 0 {
+			logger.Warn("a log does not filter a header in which a route takes account ids: add `request>headers>"+name+" delete` to its format", "unfiltered_logs", logs)
+		}
 	}
 	if leaky > 0 {
 		logger.Warn("a log does not filter the clientCode, signature and sid headers, and can leak them and account ids: "+
@@ -77,8 +92,8 @@ type leakProbe map[string]int
 
 func (p leakProbe) MarshalLogObject(request zapcore.ObjectEncoder) error {
 	return request.AddObject("headers", zapcore.ObjectMarshalerFunc(func(headers zapcore.ObjectEncoder) error {
-		for _, name := range secretHeaders {
-			_ = headers.AddArray(http.CanonicalHeaderKey(name), zapcore.ArrayMarshalerFunc(func(zapcore.ArrayEncoder) error {
+		for name := range p {
+			_ = headers.AddArray(name, zapcore.ArrayMarshalerFunc(func(zapcore.ArrayEncoder) error {
 				p[name]++
 				return nil
 			}))

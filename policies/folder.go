@@ -63,7 +63,7 @@ func (f *folder) walk(dir, prefix string, depth int) error {
 		switch {
 		case err == nil && info.IsDir():
 			err = f.walk(full, name, depth+1)
-		case !looksLikePolicy(name):
+		case !looksLikePolicy(name) && !isRuleSavedAsText(full):
 			continue
 		case err == nil && !info.Mode().IsRegular():
 			err = fmt.Errorf("%s is not an ordinary file", name)
@@ -104,6 +104,15 @@ func looksLikePolicy(name string) bool {
 	}
 }
 
+// isRuleSavedAsText finds what Notepad makes of a rule whose name was typed without .rego.
+func isRuleSavedAsText(full string) bool {
+	if info, err := os.Stat(full); err != nil || !info.Mode().IsRegular() || !strings.EqualFold(filepath.Ext(full), ".txt") {
+		return false
+	}
+	text, _ := textfile.Read(full, maxPolicyBytes)
+	return strings.Contains("\n"+string(text), "\npackage consentgate")
+}
+
 func isRego(name string) bool { return strings.HasSuffix(name, ".rego") }
 
 func isTest(name string) bool { return strings.HasSuffix(name, "_test.rego") }
@@ -119,7 +128,7 @@ func decodeTexts(files map[string]string) (map[string]string, error) {
 	for _, name := range slices.Sorted(maps.Keys(files)) {
 		text, err := textfile.Decode([]byte(files[name]))
 		switch {
-		case strings.Contains(strings.ToLower(path.Base(name)), ".rego") && !isRego(name):
+		case !isRego(name) && (strings.Contains(strings.ToLower(path.Base(name)), ".rego") || !looksLikePolicy(name) && strings.EqualFold(path.Ext(name), ".txt")):
 			err = problem(name, 1, "this file would be ignored: its name must end in .rego")
 		case !isRego(name) && !isData(name):
 			err = problem(name, 1, "this file would be ignored: settings go in %s, and other data in FOLDER/data.yaml", settingsFile)

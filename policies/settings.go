@@ -118,6 +118,8 @@ func (r *settingsReader) list(name string, node *yaml.Node, kind shapeKind) []st
 	for _, element := range node.Content {
 		if element.Kind != yaml.ScalarNode || element.Value == "" {
 			r.fail(element, "each entry of %s must be a name", name)
+		} else if strings.ContainsAny(element.Value, "“”‘’„") || element.Style == 0 && strings.ContainsAny(element.Value, " ;\u00a0") {
+			r.fail(element, "%s would take %q as one name: put commas between names, and use no curly quotes", name, element.Value)
 		}
 		switch m := (mention{r.file, element.Value, element.Line}); kind {
 		case somePermissions:

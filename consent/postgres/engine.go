@@ -52,7 +52,8 @@ func (p pool) within(ctx context.Context, timeout time.Duration, work func(conte
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	err := work(limited)
-	if err != nil && limited.Err() != nil && ctx.Err() == nil {
+	// A dial goes by the deadline itself, and can give up a moment before the context does.
+	if deadline, _ := limited.Deadline(); err != nil && !time.Now().Before(deadline) && ctx.Err() == nil {
 		p.SetMaxIdleConns(0)
 		p.SetMaxIdleConns(p.size)
 		return fmt.Errorf("no answer from PostgreSQL in time: %w", err)

@@ -53,6 +53,9 @@ func detail(r *audit.Record) string {
 	if n := r.Withheld.Fields(); n > 0 {
 		parts = append(parts, fmt.Sprintf("withheld %s", Count(int64(n), "field")))
 	}
+	if r.Action == "reject" && (r.Kind == audit.KindPolicy || r.Kind == audit.KindShadow) {
+		return r.Message
+	}
 	if r.Kind == audit.KindSummary {
 		parts = append(parts, Count(int64(r.Count), "request"))
 	}

@@ -2,6 +2,7 @@ package bankapi
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -70,5 +71,7 @@ func (q *request) revokeAll() {
 		q.refuse(q.refusalOf(err))
 		return
 	}
-	send(q.w, http.StatusOK, "", Revoked{IDs: append([]string{}, ids...), Next: next})
+	record := q.selectionRecord(filter)
+	record.Message = fmt.Sprintf("Revoked %d consents.", len(ids))
+	sendRecorded(q, record, Revoked{IDs: append([]string{}, ids...), Next: next})
 }

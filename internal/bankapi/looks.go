@@ -32,8 +32,8 @@ type Selection struct {
 	Reason string `json:"reason,omitempty"`
 }
 
-// sendLook records who looked, and then shows them.
-func sendLook[T any](q *request, record *audit.Record, body T) {
+// sendRecorded records who asked, and then answers.
+func sendRecorded[T any](q *request, record *audit.Record, body T) {
 	record.Outcome, record.Status = audit.Allow, http.StatusOK
 	if err := q.Changes.Recorder.Append(record); err != nil {
 		q.sendRefusal(q.refusalOf(err), "")
@@ -50,7 +50,7 @@ func (q *request) show() {
 	}
 	record := q.newRecord()
 	q.Changes.Recorder.Describe(record, c)
-	sendLook(q, record, view(c, time.Now()))
+	sendRecorded(q, record, view(c, time.Now()))
 }
 
 func (q *request) history() {
@@ -70,7 +70,7 @@ func (q *request) history() {
 	}
 	record := q.newRecord()
 	q.Changes.Recorder.Describe(record, c)
-	sendLook(q, record, history)
+	sendRecorded(q, record, history)
 }
 
 func (q *request) list() {
@@ -148,8 +148,13 @@ func (q *request) sendPage(filter consent.Filter) {
 	for _, c := range found {
 		page.Consents = append(page.Consents, view(c, now))
 	}
+	record := q.selectionRecord(filter)
+	record.Message = fmt.Sprintf("Listed %d consents.", len(found))
+	sendRecorded(q, record, page)
+}
+
+func (q *request) selectionRecord(filter consent.Filter) *audit.Record {
 	record := q.newRecord()
 	record.Bank, record.Client, record.Customer = filter.Bank, filter.Client, q.Changes.Recorder.Customer(filter.Customer)
-	record.Message = fmt.Sprintf("Listed %d consents.", len(found))
-	sendLook(q, record, page)
+	return record
 }

@@ -53,6 +53,10 @@ func TestTheBankAPIKeepsToTheStateMachine(t *testing.T) {
 	record := g.Record(revoked)
 	require.Equal(t, record.Customer+" closed "+record.Accounts[0]+".", record.Message)
 	require.Equal(t, "bank:SAMA", g.Record(history).Actor)
+
+	id = g.Login(tk.Acme, tk.Alice).Consent(balanceTerms(), "acc-1")
+	g.Authorise(id, "acc-2")
+	require.Equal(t, record.Accounts[0]+" closed", g.Record(post("revoke", `{"reason":"acc-1 closed"}`)).Message, "an account that it once held")
 }
 
 func TestOfRacingChangesOneWins(t *testing.T) {

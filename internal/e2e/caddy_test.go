@@ -215,3 +215,29 @@ func TestMetricsShowDecisionsAndState(t *testing.T) {
 	require.Regexp(t, `consentgate_trail_fsync_seconds_count [1-9]`, metrics)
 	require.Regexp(t, `consentgate_forwarding_lag_records\{forwarder="otlp"\} [1-9]`, metrics)
 }
+
+// Caddy starts its apps in any order, so in some rounds ours has started before the busy port is found.
+func TestARefusedReloadLeavesNoMark(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	amir := g.Login(tk.Acme, tk.Amir)
+	signingKey := filepath.Join(g.Dir, "new.key")
+	g.MustRun("audit", "keygen", "--output", signingKey)
+	g.Sites = g.Upstream.URL + " {\nrespond taken\n}"
+	g.App = "audit {\nsigning_key {file." + signingKey + "}\n}\npolicy_dir " + g.PolicyDir
+	g.WriteFile("policy/settings/data.yaml", "max_consent_days: 10\n")
+	g.Edit = func(caddyfile string) string { return strings.Replace(caddyfile, "user amir", "user someone", 1) }
+	activations := func() []*audit.Record { return g.Records(audit.Filter{Kinds: []audit.Kind{audit.KindPolicy}}) }
+	tk.Eventually(t, "a reload in which our app starts first", func() bool {
+		require.Equal(t, 1, g.TryReload().Exit)
+		return len(activations()) > 1
+	})
+
+	all := activations()
+	require.Equal(t, all[0].Policy.Digest, all[len(all)-1].Policy.Digest)
+	require.Empty(t, g.Records(audit.Filter{Action: "rotate_key"}))
+	g.Stop()
+	g.Sites, g.App, g.Edit = "", "", nil
+	g.Start()
+	require.Equal(t, "consent_missing", amir.Get(currentBalances, "").Reason(), "the session is still there")
+}

@@ -72,8 +72,8 @@ func TestFurtherPagesOfAReadCountOnce(t *testing.T) {
 		}
 		require.Greater(t, pages, 2)
 	}
-	require.Equal(t, http.StatusOK, acme.Get(further, id).Status)
 	for _, c := range [][2]string{{first, id}, {first + "?page=2", id}, {further + "&more=1", id}, {further + "x", id}, {further, other}} {
 		require.Equal(t, http.StatusTooManyRequests, acme.Get(c[0], c[1]).Status, c[0])
 	}
+	require.Equal(t, []int{200, 429}, []int{acme.Get(further, id).Status, acme.Get(further, id).Status}, "a page can be retried, but not polled")
 }

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -102,11 +103,22 @@ func TestAFloodOfStrangersIsCountedAndLocksNobodyOut(t *testing.T) {
 		}
 	}
 	require.Greater(t, throttled, flood/4)
+	recorded := flood - throttled
 
 	acme := g.NewCaller(tk.Acme, tk.Alice)
 	require.NoError(t, acme.Login(context.Background()))
 	require.Equal(t, http.StatusOK, acme.Get(currentBalances, acme.Consent(balanceTerms(), sandbox.CurrentAccount)).Status)
 	requireRefused(t, g, acme.Get("/nowhere", ""), http.StatusNotFound, "route_unknown")
+	acme.SID = "stale"
+	expired := g.Issuer.Mint(sandbox.Grant{Client: "fintech", Lifetime: -time.Hour})
+	for range 10 {
+		requireRefused(t, g, acme.Get(currentBalances, ""), http.StatusUnauthorized, "session_invalid")
+		answer := g.Bearer(expired, http.MethodGet, g.URL+currentBalances, "")
+		require.Equal(t, "token_expired", answer.Reason())
+		if answer.AuditID() == "" {
+			throttled++
+		}
+	}
 
 	g.Stop()
 	counted := 0
@@ -114,5 +126,5 @@ func TestAFloodOfStrangersIsCountedAndLocksNobodyOut(t *testing.T) {
 		counted += summary.Count
 	}
 	require.Equal(t, throttled, counted)
-	require.Len(t, g.Records(audit.Filter{Reason: "credentials_invalid"}), flood-throttled)
+	require.Len(t, g.Records(audit.Filter{Reason: "credentials_invalid"}), recorded)
 }

@@ -60,6 +60,10 @@ func TestUKConsentStatusesInEachVersion(t *testing.T) {
 	require.Equal(t, "Authorised EXPD", statuses(expiring))
 	require.Equal(t, "TKXP", read(tk.V40, expiring).Get("Errors.0.ErrorCode").Str)
 
+	bound := g.Token("fintech", expiring)
+	require.Equal(t, http.StatusOK, g.Bearer(bound, http.MethodGet, g.URL+tk.V31+ukConsents+"/"+expiring, "").Status)
+	requireRefused(t, g, g.Bearer(bound, http.MethodDelete, g.URL+tk.V31+ukConsents+"/"+rejected, ""), http.StatusForbidden, "caller_not_allowed")
+
 	newer, _ := g.TokenConsent("fintech", tk.V40, tk.Terms("ReadAccountsBasic"), sandbox.CurrentAccount)
 	requireRefused(t, g, read(tk.V31, newer), http.StatusForbidden, "api_version_mismatch")
 }

@@ -176,3 +176,22 @@ func TestManyLargeAnswersAtOnceTakeTurns(t *testing.T) {
 	}
 	callers.Wait()
 }
+
+func TestAPublicPathIsNoWayToAGuardedOne(t *testing.T) {
+	t.Parallel()
+	g := tk.New(t, tk.Options{App: "routes routes.yaml"})
+	g.WriteFile("routes.yaml", `{version: 1, public: [/health], apis: [{name: cards, prefix: /cards}], routes: [{name: one, path: /one, resource: balances,
+  request: {account: {header: X-Account}}, answer: {records: items, record: {account: card}}}]}`)
+	g.Start()
+	request := g.NewCaller(tk.Acme, tk.Alice).Request(http.MethodGet, "/health", nil)
+	names := []string{"X-Original-URL", "X-Rewrite-URL", "X-HTTP-Method-Override", "X-Consent-Accounts", "clientCode"}
+	for _, name := range names {
+		request.Header.Set(name, currentBalances)
+	}
+	g.Do(request)
+	require.Equal(t, "/health", g.Upstream.Last().URI)
+	for _, name := range names {
+		require.Empty(t, g.Upstream.Last().Header.Values(name), name)
+	}
+	require.Contains(t, g.ServerLog(), "X-Account delete", "start-up warns of the header that holds account ids")
+}

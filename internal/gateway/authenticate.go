@@ -89,7 +89,7 @@ func (c *call) identify(singleviewOnly bool) *refusal.Refusal {
 		return c.storeDown(err)
 	}
 	if refused == nil {
-		c.caller.Owner, c.caller.proven = owner, true
+		c.caller.Owner = owner
 	}
 	return refused
 }
@@ -98,7 +98,7 @@ func (c *call) identifyClient() *refusal.Refusal {
 	c.caller.kind = singleviewCaller
 	client, refused := c.Singleview.Client(c.r.Header)
 	if refused == nil {
-		c.caller.client, c.caller.Client = client, client.Name
+		c.caller.client, c.caller.Client, c.caller.proven = client, client.Name, true
 	}
 	return refused
 }
@@ -172,7 +172,5 @@ func (c *call) checkLogin() *refusal.Refusal {
 	if c.caller.client.Users[user] != nil {
 		c.caller.User = user
 	}
-	refused = c.Singleview.CheckPassword(c.r.Context(), c.caller.client, user, password, c.origin.Request.Source)
-	c.caller.proven = refused == nil
-	return refused
+	return c.Singleview.CheckPassword(c.r.Context(), c.caller.client, user, password, c.origin.Request.Source)
 }

@@ -84,6 +84,14 @@ func (b *buffer) grow(ctx context.Context, size int64, whole bool, limit int64) 
 	return nil
 }
 
+// returnUnused gives back what an answer of unknown length reserved and did not need.
+func (b *buffer) returnUnused() {
+	if unused := b.share - int64(cap(b.bytes)); unused > 0 {
+		b.budget.Release(unused)
+		b.share -= unused
+	}
+}
+
 func (b *buffer) releaseShare() {
 	if b.budget != nil {
 		b.budget.Release(b.share)

@@ -23,6 +23,11 @@ func TestLargeAnswersWaitForRoom(t *testing.T) {
 		require.Error(t, third.grow(t.Context(), mediumAnswer+1, true, limit))
 		require.Equal(t, longestWait, time.Since(start))
 
+		second.returnUnused()
+		require.NoError(t, third.grow(t.Context(), mediumAnswer+1, true, limit), "an answer that has ended holds only what it used")
+		third.release()
+
+		third = buffers.get()
 		time.AfterFunc(time.Second, first.release)
 		require.NoError(t, third.grow(t.Context(), limit, true, limit))
 		for _, held := range []*buffer{&second, &third, &small} {

@@ -114,11 +114,15 @@ func (c *call) refuse(refused *refusal.Refusal) {
 	} else {
 		err = c.Recorder.AppendStranger(record)
 	}
-	if err != nil {
+	switch {
+	case err == nil:
+		c.sendRefusal(refused, record.ID)
+	case errors.Is(err, recording.ErrThrottled) && (refused.Code() == refusal.IssuerUnavailable || refused.Code() == refusal.TokenExpired):
+		// An honest client meets these, and a flood by others must not hide from it what to do.
+		c.sendRefusal(refused, "")
+	default:
 		c.sendUnrecorded(err)
-		return
 	}
-	c.sendRefusal(refused, record.ID)
 }
 
 // record makes the call's records durable. If it cannot, it answers and returns false.
@@ -171,7 +175,7 @@ func unavailable(code, message string) *refusal.Refusal {
 	return refused
 }
 
-// sendUnrecorded gives the only two answers that have no record. Neither tells the caller anything.
+// sendUnrecorded answers a call that has no record of its own, and tells the caller nothing.
 func (c *call) sendUnrecorded(err error) {
 	if errors.Is(err, recording.ErrThrottled) {
 		refused := refusal.New(http.StatusTooManyRequests, refusal.Throttled, "Too many requests without valid credentials.")

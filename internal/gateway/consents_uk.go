@@ -33,7 +33,7 @@ func (c *call) createUK(version ukob.Version) {
 		c.refuseMethod(http.MethodPost)
 		return
 	}
-	body, refused := c.authenticateUK()
+	body, refused := c.authenticateUK("")
 	if refused == nil && c.caller.token == nil {
 		refused = refusal.New(http.StatusForbidden, refusal.CallerNotAllowed, "A Singleview caller makes consents with createConsent, which names the bank.")
 	}
@@ -58,7 +58,7 @@ func (c *call) viewOrDeleteUK(version ukob.Version, id string) {
 		c.refuseMethod(http.MethodGet, http.MethodDelete)
 		return
 	}
-	_, refused := c.authenticateUK()
+	_, refused := c.authenticateUK(id)
 	if refused == nil && len(id) > reqbody.MaxText {
 		refused = refusal.BadField(refusal.FieldInvalid, "ConsentId", "is longer than the limit of %d bytes.", reqbody.MaxText)
 	}
@@ -69,12 +69,16 @@ func (c *call) viewOrDeleteUK(version ukob.Version, id string) {
 	c.serveUK(version, action, consentItem{consentID: id}, status)
 }
 
-func (c *call) authenticateUK() (*reqbody.Body, *refusal.Refusal) {
+// authenticateUK admits a call about the consent with this id, or with none a call to create one.
+func (c *call) authenticateUK(id string) (*reqbody.Body, *refusal.Refusal) {
 	body, refused := c.authenticate("")
-	if refused == nil {
-		refused = checkAccept(c.r.Header)
+	if refused != nil {
+		return nil, refused
 	}
-	return body, refused
+	if token := c.caller.token; token != nil && token.ConsentID != "" && token.ConsentID != id {
+		return nil, refusal.New(http.StatusForbidden, refusal.CallerNotAllowed, "This token is for one customer's consent. Use a client-credentials token.")
+	}
+	return body, checkAccept(c.r.Header)
 }
 
 func (c *call) serveUK(version ukob.Version, action policies.Action, item consentItem, success int) {

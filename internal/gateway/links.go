@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/consentgate/consentgate/consent"
 )
 
 const (
@@ -17,6 +19,8 @@ const (
 	// tell a further page from a new read.
 	pageParameter = "consentgate_page="
 	pagingPeriod  = 15 * time.Minute
+	// passUses allows for a retry. More would let a client poll one page.
+	passUses = 2
 )
 
 // publicLink turns one of the upstream's links into ours. Only its query is
@@ -31,8 +35,8 @@ func (rd *reading) publicLink(name, link string) (string, error) {
 	if strings.HasSuffix(target, "/") {
 		path += "/"
 	}
-	if !rd.pagesUntil.IsZero() && name != "Self" && name != "First" {
-		query = joinQuery(query, pageParameter+rd.pagePass(query, rd.pagesUntil.Unix()))
+	if !rd.pagesUntil.IsZero() && name != "Self" && name != "First" && query != rd.query {
+		query = joinQuery(query, pageParameter+rd.pagePass(query, rd.pagesUntil.UnixNano()))
 	}
 	if query == "" {
 		return rd.PublicURL + path, nil
@@ -56,18 +60,23 @@ func (rd *reading) pagePass(query string, until int64) string {
 	return strconv.FormatInt(until, 10) + "." + base64.RawURLEncoding.EncodeToString(mac.Sum(nil)[:16])
 }
 
-// takePagePass returns the query without our parameter, and until when the pass holds if it is good.
-func (rd *reading) takePagePass() (query string, until time.Time) {
+// takePagePass takes our parameter out of the query. If the pass is good and not used up, the read is a further page.
+func (rd *reading) takePagePass() error {
 	before, after, found := strings.Cut("&"+rd.r.URL.RawQuery, "&"+pageParameter)
 	if !found {
-		return rd.r.URL.RawQuery, time.Time{}
+		rd.query = rd.r.URL.RawQuery
+		return nil
 	}
 	pass, rest, _ := strings.Cut(after, "&")
-	query = joinQuery(strings.TrimPrefix(before, "&"), rest)
-	seconds, _, _ := strings.Cut(pass, ".")
-	deadline, err := strconv.ParseInt(seconds, 10, 64)
-	if err != nil || time.Now().Unix() > deadline || !hmac.Equal([]byte(pass), []byte(rd.pagePass(query, deadline))) {
-		return query, time.Time{}
+	rd.query = joinQuery(strings.TrimPrefix(before, "&"), rest)
+	until, _, _ := strings.Cut(pass, ".")
+	deadline, err := strconv.ParseInt(until, 10, 64)
+	if err != nil || time.Now().UnixNano() > deadline || !hmac.Equal([]byte(pass), []byte(rd.pagePass(rd.query, deadline))) {
+		return nil
 	}
-	return query, time.Unix(deadline, 0)
+	usage, err := rd.Store.Spend(rd.r.Context(), []consent.Use{{Key: "page " + pass, Limit: passUses, Window: pagingPeriod}}, time.Now())
+	if err == nil && usage[0].FreeAt.IsZero() {
+		rd.pagesUntil = time.Unix(0, deadline)
+	}
+	return err
 }

@@ -95,7 +95,9 @@ func (rd *reading) parse() (refused *refusal.Refusal) {
 			}
 		}
 	}
-	rd.query, rd.pagesUntil = rd.takePagePass()
+	if err := rd.takePagePass(); err != nil {
+		return rd.storeDown(err)
+	}
 	return nil
 }
 

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/consentgate/consentgate/internal/authn"
@@ -13,19 +14,21 @@ import (
 	"github.com/consentgate/consentgate/internal/refusal"
 )
 
-// unforwarded are request headers that could make the upstream answer something
-// other than what was decided, or in a form that cannot be checked.
+// overrides are request headers that could make the upstream serve another method or path than the one that was matched.
+var overrides = []string{
+	"X-Http-Method", "X-Http-Method-Override", "X-Method-Override", "X-Original-Url", "X-Original-Uri", "X-Rewrite-Url", "X-Forwarded-Prefix",
+}
+
+// unforwarded are request headers that could make the upstream answer in a form that cannot be checked.
 var unforwarded = map[string]bool{
 	"Range": true, "If-Range": true, "If-Match": true, "If-None-Match": true, "If-Modified-Since": true, "If-Unmodified-Since": true,
 	"Upgrade": true, "Te": true, "Trailer": true, "Expect": true, "A-Im": true,
-	"X-Http-Method": true, "X-Http-Method-Override": true, "X-Method-Override": true,
-	"X-Original-Url": true, "X-Original-Uri": true, "X-Rewrite-Url": true, "X-Forwarded-Prefix": true,
 }
 
-// dropOurHeaders removes a client's copies of what the upstream trusts us for, however they are spelt.
-func dropOurHeaders(header http.Header) {
+// dropUntrusted removes overrides, and a client's copies of what the upstream trusts us for, however they are spelt.
+func dropUntrusted(header http.Header) {
 	for name := range header {
-		if len(name) > 10 && strings.EqualFold(name[2:9], "consent") && (name[0] == 'X' || name[0] == 'x') && strings.ContainsAny(name[9:10], "-_.") {
+		if slices.Contains(overrides, name) || len(name) > 10 && strings.EqualFold(name[2:9], "consent") && (name[0] == 'X' || name[0] == 'x') && strings.ContainsAny(name[9:10], "-_.") {
 			delete(header, name)
 		}
 	}
@@ -40,7 +43,7 @@ func dropSingleviewCredentials(header http.Header) {
 }
 
 func forwardPublic(w http.ResponseWriter, r *http.Request, host Host) error {
-	dropOurHeaders(r.Header)
+	dropUntrusted(r.Header)
 	dropSingleviewCredentials(r.Header)
 	_, err := host.Forward(w, r, "")
 	return err
@@ -66,7 +69,7 @@ func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, st
 			header[name] = values
 		}
 	}
-	dropOurHeaders(header)
+	dropUntrusted(header)
 	dropSingleviewCredentials(header)
 	request.Header = header
 	return request, rd.vouch(header)
@@ -121,6 +124,7 @@ func (rd *reading) fetch(request *http.Request, bank string, answer *capture) (f
 		failed = rd.failure(answer, http.StatusBadGateway, "The upstream's answer broke off.")
 	}()
 	status, err := rd.host.Forward(answer, request, bank)
+	answer.body.returnUnused()
 	switch {
 	case err != nil && status < http.StatusInternalServerError && status != statusClientLeft:
 		return rd.failure(answer, status, "A handler behind the gateway refused the call.")

@@ -78,9 +78,12 @@ func TestPromise4ACrashCannotPartAChangeFromItsRecord(t *testing.T) {
 	_, err := service.Authorise(t.Context(), bank, "c", "psu", []string{"a"})
 	require.NoError(t, err)
 	store.afterCommit = true
-	_, err = service.Revoke(t.Context(), bank, "c", "")
+	failed, err := service.Revoke(t.Context(), bank, "c", "")
 	require.ErrorIs(t, err, lifecycle.ErrStoreDown)
 	require.Equal(t, []string{"authorise c by bank:B"}, changes())
+	recorded, err := service.Recorder.Has(failed.RecordID)
+	require.NoError(t, err)
+	require.True(t, recorded, "the failure has a record of its own")
 
 	store.afterCommit, store.beforeMark = false, false
 	for range 2 {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/recording"
 )
 
 // Limits on what a bank or an operator may attach to a consent.
@@ -54,7 +55,7 @@ func (s *Service) Revoke(ctx context.Context, origin Origin, id, reason string) 
 // first. A refusal is recorded too. To an origin whose actor is a bank, another
 // bank's consent is consent.ErrNotFound.
 func (s *Service) Change(ctx context.Context, origin Origin, id string, action consent.Action, reason string, step Step) (Result, error) {
-	for range Attempts {
+	for attempt := 1; ; attempt++ {
 		record := origin.Record(audit.KindDecision, string(action))
 		record.ConsentID = id
 		current, err := s.Get(ctx, origin, id)
@@ -71,14 +72,32 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 		}
 		var batch Batch
 		s.Add(&batch, next, record)
-		switch err := s.Commit(ctx, &batch); {
+		if err = s.redactEarlierAccounts(ctx, record, current); err == nil {
+			err = s.Commit(ctx, &batch)
+		}
+		switch {
 		case err == nil:
 			return Result{Consent: next, RecordID: record.ID}, nil
-		case !errors.Is(err, consent.ErrConflict):
+		case errors.Is(err, recording.ErrTrailDown):
 			return Result{}, err
+		case !errors.Is(err, consent.ErrConflict) || attempt == Attempts:
+			failed := origin.Record(audit.KindDecision, string(action))
+			s.Recorder.Describe(failed, current)
+			return s.refuse(failed, current, err)
 		}
 	}
-	return Result{}, consent.ErrConflict
+}
+
+// redactEarlierAccounts covers a reason that names an account which has since left the consent.
+func (s *Service) redactEarlierAccounts(ctx context.Context, record *audit.Record, current *consent.Consent) error {
+	if record.Message == "" || current.Version <= 2 {
+		return nil
+	}
+	history, err := s.Store.History(ctx, current.ID)
+	for _, version := range history {
+		record.Message = s.Recorder.Redact(record.Message, version)
+	}
+	return StoreError(err)
 }
 
 // Get returns the newest version of a consent that origin may see.
@@ -129,7 +148,7 @@ func Classify(err error) (status int, code string) {
 	case errors.Is(err, consent.ErrOtherCustomer):
 		return http.StatusConflict, "customer_mismatch"
 	case errors.Is(err, consent.ErrConflict):
-		return http.StatusConflict, "consent_busy"
+		return http.StatusServiceUnavailable, "consent_busy"
 	case errors.Is(err, ErrInvalid):
 		return http.StatusBadRequest, "request_invalid"
 	case errors.Is(err, ErrStoreDown):

@@ -67,13 +67,14 @@ var (
 	opened = map[string]*Node{}
 )
 
-// Acquire returns the node of a data folder, opening it if this process has not. Leave gives it back.
+// Acquire returns the node of a data folder, opening it if this process has not. One that is
+// open already is left as it is. Leave gives it back.
 func Acquire(config Config) (*Node, error) {
 	openMu.Lock()
 	defer openMu.Unlock()
 	if n := opened[config.Dir]; n != nil {
 		if n.Enter() {
-			if err := n.reconfigure(config); err != nil {
+			if err := n.checkIdentity(config); err != nil {
 				n.Leave()
 				return nil, err
 			}
@@ -114,7 +115,7 @@ func (n *Node) Leave() {
 // TrailDir is the folder of the trail in a data folder.
 func TrailDir(dataDir string) string { return filepath.Join(dataDir, "audit") }
 
-func (n *Node) reconfigure(config Config) error {
+func (n *Node) checkIdentity(config Config) error {
 	for setting, changed := range map[string]bool{
 		"store":         config.PostgresURL != n.identity.PostgresURL,
 		"node":          config.Name != n.identity.Name && config.Name != n.Name,
@@ -124,8 +125,13 @@ func (n *Node) reconfigure(config Config) error {
 			return fmt.Errorf("%s cannot change in a reload: stop the server and start it again", setting)
 		}
 	}
-	config.Trail.PseudonymFingerprint = n.Recorder.Fingerprint()
-	return n.Journal.Configure(config.Trail)
+	return nil
+}
+
+// Configure applies a later config's settings for the trail. They can prune it and rotate its key, so that config must be in force.
+func (n *Node) Configure(trail audit.Settings) error {
+	trail.PseudonymFingerprint = n.Recorder.Fingerprint()
+	return n.Journal.Configure(trail)
 }
 
 func (n *Node) open(config Config) error {

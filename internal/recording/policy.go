@@ -32,6 +32,13 @@ func (o PolicyObserver) Activated(a policies.Activation) error {
 	})
 }
 
+// Reaffirmed records that a set is still the one in force, though another was activated after it.
+func (o PolicyObserver) Reaffirmed(digest string, shadow bool) {
+	o.Recorder.Note(o.Logger)(&audit.Record{
+		Kind: policyKind(shadow), Action: "activate", Outcome: audit.Allow, Message: "the earlier config, after a refused reload", Policy: audit.Policy{Digest: digest},
+	})
+}
+
 // Rejected records a set that was kept out, and why.
 func (o PolicyObserver) Rejected(r policies.Rejection) {
 	o.Recorder.Note(o.Logger)(&audit.Record{

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -26,6 +27,8 @@ type Recorder struct {
 	journal *audit.Journal
 	observe func(*audit.Record)
 	flood   *floodGate
+	// summarising keeps the two configs of a reload from summing up the same requests.
+	summarising sync.Mutex
 }
 
 // New returns a recorder that also hands each durable record to observe.
@@ -71,6 +74,8 @@ func (r *Recorder) AppendStranger(record *audit.Record) error {
 
 // Summarise records how many requests were throttled since it last did.
 func (r *Recorder) Summarise() error {
+	r.summarising.Lock()
+	defer r.summarising.Unlock()
 	summary := r.flood.summary(time.Now())
 	if summary == nil {
 		return nil
