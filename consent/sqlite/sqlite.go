@@ -49,7 +49,7 @@ func openEngine(ctx context.Context, path string) (*engine, error) {
 		return nil, err
 	}
 	writes, err := connect(path, "journal_mode(WAL)", "synchronous(FULL)", "fullfsync(1)",
-		"cache_size(-16384)", "temp_store(MEMORY)", "wal_autocheckpoint(4000)", "journal_size_limit(67108864)")
+		"cache_size(-8192)", "temp_store(MEMORY)", "wal_autocheckpoint(4000)", "journal_size_limit(67108864)")
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +57,7 @@ func openEngine(ctx context.Context, path string) (*engine, error) {
 	if err := sqlstore.Migrate(ctx, writes, goose.DialectSQLite3, respell); err != nil {
 		return nil, errors.Join(err, writes.Close())
 	}
-	reads, err := connect(path, "query_only(1)", "cache_size(-4096)")
+	reads, err := connect(path, "query_only(1)", "cache_size(-2048)")
 	if err != nil {
 		return nil, errors.Join(err, writes.Close())
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
-const factsCached = 16_384
+const factsCached = 12_000
 
 // facts is what is worked out once for each version of a consent.
 type facts struct {

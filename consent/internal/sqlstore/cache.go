@@ -10,8 +10,8 @@ import (
 	"github.com/consentgate/consentgate/consent"
 )
 
-// cacheBudget is counted in stored bytes, about 25,000 usual consents, since a client chooses the size of its Risk block.
-const cacheBudget = 16 << 20
+// cacheBudget is counted in stored bytes, about 12,000 usual consents, since a client chooses the size of its Risk block.
+const cacheBudget = 9 << 20
 
 // Cached is a decoded consent, and what identifies the bytes that it came from.
 type Cached struct {
