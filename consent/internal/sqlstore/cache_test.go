@@ -26,5 +26,5 @@ func TestCacheIsBoundedInBytes(t *testing.T) {
 			kept = append(kept, id)
 		}
 	}
-	assert.Equal(t, []int{0, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19}, kept)
+	assert.Equal(t, []int{0, 13, 14, 15, 16, 17, 18, 19}, kept)
 }
