@@ -159,6 +159,7 @@ func (q *request) refusalOf(err error) *refusal.Refusal {
 
 func (q *request) sendRefusal(refused *refusal.Refusal, recordID string) {
 	q.w.Header().Set("X-Consent-Reason", refused.Reason())
+	reqbody.Abandon(q.w.Header(), refused)
 	if refused.Status == http.StatusTooManyRequests || refused.Status == http.StatusServiceUnavailable {
 		q.w.Header().Set("Retry-After", "1")
 	}

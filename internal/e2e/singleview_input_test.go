@@ -1,9 +1,11 @@
 package e2e
 
 import (
+	"io"
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -97,4 +99,19 @@ func TestBodiesAsPeopleSendThem(t *testing.T) {
 		answer := g.Do(request)
 		require.Equal(t, "2090-10-26T11:54:15.000Z", answer.Get(svclient.ItemPath(singleview.Create, 0)+".Data.TransactionToDateTime").Str, "%s: %s", name, answer)
 	}
+}
+
+func TestABodyThatTricklesGetsItsAnswer(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	request := g.Login(tk.Acme, tk.Alice).Request(http.MethodPost, singleview.Create.Path, nil)
+	trickle, sender := io.Pipe()
+	defer trickle.Close()
+	go func() {
+		for err := error(nil); err == nil; time.Sleep(200 * time.Millisecond) {
+			_, err = sender.Write([]byte(" "))
+		}
+	}()
+	request.Body, request.GetBody, request.ContentLength = trickle, nil, -1
+	requireRefused(t, g, g.Do(request), http.StatusRequestTimeout, "body_too_slow")
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/consentgate/consentgate/internal/lifecycle"
 	"github.com/consentgate/consentgate/internal/recording"
 	"github.com/consentgate/consentgate/internal/refusal"
+	"github.com/consentgate/consentgate/internal/reqbody"
 	"github.com/consentgate/consentgate/internal/routes"
 	"github.com/consentgate/consentgate/internal/singleview"
 	"github.com/consentgate/consentgate/internal/ukob"
@@ -190,6 +191,7 @@ func (c *call) sendUnrecorded(err error) {
 func (c *call) sendRefusal(refused *refusal.Refusal, recordID string) {
 	header := c.w.Header()
 	header[headerReason] = []string{refused.Reason()}
+	reqbody.Abandon(header, refused)
 	if refused.RetryAfter > 0 {
 		header.Set("Retry-After", strconv.Itoa(int(math.Ceil(refused.RetryAfter.Seconds()))))
 	}

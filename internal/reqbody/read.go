@@ -107,6 +107,13 @@ func readBytes(r *http.Request) ([]byte, *refusal.Refusal) {
 	return raw, nil
 }
 
+// Abandon marks the answer to a body that came too slowly. Otherwise Go's server would go on reading before it answered.
+func Abandon(header http.Header, refused *refusal.Refusal) {
+	if refused.Code() == refusal.BodyTooSlow {
+		header.Set("Connection", "close")
+	}
+}
+
 // hurried ends a body that trickles in. One that stalls altogether is ended by Caddy's idle timeout.
 type hurried struct {
 	io.Reader
