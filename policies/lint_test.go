@@ -20,6 +20,11 @@ func TestMistakesAreNamedWithFileLineAndHint(t *testing.T) {
 		want    string
 	}{
 		"syntax":              {condition(`input.request.resource == == 1`), `my.rego:4: unexpected`},
+		"single quotes":       {condition(`input.request.resource == 'balances'`), `text needs double quotes`},
+		"no closing brace":    {files{"my.rego": "package consentgate.access\n\nx if {\n\ttrue\n"}, `a closing } is probably missing`},
+		"no package line":     {files{"my.rego": "x if true\n"}, `a file starts with a line such as`},
+		"pasted fence":        {files{"my.rego": "```rego\n" + pauseBalances}, `delete the line of backticks`},
+		"colon in a title":    {files{"my.rego": "package consentgate.access\n\n# METADATA\n# title: Move: paused\nx := 1\n"}, `a title that has a colon`},
 		"curly quotes":        {condition(`input.request.resource == “balances”`), `the line has curly quotes`},
 		"input field":         {condition(`input.request.resorce == "balances"`), `my.rego:4: input.request has no field "resorce" (did you mean "resource"?)`},
 		"top field":           {condition(`input.reqest.resource == "balances"`), `my.rego:4: input has no field "reqest" (did you mean "request"?)`},

@@ -187,6 +187,23 @@ func plainer(e *ast.Error) string {
 		if strings.ContainsAny(detail.Line, "“”‘’") {
 			return e.Message + `: the line has curly quotes, and Rego needs straight ones (")`
 		}
+		if strings.Contains(e.Message, "illegal token") && strings.Contains(detail.Line, "'") {
+			return e.Message + `: text needs double quotes ("), not single ones`
+		}
+		if strings.HasPrefix(detail.Line, "```") {
+			return e.Message + ": delete the line of backticks, which is no part of the rule"
+		}
+	}
+	for words, advice := range parserAdvice {
+		if strings.Contains(e.Message, words) {
+			return e.Message + ": " + advice
+		}
 	}
 	return e.Message
+}
+
+var parserAdvice = map[string]string{
+	"unexpected eof token":           "the file ends too soon, so a closing } is probably missing",
+	"package expected":               "a file starts with a line such as `package consentgate.access`",
+	"mapping values are not allowed": "put double quotes round a title that has a colon",
 }
