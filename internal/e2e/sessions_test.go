@@ -128,3 +128,13 @@ func TestAFloodOfStrangersIsCountedAndLocksNobodyOut(t *testing.T) {
 	require.Equal(t, throttled, counted)
 	require.Len(t, g.Records(audit.Filter{Reason: "credentials_invalid"}), recorded)
 }
+
+func TestAnArgon2idHashWorksAsAPassword(t *testing.T) {
+	t.Parallel()
+	g := tk.New(t, tk.Options{})
+	g.Client = "user nadia " + g.MustRun("hash-password", "--algorithm", "argon2id", "--plaintext", tk.Password)
+	g.Start()
+	nadia := g.Login(tk.Acme, "nadia")
+	nadia.Password = "a guess"
+	requireRefused(t, g, nadia.Send(singleview.LoginPath, nadia.LoginBody()), http.StatusUnauthorized, "credentials_invalid")
+}

@@ -195,3 +195,42 @@ func TestAPublicPathIsNoWayToAGuardedOne(t *testing.T) {
 	}
 	require.Contains(t, g.ServerLog(), "X-Account delete", "start-up warns of the header that holds account ids")
 }
+
+func TestOnlyListedUpstreamHeadersAreReleased(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{App: "pass_headers x-served-by"})
+	acme := g.Login(tk.Acme, tk.Alice)
+	id := acme.Consent(balanceTerms(), sandbox.CurrentAccount)
+	g.Upstream.Serve(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("X-Served-By", "core-1")
+		w.Header().Set("X-Total-Count", "4")
+		sandbox.AIS().ServeHTTP(w, r)
+	})
+	header := acme.Get(currentBalances, id).Header
+	require.Equal(t, []string{"core-1", ""}, []string{header.Get("X-Served-By"), header.Get("X-Total-Count")})
+}
+
+func TestOnlyJSONIsAskedOfTheUpstream(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	acme := g.Login(tk.Acme, tk.Alice)
+	request := acme.Request(http.MethodGet, currentBalances, nil)
+	request.Header.Set("ConsentId", acme.Consent(balanceTerms(), sandbox.CurrentAccount))
+	request.Header.Set("Accept", "application/jose+jwe")
+	requireRefused(t, g, g.Do(request), http.StatusNotAcceptable, "not_acceptable")
+	require.Zero(t, g.Upstream.Calls())
+
+	request.Header.Set("Accept", "application/jose+jwe, application/json;q=0.5")
+	require.Equal(t, http.StatusOK, g.Do(request).Status)
+	require.Equal(t, "application/json", g.Upstream.Last().Header.Get("Accept"))
+}
+
+func TestAnUpstreams401DoesNotSendASingleviewCallerToLogIn(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	acme := g.Login(tk.Acme, tk.Alice)
+	id := acme.Consent(balanceTerms(), sandbox.CurrentAccount)
+	g.Upstream.Serve(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) })
+	answer := acme.Get(currentBalances, id)
+	require.Equal(t, []any{502, "upstream_error", 401}, []any{answer.Status, answer.Reason(), g.Record(answer).UpstreamStatus})
+}
