@@ -42,7 +42,7 @@ type Terms struct {
 	Risk json.RawMessage `json:"risk,omitempty"`
 }
 
-// Consent is one version of a consent. Stores share these values between
+// Consent is one version of a consent. A store may share these values between
 // requests, so none is ever modified. Times are UTC, to the millisecond.
 // The JSON form is the stored form.
 type Consent struct {

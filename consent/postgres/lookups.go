@@ -144,9 +144,13 @@ func (l *lookups) fetch(ctx context.Context, b *batch) error {
 		}
 		known := l.cache.Get(id)
 		entry, err := l.cache.Decode(body, known)
-		b.results[id] = result{entry.Consent, err}
-		if err == nil && entry != known {
-			l.cache.Put(entry)
+		if err != nil {
+			b.results[id] = result{err: err}
+			continue
+		}
+		b.results[id] = result{consent: &entry.Consent}
+		if entry != known {
+			l.cache.Put(id, entry)
 		}
 	}
 	return rows.Err()

@@ -42,11 +42,11 @@ func (c *cache) mark(id string) uint64 {
 }
 
 // fill keeps entry if every write begun by now had ended at the mark.
-func (c *cache) fill(entry sqlstore.Cached, mark uint64) {
+func (c *cache) fill(entry *sqlstore.Cached, mark uint64) {
 	s := c.lock(entry.Consent.ID)
 	defer s.mu.Unlock()
 	if s.begun == mark {
-		c.Put(entry)
+		c.Put(entry.Consent.ID, entry)
 	}
 }
 

@@ -103,8 +103,8 @@ func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
 	if s.engine.closed.Load() {
 		return nil, errClosed
 	}
-	if cached := s.cache.Get(id).Consent; cached != nil {
-		return cached, nil
+	if cached := s.cache.Get(id); cached != nil {
+		return &cached.Consent, nil
 	}
 	if !sqlstore.Storable(id) {
 		return nil, consent.ErrNotFound
@@ -128,12 +128,12 @@ func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
 	if err != nil {
 		return nil, err
 	}
-	entry, err := s.cache.Decode(body, sqlstore.Cached{})
+	entry, err := s.cache.Decode(body, nil)
 	if err != nil {
 		return nil, err
 	}
 	s.cache.fill(entry, mark)
-	return entry.Consent, nil
+	return &entry.Consent, nil
 }
 
 // Commit writes all of commit or none of it.

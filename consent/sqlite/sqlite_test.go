@@ -110,9 +110,9 @@ func TestCacheKeepsOnlyReadsThatOverlapNoWrite(t *testing.T) {
 			case "mark":
 				mark = c.mark("c1")
 			case "fill":
-				c.fill(sqlstore.Cached{Consent: versions[0]}, mark)
+				c.fill(&sqlstore.Cached{Consent: *versions[0]}, mark)
 			}
 		}
-		assert.Equal(t, kept, c.Get("c1").Consent != nil, order)
+		assert.Equal(t, kept, c.Get("c1") != nil, order)
 	}
 }

@@ -131,7 +131,7 @@ func (c *call) tryItem(cc *consentCall, item consentItem, changed map[string]*co
 			FromMS: optionalMilliseconds(item.terms.From), ToMS: optionalMilliseconds(item.terms.To),
 		}
 	} else if pending := changed[item.consentID]; pending != nil {
-		d.use(pending, c.facts.convert(pending))
+		c.use(d, pending)
 	} else if err := c.load(d); err != nil {
 		return o, err
 	}

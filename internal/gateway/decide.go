@@ -19,9 +19,10 @@ type decision struct {
 	input   policies.Input
 	verdict policies.Verdict
 	record  *audit.Record
-	// consent and facts are nil unless the request names a consent of this caller's.
+	// consent is nil unless the request names a consent of this caller's.
 	consent *consent.Consent
-	facts   *facts
+	// pseudonyms are those of the consent's accounts, in its order.
+	pseudonyms []string
 	// foreign is known only to the trail.
 	foreign bool
 }
@@ -46,15 +47,9 @@ func (c *call) load(d *decision) error {
 	case found.Owner != c.caller.Owner:
 		d.foreign = true
 	default:
-		d.use(found, c.facts.of(found))
+		c.use(d, found)
 	}
 	return nil
-}
-
-func (d *decision) use(found *consent.Consent, known *facts) {
-	d.consent, d.facts, d.input.Consent = found, known, known.forPolicy
-	d.record.Bank, d.record.ConsentVersion = found.Bank, found.Version
-	d.record.Customer, d.record.Accounts = known.customer, known.accounts
 }
 
 // decide asks the policy, and writes the question and the answer into the record.

@@ -1,65 +1,27 @@
 package gateway
 
 import (
-	"slices"
-	"strings"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/recording"
 	"github.com/consentgate/consentgate/policies"
 )
 
-const factsCached = 12_000
-
-// facts is what is worked out once for each version of a consent.
-type facts struct {
-	version   int
-	forPolicy *policies.Consent
-	// customer and accounts are pseudonyms, the accounts in the consent's order.
-	customer       string
-	accounts       []string
-	accountsHeader string
-}
-
-// factsCache saves conversions, never a look-up: the store is asked for the version on every request.
-type factsCache struct {
-	recorder *recording.Recorder
-	byID     *lru.Cache[string, *facts]
-}
-
-func newFactsCache(recorder *recording.Recorder) *factsCache {
-	byID, _ := lru.New[string, *facts](factsCached) // fails only for a size below one
-	return &factsCache{recorder: recorder, byID: byID}
-}
-
-// of returns the facts of a stored version.
-func (f *factsCache) of(c *consent.Consent) *facts {
-	if known, ok := f.byID.Get(c.ID); ok && known.version == c.Version {
-		return known
-	}
-	fresh := f.convert(c)
-	f.byID.Add(c.ID, fresh)
-	return fresh
-}
-
-// convert bypasses the cache, which must never hold a version that may not be committed.
-func (f *factsCache) convert(c *consent.Consent) *facts {
-	customer, accounts := f.recorder.Customer(c.Customer), f.recorder.Accounts(c.Accounts)
-	return &facts{
-		version: c.Version, customer: customer, accounts: accounts, accountsHeader: strings.Join(c.Accounts, ","),
-		forPolicy: policies.NewConsent(policies.ConsentFacts{
-			ID: c.ID, Version: c.Version, Bank: c.Bank, API: c.API, Status: string(c.Status),
-			Permissions: c.Permissions, Customer: customer, Accounts: slices.Clone(accounts),
-			CreatedMS:     milliseconds(c.CreatedAt),
-			AuthoriseByMS: milliseconds(c.CreatedAt.Add(consent.AuthorisationPeriod)),
-			AuthorisedMS:  milliseconds(c.AuthorisedAt),
-			ExpiresMS:     milliseconds(c.ExpiresAt), FirstExpiresMS: milliseconds(c.FirstExpiresAt),
-			FromMS: optionalMilliseconds(c.From), ToMS: optionalMilliseconds(c.To),
-		}),
-	}
+// use makes the decision one about found. The facts are worked out on each call: a
+// cache of them costs the garbage collector more than it saves.
+func (c *call) use(d *decision, found *consent.Consent) {
+	customer, accounts := c.Recorder.Customer(found.Customer), c.Recorder.Accounts(found.Accounts)
+	d.consent, d.pseudonyms = found, accounts
+	d.record.Bank, d.record.ConsentVersion, d.record.Customer, d.record.Accounts = found.Bank, found.Version, customer, accounts
+	d.input.Consent = policies.NewConsent(policies.ConsentFacts{
+		ID: found.ID, Version: found.Version, Bank: found.Bank, API: found.API, Status: string(found.Status),
+		Permissions: found.Permissions, Customer: customer, Accounts: accounts,
+		CreatedMS:     milliseconds(found.CreatedAt),
+		AuthoriseByMS: milliseconds(found.CreatedAt.Add(consent.AuthorisationPeriod)),
+		AuthorisedMS:  milliseconds(found.AuthorisedAt),
+		ExpiresMS:     milliseconds(found.ExpiresAt), FirstExpiresMS: milliseconds(found.FirstExpiresAt),
+		FromMS: optionalMilliseconds(found.From), ToMS: optionalMilliseconds(found.To),
+	})
 }
 
 func milliseconds(t time.Time) int64 {

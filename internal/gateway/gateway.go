@@ -65,18 +65,13 @@ type Host interface {
 // Gateway serves the public API. It is safe for concurrent use.
 type Gateway struct {
 	Config
-	facts           *factsCache
 	releasedHeaders map[string]bool
 	outages         outageLog
 }
 
 // New returns a gateway.
 func New(config Config) *Gateway {
-	return &Gateway{
-		Config:          config,
-		facts:           newFactsCache(config.Recorder),
-		releasedHeaders: releasedHeaders(config.PassHeaders),
-	}
+	return &Gateway{Config: config, releasedHeaders: releasedHeaders(config.PassHeaders)}
 }
 
 // Serve answers a request. It returns an error only for a public route whose upstream failed.

@@ -147,7 +147,7 @@ func (rd *reading) decideAll() error {
 func (rd *reading) accountPseudonym(d *decision, account string) []string {
 	if d.consent != nil {
 		if at, covered := slices.BinarySearch(d.consent.Accounts, account); covered {
-			return d.facts.accounts[at : at+1 : at+1]
+			return d.pseudonyms[at : at+1 : at+1]
 		}
 	}
 	return []string{rd.Recorder.Account(account)}

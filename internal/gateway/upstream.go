@@ -78,7 +78,7 @@ func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, st
 // vouch sets the headers that tell the upstream what was decided, and returns the banks concerned.
 func (rd *reading) vouch(header http.Header) string {
 	first := rd.decisions[0]
-	id, customer, accounts, bank := first.consent.ID, first.consent.Customer, first.facts.accountsHeader, first.consent.Bank
+	id, customer, accounts, bank := first.consent.ID, first.consent.Customer, strings.Join(first.consent.Accounts, ","), first.consent.Bank
 	if len(rd.decisions) > 1 {
 		var ids, customers, all, banks []string
 		for _, d := range rd.decisions {

@@ -16,7 +16,7 @@ import (
 // clockSkew is how far ahead the bank's clock may run. Expiry gets no such grace.
 const clockSkew = time.Minute
 
-// Token is a verified access token. Requests share it, so it is never modified.
+// Token is a verified access token.
 type Token struct {
 	Bank   string
 	Issuer string
@@ -24,12 +24,12 @@ type Token struct {
 	// ConsentID is empty for a client-credentials token.
 	ConsentID string
 
-	payload gjson.Result
+	payload string
 }
 
 // Claim returns a claim that is text or a number, and "" for any other.
 func (t *Token) Claim(name string) string {
-	switch value := Find(t.payload, name); value.Type {
+	switch value := Find(gjson.Parse(t.payload), name); value.Type {
 	case gjson.String:
 		return value.Str
 	case gjson.Number:
@@ -53,7 +53,7 @@ func Find(payload gjson.Result, name string) gjson.Result {
 
 // claims is what is kept of a payload.
 type claims struct {
-	token *Token
+	token Token
 	// A zero expiresAt is an introspected token with no stated end.
 	notBefore, expiresAt time.Time
 	hasScope             bool
@@ -70,8 +70,8 @@ func (b *bank) readClaims(raw []byte, signed bool) (claims, error) {
 		return claims{}, errors.New("a claim is repeated or of the wrong type")
 	}
 	payload := gjson.ParseBytes(raw)
-	token := &Token{
-		Bank: b.Bank, Issuer: b.Issuer, payload: payload,
+	token := Token{
+		Bank: b.Bank, Issuer: b.Issuer, payload: payload.Raw,
 		Client: cmp.Or(payload.Get("client_id").Str, payload.Get("azp").Str),
 	}
 	token.ConsentID = token.Claim(b.ConsentClaim)

@@ -16,8 +16,9 @@ import (
 	"strings"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/tidwall/gjson"
+
+	"github.com/consentgate/consentgate/internal/plain/flatcache"
 )
 
 // Verify wraps one of these with the cause. No error holds the token.
@@ -33,42 +34,23 @@ var (
 // BankHeader names the bank of an opaque token, where several could have issued it.
 const BankHeader = "X-Fapi-Financial-Id"
 
-const (
-	maxTokenSize     = 16 << 10
-	rememberedTokens = 50_000
-)
+const maxTokenSize = 16 << 10
 
 // Verifier is safe for concurrent use.
 type Verifier struct {
 	banks      []*bank
-	remembered *lru.Cache[digest, *verified]
+	remembered *flatcache.Cache[verified]
 	now        func() time.Time
 }
 
 type digest = [sha256.Size]byte
-
-// verified is a token that its bank vouches for, with what must be checked again on each use.
-type verified struct {
-	claims
-	bank *bank
-	// keyID identifies the key that signed it. It is empty for an introspected token.
-	keyID string
-	// believedUntil is when an introspected token must be asked about again.
-	believedUntil time.Time
-	// opaque tokens do not say whose they are, so the request does.
-	opaque bool
-}
 
 // New checks the configs. It calls no bank.
 func New(configs []Config, logger *slog.Logger) (*Verifier, error) {
 	if logger == nil {
 		logger = slog.New(slog.DiscardHandler)
 	}
-	remembered, err := lru.New[digest, *verified](rememberedTokens)
-	if err != nil {
-		return nil, err
-	}
-	v := &Verifier{remembered: remembered, now: time.Now}
+	v := &Verifier{now: time.Now}
 	for _, config := range configs {
 		b, err := newBank(config, logger)
 		if err != nil {
@@ -81,6 +63,7 @@ func New(configs []Config, logger *slog.Logger) (*Verifier, error) {
 		}
 		v.banks = append(v.banks, b)
 	}
+	v.remembered = newMemory(v.banks)
 	return v, nil
 }
 
@@ -91,13 +74,13 @@ func (v *Verifier) Verify(r *http.Request, bearer string, fromTrustedProxy bool)
 		return nil, fmt.Errorf("%w: it is empty or longer than %d bytes", ErrInvalid, maxTokenSize)
 	}
 	now, sum := v.now(), sha256.Sum256([]byte(bearer))
-	known, found := v.remembered.Get(sum)
-	if !found || !v.stillHolds(r, known, now) {
+	known := v.remembered.Get(string(sum[:]))
+	if known == nil || !v.stillHolds(r, known, now) {
 		var err error
 		if known, err = v.establish(r, bearer, now); err != nil {
 			return nil, err
 		}
-		v.remembered.Add(sum, known)
+		v.remembered.Put(string(sum[:]), known)
 		now = v.now()
 	}
 	if err := known.checkTimes(now); err != nil {
@@ -107,9 +90,9 @@ func (v *Verifier) Verify(r *http.Request, bearer string, fromTrustedProxy bool)
 		return nil, err
 	}
 	if !known.hasScope {
-		return known.token, ErrScope
+		return &known.token, ErrScope
 	}
-	return known.token, nil
+	return &known.token, nil
 }
 
 func (v *Verifier) stillHolds(r *http.Request, known *verified, now time.Time) bool {
@@ -122,7 +105,7 @@ func (v *Verifier) stillHolds(r *http.Request, known *verified, now time.Time) b
 			return false
 		}
 	}
-	return now.Before(known.believedUntil)
+	return now.Sub(processStart) < known.believedUntil
 }
 
 func (v *Verifier) establish(r *http.Request, bearer string, now time.Time) (*verified, error) {
@@ -148,7 +131,9 @@ func (b *bank) vouchFor(ctx context.Context, bearer string, opaque bool, now tim
 	if signed {
 		payload, known.keyID, err = b.keys.verify(ctx, bearer, now)
 	} else {
-		payload, known.believedUntil, err = b.introspector.ask(ctx, bearer, now)
+		var until time.Time
+		payload, until, err = b.introspector.ask(ctx, bearer, now)
+		known.believedUntil = until.Sub(processStart)
 	}
 	if err != nil {
 		return nil, err

@@ -1,30 +1,30 @@
 package sqlstore_test
 
 import (
-	"fmt"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 
 	"github.com/consentgate/consentgate/consent/internal/sqlstore"
+	"github.com/consentgate/consentgate/internal/plain/flatcache/flattest"
 )
 
-func TestCacheIsBoundedInBytes(t *testing.T) {
+const wholeConsent = `{"id": "c1", "version": 3, "bank": "B", "owner": {"client": "acme", "user": "alice", "issuer": "as"}, "api": "v4.0",
+	"status": "Revoked", "permissions": ["ReadPAN", "ReadBalances"], "risk": {"a": 1.10}, "psu": "p1", "accounts": ["a1", "a2"], "deleted": true,
+	"expires_at": "2030-01-01T00:00:00.001Z", "transactions_from": "1970-01-01T00:00:00Z", "transactions_to": "9999-12-31T23:59:59.999Z",
+	"first_expires_at": "2030-01-02T00:00:00Z", "created_at": "2030-01-03T00:00:00Z", "status_updated_at": "2030-01-04T00:00:00Z",
+	"authorised_at": "2030-01-05T00:00:00Z",
+	"change": {"action": "delete", "at": "2030-01-06T00:00:00Z", "by": "client:acme", "reason": "done", "record_id": "r1"}}`
+
+func TestTheCacheKeepsEveryFieldOfAConsent(t *testing.T) {
 	cache := sqlstore.NewCache()
-	put := func(id int) {
-		body := fmt.Appendf(nil, `{"id": "%d"}%s`, id, strings.Repeat(" ", 1<<20))
-		cache.Put(must(cache.Decode(body, sqlstore.Cached{})))
-	}
-	for id := range 20 {
-		put(id)
-		put(0)
-	}
-	var kept []int
-	for id := range 20 {
-		if cache.Get(fmt.Sprint(id)).Consent != nil {
-			kept = append(kept, id)
-		}
-	}
-	assert.Equal(t, []int{0, 13, 14, 15, 16, 17, 18, 19}, kept)
+	flattest.KeepsWhole(t, cache.Cache, must(cache.Decode([]byte(wholeConsent), nil)))
+}
+
+func TestOnlyTheSameBytesAreNotDecodedAgain(t *testing.T) {
+	cache := sqlstore.NewCache()
+	cache.Put("c1", must(cache.Decode([]byte(wholeConsent), nil)))
+	known := cache.Get("c1")
+	assert.Same(t, known, must(cache.Decode([]byte(wholeConsent), known)))
+	assert.Equal(t, "B2", must(cache.Decode([]byte(`{"id": "c1", "version": 3, "bank": "B2"}`), known)).Consent.Bank)
 }
