@@ -117,6 +117,10 @@ func (s *Scanner) Enter() {
 
 // More moves to the next member or element, or past closer and returns false.
 func (s *Scanner) More(closer byte) bool {
+	if rest := s.data[s.pos:]; len(rest) > 1 && rest[0] == ',' && rest[1] > ' ' && !s.entered {
+		s.pos++
+		return true
+	}
 	first := s.entered
 	s.entered = false
 	switch c := s.Peek(); {
@@ -143,7 +147,13 @@ func (s *Scanner) Key() []byte {
 		s.failAt(start, "expected a key in double quotes")
 		return nil
 	}
-	escaped := s.skipString()
+	data := s.data
+	plainEnd := endOfPlainText(data, start+1)
+	if plainEnd+1 < len(data) && data[plainEnd] == '"' && data[plainEnd+1] == ':' {
+		s.pos = plainEnd + 2
+		return data[start+1 : plainEnd]
+	}
+	escaped := s.finishString(plainEnd)
 	end := s.pos
 	if s.Peek() != ':' {
 		s.failAt(s.pos, "expected a colon")
@@ -170,7 +180,11 @@ func (s *Scanner) Raw() []byte {
 func (s *Scanner) Skip() {
 	switch s.Peek() {
 	case '"':
-		s.skipString()
+		if end := endOfPlainText(s.data, s.pos+1); end < len(s.data) && s.data[end] == '"' {
+			s.pos = end + 1
+		} else {
+			s.finishString(end)
+		}
 	case '{':
 		for s.Enter(); s.More('}'); {
 			s.Key()
@@ -245,9 +259,10 @@ func (s *Scanner) takeDigits() bool {
 	return s.pos > start
 }
 
-func (s *Scanner) skipString() (escaped bool) {
+// finishString reads the rest of a string, from offset i.
+func (s *Scanner) finishString(i int) (escaped bool) {
 	data := s.data
-	for i := s.pos + 1; ; {
+	for {
 		i = endOfPlainText(data, i)
 		switch {
 		case i < len(data) && data[i] == '"':
