@@ -128,7 +128,8 @@ func (w *writer) commit(b *batch) error {
 	}
 	took := time.Since(start)
 	j.durable.Add(int64(b.records))
-	b.finish(nil)
+	// The goroutine woken last runs first, and that should be a caller rather than the sealer.
+	defer b.finish(nil)
 	j.progress.notify()
 	if j.onSync != nil && b.records > 0 {
 		j.onSync(b.records, took)
