@@ -11,7 +11,6 @@ import (
 	"net"
 	"slices"
 	"strconv"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -20,7 +19,6 @@ import (
 
 const (
 	connections = 64
-	fixedRate   = 1000
 	// mostRequests bounds one measurement by count as well as by time.
 	mostRequests = 50_000_000
 )
@@ -148,35 +146,3 @@ func (t *target) flatOut(ctx context.Context, work workload, span time.Duration)
 	return float64(calls) / time.Since(start).Seconds(), (t.cpuTime() - cpuBefore) / time.Duration(max(calls, 1)), nil
 }
 
-// paced offers a fixed rate. A call is timed from when it is handed out, so waiting for a free connection counts.
-func (t *target) paced(ctx context.Context, work workload, span time.Duration) (p50, p99 time.Duration, err error) {
-	count := int(span.Seconds() * fixedRate)
-	due := make(chan time.Time, count)
-	go func() {
-		defer close(due)
-		start := time.Now().Add(100 * time.Millisecond) // the connections are open by then
-		for i := range count {
-			time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / fixedRate)))
-			due <- time.Now()
-		}
-	}()
-	var mu sync.Mutex
-	var took []time.Duration
-	_, err = t.drive(ctx, work, span, func(_ context.Context, c *caller) (calls int, err error) {
-		for since := range due {
-			if err := c.call(t.anyConsent(work)); err != nil {
-				return calls, err
-			}
-			calls++
-			mu.Lock()
-			took = append(took, time.Since(since))
-			mu.Unlock()
-		}
-		return calls, nil
-	})
-	if err != nil || len(took) == 0 {
-		return 0, 0, err
-	}
-	slices.Sort(took)
-	return took[len(took)/2], took[len(took)*99/100], nil
-}

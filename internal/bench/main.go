@@ -9,8 +9,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"strconv"
-	"strings"
 	"syscall"
 	"time"
 )
@@ -60,20 +58,6 @@ func run(s settings) error {
 	defer l.close()
 	before := machineTime()
 	err = mode(l)
-	after := machineTime()
-	fmt.Printf("The hypervisor took %.0f%% of the machine's CPU time during the run.\n", 100*(after.stolen-before.stolen)/(after.all-before.all))
+	fmt.Printf("The hypervisor took %.0f%% of the machine's CPU time during the run.\n", 100*before.stolenSince())
 	return err
-}
-
-// ticks is the machine's CPU time so far. On a shared host, what is stolen lowers every rate and lengthens every tail.
-type ticks struct{ all, stolen float64 }
-
-func machineTime() (t ticks) {
-	stat, _ := os.ReadFile("/proc/stat")
-	fields := strings.Fields(string(stat))
-	for _, field := range fields[min(1, len(fields)):min(9, len(fields))] {
-		t.stolen, _ = strconv.ParseFloat(field, 64)
-		t.all += t.stolen
-	}
-	return t
 }

@@ -1,47 +1,22 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
-	"slices"
 	"strings"
 	"time"
 )
 
-// results holds one element for each round.
-type results struct {
-	perSecond     []float64
-	cpu, p50, p99 []time.Duration
-}
-
-func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
-
-// ratio compares round with round, so that a slow spell of the machine falls on both sides.
-func ratio(of, to *results) float64 {
-	ratios := make([]float64, len(of.perSecond))
-	for i := range ratios {
-		ratios[i] = of.perSecond[i] / to.perSecond[i]
-	}
-	return median(ratios)
-}
-
-func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
-
-// measure gives each target a turn in every round, starting with another each time.
-func (l *lab) measure(targets []*target, work workload, withLatency bool) ([]results, error) {
-	all := make([]results, len(targets))
+// inTurns gives each of count set-ups a turn in every round, starting with another each time.
+func (l *lab) inTurns(what string, count int, turn func(int, *results) error) ([]results, error) {
+	all := make([]results, count)
 	for round := range l.rounds {
-		fmt.Fprintf(os.Stderr, "%s: round %d of %d\n", work, round+1, l.rounds)
-		for turn := range targets {
-			t, r := targets[(turn+round)%len(targets)], &all[(turn+round)%len(targets)]
-			perSecond, cpu, err := t.flatOut(l.ctx, work, l.span)
-			r.perSecond, r.cpu = append(r.perSecond, perSecond), append(r.cpu, cpu)
-			if err == nil && withLatency {
-				err = l.measureLatency(t, work, r)
-			}
-			if err := errors.Join(err, l.settle(t)); err != nil {
+		fmt.Fprintf(os.Stderr, "%s: round %d of %d\n", what, round+1, l.rounds)
+		for offset := range count {
+			i := (round + offset) % count
+			if err := turn(i, &all[i]); err != nil {
 				return nil, err
 			}
 		}
@@ -49,13 +24,23 @@ func (l *lab) measure(targets []*target, work workload, withLatency bool) ([]res
 	return all, nil
 }
 
-func (l *lab) measureLatency(t *target, work workload, r *results) error {
-	if err := l.settle(t); err != nil {
-		return err
-	}
-	p50, p99, err := t.paced(l.ctx, work, l.span)
-	r.p50, r.p99 = append(r.p50, p50), append(r.p99, p99)
-	return err
+func (l *lab) measureRates(targets []*target, work workload) ([]results, error) {
+	return l.inTurns(work.String()+", flat out", len(targets), func(i int, r *results) error {
+		perSecond, cpu, err := targets[i].flatOut(l.ctx, work, l.span)
+		r.perSecond, r.cpu = append(r.perSecond, perSecond), append(r.cpu, cpu)
+		return errors.Join(err, l.settle(targets[i]))
+	})
+}
+
+// measureLatency returns the results of each target, and then those of the disk alone.
+func (l *lab) measureLatency(targets []*target, work workload) ([]results, error) {
+	return l.inTurns(work.String()+", fixed rate", len(targets)+1, func(i int, r *results) error {
+		if i == len(targets) {
+			return r.timeCalls(func() ([]time.Duration, error) { return pacedDisk(l.dir, l.span) })
+		}
+		err := r.timeCalls(func() ([]time.Duration, error) { return targets[i].paced(l.ctx, work, l.span) })
+		return errors.Join(err, l.settle(targets[i]))
+	})
 }
 
 func compare(l *lab) error {
@@ -78,26 +63,43 @@ func compare(l *lab) error {
 	targets := append([]*target{bare, sidecar}, gateways...)
 
 	fmt.Println("| Answer, caller | Set-up | Requests/s | Of (a) | Of (b) | CPU µs | p50 ms | p99 ms | Peak MB |\n|---|---|--:|--:|--:|--:|--:|--:|--:|")
+	var tails strings.Builder
 	for _, work := range []workload{{false, l.small}, {true, l.small}, {false, l.large}, {true, l.large}} {
 		if !strings.Contains(work.String(), l.only) {
 			continue
 		}
-		for _, t := range targets {
-			if err := errors.Join(t.warm(l.ctx, workload{work.tokens, l.small}, l.consents), l.settle(t)); err != nil {
-				return err
-			}
-		}
-		all, err := l.measure(targets, work, true)
-		if err != nil {
+		if err := l.compareOn(work, targets, &tails); err != nil {
 			return err
 		}
-		for i, t := range targets {
-			r := &all[i]
-			fmt.Printf("| %s | %s | %.0f | %.2f | %.2f | %d | %.2f | %.2f | %.0f |\n", work, t.name, median(r.perSecond), ratio(r, &all[0]), ratio(r, &all[1]),
-				median(r.cpu).Microseconds(), milliseconds(median(r.p50)), milliseconds(median(r.p99)), t.megabytes("VmHWM"))
+	}
+	fmt.Print("\n", tailHeading, tails.String(), "\n")
+	return errors.Join(l.checkSidecar(sidecar), l.checkTrails(gateways))
+}
+
+// compareOn prints the rows of one workload. The targets are (a), (b) and then each (c).
+func (l *lab) compareOn(work workload, targets []*target, tails io.Writer) error {
+	for _, t := range targets {
+		if err := errors.Join(t.warm(l.ctx, workload{work.tokens, l.small}, l.consents), l.settle(t)); err != nil {
+			return err
 		}
 	}
-	return errors.Join(l.checkSidecar(sidecar), l.checkTrails(gateways))
+	rates, err := l.measureRates(targets, work)
+	if err != nil {
+		return err
+	}
+	latency, err := l.measureLatency(targets, work)
+	if err != nil {
+		return err
+	}
+	for i, t := range targets {
+		r := &rates[i]
+		fmt.Printf("| %s | %s | %.0f | %.2f | %.2f | %d | %.2f | %.2f | %.0f |\n", work, t.name, median(r.perSecond), ratio(r, &rates[0]), ratio(r, &rates[1]),
+			median(r.cpu).Microseconds(), milliseconds(median(latency[i].p50)), milliseconds(median(latency[i].p99)), t.megabytes("VmHWM"))
+		if t.trims {
+			printTail(tails, work, t.name, &latency[i], &latency[0], &latency[len(targets)])
+		}
+	}
+	return nil
 }
 
 func (l *lab) checkTrails(gateways []*target) error {
@@ -132,7 +134,7 @@ func scale(l *lab) error {
 			gateways = append(gateways, gateway)
 		}
 	}
-	all, err := l.measure(gateways, work, false)
+	all, err := l.measureRates(gateways, work)
 	if err != nil {
 		return err
 	}
