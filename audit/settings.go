@@ -28,7 +28,8 @@ type Options struct {
 	Logger *slog.Logger
 	// OnSync, if set, hears of each batch made durable. It must return quickly.
 	OnSync func(records int, took time.Duration)
-	// Callers, if set, says how many callers are at work and will soon append, so that they can share a sync.
+	// Callers, if set, says how many callers are at work and will soon append, so that they can share a sync
+	// while the processors are busy.
 	Callers func() int
 }
 

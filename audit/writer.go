@@ -14,9 +14,6 @@ const (
 	resumeInterval = time.Second
 	// resumeRoom must be free before the journal resumes, so that a nearly full disk does not make it flap.
 	resumeRoom = 1 << 20
-	// A sync waits at most gatherEach for each record that it hopes for, so 5 ms in all.
-	fewestGathered, mostGathered = 8, 32
-	gatherEach                   = 156 * time.Microsecond
 )
 
 // writer appends to the active segment, from one recovery until the next failure.
@@ -26,6 +23,7 @@ type writer struct {
 	// size is how much of the file is durable.
 	size   int64
 	sealer *sealer
+	load   load
 }
 
 // admit lets records in again.
@@ -63,7 +61,9 @@ func (w *writer) run() error {
 		var err error
 		select {
 		case <-j.wake:
-			j.gather()
+			if j.callers != nil {
+				j.gather(w.load.worthGathering(j.callers()))
+			}
 			err = w.commit(j.takeBatch(nil))
 		case <-w.sealer.failed:
 			err = w.sealer.err
@@ -85,36 +85,6 @@ func (j *Journal) refuse(cause error) error {
 	return err
 }
 
-// gather waits for more records to share a sync, which costs as much processor time as
-// several requests. It waits only while many callers are at work, and only for half
-// of them, so that the other half keep the processors busy during the sync.
-func (j *Journal) gather() {
-	if j.callers == nil {
-		return
-	}
-	wanted := min(j.callers()/2, mostGathered)
-	j.mu.Lock()
-	if wanted < fewestGathered || j.open == nil || j.open.records >= wanted {
-		j.mu.Unlock()
-		return
-	}
-	j.wanted = wanted
-	j.mu.Unlock()
-
-	timer := time.NewTimer(time.Duration(wanted) * gatherEach)
-	defer timer.Stop()
-	select {
-	case <-j.full:
-	case <-timer.C:
-		j.mu.Lock()
-		defer j.mu.Unlock()
-		if j.wanted == 0 {
-			<-j.full
-		}
-		j.wanted = 0
-	}
-}
-
 func (w *writer) commit(b *batch) error {
 	if b == nil {
 		return nil
@@ -127,6 +97,7 @@ func (w *writer) commit(b *batch) error {
 		return err
 	}
 	took := time.Since(start)
+	w.load.note(workIsQueueing()) // before this batch's callers are among them
 	j.durable.Add(int64(b.records))
 	// The goroutine woken last runs first, and that should be a caller rather than the sealer.
 	defer b.finish(nil)

@@ -40,7 +40,7 @@ func newLab(ctx context.Context, s settings) (*lab, error) {
 	if l.dir, err = os.MkdirTemp("", "consentgate-bench-"); err != nil {
 		return nil, err
 	}
-	go serveUpstream(listener, []*answer{l.small, l.large})
+	go serveUpstream(listener, []*answer{l.small, l.large}, s.delay)
 	issuer := sandbox.NewIssuer()
 	jwks := httptest.NewServer(issuer)
 	l.upstream, l.jwks = listener.Addr().String(), jwks.URL

@@ -18,7 +18,7 @@ type settings struct {
 	binary, opa, postgres string
 	mode, only, profile   string
 	rounds, consents      int
-	span                  time.Duration
+	span, delay           time.Duration
 }
 
 func main() {
@@ -32,6 +32,7 @@ func main() {
 	flag.IntVar(&s.rounds, "rounds", 5, "how often each set-up is measured")
 	flag.IntVar(&s.consents, "consents", 10_000, "how many consents compare and soak use")
 	flag.DurationVar(&s.span, "time", 0, "the length of one measurement (default 3s, and for the whole soak 10m)")
+	flag.DurationVar(&s.delay, "upstream-delay", 0, "how long the upstream takes over each answer")
 	flag.Parse()
 	if err := run(s); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)

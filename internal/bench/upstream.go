@@ -5,20 +5,21 @@ import (
 	"bytes"
 	"fmt"
 	"net"
+	"time"
 )
 
 // serveUpstream answers with as little work as it can, since it shares the cores with what is measured.
-func serveUpstream(listener net.Listener, answers []*answer) {
+func serveUpstream(listener net.Listener, answers []*answer, delay time.Duration) {
 	for {
 		conn, err := listener.Accept()
 		if err != nil {
 			return
 		}
-		go serveConnection(conn, answers)
+		go serveConnection(conn, answers, delay)
 	}
 }
 
-func serveConnection(conn net.Conn, answers []*answer) {
+func serveConnection(conn net.Conn, answers []*answer, delay time.Duration) {
 	defer conn.Close()
 	reader, responses := bufio.NewReader(conn), map[*answer]template{}
 	for {
@@ -43,6 +44,7 @@ func serveConnection(conn net.Conn, answers []*answer) {
 			responses[wanted] = newTemplate(fmt.Sprintf("HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
 				len(wanted.whole.text), wanted.whole.text))
 		}
+		time.Sleep(delay)
 		if _, err := conn.Write(responses[wanted].fill(account)); err != nil {
 			return
 		}
