@@ -145,4 +145,3 @@ func (t *target) flatOut(ctx context.Context, work workload, span time.Duration)
 	}
 	return float64(calls) / time.Since(start).Seconds(), (t.cpuTime() - cpuBefore) / time.Duration(max(calls, 1)), nil
 }
-

@@ -12,9 +12,6 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
-// filterLayout has no zone, which the standard forbids in a filter.
-const filterLayout = "2006-01-02T15:04:05.999999999"
-
 // Narrowed is a query for the upstream.
 type Narrowed struct {
 	Query string
@@ -95,11 +92,12 @@ func (b *bound) read(name, escaped string) error {
 	return nil
 }
 
+// String leaves out the zone, which the standard forbids in a filter.
 func (b *bound) String() string {
 	if !b.set {
 		return ".."
 	}
-	return b.at.Format(filterLayout)
+	return strings.TrimSuffix(b.at.Format(time.RFC3339Nano), "Z")
 }
 
 func intersect(from, to bound, trim *policies.Trim, zone *time.Location) (bound, bound) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/internal/disclosure"
+	"github.com/consentgate/consentgate/internal/plain/textfile"
 	"github.com/consentgate/consentgate/internal/refusal"
 )
 
@@ -131,7 +132,7 @@ func checkJSON(header http.Header) *refusal.Refusal {
 	if err != nil || mediaType != "application/json" {
 		return uncheckable("its Content-Type is not application/json")
 	}
-	if !slices.Contains([]string{"", "utf-8", "utf8", "us-ascii"}, strings.ToLower(params["charset"])) {
+	if !textfile.ReadsAsUTF8(params["charset"]) {
 		return uncheckable("its charset is not UTF-8")
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -25,13 +26,14 @@ var unforwarded = map[string]bool{
 	"Upgrade": true, "Te": true, "Trailer": true, "Expect": true, "A-Im": true,
 }
 
-// dropUntrusted removes overrides, and a client's copies of what the upstream trusts us for, however they are spelt.
-func dropUntrusted(header http.Header) {
-	for name := range header {
-		if slices.Contains(overrides, name) || len(name) > 10 && strings.EqualFold(name[2:9], "consent") && (name[0] == 'X' || name[0] == 'x') && strings.ContainsAny(name[9:10], "-_.") {
-			delete(header, name)
-		}
-	}
+// untrusted reports whether a client's header is an override, or a copy of one that the upstream trusts us for.
+func untrusted(name string) bool {
+	return slices.Contains(overrides, name) || readsAsConsentHeader(name)
+}
+
+// readsAsConsentHeader allows for servers that take X_Consent_Id or x.consent.id for X-Consent-Id.
+func readsAsConsentHeader(name string) bool {
+	return len(name) > len("X-Consent-") && (name[0] == 'X' || name[0] == 'x') && strings.EqualFold(name[2:9], "consent") && strings.ContainsAny(name[9:10], "-_.")
 }
 
 func dropSingleviewCredentials(header http.Header) {
@@ -43,7 +45,7 @@ func dropSingleviewCredentials(header http.Header) {
 }
 
 func forwardPublic(w http.ResponseWriter, r *http.Request, host Host) error {
-	dropUntrusted(r.Header)
+	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return untrusted(name) })
 	dropSingleviewCredentials(r.Header)
 	_, err := host.Forward(w, r, "")
 	return err
@@ -65,11 +67,10 @@ func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, st
 
 	header := make(http.Header, len(rd.r.Header)+6)
 	for name, values := range rd.r.Header {
-		if !unforwarded[name] && name != "Content-Length" {
+		if !unforwarded[name] && name != "Content-Length" && !untrusted(name) {
 			header[name] = values
 		}
 	}
-	dropUntrusted(header)
 	dropSingleviewCredentials(header)
 	request.Header = header
 	return request, rd.vouch(header)

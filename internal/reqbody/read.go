@@ -14,6 +14,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
+	"github.com/consentgate/consentgate/internal/plain/textfile"
 	"github.com/consentgate/consentgate/internal/refusal"
 )
 
@@ -79,9 +80,7 @@ func checkType(header http.Header) *refusal.Refusal {
 		if err != nil || mediaType != "application/json" {
 			return unsupported("Content-Type must be application/json, not %.60q.", declared)
 		}
-		switch charset := params["charset"]; strings.ToLower(charset) {
-		case "", "utf-8", "utf8", "us-ascii":
-		default:
+		if charset := params["charset"]; !textfile.ReadsAsUTF8(charset) {
 			return unsupported("Content-Type names the charset %.40q: send UTF-8.", charset)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -93,5 +94,15 @@ func wideEncoding(raw []byte) (string, encoding.Encoding) {
 		return "UTF-16", unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	default:
 		return "", nil
+	}
+}
+
+// ReadsAsUTF8 reports whether text that is labelled with this charset, or with none, can be read as UTF-8.
+func ReadsAsUTF8(charset string) bool {
+	switch strings.ToLower(charset) {
+	case "", "utf-8", "utf8", "us-ascii":
+		return true
+	default:
+		return false
 	}
 }
