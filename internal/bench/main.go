@@ -29,9 +29,9 @@ func main() {
 	flag.StringVar(&s.mode, "mode", "compare", "compare, scale (100,000 against 1,000,000 consents) or soak")
 	flag.StringVar(&s.only, "only", "", "in compare, only the workloads whose name holds this")
 	flag.StringVar(&s.profile, "profile", "", "in soak, a file for a CPU profile of the gateway's last 20 seconds")
-	flag.IntVar(&s.rounds, "rounds", 5, "how often each set-up is measured")
+	flag.IntVar(&s.rounds, "rounds", 9, "how often each set-up is measured")
 	flag.IntVar(&s.consents, "consents", 10_000, "how many consents compare and soak use")
-	flag.DurationVar(&s.span, "time", 0, "the length of one measurement (default 3s, and for the whole soak 10m)")
+	flag.DurationVar(&s.span, "time", 0, "the length of one measurement (default 2s, and for the whole soak 10m)")
 	flag.DurationVar(&s.delay, "upstream-delay", 0, "how long the upstream takes over each answer")
 	flag.Parse()
 	if err := run(s); err != nil {
@@ -46,7 +46,7 @@ func run(s settings) error {
 		return errors.New("give -binary, a -mode of compare, scale or soak, and at least one round and consent")
 	}
 	if s.span == 0 {
-		if s.span = 3 * time.Second; s.mode == "soak" {
+		if s.span = 2 * time.Second; s.mode == "soak" {
 			s.span = 10 * time.Minute
 		}
 	}
