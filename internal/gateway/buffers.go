@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -18,6 +19,8 @@ const (
 	smallAnswer  = 256 << 10
 	mediumAnswer = 2 << 20
 	mediumBudget = 32 << 20
+	// Collecting after a huge answer costs less than checking it did.
+	hugeAnswer = 8 << 20
 	// largeAnswers is how many answers of the greatest size fit at once.
 	largeAnswers = 2
 	longestWait  = 30 * time.Second
@@ -99,11 +102,15 @@ func (b *buffer) releaseShare() {
 }
 
 func (b *buffer) release() {
-	b.releaseShare()
 	if cap(b.bytes) <= 2*smallAnswer {
 		*b.slot = b.bytes
 		b.from.small.Put(b.slot)
 	}
+	// Left to itself, the collector lets huge answers pile up to twice the budget.
+	if b.bytes = nil; b.share >= hugeAnswer {
+		runtime.GC()
+	}
+	b.releaseShare()
 }
 
 // writeInTime breaks the connection of a client that takes too long over a large answer.

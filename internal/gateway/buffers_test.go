@@ -5,6 +5,7 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+	"weak"
 
 	"github.com/stretchr/testify/require"
 )
@@ -35,6 +36,14 @@ func TestLargeAnswersWaitForRoom(t *testing.T) {
 		}
 		require.True(t, buffers.medium.TryAcquire(mediumBudget) && buffers.large.TryAcquire(largeAnswers*limit), "all is given back")
 	})
+}
+
+func TestAHugeAnswerIsFreedBeforeItsRoomIsGivenOut(t *testing.T) {
+	huge := NewBuffers(hugeAnswer).get()
+	require.NoError(t, huge.grow(t.Context(), hugeAnswer, true, hugeAnswer))
+	memory := weak.Make(&huge.bytes[:1][0])
+	huge.release()
+	require.True(t, memory.Value() == nil)
 }
 
 type slowReader struct{ got int }
