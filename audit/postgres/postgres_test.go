@@ -272,3 +272,23 @@ func BenchmarkDatabase(b *testing.B) {
 		b.ReportMetric(float64(b.N)*2e6/b.Elapsed().Seconds(), "records/s")
 	})
 }
+
+func TestABlockThatGrowsDuringASearchIsReadOnce(t *testing.T) {
+	t.Parallel()
+	url, traffic := pgtest.URL(t), audittest.NewTraffic(1, 10)
+	journal := audittest.Open(t, audittest.Options(t.TempDir()))
+	ship(t, url, journal)
+	// The search's first page of four blocks ends with an unfinished one.
+	want := traffic.Append(t, journal, 3*128+10)
+	awaitShipped(t, journal)
+	var found int
+	_, err := open(t, url).Query(t.Context(), audit.Filter{}, func(*audit.Record) error {
+		if found++; found == 1 {
+			traffic.Append(t, journal, 10)
+			awaitShipped(t, journal)
+		}
+		return nil
+	})
+	require.NoError(t, err)
+	assert.Equal(t, len(want), found)
+}

@@ -92,6 +92,7 @@ func entryFields(e *block.Entry) []any {
 
 func (p *shippedPart) Blocks(ctx context.Context, s part.Selector) iter.Seq2[*part.Block, error] {
 	return func(yield func(*part.Block, error) bool) {
+		yielded := int64(-1)
 		for limit, more := firstPage, true; more; limit = min(limit*8, largePage) {
 			entries, err := p.entries(ctx, &s, limit)
 			if err != nil {
@@ -104,6 +105,11 @@ func (p *shippedPart) Blocks(ctx context.Context, s part.Selector) iter.Seq2[*pa
 				} else {
 					s.From = entry.End()
 				}
+				// The last block of a page comes again on the next if it has grown meanwhile.
+				if entry.First == yielded {
+					continue
+				}
+				yielded = entry.First
 				if !yield(&part.Block{Entry: entry, Lines: func(buffer []byte) ([]byte, error) { return p.lines(ctx, &entry, buffer) }}, nil) {
 					return
 				}
