@@ -22,7 +22,7 @@ var (
 )
 
 // Consent is ConsentFacts made ready for evaluation and for the trail. It is
-// immutable, so one value serves every request on that version of a consent.
+// immutable, so requests may share one value.
 type Consent struct {
 	// The JSON form is head followed by the permissions, which many consents share.
 	head        []byte
@@ -30,12 +30,12 @@ type Consent struct {
 	api, bank   string
 	openEnded   bool
 	// brief holds the consent's part of briefFields, which is all that most reads need.
-	// The whole is made on first use, since thousands of them keep the collector busy.
+	// The whole is made on first use.
 	brief *ast.Term
 	whole atomic.Pointer[ast.Term]
 }
 
-// NewConsent converts facts once.
+// NewConsent converts facts.
 func NewConsent(facts ConsentFacts) *Consent {
 	if facts.Status != "AwaitingAuthorisation" {
 		facts.AuthoriseByMS = 0

@@ -35,11 +35,11 @@ func (c *Cache) Decode(body []byte, known *Cached) (*Cached, error) {
 	if known != nil && known.sum == sum {
 		return known, nil
 	}
-	entry := &Cached{sum: sum}
-	if err := decodeInto(&entry.Consent, body); err != nil {
+	decoded, err := Decode(body)
+	if err != nil {
 		return nil, err
 	}
-	return entry, nil
+	return &Cached{Consent: *decoded, sum: sum}, nil
 }
 
 func layOut(f *flatcache.Fields, entry *Cached) {

@@ -58,15 +58,8 @@ func encode(c *consent.Consent) ([]byte, error) {
 // Decode reads the body column of a consent. The result shares no memory with body.
 func Decode(body []byte) (*consent.Consent, error) {
 	c := new(consent.Consent)
-	if err := decodeInto(c, body); err != nil {
-		return nil, err
+	if err := json.Unmarshal(body, c); err != nil {
+		return nil, fmt.Errorf("a stored consent is damaged: %w", err)
 	}
 	return c, nil
-}
-
-func decodeInto(c *consent.Consent, body []byte) error {
-	if err := json.Unmarshal(body, c); err != nil {
-		return fmt.Errorf("a stored consent is damaged: %w", err)
-	}
-	return nil
 }

@@ -39,3 +39,9 @@ func TestLimit(t *testing.T) {
 	_, err = textfile.Read(path, 4)
 	require.ErrorIs(t, err, textfile.ErrTooLarge)
 }
+
+func TestOnlyCharsetsWithinUTF8AreAccepted(t *testing.T) {
+	for charset, want := range map[string]bool{"": true, "UTF-8": true, "utf8": true, "US-ASCII": true, "utf-16": false, "utf-7": false, "iso-8859-1": false} {
+		require.Equal(t, want, textfile.ReadsAsUTF8(charset), charset)
+	}
+}
