@@ -1,0 +1,34 @@
+package lifecycle
+
+import (
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+)
+
+// A revocation is exact without any message between nodes: an answer may begin only
+// within Lease of the start of its last look at the consent, and a change that narrows
+// a consent is answered only once every look that could have missed it is older than that.
+const (
+	// Lease is part of what the nodes of a deployment agree on: a release may not lengthen it.
+	Lease = 250 * time.Millisecond
+	// leaseMargin covers the way from a call's last check to the wire, and clocks that run at different rates.
+	leaseMargin = 50 * time.Millisecond
+)
+
+// Narrows reports whether after takes away anything that before lets a client read.
+// Permissions and the window never change, and an expiry only moves later.
+func Narrows(before, after *consent.Consent) bool {
+	if before == nil || before.Status != consent.Authorised {
+		return false
+	}
+	return after.Status != consent.Authorised || slices.ContainsFunc(before.Accounts, func(account string) bool {
+		return !slices.Contains(after.Accounts, account)
+	})
+}
+
+// outlastLease returns when no answer can begin any more under terms that the store gave up at or before committed.
+func outlastLease(committed time.Time) {
+	time.Sleep(Lease + leaseMargin - time.Since(committed))
+}
