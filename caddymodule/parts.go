@@ -126,13 +126,14 @@ func (c *Config) singleviewClients() ([]*authn.Client, error) {
 	var clients []*authn.Client
 	var errs problems
 	for _, client := range c.Clients {
-		users := map[string]func(string) bool{}
+		users, hashes := map[string]func(string) bool{}, map[string]string{}
 		for _, user := range client.Users {
+			hashes[user.Name] = user.PasswordHash
 			if users[user.Name] = passwordCheck(user.PasswordHash); users[user.Name] == nil {
 				errs.add("client %s: user %s: the password must be a hash made by the hash-password command", client.Name, user.Name)
 			}
 		}
-		clients = append(clients, &authn.Client{Name: client.Name, Code: client.Code, SignatureKey: client.SignatureKey, Users: users})
+		clients = append(clients, &authn.Client{Name: client.Name, Code: client.Code, SignatureKey: client.SignatureKey, Users: users, PasswordHashes: hashes})
 	}
 	return clients, errors.Join(errs...)
 }

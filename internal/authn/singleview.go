@@ -9,6 +9,7 @@ import (
 	"errors"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -35,12 +36,21 @@ type Client struct {
 	SignatureKey string
 	// Users holds a check of each user's password.
 	Users map[string]func(password string) bool
+	// PasswordHashes holds each user's hash as configured. A session ends when its user's changes.
+	PasswordHashes map[string]string
+}
+
+// Store is the part of a consent.Store that sessions need.
+type Store interface {
+	consent.Sessions
+	Agree(ctx context.Context, name string, value []byte) ([]byte, error)
 }
 
 // Singleview authenticates the configured clients. It is safe for concurrent use.
 type Singleview struct {
 	clients  map[string]*Client
-	store    consent.Sessions
+	store    Store
+	roll     atomic.Pointer[roll]
 	sessions *lru.Cache[[sha256.Size]byte, cachedSession]
 	logins   *loginThrottle
 }
@@ -51,24 +61,13 @@ type cachedSession struct {
 }
 
 // New returns an authenticator that keeps sessions in store.
-func New(clients []*Client, store consent.Sessions) *Singleview {
+func New(clients []*Client, store Store) *Singleview {
 	s := &Singleview{clients: map[string]*Client{}, store: store, logins: newLoginThrottle()}
 	s.sessions, _ = lru.New[[sha256.Size]byte, cachedSession](sessionsCached) // fails only for a size below one
 	for _, client := range clients {
 		s.clients[client.Name] = client
 	}
 	return s
-}
-
-// EndOtherSessions ends the sessions of users who have left the config, so that coming back does not revive them.
-func (s *Singleview) EndOtherSessions(ctx context.Context) error {
-	var keep []consent.Owner
-	for _, client := range s.clients {
-		for user := range client.Users {
-			keep = append(keep, consent.Owner{Client: client.Name, User: user})
-		}
-	}
-	return s.store.EndSessionsExcept(ctx, keep)
 }
 
 // Claims reports whether a request presents itself as a Singleview caller's.
@@ -96,18 +95,23 @@ func (s *Singleview) Session(ctx context.Context, client *Client, header http.He
 	if refused := present(header, "sid", "Authorization"); refused != nil {
 		return consent.Owner{}, refused, nil
 	}
+	users, err := s.users(ctx)
+	if err != nil {
+		return consent.Owner{}, nil, err
+	}
 	now := time.Now()
 	session, err := s.session(ctx, sha256.Sum256([]byte(Bearer(header))), now)
 	if err != nil && !errors.Is(err, consent.ErrNotFound) {
 		return consent.Owner{}, nil, err
 	}
 	sid := sha256.Sum256([]byte(header["Sid"][0]))
-	if err != nil || subtle.ConstantTimeCompare(sid[:], session.SIDHash) != 1 ||
-		session.Owner.Client != client.Name || client.Users[session.Owner.User] == nil || !now.Before(session.ExpiresAt) {
-		return consent.Owner{}, refusal.New(http.StatusUnauthorized, refusal.SessionInvalid,
-			"The Authorization token and sid are not those of a live session of this client. Log in again."), nil
+	if err == nil && subtle.ConstantTimeCompare(sid[:], session.SIDHash) == 1 && now.Before(session.ExpiresAt) {
+		if owner, listed := users.byAlias[session.Owner]; listed && owner.Client == client.Name {
+			return owner, nil, nil
+		}
 	}
-	return session.Owner, nil, nil
+	return consent.Owner{}, refusal.New(http.StatusUnauthorized, refusal.SessionInvalid,
+		"The Authorization token and sid are not those of a live session of this client. Log in again."), nil
 }
 
 func (s *Singleview) session(ctx context.Context, tokenHash [sha256.Size]byte, now time.Time) (*consent.Session, error) {
@@ -123,10 +127,14 @@ func (s *Singleview) session(ctx context.Context, tokenHash [sha256.Size]byte, n
 
 // Open starts a session for a user whose password was right.
 func (s *Singleview) Open(ctx context.Context, owner consent.Owner) (token, sid string, err error) {
+	users, err := s.users(ctx)
+	if err != nil {
+		return "", "", err
+	}
 	token, sid = rand.Text()+rand.Text(), rand.Text()
 	tokenHash, sidHash := sha256.Sum256([]byte(token)), sha256.Sum256([]byte(sid))
 	err = s.store.PutSession(ctx, consent.Session{
-		TokenHash: tokenHash[:], SIDHash: sidHash[:], Owner: owner, ExpiresAt: time.Now().Add(sessionLifetime),
+		TokenHash: tokenHash[:], SIDHash: sidHash[:], Owner: users.aliases[owner], ExpiresAt: time.Now().Add(sessionLifetime),
 	})
 	return token, sid, err
 }

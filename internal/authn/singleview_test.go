@@ -1,6 +1,7 @@
 package authn_test
 
 import (
+	"crypto/sha256"
 	"net/http"
 	"path/filepath"
 	"testing"
@@ -37,6 +38,28 @@ func TestASessionLastsAnHour(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, "session_invalid", refused.Code())
 	})
+}
+
+func TestASessionOfTheFirstReleaseLastsUntilItsPasswordChanges(t *testing.T) {
+	store, err := sqlite.Open(t.Context(), filepath.Join(t.TempDir(), "consents.db"))
+	require.NoError(t, err)
+	defer store.Close()
+	alice, token, sid := consent.Owner{Client: "acme", User: "alice"}, sha256.Sum256([]byte("token")), sha256.Sum256([]byte("sid"))
+	require.NoError(t, store.PutSession(t.Context(), consent.Session{TokenHash: token[:], SIDHash: sid[:], Owner: alice, ExpiresAt: time.Now().Add(time.Hour)}))
+	node := func(hash string) *authn.Singleview {
+		return authn.New([]*authn.Client{{Name: "acme", Users: acme.Users, PasswordHashes: map[string]string{"alice": hash}}}, store)
+	}
+	ownerAt := func(node *authn.Singleview) consent.Owner {
+		owner, _, err := node.Session(t.Context(), acme, http.Header{"Sid": {"sid"}, "Authorization": {"Bearer token"}})
+		require.NoError(t, err)
+		return owner
+	}
+
+	require.NoError(t, node("first").EndOtherSessions(t.Context()))
+	require.Zero(t, ownerAt(node("second")), "refused even before it is deleted")
+	require.Equal(t, alice, ownerAt(node("first")))
+	require.NoError(t, node("second").EndOtherSessions(t.Context()))
+	require.Zero(t, ownerAt(node("first")), "nor does it work at a node that has yet to hear of the change")
 }
 
 func TestGuessesFromOneAddressDoNotLockOutAnother(t *testing.T) {

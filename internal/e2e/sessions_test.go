@@ -70,6 +70,34 @@ func TestASessionOutlivesARestartButNotItsUser(t *testing.T) {
 	require.Equal(t, "consent_missing", alice.Get(currentBalances, "").Reason())
 }
 
+func TestASessionEndsWithItsPassword(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	other := strings.TrimSpace(g.MustRun("hash-password", "--bcrypt-cost", "4", "--plaintext", "another"))
+	alice := g.Login(tk.Acme, tk.Alice)
+	for _, apply := range []func(){g.Reload, func() { g.Stop(); g.Start() }} {
+		before := g.Login(tk.Acme, tk.Amir)
+		id := before.Consent(balanceTerms(), sandbox.CurrentAccount)
+		g.Edit = func(caddyfile string) string {
+			return strings.Replace(caddyfile, "user amir "+tk.PasswordHash(), "user amir "+other, 1)
+		}
+		apply()
+		require.Equal(t, "session_invalid", before.Get(currentBalances, id).Reason())
+
+		after := g.NewCaller(tk.Acme, tk.Amir)
+		after.Password = "another"
+		require.NoError(t, after.Login(t.Context()))
+		apply()
+		require.Equal(t, http.StatusOK, after.Get(currentBalances, id).Status, "the user keeps their consents")
+
+		g.Edit = nil
+		apply()
+		require.Equal(t, "session_invalid", after.Get(currentBalances, id).Reason())
+		require.Equal(t, "session_invalid", before.Get(currentBalances, id).Reason(), "changing it back revives nothing")
+	}
+	require.Equal(t, "consent_missing", alice.Get(currentBalances, "").Reason())
+}
+
 func TestPasswordGuessesAreThrottled(t *testing.T) {
 	t.Parallel()
 	g := tk.Start(t, tk.Options{})
