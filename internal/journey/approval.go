@@ -12,7 +12,6 @@ import (
 	"github.com/tidwall/gjson"
 	"golang.org/x/oauth2"
 
-	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/tokens"
 )
 
@@ -36,7 +35,7 @@ func badIDToken(message string, cause error) *setback {
 // approval is what a verified ID token says.
 type approval struct {
 	customer string
-	// accounts is nil if the token does not name them.
+	// accounts is nil if the token does not name them: a bank may leave out an empty claim.
 	accounts []string
 }
 
@@ -128,18 +127,4 @@ func accountsIn(claim gjson.Result) []string {
 		}
 	}
 	return accounts
-}
-
-// accountsAfter is given the newest version, inside the change, so that a call
-// to the bank API that races with the callback is never overwritten.
-func (p *provider) accountsAfter(approved *approval, t *ticket, current *consent.Consent) []string {
-	switch {
-	case approved.accounts != nil:
-		return approved.accounts
-	case p.AccountsClaim == "" || !current.AuthorisedAt.Equal(t.AuthorisedAt):
-		return current.Accounts
-	default:
-		// A bank may leave out an empty claim: the customer has ticked nothing this time.
-		return nil
-	}
 }

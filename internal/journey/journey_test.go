@@ -256,6 +256,36 @@ func TestAccountsFromTheBankAPI(t *testing.T) {
 	assert.Equal(t, layla.Accounts, w.consent(id).Accounts, "named after the callback, and kept by the next")
 }
 
+func TestACallbackUndoesNothingThatTheBankAPIDidMeanwhile(t *testing.T) {
+	w := newWorld(t)
+	for _, named := range [][]string{{sandbox.CardAccount}, {sandbox.SavingsAccount}, {}} {
+		id, link := w.create()
+		for range 2 { // The second round is a re-authorisation.
+			first, second := w.atBank(link, layla), w.atBank(w.link(id), layla)
+			require.NoError(t, w.bankAPI.Authorise(t.Context(), id, sandbox.Customer, named))
+			for _, callback := range []string{first, second} {
+				require.Equal(t, http.StatusOK, w.open(callback).status)
+				require.ElementsMatch(t, named, w.consent(id).Accounts)
+			}
+			w.open(w.atBank(w.link(id), layla))
+			require.Equal(t, layla.Accounts, w.consent(id).Accounts, "a journey that begins afterwards chooses afresh")
+			link = w.link(id)
+		}
+		callback := w.atBank(link, layla)
+		require.NoError(t, w.bankAPI.Revoke(t.Context(), id, "fraud"))
+		require.Equal(t, "illegal_transition", w.open(callback).reason())
+	}
+}
+
+func TestTheLaterOfTwoJourneysChoosesTheAccounts(t *testing.T) {
+	w := newWorld(t)
+	id, link := w.create()
+	second := w.link(id)
+	w.open(w.atBank(link, layla))
+	w.open(w.atBank(second, provider.Answer{Customer: sandbox.Customer, Accounts: []string{sandbox.CardAccount}}))
+	assert.Equal(t, []string{sandbox.CardAccount}, w.consent(id).Accounts)
+}
+
 func TestSpellingsOfTheAccountsClaim(t *testing.T) {
 	w := newWorld(t)
 	for _, claim := range []any{"1, 2", []any{"2", 1}} {

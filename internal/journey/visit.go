@@ -6,12 +6,16 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/lifecycle"
 	"github.com/consentgate/consentgate/internal/recording"
 )
+
+// approvedAtBank is stored as the reason of a callback's authorisation, which tells it from one by the bank API.
+const approvedAtBank = "The customer approved at the bank."
 
 // visit is one request by a customer's browser.
 type visit struct {
@@ -103,11 +107,36 @@ func (v *visit) comeBack(bankCode string) {
 		v.giveUp(problem)
 		return
 	}
-	result, err := v.changes.Change(ctx, v.origin, v.consent.ID, consent.ActionAuthorise, "",
+	result, err := v.changes.Change(ctx, v.origin, v.consent.ID, consent.ActionAuthorise, approvedAtBank,
 		func(current *consent.Consent, change consent.Change) (*consent.Consent, error) {
-			return current.Authorise(approved.customer, v.provider.accountsAfter(approved, v.ticket, current), change)
+			accounts, err := v.accountsAfter(ctx, approved, current)
+			if err != nil {
+				return nil, err
+			}
+			return current.Authorise(approved.customer, accounts, change)
 		})
 	v.conclude(authorised, result, err)
+}
+
+// accountsAfter lets the accounts stand if the bank API has named them since the link was made. It is
+// given the newest version, inside the change, so that holds for a call that races with the callback too.
+func (v *visit) accountsAfter(ctx context.Context, approved *approval, current *consent.Consent) ([]string, error) {
+	if v.provider.AccountsClaim == "" {
+		return current.Accounts, nil
+	}
+	if current.AuthorisedAt.Equal(v.ticket.AuthorisedAt) {
+		return approved.accounts, nil
+	}
+	history, err := v.store.History(ctx, current.ID)
+	for _, version := range slices.Backward(history) {
+		if version.AuthorisedAt.Equal(v.ticket.AuthorisedAt) {
+			break
+		}
+		if version.Change.Action == consent.ActionAuthorise && version.Change.Reason != approvedAtBank {
+			return current.Accounts, nil
+		}
+	}
+	return approved.accounts, lifecycle.StoreError(err)
 }
 
 // checkSender follows RFC 9207 section 2.4, which holds for errors too.
