@@ -57,7 +57,7 @@ func BenchmarkAppendJSON(b *testing.B) {
 // BenchmarkGoLive measures what lies between a saved file and its activation, apart from the waiting.
 func BenchmarkGoLive(b *testing.B) {
 	for b.Loop() {
-		_, err := vetted(b.Context(), files{"pause.rego": pauseBalances})
+		_, err := vetted(b.Context(), files{"pause.rego": pauseBalances}, false)
 		require.NoError(b, err)
 	}
 }

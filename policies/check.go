@@ -38,9 +38,9 @@ type Coverage struct {
 	Missed []int
 }
 
-// Check runs the overlay's own Rego tests, and the built-in guard cases.
+// Check reports files that override a shipped rule, and runs the overlay's own Rego tests and the built-in guard cases.
 func (s *Set) Check(ctx context.Context) Report {
-	var report Report
+	report := Report{Failures: slices.Clone(s.overrides)}
 	if len(s.own) > 0 {
 		if err := s.runTests(ctx, &report); err != nil {
 			report.Failures = append(report.Failures, err)
@@ -116,7 +116,7 @@ func coverageOf(name string, file *cover.FileReport) Coverage {
 }
 
 // vetted builds an overlay and checks it. Only what it returns may go into force.
-func vetted(ctx context.Context, overlay map[string]string) (s *Set, err error) {
+func vetted(ctx context.Context, overlay map[string]string, allowOverrides bool) (s *Set, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			s, err = nil, fmt.Errorf("compiling panicked: %v", cause)
@@ -128,7 +128,7 @@ func vetted(ctx context.Context, overlay map[string]string) (s *Set, err error) 
 	if s, err = build(overlay); err != nil {
 		return nil, err
 	}
-	if failures := s.Check(ctx).Failures; len(failures) > 0 {
+	if failures := s.Check(ctx).Blocking(allowOverrides); len(failures) > 0 {
 		return nil, errors.Join(failures...)
 	}
 	return s, nil

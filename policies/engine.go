@@ -19,6 +19,8 @@ type Config struct {
 	Bundle *BundleConfig
 	// ShadowDir holds a candidate, laid over the shipped set, that decides beside the enforced set without effect.
 	ShadowDir string
+	// AllowOverrides accepts added files that change a shipped rule, and so can loosen it. The guard cases still apply.
+	AllowOverrides bool
 	// Timeout bounds one evaluation. The default is DefaultTimeout.
 	Timeout time.Duration
 	// StateDir keeps the last good bundle.
@@ -99,12 +101,12 @@ func New(cfg Config) (*Engine, error) {
 		}
 		from = bundle
 	}
-	e.enforced = &slot{source: from, log: e.log}
+	e.enforced = &slot{source: from, allowOverrides: cfg.AllowOverrides, log: e.log}
 	if err := e.enforced.prepare(); err != nil {
 		return nil, err
 	}
 	if cfg.ShadowDir != "" {
-		e.shadow = newShadow(cfg.ShadowDir, e.log)
+		e.shadow = newShadow(cfg, e.log)
 	}
 	return e, nil
 }

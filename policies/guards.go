@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 )
 
 const (
@@ -46,32 +47,51 @@ var opens = map[string][]string{
 }
 
 func (s *Set) runGuards(ctx context.Context, report *Report) {
-	const mostNamed = 5
-	var failures []error
+	var failures, hidden []error
+	bare := sync.OnceValues(s.withoutAdditions)
 	for _, g := range guards() {
 		report.Guards++
 		// After a few runaways the rest get no patience, so that checking stays quick.
-		limit := &budget{ctx: ctx, timeout: testTimeout, maxSteps: max(guardSteps>>len(report.Runaways), 8*freeSteps)}
-		v := s.decideInFull(ctx, &g.input, limit, nil)
-		switch {
-		case errors.Is(v.Err, errTimeout):
+		steps := max(guardSteps>>len(report.Runaways), 8*freeSteps)
+		v := s.decideInFull(ctx, &g.input, &budget{ctx: ctx, timeout: testTimeout, maxSteps: steps}, nil)
+		runaway := errors.Is(v.Err, errTimeout)
+		if runaway {
 			report.Runaways = append(report.Runaways, g.name)
-		case v.Err != nil:
-			failures = append(failures, fmt.Errorf("guard: the policy cannot decide %s: %w", g.name, v.Err))
-		case g.trimmed != nil:
-			if v.Allow && !g.trimmed(&v.Trim) {
-				failures = append(failures, fmt.Errorf("guard: the policy releases %s", g.name))
+		} else if err := g.judge(&v); err != nil {
+			failures = append(failures, fmt.Errorf("guard: %w", err))
+			continue
+		}
+		// An added rule that refuses or holds up the made-up call may let real ones through, so it must hide nothing.
+		if runaway || g.trimmed != nil && !v.Allow {
+			if set, err := bare(); err == nil {
+				v = set.decideInFull(ctx, &g.input, &budget{ctx: ctx, timeout: testTimeout, maxSteps: steps}, nil)
 			}
-		case v.Allow:
-			failures = append(failures, fmt.Errorf("guard: the policy admits %s", g.name))
-		case !slices.ContainsFunc(v.Reasons, func(r Reason) bool { return r.Code == g.code }):
-			failures = append(failures, fmt.Errorf("guard: the policy does not refuse %s with %s", g.name, g.code))
+			if v.Allow && g.judge(&v) != nil {
+				hidden = append(hidden, fmt.Errorf("guard: %w: unless an added rule stops the call, %w; look at %s", errOverride, g.judge(&v), s.suspects()))
+			}
 		}
 	}
+	const mostNamed = 5
+	report.Failures = slices.Concat(report.Failures, hidden[:min(len(hidden), mostNamed)], failures[:min(len(failures), mostNamed)])
 	if len(failures) > 0 {
-		report.Failures = append(append(report.Failures, failures[:min(len(failures), mostNamed)]...),
-			fmt.Errorf("guard: %d of %d cases fail; look at %s", len(failures), report.Guards, s.suspects()))
+		report.Failures = append(report.Failures, fmt.Errorf("guard: %d of %d cases fail; look at %s", len(failures), report.Guards, s.suspects()))
 	}
+}
+
+func (g *guard) judge(v *Verdict) error {
+	switch {
+	case v.Err != nil:
+		return fmt.Errorf("the policy cannot decide %s: %w", g.name, v.Err)
+	case g.trimmed != nil:
+		if v.Allow && !g.trimmed(&v.Trim) {
+			return fmt.Errorf("the policy releases %s", g.name)
+		}
+	case v.Allow:
+		return fmt.Errorf("the policy admits %s", g.name)
+	case !slices.ContainsFunc(v.Reasons, func(r Reason) bool { return r.Code == g.code }):
+		return fmt.Errorf("the policy does not refuse %s with %s", g.name, g.code)
+	}
+	return nil
 }
 
 func guards() []guard {

@@ -36,6 +36,11 @@ func (s *Set) lint(modules map[string]*ast.Module, origins map[string]ast.Locati
 		return located("", resolver.Errors)
 	}
 	l := &linter{set: s, modules: resolver.Modules, wanted: []ast.Ref{decisionRef}}
+	shipped, err := shippedSet()
+	if err != nil {
+		return err
+	}
+	s.overrides = l.overrides(shipped)
 	files := slices.Sorted(maps.Keys(l.modules))
 	for _, name := range files {
 		for _, rule := range l.modules[name].Rules {

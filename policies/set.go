@@ -38,6 +38,8 @@ type Set struct {
 	own     []string
 	archive []byte
 	digest  string
+	// overrides are the places where those files reach into shipped ones.
+	overrides []error
 
 	compiler *ast.Compiler
 	data     ast.Object
@@ -81,10 +83,14 @@ func build(overlay map[string]string) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := s.lint(modules, origins); err != nil {
-		return nil, err
+	if err = s.lint(modules, origins); err == nil {
+		err = s.compile(modules, true)
 	}
-	return s, s.compile(modules, true)
+	if err != nil {
+		// An override is often the cause, and its words are plainer than OPA's.
+		return nil, errors.Join(append(s.overrides, err)...)
+	}
+	return s, nil
 }
 
 func assemble(overlay map[string]string) (*Set, map[string]*ast.Module, map[string]ast.Location, error) {

@@ -33,8 +33,8 @@ type shadowCall struct {
 	enforced Verdict
 }
 
-func newShadow(dir string, log *slog.Logger) *shadow {
-	return &shadow{slot: slot{source: folderSource(dir), isShadow: true, log: log}, queue: make(chan *shadowCall, shadowQueue)}
+func newShadow(cfg Config, log *slog.Logger) *shadow {
+	return &shadow{slot: slot{source: folderSource(cfg.ShadowDir), isShadow: true, allowOverrides: cfg.AllowOverrides, log: log}, queue: make(chan *shadowCall, shadowQueue)}
 }
 
 // Shadow has the candidate, if there is one, decide the same call later. It never

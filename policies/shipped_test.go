@@ -38,7 +38,7 @@ func TestShippedTestsHoldUnderOtherSettings(t *testing.T) {
 	delete(overlay, "schema/input.json")
 	overlay["pause.rego"] = pauseBalances
 	overlay[settingsFile] = "max_consent_days: 7\nallow_open_ended_consents: no\nmax_history_days: 3\nmax_unattended_calls: 1\nblocked_clients: [acme]\n"
-	_, err := vetted(t.Context(), overlay)
+	_, err := vetted(t.Context(), overlay, false)
 	assert.NoError(t, err)
 }
 

@@ -3,6 +3,7 @@ package policies
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -67,9 +68,9 @@ func (r *reading) same(other *reading) bool {
 
 // slot keeps one set in force and in step with its source.
 type slot struct {
-	source   source
-	isShadow bool
-	log      *slog.Logger
+	source                   source
+	isShadow, allowOverrides bool
+	log                      *slog.Logger
 
 	active atomic.Pointer[Set]
 	stale  atomic.Bool
@@ -95,7 +96,7 @@ func (s *slot) read(ctx context.Context) *reading {
 func (s *slot) judge(ctx context.Context, r *reading) {
 	s.judged, s.waiting, s.refused = r, nil, r.err
 	if r.err == nil {
-		s.waiting, s.refused = vetted(ctx, r.overlay)
+		s.waiting, s.refused = vetted(ctx, r.overlay, s.allowOverrides)
 	}
 }
 
@@ -116,7 +117,7 @@ func (s *slot) prepare() error {
 // fallBack returns the set that was in force before a restart, or else why the source was refused.
 func (s *slot) fallBack(ctx context.Context) (*Set, error) {
 	if overlay, ok := s.source.kept(); ok {
-		if set, err := vetted(ctx, overlay); err == nil {
+		if set, err := vetted(ctx, overlay, s.allowOverrides); err == nil {
 			return set, nil
 		}
 	}
@@ -201,6 +202,9 @@ func (s *slot) activate(observer Observer, set *Set, from string) error {
 	}
 	s.active.Store(set)
 	s.log.Info("policy in force", "digest", set.digest, "source", from, "shadow", s.isShadow)
+	if len(set.overrides) > 0 {
+		s.log.Warn("the policy in force overrides shipped rules", "digest", set.digest, "shadow", s.isShadow, "error", errors.Join(set.overrides...))
+	}
 	return nil
 }
 

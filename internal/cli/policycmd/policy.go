@@ -97,6 +97,22 @@ func load(cmd *cobra.Command, dir string) (*policies.Set, error) {
 	return set, nil
 }
 
+func registerOverrides(cmd *cobra.Command) {
+	cmd.Flags().Bool("allow-overrides", false, "judge the folder as a gateway with policy_allow_overrides would")
+}
+
+// vet loads a folder and checks it as the gateway would.
+func vet(cmd *cobra.Command, dir string) (set *policies.Set, report policies.Report, err error) {
+	if set, err = load(cmd, dir); err != nil {
+		return nil, report, err
+	}
+	report = set.Check(cmd.Context())
+	if failures := report.Blocking(cmd.Flag("allow-overrides").Value.String() == "true"); len(failures) > 0 {
+		err = rejected(cmd, dir, failures...)
+	}
+	return set, report, err
+}
+
 func rejected(cmd *cobra.Command, dir string, problems ...error) error {
 	lines := strings.Split(errors.Join(problems...).Error(), "\n")
 	for _, line := range lines {

@@ -35,6 +35,7 @@ func replayCommand() *cobra.Command {
 	r.trail.Register(cmd)
 	r.period.Register(cmd)
 	r.format.register(cmd)
+	registerOverrides(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&r.options.Filter.Client, "client", "", "only this client's calls")
 	flags.StringVar(&r.options.Filter.ConsentID, "consent", "", "only calls about this consent")
@@ -53,11 +54,8 @@ func (r *replayer) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	if len(args) == 1 {
-		if r.options.Candidate, err = load(cmd, args[0]); err != nil {
+		if r.options.Candidate, _, err = vet(cmd, args[0]); err != nil {
 			return err
-		}
-		if failures := r.options.Candidate.Check(cmd.Context()).Failures; len(failures) > 0 {
-			return rejected(cmd, args[0], failures...)
 		}
 	}
 	result, err := r.replay(cmd)

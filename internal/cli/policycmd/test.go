@@ -13,20 +13,16 @@ import (
 )
 
 func testCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "test DIR",
 		Short: "Checks a folder as the gateway would, and shows what its tests cover",
 		Long: "Lays the folder over the shipped rules, checks every name in it, and runs its tests and the\n" +
 			"built-in guard cases. Exits with 1 if anything is wrong.",
 		Args: oneFolder,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			set, err := load(cmd, args[0])
+			set, report, err := vet(cmd, args[0])
 			if err != nil {
 				return err
-			}
-			report := set.Check(cmd.Context())
-			if len(report.Failures) > 0 {
-				return rejected(cmd, args[0], report.Failures...)
 			}
 			if len(report.Runaways) > 0 {
 				return fmt.Errorf("a rule runs for too long on %s, such as %s; the gateway would refuse such calls once their time was up",
@@ -43,6 +39,8 @@ func testCommand() *cobra.Command {
 			return nil
 		},
 	}
+	registerOverrides(cmd)
+	return cmd
 }
 
 func printDifference(cmd *cobra.Command, d policytool.Difference) {
