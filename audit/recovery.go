@@ -107,7 +107,11 @@ func (r *recovery) finish(w *writer, segments []int64, records []*Record) error 
 		return err
 	}
 	if r.limit < 0 {
-		records = r.findings(size-r.kept, unsigned)
+		kept, err := j.folder.KeepTail(segments[len(segments)-1], r.kept, r.tree.Size)
+		if err != nil {
+			return err
+		}
+		records = r.findings(size-r.kept, unsigned, kept)
 	}
 	if known := j.checkpoint.Load(); known == nil || known.size <= r.newest.size {
 		r.newest.at = time.Now()
@@ -201,14 +205,15 @@ func (r *recovery) checkSignature() error {
 }
 
 // findings returns the records of what an unclean stop left behind.
-func (r *recovery) findings(torn, unsigned int64) []*Record {
+func (r *recovery) findings(torn, unsigned int64, keptIn string) []*Record {
 	var records []*Record
 	if torn > 0 {
-		r.journal.log.Warn("removing an unfinished last line from the trail", "bytes", torn)
-		records = append(records, &Record{
-			Kind: KindTrail, Action: actionRepair, Count: int(torn),
-			Message: fmt.Sprintf("An unfinished last line of %d bytes was removed at start-up.", torn),
-		})
+		message := fmt.Sprintf("An unfinished last line of %d bytes was removed at start-up.", torn)
+		if keptIn != "" {
+			message = fmt.Sprintf("An unsigned end of %d bytes with zeros in it, as a power cut leaves, was moved to %s at start-up.", torn, keptIn)
+		}
+		r.journal.log.Warn("removing an unfinished end from the trail", "bytes", torn, "kept_in", keptIn)
+		records = append(records, &Record{Kind: KindTrail, Action: actionRepair, Count: int(torn), Message: message})
 	}
 	if unsigned > 0 {
 		records = append(records, &Record{

@@ -42,6 +42,43 @@ func TestATornLastLineIsRepairedAndRecorded(t *testing.T) {
 	assert.Contains(t, after.Notes[1], "Records 700 to 708 were found unsigned")
 }
 
+func TestZerosInTheUnsignedTailAreRepaired(t *testing.T) {
+	original := newFixture(t)
+	original.unsign(t)
+	content := read(t, original.active(t))
+	lines := bytes.SplitAfter(content, []byte("\n"))
+	unsigned := len(content) - len(bytes.Join(lines[len(lines)-11:], nil))
+	for name, c := range map[string]struct {
+		at, zeros int
+		kept      bool
+	}{
+		"a page amid whole lines":   {unsigned + len(lines[len(lines)-11]) + 50, 4096, true},
+		"from the first byte":       {unsigned, 512, true},
+		"more than a line can hold": {len(content), 4 << 20, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := original.clone(t)
+			damaged := slices.Concat(content[:c.at], make([]byte, c.zeros), content[min(c.at+c.zeros, len(content)):])
+			write(t, f.active(t), damaged)
+			log := strings.TrimSuffix(f.active(t), "jsonl") + "checkpoints"
+			write(t, log, append(read(t, log), "\x00\x00\x00}\n"...))
+			before := audittest.Intact(t, f.trail(t), audit.VerifyOptions{})
+			assert.EqualValues(t, bytes.Count(content[unsigned:c.at], []byte("\n")), before.Unsigned)
+
+			f.extend(t, 0)
+			after := audittest.Intact(t, f.trail(t), audit.VerifyOptions{Checkpoints: []string{before.Checkpoint}})
+			assert.Greater(t, after.Proven, 700+before.Unsigned)
+			assert.Contains(t, ownActions(t, f.trail(t)), "repair")
+			if kept := files(t, f.Dir, "*.torn"); c.kept {
+				assert.Equal(t, damaged[bytes.LastIndexByte(content[:c.at], '\n')+1:], read(t, kept[0]))
+				assert.Contains(t, after.Notes[0], filepath.Base(kept[0]))
+			} else {
+				assert.Empty(t, kept)
+			}
+		})
+	}
+}
+
 func TestACrashWhileSealingIsFinished(t *testing.T) {
 	f := newFixture(t)
 	packed := files(t, f.Dir, "*.zst")
@@ -90,6 +127,11 @@ func TestOtherDamageStopsStartUpAndIsLeftAlone(t *testing.T) {
 		"a signed record torn": func(t *testing.T, f *fixture) {
 			content := read(t, f.active(t))
 			write(t, f.active(t), content[:len(content)-1])
+		},
+		"zeros in a signed record": func(t *testing.T, f *fixture) {
+			content := read(t, f.active(t))
+			clear(content[len(content)-50 : len(content)-10])
+			write(t, f.active(t), content)
 		},
 		"a removed record": func(t *testing.T, f *fixture) {
 			changeLines(t, f.active(t), func(lines [][]byte) [][]byte { return slices.Delete(lines, 2, 3) })

@@ -51,6 +51,10 @@ func (f Folder) SealLog(first int64) (*SealLog, error) {
 		return nil, err
 	}
 	content = content[:bytes.LastIndexByte(content, '\n')+1]
+	// Each line is synced by itself, so a power cut can leave zeros only in the last.
+	if last := bytes.LastIndexByte(content[:max(len(content)-1, 0)], '\n') + 1; bytes.IndexByte(content[last:], 0) >= 0 {
+		content = content[:last]
+	}
 	line, seals, _ := bytes.Cut(content, []byte("\n"))
 	var header sealLogHeader
 	err = json.Unmarshal(line, &header)

@@ -2,6 +2,7 @@ package folder
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -63,6 +64,7 @@ type run struct {
 }
 
 // runs yields the blocks from one on, without the index. An unfinished last line of a plain file is left out.
+// So is all from a line with a zero byte on: no record has one, and a power cut leaves them where a write never arrived.
 func (s *segment) runs(from located) iter.Seq2[run, error] {
 	if s.packed {
 		return s.frames(from.packedAt)
@@ -73,6 +75,9 @@ func (s *segment) runs(from located) iter.Seq2[run, error] {
 		for next, whole := from.First, 0; ; {
 			piece, err := in.ReadSlice('\n')
 			lines = append(lines, piece...)
+			if bytes.IndexByte(piece, 0) >= 0 {
+				lines, err = lines[:whole], io.EOF
+			}
 			switch {
 			case len(lines)-whole > span.MaxLine:
 				yield(run{}, fmt.Errorf("record %d is longer than any that the journal writes", next))
