@@ -16,7 +16,7 @@ import (
 const maxSegmentAge = 24 * time.Hour
 
 // keepHouse waits before its first round, so that forwarders have opened their cursors.
-func (j *Journal) keepHouse(ctx context.Context) {
+func (j *Journal) keepHouse(ctx context.Context, clock func() (time.Time, error)) {
 	indexed := int64(-1)
 	for {
 		interval := time.Minute
@@ -30,7 +30,10 @@ func (j *Journal) keepHouse(ctx context.Context) {
 		}
 		var err error
 		indexed, err = j.tidy(ctx, indexed)
-		if err = errors.Join(err, j.retain(ctx, time.Now())); err != nil && ctx.Err() == nil {
+		if now, doubt := clock(); doubt == nil {
+			err = errors.Join(err, j.retain(ctx, now))
+		}
+		if err != nil && ctx.Err() == nil {
 			j.log.Error("the trail's housekeeping failed", "error", err)
 		}
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/consentgate/consentgate/audit/internal/folder"
 	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
+	"github.com/consentgate/consentgate/internal/plain/clockwatch"
 )
 
 // The actions of the journal's own records, which are of KindTrail.
@@ -120,7 +121,10 @@ func open(o Options, syncData func(*os.File) error) (*Journal, error) {
 	if err := j.Configure(o.Settings); err != nil {
 		return nil, errors.Join(err, j.Close())
 	}
-	j.running.Go(func() { j.keepHouse(ctx) })
+	if o.Now == nil {
+		o.Now = clockwatch.New("", j.log).Now
+	}
+	j.running.Go(func() { j.keepHouse(ctx, o.Now) })
 	return j, nil
 }
 

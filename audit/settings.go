@@ -31,6 +31,9 @@ type Options struct {
 	// Callers, if set, says how many callers are at work and will soon append, so that they can share a sync
 	// while the processors are busy.
 	Callers func() int
+	// Now, if set, is the time that pruning goes by. Nothing is pruned while it returns an error. By
+	// default that is for a while after the wall clock has parted from the monotonic one.
+	Now func() (time.Time, error)
 }
 
 // Settings can change while a journal is open.

@@ -118,7 +118,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	r := &running{
 		parts: p, node: shared,
 		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Logger: a.logger},
-		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy},
+		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock},
 		gateway: gateway.New(gateway.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Singleview: sessions, Tokens: p.tokens, Journey: p.journey,
@@ -128,7 +128,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 
 	var workers sync.WaitGroup
 	working, stopWork := context.WithCancel(context.Background())
-	workers.Go(func() { changes.Run(working) })
+	workers.Go(func() { changes.Run(working, shared.Clock.Now) })
 	workers.Go(func() { p.webhooks.Run(working, shared.Store, shared.Recorder.Note(a.logger)) })
 	if p.forwarder != nil {
 		workers.Go(func() { p.forwarder.Run(working, shared.Journal) })

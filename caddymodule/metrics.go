@@ -83,6 +83,7 @@ type stateCollector struct{}
 
 var (
 	readyDesc    = prometheus.NewDesc("consentgate_ready", "1 while the store and the trail both work.", nil, nil)
+	clockDesc    = prometheus.NewDesc("consentgate_clock_in_doubt", "1 while a jump of the clock pauses the expiry sweep, tidying and pruning.", nil, nil)
 	unsignedDesc = prometheus.NewDesc("consentgate_trail_unsigned_records", "Records that no checkpoint covers yet.", nil, nil)
 	lagDesc      = prometheus.NewDesc("consentgate_forwarding_lag_records", "Records that a forwarder has yet to deliver.", []string{"forwarder"}, nil)
 	policyDesc   = prometheus.NewDesc("consentgate_policy_info", "The digest of the policy in force.", []string{"digest"}, nil)
@@ -93,7 +94,7 @@ var (
 )
 
 func (stateCollector) Describe(descs chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{readyDesc, unsignedDesc, lagDesc, policyDesc, staleDesc, shadowDesc, spansDesc, waitingDesc} {
+	for _, desc := range []*prometheus.Desc{readyDesc, clockDesc, unsignedDesc, lagDesc, policyDesc, staleDesc, shadowDesc, spansDesc, waitingDesc} {
 		descs <- desc
 	}
 }
@@ -115,6 +116,7 @@ func (stateCollector) Collect(metrics chan<- prometheus.Metric) {
 	defer app.node.Leave()
 	status, policy := app.health.Status(ctx), app.policy.Stats()
 	gauge(readyDesc, oneIf(status.Ready))
+	gauge(clockDesc, oneIf(status.ClockError != ""))
 	gauge(unsignedDesc, float64(status.Records-status.SignedRecords))
 	gauge(policyDesc, 1, status.PolicyDigest)
 	gauge(staleDesc, oneIf(status.PolicyStale))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/plain/clockwatch"
 	"github.com/consentgate/consentgate/policies"
 )
 
@@ -23,6 +24,8 @@ type Monitor struct {
 	Store   consent.Store
 	Journal *audit.Journal
 	Policy  *policies.Engine
+	// Clock may be nil.
+	Clock *clockwatch.Watch
 }
 
 // Status is a node's state, for its operators.
@@ -32,6 +35,8 @@ type Status struct {
 	// StoreError and TrailError say why the node is not ready.
 	StoreError string `json:"store_error,omitempty"`
 	TrailError string `json:"trail_error,omitempty"`
+	// ClockError says why the expiry sweep, tidying and pruning are paused. The node still serves.
+	ClockError string `json:"clock_error,omitempty"`
 
 	Records       int64 `json:"records"`
 	SignedRecords int64 `json:"signed_records"`
@@ -58,6 +63,11 @@ func (m *Monitor) Status(ctx context.Context) Status {
 	}
 	if err := m.Journal.Err(); err != nil {
 		status.TrailError = err.Error()
+	}
+	if m.Clock != nil {
+		if _, err := m.Clock.Now(); err != nil {
+			status.ClockError = err.Error()
+		}
 	}
 	status.Ready = status.StoreError == "" && status.TrailError == ""
 	return status

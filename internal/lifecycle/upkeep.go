@@ -21,7 +21,8 @@ const (
 )
 
 // Run does the background work until ctx ends. Enforcement depends on none of it.
-func (s *Service) Run(ctx context.Context) {
+// What cannot be undone waits while clock doubts the time.
+func (s *Service) Run(ctx context.Context, clock func() (time.Time, error)) {
 	ticker := time.NewTicker(upkeepInterval)
 	defer ticker.Stop()
 	tidied := time.Now()
@@ -31,9 +32,12 @@ func (s *Service) Run(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		now := time.Now()
-		err := errors.Join(s.Recover(ctx, now.Add(-ownGrace)), s.Sweep(ctx, now), s.Recorder.Summarise())
-		if now.Sub(tidied) >= tidyInterval {
+		now, doubt := clock()
+		err := errors.Join(s.Recover(ctx, now.Add(-ownGrace)), s.Recorder.Summarise())
+		if doubt == nil {
+			err = errors.Join(err, s.Sweep(ctx, now))
+		}
+		if doubt == nil && now.Sub(tidied) >= tidyInterval {
 			tidied, err = now, errors.Join(err, s.Store.Tidy(ctx, now))
 		}
 		if err != nil && ctx.Err() == nil {

@@ -20,6 +20,7 @@ import (
 	"github.com/consentgate/consentgate/consent/postgres"
 	"github.com/consentgate/consentgate/consent/sqlite"
 	"github.com/consentgate/consentgate/internal/lifecycle"
+	"github.com/consentgate/consentgate/internal/plain/clockwatch"
 	"github.com/consentgate/consentgate/internal/recording"
 )
 
@@ -51,6 +52,8 @@ type Node struct {
 	Store    consent.Store
 	Journal  *audit.Journal
 	Recorder *recording.Recorder
+	// Clock is the time for work that cannot be undone.
+	Clock *clockwatch.Watch
 	// PageKey is a key for paging links that all nodes share.
 	PageKey []byte
 
@@ -152,9 +155,11 @@ func (n *Node) open(config Config) error {
 		return err
 	}
 	config.Trail.PseudonymFingerprint = pseudonyms.Fingerprint()
+	n.Clock = clockwatch.New(filepath.Join(config.Dir, "clock"), config.Logger)
+	_, _ = n.Clock.Now() // logs a doubt at once
 	n.Journal, err = audit.Open(audit.Options{
 		Dir: TrailDir(config.Dir), KeyDir: keyDir, Node: n.Name, Settings: config.Trail, Logger: config.Logger, OnSync: config.OnSync,
-		Callers: func() int { return int(n.users.Load()) },
+		Callers: func() int { return int(n.users.Load()) }, Now: n.Clock.Now,
 	})
 	if err != nil {
 		return fmt.Errorf("opening the audit trail: %w", err)
