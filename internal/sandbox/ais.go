@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"fmt"
@@ -8,8 +9,9 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
+
+	"github.com/consentgate/consentgate/internal/plain/isotime"
 )
 
 // pageSize is how many transactions or statements a page holds.
@@ -24,17 +26,17 @@ func AIS() http.Handler {
 		handle := func(path string, serve func(*call)) {
 			mux.Handle("GET /open-banking/"+version+"/aisp"+path, endpoint{version == "v4.0", serve})
 		}
-		for path, render := range map[string]func(view, []Account) data{
-			"/accounts": view.accounts, "/accounts/{account}": view.accounts,
+		for path, render := range map[string]resource{
+			"/accounts": perAccount("Account"), "/accounts/{account}": perAccount("Account"),
 			"/balances": view.balances, "/accounts/{account}/balances": view.balances,
-			"/beneficiaries": view.beneficiaries, "/accounts/{account}/beneficiaries": view.beneficiaries,
-			"/direct-debits": view.directDebits, "/accounts/{account}/direct-debits": view.directDebits,
-			"/standing-orders": view.standingOrders, "/accounts/{account}/standing-orders": view.standingOrders,
-			"/scheduled-payments": view.scheduledPayments, "/accounts/{account}/scheduled-payments": view.scheduledPayments,
-			"/products": view.products, "/accounts/{account}/product": view.products,
-			"/offers": view.offers, "/accounts/{account}/offers": view.offers,
+			"/beneficiaries": perAccount("Beneficiary"), "/accounts/{account}/beneficiaries": perAccount("Beneficiary"),
+			"/direct-debits": perAccount("DirectDebit"), "/accounts/{account}/direct-debits": perAccount("DirectDebit"),
+			"/standing-orders": perAccount("StandingOrder"), "/accounts/{account}/standing-orders": perAccount("StandingOrder"),
+			"/scheduled-payments": perAccount("ScheduledPayment"), "/accounts/{account}/scheduled-payments": perAccount("ScheduledPayment"),
+			"/products": perAccount("Product"), "/accounts/{account}/product": perAccount("Product"),
+			"/offers": perAccount("Offer"), "/accounts/{account}/offers": perAccount("Offer"),
 			"/party": view.party, "/accounts/{account}/party": view.party,
-			"/accounts/{account}/parties": view.parties,
+			"/accounts/{account}/parties": perAccount("Party"),
 		} {
 			handle(path, func(c *call) { c.answer(render(c.view, c.about), 1, 1) })
 		}
@@ -79,7 +81,7 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	if id := r.PathValue("statement"); id != "" {
 		months := periods(c.about, c.now)
-		found := slices.IndexFunc(months, func(p period) bool { return p.id == id })
+		found := slices.IndexFunc(months, func(p period) bool { return p.ID == id })
 		if found < 0 {
 			c.refuse("UK.OBIE.Resource.NotFound", "U011", "There is no such statement.")
 			return
@@ -95,39 +97,26 @@ func accountNamed(id string) []Account {
 
 func (c *call) listTransactions() {
 	if within, ok := c.filter("fromBookingDateTime", "toBookingDateTime"); ok {
-		c.pageOfTransactions(slices.DeleteFunc(entries(c.about, c.now), func(e entry) bool { return !within(e.at) }))
+		answerPage(c, "Transaction", slices.DeleteFunc(entries(c.about, c.now), func(e entry) bool { return !within(e.At) }))
 	}
 }
 
-func (c *call) statementTransactions() { c.pageOfTransactions(c.month.entries(c.now)) }
-
-func (c *call) pageOfTransactions(all []entry) {
-	if from, to, page, pages := c.page(len(all)); page > 0 {
-		c.answer(data{Transaction: each(all[from:to], c.transaction)}, page, pages)
-	}
-}
+func (c *call) statementTransactions() { answerPage(c, "Transaction", c.month.entries(c.now)) }
 
 func (c *call) listStatements() {
-	within, ok := c.filter("fromStatementDateTime", "toStatementDateTime")
-	if !ok {
-		return
-	}
-	all := slices.DeleteFunc(periods(c.about, c.now), func(p period) bool { return !within(p.start) || !within(p.end) })
-	if from, to, page, pages := c.page(len(all)); page > 0 {
-		c.answer(data{Statement: each(all[from:to], c.statement)}, page, pages)
+	if within, ok := c.filter("fromStatementDateTime", "toStatementDateTime"); ok {
+		answerPage(c, "Statement", slices.DeleteFunc(periods(c.about, c.now), func(p period) bool { return !within(p.Start) || !within(p.End) }))
 	}
 }
 
-func (c *call) oneStatement() {
-	c.answer(data{Statement: []statementRecord{c.statement(c.month)}}, 1, 1)
-}
+func (c *call) oneStatement() { c.answer(list(c.view, "Statement", c.month), 1, 1) }
 
 func (c *call) statementFile() {
 	c.w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-	c.w.Header().Set("Content-Disposition", `attachment; filename="`+c.month.id+`.csv"`)
+	c.w.Header().Set("Content-Disposition", `attachment; filename="`+c.month.ID+`.csv"`)
 	rows := [][]string{{"Date", "Description", "Direction", "Amount", "Balance"}}
 	for _, e := range slices.Backward(c.month.entries(c.now)) {
-		rows = append(rows, []string{e.at.Format(time.DateOnly), e.description, direction(e.sum), decimal(e.sum), decimal(e.balance)})
+		rows = append(rows, []string{e.At.Format(time.DateOnly), e.Description, direction(e.Sum), decimal(e.Sum), decimal(e.Balance)})
 	}
 	_ = csv.NewWriter(c.w).WriteAll(rows) // The caller has gone.
 }
@@ -142,7 +131,7 @@ func (c *call) filter(fromName, toName string) (within func(time.Time) bool, ok 
 			continue
 		}
 		var err error
-		if bounds[i], err = wallClock(text); err != nil {
+		if bounds[i], err = isotime.ParseIgnoringZone(text, time.UTC); err != nil {
 			c.refuse("UK.OBIE.Field.InvalidDate", "U003", name+" is not an ISO 8601 date.")
 			return nil, false
 		}
@@ -150,17 +139,20 @@ func (c *call) filter(fromName, toName string) (within func(time.Time) bool, ok 
 	return func(t time.Time) bool { return !t.Before(bounds[0]) && !t.After(bounds[1]) }, true
 }
 
-// page returns the bounds of the page asked for. It refuses the call, and returns page 0, if there is none.
-func (c *call) page(records int) (from, to, page, pages int) {
-	page, pages = 1, max(1, (records+pageSize-1)/pageSize)
-	if text := c.r.URL.Query().Get("page"); text != "" {
-		var err error
-		if page, err = strconv.Atoi(text); err != nil || page < 1 || page > pages {
-			c.refuse("UK.OBIE.Field.Invalid", "U002", fmt.Sprintf("page must be from 1 to %d.", pages))
-			return 0, 0, 0, 0
-		}
+// answerPage answers with the page asked for, or refuses the call if there is none.
+func answerPage[T any](c *call, name string, all []T) {
+	page, err := strconv.Atoi(cmp.Or(c.r.URL.Query().Get("page"), "1"))
+	pages := max(1, (len(all)+pageSize-1)/pageSize)
+	if err != nil || page < 1 || page > pages {
+		c.refuse("UK.OBIE.Field.Invalid", "U002", fmt.Sprintf("page must be from 1 to %d.", pages))
+		return
 	}
-	return (page - 1) * pageSize, min(page*pageSize, records), page, pages
+	c.answer(list(c.view, name, all[(page-1)*pageSize:min(page*pageSize, len(all))]...), page, pages)
+}
+
+type links struct {
+	Self                    string
+	First, Prev, Next, Last string `json:",omitempty"`
 }
 
 // answer links to the bank's own address, which is none that a client should learn.
@@ -175,9 +167,12 @@ func (c *call) answer(records data, page, pages int) {
 		other.RawQuery = query.Encode()
 		return other.String()
 	}
-	body := answer{Data: records, Links: links{self.String(), link(1), link(page - 1), link(page + 1), link(pages)}}
-	body.Meta.TotalPages = pages
-	writeJSON(c.w, http.StatusOK, body)
+	type meta struct{ TotalPages int }
+	writeJSON(c.w, http.StatusOK, struct {
+		Data  data
+		Links links
+		Meta  meta
+	}{records, links{self.String(), link(1), link(page - 1), link(page + 1), link(pages)}, meta{pages}})
 }
 
 func (c *call) refuse(v31, v40, message string) {
@@ -194,18 +189,4 @@ func writeJSON(w http.ResponseWriter, status int, body any) {
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)
 	_ = encoder.Encode(body) // The caller has gone.
-}
-
-func wallClock(text string) (time.Time, error) {
-	day, clock, timed := strings.Cut(text, "T")
-	day = strings.ReplaceAll(day, "-", "")
-	if !timed {
-		return time.Parse("20060102", day)
-	}
-	// A plus sign that was not escaped arrives as a space.
-	if zone := strings.IndexAny(clock, "Z+- "); zone >= 0 {
-		clock = clock[:zone]
-	}
-	clock = strings.ReplaceAll(clock, ":", "")
-	return time.Parse("20060102"+"150405"[:min(len(clock), 6)], day+clock)
 }

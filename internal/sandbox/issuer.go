@@ -68,8 +68,11 @@ func (i *Issuer) published() []jose.JSONWebKey {
 }
 
 func (i *Issuer) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
-	public := each(i.published(), func(key jose.JSONWebKey) jose.JSONWebKey { return key.Public() })
-	writeJSON(w, http.StatusOK, jose.JSONWebKeySet{Keys: public})
+	var set jose.JSONWebKeySet
+	for _, key := range i.published() {
+		set.Keys = append(set.Keys, key.Public())
+	}
+	writeJSON(w, http.StatusOK, set)
 }
 
 // Mint returns a signed access token. It panics if grant.Claims cannot be written as JSON.

@@ -60,26 +60,25 @@ func Accounts() []Account {
 }
 
 const (
-	currency       = "SAR"
 	monthsOfRecord = 6
 	openingBalance = 12_000_00
 )
 
 // entry is one transaction. Sums are in halalas, and negative for a debit.
 type entry struct {
-	account Account
-	id      string
-	at      time.Time
+	Account Account
+	ID      string
+	At      time.Time
 	movement
-	balance int
+	Balance int
 }
 
 type movement struct {
-	sum         int
-	description string
-	otherParty  string
-	// merchantCode is set for a card payment.
-	merchantCode string
+	Sum         int
+	Description string
+	OtherParty  string
+	// MerchantCode is set for a card payment.
+	MerchantCode string
 }
 
 // Credits and debits alternate, so that any two days in a row hold both.
@@ -105,20 +104,20 @@ func entries(accounts []Account, now time.Time) []entry {
 		balance := openingBalance * (shift + 1)
 		for day := firstDay(now); !day.AddDate(0, 0, 1).After(now); day = day.AddDate(0, 0, 1) {
 			moved := movements[(int(day.Unix()/86400)+shift)%len(movements)]
-			balance += moved.sum
+			balance += moved.Sum
 			at := day.Add(9*time.Hour + time.Duration(shift)*time.Minute)
 			all = append(all, entry{account, account.ID + day.Format("-20060102"), at, moved, balance})
 		}
 	}
-	slices.SortFunc(all, func(a, b entry) int { return b.at.Compare(a.at) })
+	slices.SortFunc(all, func(a, b entry) int { return b.At.Compare(a.At) })
 	return all
 }
 
 // period is the calendar month of one statement, both ends inclusive.
 type period struct {
-	account    Account
-	id         string
-	start, end time.Time
+	Account    Account
+	ID         string
+	Start, End time.Time
 }
 
 // StatementID names an account's statement for the month of the given day. The
@@ -140,8 +139,8 @@ func periods(accounts []Account, now time.Time) []period {
 }
 
 func (p period) entries(now time.Time) []entry {
-	return slices.DeleteFunc(entries([]Account{p.account}, now), func(e entry) bool {
-		return e.at.Before(p.start) || e.at.After(p.end)
+	return slices.DeleteFunc(entries([]Account{p.Account}, now), func(e entry) bool {
+		return e.At.Before(p.Start) || e.At.After(p.End)
 	})
 }
 

@@ -14,11 +14,11 @@ import (
 // singleviewCall is a data call. Its outer and item keys end in Request, and those of its answer in Response.
 type singleviewCall struct {
 	path, outer, list, item string
-	render                  func(view, []Account) data
+	render                  resource
 }
 
 var singleviewCalls = []singleviewCall{
-	{"accountsById", "SVAccountsById", "SVAccountsInfoMessage", "SVAccountInfo", view.accounts},
+	{"accountsById", "SVAccountsById", "SVAccountsInfoMessage", "SVAccountInfo", perAccount("Account")},
 	{"accountsBalance", "SVAccountsBalance", "SVAccountsInfoMessage", "SVAccountInfo", view.balances},
 	{"aisp/accountsTransaction", "SVTransById", "SVTransInfoMessage", "SVTransInfo", view.transactions},
 }
