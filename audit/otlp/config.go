@@ -38,7 +38,9 @@ type Config struct {
 	Timeout time.Duration
 }
 
-// environment looks up variables by the end of their names.
+// environment looks up variables by the end of their names. OpenTelemetry's own reader is internal to its
+// clients, and reads the process's variables whichever collector they name. It also logs a malformed header,
+// secret and all, and carries on; after an unreadable CA file, it does so with the system's authorities.
 type environment func(string) string
 
 // get prefers the variable that is for traces alone.

@@ -9,7 +9,12 @@ import (
 
 const userAgent = "Consentgate-OTLP-Exporter-Go"
 
-// transport is a way to a collector.
+// transport is a way to a collector. The messages and the gRPC client are pdata's. OpenTelemetry's otlptrace
+// clients take ready spans too, but cannot say whether the cursor may move:
+//   - Over HTTP they take any 2xx of an unknown content type, such as a login page, for a delivery.
+//   - An HTTP status, a Retry-After and the count of a partial success reach the caller only as
+//     an error's text or an unexported type. A delivery needs them to halve, wait and count.
+//   - They leave out the query and the credentials of an endpoint's URL.
 type transport interface {
 	// export fails only with a *failure.
 	export(ctx context.Context, request ptraceotlp.ExportRequest) (ptraceotlp.ExportResponse, error)

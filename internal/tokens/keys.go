@@ -42,7 +42,10 @@ var asymmetric = []jose.SignatureAlgorithm{
 	jose.RS256, jose.RS384, jose.RS512, jose.EdDSA,
 }
 
-// keySet follows a JWKS. go-oidc's would fetch for every unknown key, and never drop a known one by itself.
+// keySet follows a JWKS, which neither cache among our dependencies can do safely. go-oidc's fetches for every
+// token that it cannot verify, and trusts a withdrawn key until then. jwx's serves its last keys for as long as
+// the bank is down, leaves the rationing of fetches for unknown keys to its caller, and polls from goroutines
+// that need stopping. Neither tells how old its keys are, which is what the rules above go by.
 type keySet struct {
 	url       string
 	client    *http.Client
