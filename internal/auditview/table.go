@@ -67,9 +67,7 @@ func (w *tableWriter) add(cells ...string) {
 		w.widths = make([]int, len(cells))
 	}
 	for i, cell := range cells {
-		if cell = Printable(cmp.Or(cell, "-")); utf8.RuneCountInString(cell) > maxCell {
-			cell = string([]rune(cell)[:maxCell-1]) + "…"
-		}
+		cell = Shorten(Printable(cmp.Or(cell, "-")), maxCell)
 		// One long value may push its own row out of line, but not every other.
 		cells[i], w.widths[i] = cell, max(w.widths[i], min(utf8.RuneCountInString(cell), 48))
 	}

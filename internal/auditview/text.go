@@ -27,6 +27,14 @@ func Printable(text string) string {
 	return shown.String()
 }
 
+// Shorten cuts text to so many characters, the last of which is then an ellipsis.
+func Shorten(text string, most int) string {
+	if utf8.RuneCountInString(text) > most {
+		return string([]rune(text)[:most-1]) + "…"
+	}
+	return text
+}
+
 // ZoneName names the zone of t for a heading.
 func ZoneName(t time.Time) string {
 	if name := t.Location().String(); name != "Local" && name != "" {

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -74,7 +73,8 @@ func (l *lab) startGateway(onPostgres bool, consents int, kinds ...bool) (*targe
 		return session.String()
 	}
 	// So far the trail holds only start-up and the login.
-	t.requests, err = l.records(t)
+	status, err := l.status(t)
+	t.requests = status.Records
 	return t, err
 }
 
@@ -127,16 +127,11 @@ func (l *lab) seed(t *target, database string) (err error) {
 }
 
 func (l *lab) askAdmin(t *target, path string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(l.ctx, http.MethodGet, "http://"+t.admin+path, nil)
+	answer, err := svclient.Send(l.ctx, nil, http.MethodGet, "http://"+t.admin+path, "", nil)
 	if err != nil {
 		return nil, err
 	}
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	return io.ReadAll(response.Body)
+	return answer.Body, nil
 }
 
 func (l *lab) status(t *target) (status health.Status, err error) {
@@ -145,11 +140,6 @@ func (l *lab) status(t *target) (status health.Status, err error) {
 		err = json.Unmarshal(body, &status)
 	}
 	return status, err
-}
-
-func (l *lab) records(t *target) (int64, error) {
-	status, err := l.status(t)
-	return status.Records, err
 }
 
 // settle waits until a gateway has signed and shipped its records, so that none of its work falls into another's turn.
@@ -170,18 +160,18 @@ func (l *lab) settle(t *target) error {
 
 // checkTrail stops the gateway, and holds its trail to the requests that were made.
 func (l *lab) checkTrail(t *target) error {
-	records, err := l.records(t)
+	status, err := l.status(t)
 	if err != nil {
 		return err
 	}
-	if records != t.requests {
-		return fmt.Errorf("%s has %d records, but should have %d", t.name, records, t.requests)
+	if status.Records != t.requests {
+		return fmt.Errorf("%s has %d records, but should have %d", t.name, status.Records, t.requests)
 	}
 	t.processes[0].stop()
 	if said, err := exec.CommandContext(l.ctx, l.binary, "audit", "verify", "--data-dir", t.dir).CombinedOutput(); err != nil { //nolint:gosec // the user names the binary
 		return fmt.Errorf("%s: the trail does not verify: %s", t.name, said)
 	}
-	fmt.Printf("%s: every answer was right; %d records, one for each request, verify.\n", t.name, records)
+	fmt.Printf("%s: every answer was right; %d records, one for each request, verify.\n", t.name, status.Records)
 	if size := bytesPerRecord(t); size > 0 {
 		fmt.Printf("%s: %.0f bytes a record, compressed.\n", t.name, size)
 	}

@@ -9,8 +9,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -98,26 +96,4 @@ func (l *lab) launch(dir, address, program string, args ...string) (*process, er
 	}
 	said, _ := os.ReadFile(log.Name())
 	return nil, fmt.Errorf("%s did not start: %s", program, said)
-}
-
-// cpuTime is the time that all its threads have run.
-func (p *process) cpuTime() time.Duration {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Process.Pid))
-	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
-	if len(fields) < 13 {
-		return 0
-	}
-	const tick = 10 * time.Millisecond
-	user, _ := strconv.Atoi(fields[11])
-	system, _ := strconv.Atoi(fields[12])
-	return time.Duration(user+system) * tick
-}
-
-// megabytes reads VmHWM, the peak of resident memory, or VmRSS, its present size.
-func (p *process) megabytes(field string) float64 {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid))
-	_, rest, _ := strings.Cut(string(status), field+":")
-	var kibibytes float64
-	_, _ = fmt.Sscan(rest, &kibibytes)
-	return kibibytes * 1024 / 1e6
 }

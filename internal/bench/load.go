@@ -133,7 +133,7 @@ func (t *target) warm(ctx context.Context, work workload, consents int) error {
 
 // flatOut keeps every connection busy, and returns the requests a second and the servers' CPU time for each.
 func (t *target) flatOut(ctx context.Context, work workload, span time.Duration) (perSecond float64, cpuEach time.Duration, err error) {
-	start, cpuBefore := time.Now(), t.cpuTime()
+	start, cpuBefore := time.Now(), t.usage().cpu
 	calls, err := t.drive(ctx, work, span, func(ctx context.Context, c *caller) (calls int, err error) {
 		for err == nil && ctx.Err() == nil && time.Since(start) < span && calls < mostRequests/connections {
 			calls, err = calls+1, c.call(t.anyConsent(work))
@@ -143,5 +143,5 @@ func (t *target) flatOut(ctx context.Context, work workload, span time.Duration)
 	if err != nil {
 		return 0, 0, err
 	}
-	return float64(calls) / time.Since(start).Seconds(), (t.cpuTime() - cpuBefore) / time.Duration(max(calls, 1)), nil
+	return float64(calls) / time.Since(start).Seconds(), (t.usage().cpu - cpuBefore) / time.Duration(max(calls, 1)), nil
 }

@@ -94,7 +94,7 @@ func (l *lab) compareOn(work workload, targets []*target, tails io.Writer) error
 	for i, t := range targets {
 		r := &rates[i]
 		fmt.Printf("| %s | %s | %.0f | %.2f | %.2f | %d | %.2f | %.2f | %.0f |\n", work, t.name, median(r.perSecond), ratio(r, &rates[0]), ratio(r, &rates[1]),
-			median(r.cpu).Microseconds(), milliseconds(median(latency[i].p50)), milliseconds(median(latency[i].p99)), t.megabytes("VmHWM"))
+			median(r.cpu).Microseconds(), milliseconds(median(latency[i].p50)), milliseconds(median(latency[i].p99)), t.usage().peak)
 		if t.trims {
 			printTail(tails, work, t.name, &latency[i], &latency[0], &latency[len(targets)])
 		}
@@ -141,7 +141,7 @@ func scale(l *lab) error {
 	fmt.Println("| Set-up | Consents | Requests/s | Of 100,000 | CPU µs | Peak MB |\n|---|--:|--:|--:|--:|--:|")
 	for i, t := range gateways {
 		fmt.Printf("| %s | %d | %.0f | %.2f | %d | %.0f |\n", t.name, sizes[i%2], median(all[i].perSecond), ratio(&all[i], &all[i-i%2]),
-			median(all[i].cpu).Microseconds(), t.megabytes("VmHWM"))
+			median(all[i].cpu).Microseconds(), t.usage().peak)
 	}
 	return l.checkTrails(gateways)
 }
@@ -174,7 +174,7 @@ func soak(l *lab) error {
 		if err != nil {
 			return err
 		}
-		fmt.Printf("| %s | %.0f | %d | %.0f |\n", l.span/parts*time.Duration(part+1), perSecond, cpu.Microseconds(), gateway.megabytes("VmRSS"))
+		fmt.Printf("| %s | %.0f | %d | %.0f |\n", l.span/parts*time.Duration(part+1), perSecond, cpu.Microseconds(), gateway.usage().resident)
 	}
 	return errors.Join(<-profile, l.checkTrail(gateway))
 }

@@ -37,20 +37,6 @@ func (l *lab) newTarget(name string, consents int, kinds ...bool) (*target, erro
 	return t, err
 }
 
-func (t *target) cpuTime() (total time.Duration) {
-	for _, p := range t.processes {
-		total += p.cpuTime()
-	}
-	return total
-}
-
-func (t *target) megabytes(field string) (total float64) {
-	for _, p := range t.processes {
-		total += p.megabytes(field)
-	}
-	return total
-}
-
 // proxy keeps a connection for each caller. Caddy's default is fewer, and would make every set-up redial.
 func proxy(address, more string) string {
 	return fmt.Sprintf("reverse_proxy %s {\ntransport http {\nkeepalive_idle_conns_per_host %d\n}\n%s\n}", address, 2*connections, more)

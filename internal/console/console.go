@@ -5,6 +5,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net/http"
@@ -65,11 +66,9 @@ type reader struct {
 
 // New returns a console, to be closed.
 func New(config Config) *Console {
-	if config.Zone == nil {
-		config.Zone = time.UTC
-	}
+	config.Zone = cmp.Or(config.Zone, time.UTC)
 	return &Console{
-		Config: config, renderer: newRenderer(config.Zone), verifier: newVerifier(config.Logger),
+		Config: config, renderer: newRenderer(config.Zone), verifier: &verifier{logger: config.Logger},
 		pages: make(chan struct{}, pagesAtOnce), downloads: make(chan struct{}, downloadsAtOnce),
 	}
 }

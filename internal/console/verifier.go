@@ -43,8 +43,6 @@ type verification struct {
 	done, total int64
 }
 
-func newVerifier(logger *slog.Logger) *verifier { return &verifier{logger: logger} }
-
 // wanted notes that the console is in use, and starts a run if one is due. It does not wait.
 func (v *verifier) wanted(trail *audit.Trail) {
 	v.mu.Lock()

@@ -3,6 +3,7 @@ package console
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -135,9 +136,7 @@ func (v *visit) begin(status int, header http.Header) bool {
 }
 
 func (v *visit) sendHeader(status int, header http.Header) {
-	for name, values := range header {
-		v.w.Header()[name] = values
-	}
+	maps.Copy(v.w.Header(), header)
 	v.w.WriteHeader(status)
 }
 

@@ -103,7 +103,7 @@ func detailOf(r *audit.Record) string {
 		parts = append(parts, auditview.Count(int64(r.Count), "request"))
 	}
 	firstLine, _, _ := strings.Cut(r.Message, "\n")
-	return cmp.Or(strings.Trim(strings.Join(parts, " · "), " ·"), shorten(firstLine, 120))
+	return cmp.Or(strings.Trim(strings.Join(parts, " · "), " ·"), auditview.Shorten(firstLine, 120))
 }
 
 // inWords turns consent_expired into "Consent expired".
@@ -129,14 +129,7 @@ func actorInWords(actor string) string {
 }
 
 // short leaves enough of an id or a digest to tell it from its neighbours.
-func short(id string) string { return shorten(id, 13) }
-
-func shorten(text string, most int) string {
-	if runes := []rune(text); len(runes) > most {
-		return string(runes[:most-1]) + "…"
-	}
-	return text
-}
+func short(id string) string { return auditview.Shorten(id, 13) }
 
 // share never rounds some to none, or most to all.
 func share(part, whole int64) string {

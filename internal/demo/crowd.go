@@ -111,7 +111,7 @@ func tokenCaller(ctx context.Context, s *stage, client string, approval *provide
 	if err != nil {
 		return nil, err
 	}
-	created, err := send(ctx, http.MethodPost, s.Gateway+aisp+"/account-access-consents", s.issuer.Mint(sandbox.Grant{Client: client}), string(body))
+	created, err := svclient.Send(ctx, nil, http.MethodPost, s.Gateway+aisp+"/account-access-consents", s.issuer.Mint(sandbox.Grant{Client: client}), body)
 	if err != nil {
 		return nil, err
 	}

@@ -219,19 +219,5 @@ func answerAtBank(ctx context.Context, link string, answer provider.Answer) erro
 }
 
 func get(ctx context.Context, url, bearer string) (*svclient.Answer, error) {
-	return send(ctx, http.MethodGet, url, bearer, "")
-}
-
-func send(ctx context.Context, method, url, bearer, body string) (*svclient.Answer, error) {
-	request, err := http.NewRequestWithContext(ctx, method, url, strings.NewReader(body))
-	if err != nil {
-		return nil, err
-	}
-	if bearer != "" {
-		request.Header.Set("Authorization", "Bearer "+bearer)
-	}
-	if body != "" {
-		request.Header.Set("Content-Type", "application/json")
-	}
-	return new(svclient.Client).Do(request)
+	return svclient.Send(ctx, nil, http.MethodGet, url, bearer, nil)
 }

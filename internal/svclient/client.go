@@ -3,6 +3,7 @@ package svclient
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -120,13 +121,24 @@ func (c *Client) Read(ctx context.Context, path, consentID string) (*Answer, err
 	return c.Do(request)
 }
 
+// Send makes a call that is not Singleview's, with a bearer token and a JSON body if it is given them. The client may be nil.
+func Send(ctx context.Context, client *http.Client, method, url, bearer string, body []byte) (*Answer, error) {
+	request, err := http.NewRequestWithContext(ctx, method, url, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	if bearer != "" {
+		request.Header.Set("Authorization", "Bearer "+bearer)
+	}
+	if len(body) > 0 {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	return (&Client{HTTP: client}).Do(request)
+}
+
 // Do sends any request and reads its answer.
 func (c *Client) Do(request *http.Request) (*Answer, error) {
-	client := c.HTTP
-	if client == nil {
-		client = http.DefaultClient
-	}
-	response, err := client.Do(request)
+	response, err := cmp.Or(c.HTTP, http.DefaultClient).Do(request)
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package callcmd
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"net/http"
@@ -60,13 +59,7 @@ func (c *caller) asBank(step string, report bankReport) error {
 		return err
 	}
 	body, _ := json.Marshal(report) // only strings
-	request, err := http.NewRequestWithContext(c.cmd.Context(), http.MethodPost,
-		c.profile.BankAPI+"/consents/"+url.PathEscape(id)+"/"+step, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	request.Header = http.Header{"Authorization": {"Bearer " + key}, "Content-Type": {"application/json"}}
-	answer, err := (&svclient.Client{HTTP: c.http}).Do(request)
+	answer, err := svclient.Send(c.cmd.Context(), c.http, http.MethodPost, c.profile.BankAPI+"/consents/"+url.PathEscape(id)+"/"+step, key, body)
 	if err != nil {
 		return noAnswer(c.profile.BankAPI, err)
 	}

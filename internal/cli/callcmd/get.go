@@ -2,6 +2,7 @@ package callcmd
 
 import (
 	"fmt"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -51,9 +52,7 @@ func (c *caller) get(path string, header http.Header) error {
 		if err != nil {
 			return nil, err
 		}
-		for name, values := range header {
-			request.Header[name] = values
-		}
+		maps.Copy(request.Header, header)
 		return client.Do(request)
 	})
 	if err != nil {

@@ -65,7 +65,7 @@ func accountsOf(customer sandbox.Person) []sandbox.Account {
 }
 
 func (p *Provider) showApproval(w http.ResponseWriter, r *http.Request) {
-	asked, found := p.storage.waiting.get(r.FormValue("request"))
+	asked, found := p.storage.waiting.Get(r.FormValue("request"))
 	if !found {
 		showProblem(w, http.StatusBadRequest, alreadyAnswered)
 		return
@@ -118,7 +118,7 @@ func (p *Provider) takeAnswer(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
-	p.storage.approved.add(approved.id, &approved)
+	p.storage.approved.Add(approved.id, &approved)
 	op.AuthResponse(&approved, p.library, w, r)
 }
 

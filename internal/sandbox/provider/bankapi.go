@@ -5,10 +5,11 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"time"
+
+	"github.com/consentgate/consentgate/internal/svclient"
 )
 
 // BankAPI is the bank's side of the gateway's bank API.
@@ -52,21 +53,13 @@ func (b BankAPI) change(ctx context.Context, id, action string, fields map[strin
 }
 
 func (b BankAPI) call(ctx context.Context, method, path string, body []byte) (*Consent, error) {
-	request, err := http.NewRequestWithContext(ctx, method, b.URL+"/consents/"+path, bytes.NewReader(body))
+	answer, err := svclient.Send(ctx, toGateway, method, b.URL+"/consents/"+path, b.Key, body)
 	if err != nil {
 		return nil, err
 	}
-	request.Header.Set("Authorization", "Bearer "+b.Key)
-	request.Header.Set("Content-Type", "application/json")
-	answer, err := toGateway.Do(request)
-	if err != nil {
-		return nil, err
-	}
-	defer answer.Body.Close()
-	if answer.StatusCode != http.StatusOK {
-		text, _ := io.ReadAll(io.LimitReader(answer.Body, 300))
-		return nil, fmt.Errorf("the bank API answered %d %s", answer.StatusCode, bytes.TrimSpace(text))
+	if answer.Status != http.StatusOK {
+		return nil, fmt.Errorf("the bank API answered %d %.300s", answer.Status, bytes.TrimSpace(answer.Body))
 	}
 	c := &Consent{}
-	return c, json.NewDecoder(answer.Body).Decode(c)
+	return c, json.Unmarshal(answer.Body, c)
 }

@@ -59,7 +59,7 @@ func (p *Provider) authenticate(r *http.Request) error {
 		assertion := r.PostFormValue("client_assertion")
 		id, err = op.ClientJWTAuth(r.Context(), oidc.ClientAssertionParams{ClientAssertion: assertion}, p.library)
 		var claims jwt.Claims
-		if err == nil && (peek(assertion, &claims) != nil || claims.ID == "" || !p.assertions.add(claims.ID, true)) {
+		if err == nil && (peek(assertion, &claims) != nil || claims.ID == "" || p.replayed(claims.ID)) {
 			err = errors.New("the assertion has no jti, or a used one")
 		}
 	}
@@ -67,6 +67,11 @@ func (p *Provider) authenticate(r *http.Request) error {
 		return oidc.ErrInvalidClient().WithParent(err)
 	}
 	return nil
+}
+
+func (p *Provider) replayed(assertionID string) bool {
+	used, _ := p.assertions.ContainsOrAdd(assertionID, true)
+	return used
 }
 
 // peek reads a JWT's claims and leaves its signature to the library.
@@ -123,7 +128,7 @@ func (p *Provider) push(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	uri := "urn:ietf:params:oauth:request_uri:" + rand.Text()
-	p.pushed.add(uri, signed)
+	p.pushed.Add(uri, signed)
 	zhttp.MarshalJSONWithStatus(w, map[string]any{"request_uri": uri, "expires_in": pushLifetime.Seconds()}, http.StatusCreated)
 }
 

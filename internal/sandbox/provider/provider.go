@@ -13,6 +13,7 @@ import (
 	"net/http"
 	"sync/atomic"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 	"github.com/zitadel/oidc/v3/pkg/op"
 )
@@ -60,9 +61,9 @@ type Provider struct {
 	storage *storage
 	library *op.Provider
 	mux     *http.ServeMux
-	pushed  *memory[string]
+	pushed  memory[string]
 	// assertions holds the ids of the client assertions that have been used.
-	assertions *memory[bool]
+	assertions *lru.Cache[string, bool]
 	edit       atomic.Pointer[func(claims map[string]any)]
 }
 
@@ -72,10 +73,8 @@ func New(config Config) (*Provider, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Provider{
-		config: config, storage: newStorage(config, key), mux: http.NewServeMux(),
-		pushed: newMemory[string](pushLifetime), assertions: newMemory[bool](tokenLifetime),
-	}
+	p := &Provider{config: config, storage: newStorage(config, key), mux: http.NewServeMux(), pushed: newMemory[string](pushLifetime)}
+	p.assertions, _ = lru.New[string, bool](remembered) // It fails only for a size below 1.
 	settings := &op.Config{
 		CodeMethodS256: true, AuthMethodPost: true, AuthMethodPrivateKeyJWT: true, RequestObjectSupported: true,
 		AuthorizationResponseIssParameterSupported: true, SupportedScopes: []string{oidc.ScopeOpenID, "accounts"},

@@ -12,12 +12,17 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
-	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/hashicorp/golang-lru/v2/expirable"
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 	"github.com/zitadel/oidc/v3/pkg/op"
+
+	"github.com/consentgate/consentgate/internal/svclient"
 )
 
-const tokenLifetime = time.Hour
+const (
+	tokenLifetime = time.Hour
+	remembered    = 10_000
+)
 
 var (
 	errUnknown = errors.New("unknown or expired")
@@ -25,40 +30,23 @@ var (
 )
 
 // memory keeps a bounded number of values, each for the same time.
-type memory[T any] struct {
-	lifetime time.Duration
-	values   *lru.Cache[string, dated[T]]
-}
+type memory[T any] struct{ *expirable.LRU[string, T] }
 
-type dated[T any] struct {
-	value T
-	until time.Time
-}
-
-func newMemory[T any](lifetime time.Duration) *memory[T] {
-	values, _ := lru.New[string, dated[T]](10_000) // It fails only for a size below 1.
-	return &memory[T]{lifetime, values}
-}
-
-// add reports whether the key was free.
-func (m *memory[T]) add(key string, value T) bool {
-	taken, _ := m.values.ContainsOrAdd(key, dated[T]{value, time.Now().Add(m.lifetime)})
-	return !taken
-}
-
-func (m *memory[T]) get(key string) (value T, found bool) {
-	if kept, _ := m.values.Get(key); time.Now().Before(kept.until) {
-		return kept.value, true
-	}
-	return value, false
+func newMemory[T any](lifetime time.Duration) memory[T] {
+	return memory[T]{expirable.NewLRU[string, T](remembered, nil, lifetime)}
 }
 
 // take gives a value to one caller only.
-func (m *memory[T]) take(key string) (value T, found bool) {
-	if kept, found := m.get(key); found && m.values.Remove(key) {
+func (m memory[T]) take(key string) (value T, found bool) {
+	if kept, found := m.Get(key); found && m.Remove(key) {
 		return kept, true
 	}
 	return value, false
+}
+
+type accessToken struct {
+	*request
+	until time.Time
 }
 
 // storage is the part of op.Storage that the code flow and introspection use.
@@ -68,13 +56,13 @@ type storage struct {
 	config Config
 	key    signingKey
 	// A request moves from waiting to approved when the customer answers, and on to codes.
-	waiting, approved, codes *memory[*request]
-	tokens                   *memory[dated[*request]]
+	waiting, approved, codes memory[*request]
+	tokens                   memory[accessToken]
 }
 
 func newStorage(config Config, key *ecdsa.PrivateKey) *storage {
 	return &storage{
-		config: config, key: signingKey{rand.Text(), key}, tokens: newMemory[dated[*request]](tokenLifetime),
+		config: config, key: signingKey{rand.Text(), key}, tokens: newMemory[accessToken](tokenLifetime),
 		waiting: newMemory[*request](time.Hour), approved: newMemory[*request](time.Minute), codes: newMemory[*request](10 * time.Minute),
 	}
 }
@@ -85,7 +73,7 @@ func (s *storage) CreateAuthRequest(ctx context.Context, asked *oidc.AuthRequest
 	}
 	r := &request{AuthRequest: *asked, id: rand.Text()}
 	r.consentID, _ = ctx.Value(consentKey{}).(string)
-	s.waiting.add(r.id, r)
+	s.waiting.Add(r.id, r)
 	return r, nil
 }
 
@@ -94,7 +82,7 @@ func (s *storage) SaveAuthCode(_ context.Context, id, code string) error {
 	if !found {
 		return errUnknown
 	}
-	s.codes.add(code, r)
+	s.codes.Add(code, r)
 	return nil
 }
 
@@ -110,19 +98,19 @@ func (s *storage) DeleteAuthRequest(context.Context, string) error { return nil 
 
 func (s *storage) CreateAccessToken(_ context.Context, granted op.TokenRequest) (string, time.Time, error) {
 	id, until := rand.Text(), time.Now().Add(tokenLifetime)
-	s.tokens.add(id, dated[*request]{granted.(*request), until})
+	s.tokens.Add(id, accessToken{granted.(*request), until})
 	return id, until, nil
 }
 
 func (s *storage) SetIntrospectionFromToken(_ context.Context, answer *oidc.IntrospectionResponse, id, subject, _ string) error {
-	token, found := s.tokens.get(id)
+	token, found := s.tokens.Get(id)
 	if !found {
 		return errUnknown
 	}
 	answer.Issuer, answer.Subject, answer.Expiration = s.config.Issuer, subject, oidc.FromTime(token.until)
-	answer.ClientID, answer.Scope, answer.TokenType = token.value.ClientID, token.value.Scopes, oidc.BearerToken
-	if token.value.consentID != "" {
-		answer.Claims = map[string]any{consentClaim: token.value.consentID}
+	answer.ClientID, answer.Scope, answer.TokenType = token.ClientID, token.Scopes, oidc.BearerToken
+	if token.consentID != "" {
+		answer.Claims = map[string]any{consentClaim: token.consentID}
 	}
 	return nil
 }
@@ -157,17 +145,12 @@ func (s *storage) AuthorizeClientIDSecret(_ context.Context, id, secret string) 
 
 // GetKeyByIDAndClientID reads the JWKS that the gateway publishes.
 func (s *storage) GetKeyByIDAndClientID(ctx context.Context, keyID, clientID string) (*jose.JSONWebKey, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.config.Client.JWKSURL, nil)
+	answer, err := svclient.Send(ctx, toGateway, http.MethodGet, s.config.Client.JWKSURL, "", nil)
 	if err != nil {
 		return nil, err
 	}
-	answer, err := toGateway.Do(request)
-	if err != nil {
-		return nil, err
-	}
-	defer answer.Body.Close()
 	var set jose.JSONWebKeySet
-	if err := json.NewDecoder(answer.Body).Decode(&set); err != nil {
+	if err := json.Unmarshal(answer.Body, &set); err != nil {
 		return nil, fmt.Errorf("reading the client's JWKS: %w", err)
 	}
 	if keys := set.Key(keyID); clientID == s.config.Client.ID && len(keys) == 1 {
