@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"crypto/rand"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -9,9 +10,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/consentgate/consentgate/consent/internal/sqlstore"
@@ -20,8 +23,9 @@ import (
 const (
 	briefTimeout = 2 * time.Second
 
-	readConnections  = 6
-	writeConnections = 8
+	readConnections   = 6
+	writeConnections  = 8
+	urgentConnections = 4
 )
 
 // timeouts bound a whole operation, and the silence between two statements of its transaction.
@@ -54,11 +58,20 @@ func (p pool) within(ctx context.Context, timeout time.Duration, work func(conte
 	err := work(limited)
 	// A dial goes by the deadline itself, and can give up a moment before the context does.
 	if deadline, _ := limited.Deadline(); err != nil && !time.Now().Before(deadline) && ctx.Err() == nil {
-		p.SetMaxIdleConns(0)
-		p.SetMaxIdleConns(p.size)
+		p.dropIdle()
 		return fmt.Errorf("no answer from PostgreSQL in time: %w", err)
 	}
+	if metStandby(err) {
+		// A new connection tries the URL's other hosts.
+		p.dropIdle()
+		return errNotPrimary
+	}
 	return err
+}
+
+func (p pool) dropIdle() {
+	p.SetMaxIdleConns(0)
+	p.SetMaxIdleConns(p.size)
 }
 
 // run gives lengthy work its time only once the database has shown that it can be reached.
@@ -71,27 +84,47 @@ func (p pool) run(ctx context.Context, effort sqlstore.Effort, work func(context
 	return p.within(ctx, timeouts[effort].whole, work)
 }
 
-// engine keeps reads apart from writes, which can wait for locks.
+// engine keeps reads apart from writes, which can wait for locks, and both from urgent writes.
 type engine struct {
-	reads, writes pool
+	reads, writes, urgent pool
+	// abandoned counts the commits that the server stopped waiting for its standby to receive.
+	abandoned atomic.Int64
 }
 
 func newEngine(config *pgx.ConnConfig) *engine {
-	return &engine{reads: newPool(config, readConnections), writes: newPool(config, writeConnections)}
+	e := &engine{reads: newPool(config, readConnections)}
+	config = config.Copy()
+	config.OnNotice = func(_ *pgconn.PgConn, notice *pgconn.Notice) {
+		if gaveUpOnStandby(notice) {
+			e.abandoned.Add(1)
+		}
+	}
+	e.writes, e.urgent = newPool(config, writeConnections), newPool(config, urgentConnections)
+	return e
 }
 
 func (e *engine) Read(ctx context.Context, effort sqlstore.Effort, read func(sqlstore.Reader) error) error {
-	return e.reads.run(ctx, effort, func(ctx context.Context) error { return read(session{ctx, e.reads}) })
+	return e.reads.run(ctx, effort, func(ctx context.Context) error { return read(primaryReader{session{ctx, e.reads}}) })
 }
 
 // limitTransaction has the server end the transaction of a node that is paused or cut off, which would
-// otherwise keep its locks from the other nodes. It also overrules a default that is not durable.
+// otherwise keep its locks from the other nodes. It also overrules defaults that are not
+// durable, wait for no standby, or hide the warning that the wait was given up.
 const limitTransaction = `SELECT set_config('idle_in_transaction_session_timeout', $1, true), set_config('statement_timeout', $2, true),
-	CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END`
+	CASE WHEN current_setting('synchronous_commit') IN ('off', 'local') THEN set_config('synchronous_commit', 'on', true) END,
+	set_config('client_min_messages', 'warning', true)`
 
 func (e *engine) Write(ctx context.Context, effort sqlstore.Effort, write func(sqlstore.Tx) error) error {
-	return e.writes.run(ctx, effort, func(ctx context.Context) error {
-		tx, err := e.writes.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
+	return e.transact(ctx, e.writes, effort, write)
+}
+
+func (e *engine) WriteUrgently(ctx context.Context, effort sqlstore.Effort, write func(sqlstore.Tx) error) error {
+	return e.transact(ctx, e.urgent, effort, write)
+}
+
+func (e *engine) transact(ctx context.Context, on pool, effort sqlstore.Effort, write func(sqlstore.Tx) error) error {
+	return on.run(ctx, effort, func(ctx context.Context) error {
+		tx, err := on.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
 		if err != nil {
 			return err
 		}
@@ -102,14 +135,19 @@ func (e *engine) Write(ctx context.Context, effort sqlstore.Effort, write func(s
 		if err := write(session{ctx, tx}); err != nil {
 			return err
 		}
-		return tx.Commit()
+		// The warning may have been another commit's. To doubt this one too costs only a repeat.
+		abandoned := e.abandoned.Load()
+		if err = tx.Commit(); err == nil && e.abandoned.Load() != abandoned {
+			return errUnreplicated
+		}
+		return err
 	})
 }
 
 func milliseconds(d time.Duration) string { return strconv.FormatInt(d.Milliseconds(), 10) }
 
 func (e *engine) close() error {
-	return errors.Join(e.reads.Close(), e.writes.Close())
+	return errors.Join(e.reads.Close(), e.writes.Close(), e.urgent.Close())
 }
 
 // session runs the statements of one operation, on a pool or in a transaction.
@@ -177,6 +215,22 @@ func (s session) Lock(names ...string) error {
 	}
 	slices.Sort(ids)
 	_, err := s.Exec(`SELECT pg_advisory_xact_lock(id) FROM unnest($1::bigint[]) AS id`, ids)
+	return err
+}
+
+// Hold, too, takes its locks in one order.
+func (s session) Hold(ids []string) (*sql.Rows, error) {
+	return s.Query(`SELECT body FROM consents WHERE id = ANY($1::text[]) ORDER BY id FOR UPDATE`, ids)
+}
+
+// AwaitStandby writes a row and takes it back: PostgreSQL waits only for a transaction that
+// has written to its log, and the standby receives the log in order.
+func (s session) AwaitStandby() error {
+	id := "standby " + rand.Text()
+	if _, err := s.Exec(`INSERT INTO tickets (id, body, expires_at) VALUES ($1, '', 0)`, id); err != nil {
+		return err
+	}
+	_, err := s.Exec(`DELETE FROM tickets WHERE id = $1`, id)
 	return err
 }
 

@@ -21,7 +21,10 @@ const (
 	maxBatch          = 512
 )
 
-var errClosed = errors.New("the consent store is closed")
+var (
+	errClosed   = errors.New("the consent store is closed")
+	lookupQuery = onPrimary(`SELECT id, body FROM consents WHERE id = ANY($1::text[])`)
+)
 
 // lookups answers concurrent Gets with one query. A batch takes no more ids
 // once its query is about to be sent, so every caller sees all that was
@@ -131,7 +134,7 @@ func (l *lookups) work() {
 }
 
 func (l *lookups) fetch(ctx context.Context, b *batch) error {
-	rows, err := l.pool.QueryContext(ctx, `SELECT id, body FROM consents WHERE id = ANY($1::text[])`, slices.Collect(maps.Keys(b.results)))
+	rows, err := l.pool.QueryContext(ctx, lookupQuery, slices.Collect(maps.Keys(b.results)))
 	if err != nil {
 		return err
 	}

@@ -78,6 +78,11 @@ func (e *engine) Write(ctx context.Context, _ sqlstore.Effort, write func(sqlsto
 	}
 }
 
+// WriteUrgently needs no way round the queue, which is served in order and has no deadline.
+func (e *engine) WriteUrgently(ctx context.Context, effort sqlstore.Effort, write func(sqlstore.Tx) error) error {
+	return e.Write(ctx, effort, write)
+}
+
 func (e *engine) writeGroups() {
 	for {
 		select {

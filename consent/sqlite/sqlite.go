@@ -6,11 +6,13 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"net/url"
 	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
+	"sync"
 
 	"github.com/pressly/goose/v3"
 	_ "modernc.org/sqlite" // Registers the driver.
@@ -26,9 +28,15 @@ type Store struct {
 	*shared
 	engine *engine
 	cache  *cache
+	// turns keeps two urgent amendments of one consent out of one transaction, in
+	// which the second one's reads from the store would not show the first.
+	turns [256]sync.Mutex
 }
 
-var _ consent.Store = (*Store)(nil)
+var (
+	_ consent.Store   = (*Store)(nil)
+	_ consent.Amender = (*Store)(nil)
+)
 
 // Open opens the file at path, or creates it for its owner alone, and brings
 // its schema up to date. The caller must see to it that nothing else writes to
@@ -141,6 +149,25 @@ func (s *Store) Commit(ctx context.Context, commit consent.Commit) error {
 	s.cache.beginWrite(commit.Versions)
 	defer s.cache.endWrite(commit.Versions)
 	return s.shared.Commit(ctx, commit)
+}
+
+// Amend holds consents while it reads them, decides and commits.
+func (s *Store) Amend(ctx context.Context, amendment consent.Amendment) error {
+	if amendment.Urgent && len(amendment.IDs) == 1 {
+		turn := &s.turns[maphash.String(s.cache.seed, amendment.IDs[0])%uint64(len(s.turns))]
+		turn.Lock()
+		defer turn.Unlock()
+	}
+	var written []*consent.Consent
+	defer func() { s.cache.endWrite(written) }()
+	decide := amendment.Decide
+	amendment.Decide = func(held []*consent.Consent, earlier consent.Authorisations) (consent.Commit, error) {
+		commit, err := decide(held, earlier)
+		written = commit.Versions
+		s.cache.beginWrite(written)
+		return commit, err
+	}
+	return s.shared.Amend(ctx, amendment)
 }
 
 // Close waits for the writes under way. Later calls on the store fail.

@@ -3,6 +3,7 @@ package sqlite
 import (
 	"context"
 	"database/sql"
+	"encoding/json"
 	"errors"
 	"strings"
 	"sync"
@@ -65,6 +66,18 @@ func (s *statements) Bulk(query string, rows [][]any) (total int64, err error) {
 
 // Lock has nothing to do, since there is one writer.
 func (*statements) Lock(...string) error { return nil }
+
+// Hold only reads, for the same reason.
+func (s *statements) Hold(ids []string) (*sql.Rows, error) {
+	list, err := json.Marshal(ids)
+	if err != nil {
+		return nil, err
+	}
+	return s.Query(`SELECT body FROM consents WHERE id IN (SELECT value FROM json_each($1)) ORDER BY id`, string(list))
+}
+
+// AwaitStandby has no standby to wait for.
+func (*statements) AwaitStandby() error { return nil }
 
 func (s *statements) close() (err error) {
 	for _, stmt := range s.prepared.Range {

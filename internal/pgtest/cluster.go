@@ -27,11 +27,14 @@ type Cluster struct {
 // NewCluster starts a server. Without PostgreSQL's programs the test is skipped, or fails if CI is true.
 func NewCluster(t testing.TB) *Cluster {
 	t.Helper()
-	initdb, postgres := program(t, "initdb"), program(t, "postgres")
-	dir, port := privateDir(t), freePort(t)
+	initdb, dir := program(t, "initdb"), privateDir(t)
 	output, err := command(t, dir, initdb, "-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync").CombinedOutput()
 	require.NoError(t, err, "%s", output)
+	return startCluster(t, dir)
+}
 
+func startCluster(t testing.TB, dir string) *Cluster {
+	postgres, port := program(t, "postgres"), freePort(t)
 	c := &Cluster{URL: "postgres://postgres@127.0.0.1:" + port + "/postgres?sslmode=disable"}
 	// Without fsync a commit still outlives the server, though not the machine.
 	c.server = startDaemon(t, dir, c.URL, postgres, "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-c", "fsync=off", "-c", "shared_buffers=32MB")
@@ -66,6 +69,7 @@ auth_type = any
 pool_mode = transaction
 default_pool_size = 3
 server_round_robin = 1
+server_login_retry = 1
 `, server.Host, server.Port, server.Database, login, port)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "pgbouncer.ini"), []byte(config), 0o644)) //nolint:gosec // The folder is private, perhaps to another user.
 
@@ -127,10 +131,17 @@ func (d *daemon) stop() {
 	if d.process == nil {
 		return
 	}
+	select {
+	case <-d.exited:
+		output, _ := os.ReadFile(filepath.Join(d.dir, "log"))
+		d.t.Logf("%s ended by itself:\n%s", d.argv[0], output[max(0, len(output)-2000):])
+	default:
+	}
 	if d.process.Signal(syscall.SIGQUIT) != nil {
 		_ = d.process.Kill()
 	}
 	<-d.exited
+	d.process = nil
 }
 
 // program looks on PATH, and then where Debian keeps servers.

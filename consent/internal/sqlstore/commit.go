@@ -27,39 +27,57 @@ const (
 // changes are the rows of a commit, by the statement that writes them.
 type changes struct {
 	created, followed, replaced, passed, records, events [][]any
+	answer                                               *consent.Answer
 }
 
 // Commit writes all of commit or none of it.
 func (s *Store) Commit(ctx context.Context, commit consent.Commit) error {
-	var rows changes
-	if err := rows.addVersions(commit.Versions); err != nil {
+	rows, err := changesOf(commit)
+	if err != nil {
 		return err
+	}
+	return s.engine.Write(ctx, effortOf(len(commit.Versions)+len(commit.Records)+len(commit.Events)), func(tx Tx) error {
+		if err := rows.holdFollowed(tx); err != nil {
+			return err
+		}
+		return rows.write(tx)
+	})
+}
+
+// holdFollowed comes before any other lock, as in Amend, so that the two never wait for each other.
+func (ch *changes) holdFollowed(tx Tx) error {
+	if len(ch.followed) == 0 {
+		return nil
+	}
+	ids := make([]string, len(ch.followed))
+	for i, row := range ch.followed {
+		ids[i] = row[0].(string)
+	}
+	held, err := tx.Hold(ids)
+	if err == nil {
+		_, err = scanAll(held, scanValue[[]byte])
+	}
+	return err
+}
+
+func changesOf(commit consent.Commit) (*changes, error) {
+	rows := &changes{answer: commit.Answer}
+	if err := rows.addVersions(commit.Versions); err != nil {
+		return nil, err
 	}
 	for _, r := range commit.Records {
 		if !Storable(r.ID) {
-			return fmt.Errorf("%.64q cannot be the id of a record", r.ID)
+			return nil, fmt.Errorf("%.64q cannot be the id of a record", r.ID)
 		}
 		rows.records = append(rows.records, []any{r.ID, key(r.Node), r.At.UnixMicro(), blob(r.Body)})
 	}
 	for _, e := range commit.Events {
 		if !Storable(e.ID) || !Storable(e.Endpoint) {
-			return fmt.Errorf("%.64q and %.64q cannot be the id and endpoint of an event", e.ID, e.Endpoint)
+			return nil, fmt.Errorf("%.64q and %.64q cannot be the id and endpoint of an event", e.ID, e.Endpoint)
 		}
 		rows.events = append(rows.events, []any{e.ID, e.Endpoint, blob(e.Body), e.At.UnixMicro(), e.At.UnixMicro(), int64(e.Attempts)})
 	}
-	return s.engine.Write(ctx, effortOf(len(commit.Versions)+len(commit.Records)+len(commit.Events)), func(tx Tx) error {
-		// The answer goes first, so that a repeat is told ErrAnswered and not ErrConflict.
-		if a := commit.Answer; a != nil {
-			written, err := tx.Exec(insertAnswer, key(a.Key), blob(a.RequestHash), blob(a.Body), a.At.UnixMicro(), a.ExpiresAt.UnixMicro())
-			if err != nil {
-				return err
-			}
-			if written == 0 {
-				return consent.ErrAnswered
-			}
-		}
-		return rows.write(tx)
-	})
+	return rows, nil
 }
 
 // addVersions puts consents in order of id, so that two commits never wait for each other's rows.
@@ -102,6 +120,16 @@ func (ch *changes) addVersions(versions []*consent.Consent) error {
 }
 
 func (ch *changes) write(tx Tx) error {
+	// The answer goes first, so that a repeat is told ErrAnswered and not ErrConflict.
+	if a := ch.answer; a != nil {
+		written, err := tx.Exec(insertAnswer, key(a.Key), blob(a.RequestHash), blob(a.Body), a.At.UnixMicro(), a.ExpiresAt.UnixMicro())
+		if err != nil {
+			return err
+		}
+		if written == 0 {
+			return consent.ErrAnswered
+		}
+	}
 	for _, step := range []struct {
 		query string
 		rows  [][]any

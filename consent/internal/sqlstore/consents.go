@@ -26,7 +26,15 @@ func (s *Store) History(ctx context.Context, id string) ([]*consent.Consent, err
 }
 
 // List returns the newest versions that match, in order of id.
-func (s *Store) List(ctx context.Context, filter consent.Filter) ([]*consent.Consent, error) {
+func (s *Store) List(ctx context.Context, filter consent.Filter) (found []*consent.Consent, err error) {
+	err = s.engine.Read(ctx, Lengthy, func(r Reader) error {
+		found, err = list(r, "body", scanConsent, filter)
+		return err
+	})
+	return found, err
+}
+
+func list[T any](r Reader, selected string, scan scanner[T], filter consent.Filter) ([]T, error) {
 	if !Storable(filter.After) || filter.Limit <= 0 {
 		return nil, nil
 	}
@@ -36,7 +44,7 @@ func (s *Store) List(ctx context.Context, filter consent.Filter) ([]*consent.Con
 	}
 	slices.Sort(statuses)
 
-	query, args := `SELECT body FROM consents WHERE id > $1`, []any{filter.After, filter.Limit}
+	query, args := `SELECT `+selected+` FROM consents WHERE id > $1`, []any{filter.After, filter.Limit}
 	indexed := false
 	// The most selective column comes first, and alone may use its index: SQLite has no statistics to choose by.
 	for _, match := range []struct {
@@ -63,7 +71,7 @@ func (s *Store) List(ctx context.Context, filter consent.Filter) ([]*consent.Con
 		query += ` AND ` + column + ` IN (` + strings.Join(places, ", ") + `)`
 		indexed = true
 	}
-	return read(ctx, s, Lengthy, scanConsent, query+` ORDER BY id LIMIT $2`, args...)
+	return collect(r, scan, query+` ORDER BY id LIMIT $2`, args...)
 }
 
 func given(value string) []string {

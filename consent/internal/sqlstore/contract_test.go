@@ -33,6 +33,8 @@ var contract = map[string]func(t *testing.T, a, b consent.Store){
 	"refuses versions out of turn":  refusesVersionsOutOfTurn,
 	"commits all or nothing":        commitsAllOrNothing,
 	"lets one racer win":            letsOneRacerWin,
+	"amends without losing a race":  amendsWithoutLosing,
+	"finds earlier accounts":        findsEarlierAccounts,
 	"never reads stale":             neverReadsStale,
 	"lists":                         lists,
 	"finds lapsing consents":        findsLapsing,

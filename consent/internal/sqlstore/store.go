@@ -49,6 +49,10 @@ type Tx interface {
 	Bulk(query string, rows [][]any) (int64, error)
 	// Lock keeps out every other transaction that locks one of names, until this one ends.
 	Lock(names ...string) error
+	// Hold returns the bodies of consents in order of id, and keeps other transactions from holding them until this one ends.
+	Hold(ids []string) (*sql.Rows, error)
+	// AwaitStandby makes the commit wait until all earlier ones are replicated, even if it changes nothing.
+	AwaitStandby() error
 }
 
 // Engine is a database.
@@ -56,6 +60,8 @@ type Engine interface {
 	Read(ctx context.Context, effort Effort, read func(Reader) error) error
 	// Write commits durably if write returns nil, and otherwise keeps nothing.
 	Write(ctx context.Context, effort Effort, write func(Tx) error) error
+	// WriteUrgently is Write for work that no number of other writes may keep out.
+	WriteUrgently(ctx context.Context, effort Effort, write func(Tx) error) error
 }
 
 // Store is all of consent.Store but Get and Close, which each engine does in its own way.
@@ -140,6 +146,10 @@ func collect[T any](r Reader, scan scanner[T], query string, args ...any) ([]T, 
 	if err != nil {
 		return nil, err
 	}
+	return scanAll(rows, scan)
+}
+
+func scanAll[T any](rows *sql.Rows, scan scanner[T]) ([]T, error) {
 	defer rows.Close()
 	var found []T
 	for rows.Next() {
