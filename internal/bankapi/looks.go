@@ -44,6 +44,9 @@ func sendRecorded[T any](q *request, record *audit.Record, body T) {
 
 func (q *request) show() {
 	c, err := q.Changes.Get(q.r.Context(), q.origin, q.id)
+	if err == nil {
+		err = q.Changes.Confirm(q.r.Context(), q.origin, c)
+	}
 	if err != nil {
 		q.refuse(q.refusalOf(err))
 		return
@@ -59,6 +62,9 @@ func (q *request) history() {
 	if err == nil {
 		versions, err = q.Changes.Store.History(q.r.Context(), q.id)
 		err = lifecycle.StoreError(err)
+	}
+	if err == nil {
+		err = q.Changes.Confirm(q.r.Context(), q.origin, versions[len(versions)-1])
 	}
 	if err != nil {
 		q.refuse(q.refusalOf(err))
@@ -137,8 +143,11 @@ func (q *request) sendPage(filter consent.Filter) {
 	size := filter.Limit
 	filter.Limit++
 	found, err := q.Changes.Store.List(q.r.Context(), filter)
+	if err = lifecycle.StoreError(err); err == nil {
+		err = q.Changes.Confirm(q.r.Context(), q.origin, found...)
+	}
 	if err != nil {
-		q.refuse(q.refusalOf(lifecycle.StoreError(err)))
+		q.refuse(q.refusalOf(err))
 		return
 	}
 	page, now := Page{Consents: []Consent{}}, time.Now()

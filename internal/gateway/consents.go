@@ -45,6 +45,8 @@ type outcome struct {
 	result      *consent.Consent
 	refused     *refusal.Refusal
 	link, state string
+	// ended is the stored consent if the answer tells that it has ended, if only by not finding it.
+	ended *consent.Consent
 }
 
 // serveConsents decides each item, stores all the changes at once, records, and answers.
@@ -79,11 +81,18 @@ func (c *call) tryConsents(cc *consentCall) error {
 		if err != nil {
 			return err
 		}
-		if o.refused == nil && o.result != o.consent {
+		switch {
+		case o.refused != nil || o.result == o.consent:
+			batch.Records = append(batch.Records, o.record)
+			if o.ended != nil {
+				c.Changes.Show(&batch, o.ended)
+			}
+		case cc.action == policies.Delete:
+			changed[o.result.ID] = o.result
+			c.Changes.AddDelete(&batch, o.consent, o.result, o.record)
+		default:
 			changed[o.result.ID] = o.result
 			c.Changes.Add(&batch, o.result, o.record)
-		} else {
-			batch.Records = append(batch.Records, o.record)
 		}
 		if o.refused != nil {
 			o.deny(o.refused)
@@ -134,6 +143,8 @@ func (c *call) tryItem(cc *consentCall, item consentItem, changed map[string]*co
 		c.use(d, pending)
 	} else if err := c.load(d); err != nil {
 		return o, err
+	} else if d.consent != nil && d.consent.Status != consent.Authorised && cc.action != policies.Refresh {
+		o.ended = d.consent
 	}
 	if cc.hidesDeleted && d.consent != nil && d.consent.Deleted {
 		d.consent, d.input.Consent = nil, nil

@@ -14,6 +14,7 @@ import (
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/refusal"
 	"github.com/consentgate/consentgate/internal/ukob"
+	"github.com/consentgate/consentgate/policies"
 )
 
 // repeatPeriod is how long a RequestID stays bound to its first answer.
@@ -68,6 +69,11 @@ func (c *call) serveRepeat(cc *consentCall) bool {
 	if !bytes.Equal(stored.RequestHash, cc.repeatable.requestHash) {
 		c.refuse(refusal.New(http.StatusConflict, refusal.RequestIDReused,
 			"RequestID was used for a different request within the last 24 hours. Give each request its own."))
+		return true
+	}
+
+	if err := c.Changes.ConfirmRepeat(c.r.Context(), cc.action == policies.Delete); err != nil {
+		c.fail(err)
 		return true
 	}
 

@@ -2,7 +2,6 @@ package lifecycle
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -16,30 +15,24 @@ func (s *Service) RevokePage(ctx context.Context, origin Origin, filter consent.
 		return nil, "", err
 	}
 	filter.Statuses = []consent.Status{consent.AwaitingAuthorisation, consent.Authorised}
-	for range Attempts {
-		page, err := s.Store.List(ctx, filter)
-		if err != nil || len(page) == 0 {
-			return nil, "", StoreError(err)
-		}
-		var batch Batch
-		revoked = nil
+	// Even an empty page confirms that whatever it passed over is revoked.
+	batch := Batch{narrows: true}
+	err = s.commitHeld(ctx, consent.Amendment{Page: &filter, Urgent: true}, &batch, func(page []*consent.Consent, _ consent.Authorisations) error {
 		for _, c := range page {
 			record := origin.Record(audit.KindConsent, "")
-			// The only refusal is of a consent that has lapsed, which needs no revoking.
+			// The only refusal is of a consent that has ended, which needs no revoking.
 			if version, err := c.Revoke(consent.Change{At: time.Now(), By: origin.Actor, Reason: reason, RecordID: record.ID}); err == nil {
 				s.Add(&batch, version, record)
 				revoked = append(revoked, c.ID)
 			}
 		}
-		if err := s.Commit(ctx, &batch); errors.Is(err, consent.ErrConflict) {
-			continue
-		} else if err != nil {
-			return nil, "", err
-		}
-		if len(page) == filter.Limit {
+		if len(page) > 0 && len(page) == filter.Limit {
 			next = page[len(page)-1].ID
 		}
-		return revoked, next, nil
+		return nil
+	})
+	if err != nil {
+		return nil, "", err
 	}
-	return nil, "", consent.ErrConflict
+	return revoked, next, nil
 }

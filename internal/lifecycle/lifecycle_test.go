@@ -26,8 +26,8 @@ type crashingStore struct {
 
 var errCrash = errors.New("crash")
 
-func (s *crashingStore) Commit(ctx context.Context, commit consent.Commit) error {
-	if err := s.Store.Commit(ctx, commit); err != nil || !s.afterCommit {
+func (s *crashingStore) Amend(ctx context.Context, amendment consent.Amendment) error {
+	if err := s.Store.(consent.Amender).Amend(ctx, amendment); err != nil || !s.afterCommit {
 		return err
 	}
 	return errCrash

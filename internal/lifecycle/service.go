@@ -14,7 +14,7 @@ import (
 	"github.com/consentgate/consentgate/internal/recording"
 )
 
-// Attempts is how often a change is tried against other requests that change the same consent.
+// Attempts is how often a client's change is tried against other requests that change the same consent.
 const Attempts = 50
 
 // ErrStoreDown wraps any failure of the store.
@@ -36,48 +36,77 @@ type Service struct {
 	Notifier Notifier
 	Node     string
 	Logger   *slog.Logger
+
+	settled settled
 }
 
 // Batch is the effect of one request.
 type Batch struct {
 	// Records are all of the request's records, in order.
-	Records  []*audit.Record
-	Answer   *consent.Answer
-	versions []*consent.Consent
+	Records   []*audit.Record
+	Answer    *consent.Answer
+	versions  []*consent.Consent
+	deletions []deletion
+
+	// shown are the withdrawals that the answer tells of. With confirms it must
+	// wait for the standby even if nothing is written, and with narrows for the lease.
+	shown             []*consent.Consent
+	confirms, narrows bool
 }
 
 // Add puts a new version in the batch and makes record, which the version already names, the record of it.
 func (s *Service) Add(batch *Batch, next *consent.Consent, record *audit.Record) {
+	s.addVersion(batch, next, record)
+	batch.Records = append(batch.Records, record)
+}
+
+func (s *Service) addVersion(batch *Batch, next *consent.Consent, record *audit.Record) {
 	s.Recorder.Describe(record, next)
 	record.Kind, record.Action, record.Outcome = audit.KindConsent, string(next.Change.Action), audit.Allow
 	record.Message = s.Recorder.Redact(next.Change.Reason, next)
 	record.Terms = &audit.Terms{Permissions: next.Permissions, ExpiresAt: next.ExpiresAt, From: next.From, To: next.To}
 	batch.versions = append(batch.versions, next)
-	batch.Records = append(batch.Records, record)
 }
 
 // Commit returns once the batch is in the store and its records are in the
 // trail. The records of changes travel in the store's transaction, so a crash
-// before the journal has them leaves them for Recover.
+// before the journal has them leaves them for Recover. It fails with
+// consent.ErrConflict if another request changed one of the consents first.
 func (s *Service) Commit(ctx context.Context, batch *Batch) error {
+	if len(batch.deletions) > 0 {
+		return s.commitDeletions(ctx, batch)
+	}
+	return s.write(ctx, batch, func(ctx context.Context) (consent.Commit, error) {
+		commit, err := s.prepare(batch)
+		switch {
+		case err != nil:
+			return commit, err
+		case len(commit.Versions) > 0 || commit.Answer != nil:
+			err = s.Store.Commit(ctx, commit)
+		case batch.confirms:
+			err = s.amend(ctx, consent.Amendment{Decide: nothing})
+		}
+		return commit, StoreError(err)
+	})
+}
+
+// write does all that surrounds store, which puts the batch in the store.
+func (s *Service) write(ctx context.Context, batch *Batch, store func(context.Context) (consent.Commit, error)) error {
 	if err := s.Recorder.Ready(); err != nil {
 		return err
 	}
 	// A caller that hangs up must not leave the outcome unknown.
 	ctx = context.WithoutCancel(ctx)
-	commit, err := s.prepare(batch)
+	commit, err := store(ctx)
 	if err != nil {
 		return err
 	}
-	if len(commit.Versions) > 0 || commit.Answer != nil {
-		if err := s.Store.Commit(ctx, commit); err != nil {
-			return StoreError(err)
-		}
-	}
+	stored := time.Now()
 	if err := s.Recorder.Append(batch.Records...); err != nil {
 		return err
 	}
 	s.markRecorded(ctx, commit.Records)
+	s.settle(batch, stored)
 	if len(commit.Events) > 0 {
 		s.Notifier.Wake()
 	}

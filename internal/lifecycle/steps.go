@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -51,53 +52,64 @@ func (s *Service) Revoke(ctx context.Context, origin Origin, id, reason string) 
 	return s.Change(ctx, origin, id, consent.ActionRevoke, reason, (*consent.Consent).Revoke)
 }
 
-// Change applies step to the newest version, again if another request got there
-// first. A refusal is recorded too. To an origin whose actor is a bank, another
-// bank's consent is consent.ErrNotFound.
+// Change applies step to the newest version while the store holds it, so no client can
+// get there first. step must be quick, and may read the store but not write. A refusal is
+// recorded too. To an origin whose actor is a bank, another bank's consent is consent.ErrNotFound.
 func (s *Service) Change(ctx context.Context, origin Origin, id string, action consent.Action, reason string, step Step) (Result, error) {
-	for attempt := 1; ; attempt++ {
-		record := origin.Record(audit.KindDecision, string(action))
-		record.ConsentID = id
-		current, err := s.Get(ctx, origin, id)
-		var next *consent.Consent
-		if err == nil {
-			s.Recorder.Describe(record, current)
-			next, err = step(current, consent.Change{At: time.Now(), By: origin.Actor, Reason: reason, RecordID: record.ID})
+	var (
+		batch         Batch
+		current, next *consent.Consent
+	)
+	record := origin.Record(audit.KindDecision, string(action))
+	err := s.commitHeld(ctx, consent.Amendment{IDs: []string{id}, Urgent: true}, &batch, func(held []*consent.Consent, earlier consent.Authorisations) (err error) {
+		if len(held) == 0 || !maySee(origin, held[0]) {
+			return consent.ErrNotFound
 		}
-		if err == nil {
-			err = checkVersion(next)
+		current = held[0]
+		if next, err = step(current, consent.Change{At: time.Now(), By: origin.Actor, Reason: reason, RecordID: record.ID}); err != nil {
+			return err
 		}
-		if err != nil {
-			return s.refuse(record, current, err)
+		if err := checkVersion(next); err != nil {
+			return err
 		}
-		var batch Batch
 		s.Add(&batch, next, record)
-		if err = s.redactEarlierAccounts(ctx, record, current); err == nil {
-			err = s.Commit(ctx, &batch)
-		}
-		switch {
-		case err == nil:
-			return Result{Consent: next, RecordID: record.ID}, nil
-		case errors.Is(err, recording.ErrTrailDown):
-			return Result{}, err
-		case !errors.Is(err, consent.ErrConflict) || attempt == Attempts:
-			failed := origin.Record(audit.KindDecision, string(action))
-			s.Recorder.Describe(failed, current)
-			return s.refuse(failed, current, err)
-		}
+		s.follow(&batch, current, next)
+		return s.redactEarlierAccounts(record, current, earlier)
+	})
+	if _, illegal := errors.AsType[*consent.TransitionError](err); illegal {
+		// "Already revoked" is as good as a yes to whoever hears it.
+		err = cmp.Or(s.Confirm(ctx, origin, current), err)
 	}
+	switch {
+	case err == nil:
+		return Result{Consent: next, RecordID: record.ID}, nil
+	case errors.Is(err, recording.ErrTrailDown):
+		return Result{}, err
+	}
+	// The change may yet prove to have been stored, with its record, so the refusal has one of its own.
+	failed := origin.Record(audit.KindDecision, string(action))
+	failed.ConsentID = id
+	if current != nil {
+		s.Recorder.Describe(failed, current)
+	}
+	return s.refuse(failed, current, err)
 }
 
 // redactEarlierAccounts covers a reason that names an account which has since left the consent.
-func (s *Service) redactEarlierAccounts(ctx context.Context, record *audit.Record, current *consent.Consent) error {
+func (s *Service) redactEarlierAccounts(record *audit.Record, current *consent.Consent, earlier consent.Authorisations) error {
 	if record.Message == "" || current.Version <= 2 {
 		return nil
 	}
-	history, err := s.Store.History(ctx, current.ID)
-	for _, version := range history {
+	versions, err := earlier(current)
+	for _, version := range versions {
 		record.Message = s.Recorder.Redact(record.Message, version)
 	}
 	return StoreError(err)
+}
+
+func maySee(origin Origin, c *consent.Consent) bool {
+	bank, isBank := strings.CutPrefix(origin.Actor, "bank:")
+	return !isBank || bank == c.Bank
 }
 
 // Get returns the newest version of a consent that origin may see.
@@ -106,7 +118,7 @@ func (s *Service) Get(ctx context.Context, origin Origin, id string) (*consent.C
 	if err != nil {
 		return nil, StoreError(err)
 	}
-	if bank, isBank := strings.CutPrefix(origin.Actor, "bank:"); isBank && bank != c.Bank {
+	if !maySee(origin, c) {
 		return nil, consent.ErrNotFound
 	}
 	return c, nil

@@ -1,0 +1,105 @@
+package lifecycle
+
+import (
+	"context"
+	"crypto/sha256"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+)
+
+// Confirm returns once an answer may show these versions. To show that access was withdrawn is to
+// confirm it, and whoever withdrew it may still be waiting, or may never have reached the standby.
+func (s *Service) Confirm(ctx context.Context, origin Origin, versions ...*consent.Consent) error {
+	var batch Batch
+	for _, c := range versions {
+		s.Show(&batch, c)
+	}
+	if !batch.confirms {
+		return nil
+	}
+	return s.confirm(ctx, origin, &batch)
+}
+
+// ConfirmRepeat returns once a stored answer may be sent again. narrowing says that it may tell of withdrawn access.
+func (s *Service) ConfirmRepeat(ctx context.Context, narrowing bool) error {
+	return s.confirm(ctx, Origin{}, &Batch{narrows: narrowing})
+}
+
+func (s *Service) confirm(ctx context.Context, origin Origin, batch *Batch) error {
+	seen := time.Now()
+	if err := s.amend(ctx, consent.Amendment{Urgent: origin.Actor != "", Decide: nothing}); err != nil {
+		return StoreError(err)
+	}
+	s.settle(batch, seen)
+	return nil
+}
+
+func nothing([]*consent.Consent, consent.Authorisations) (consent.Commit, error) {
+	return consent.Commit{}, nil
+}
+
+// Show notes that the batch's answer tells of c, so that Commit does what Confirm does.
+func (s *Service) Show(batch *Batch, c *consent.Consent) {
+	if (c.Status == consent.Revoked || c.Status == consent.Rejected || reauthorised(c)) && !s.settled.has(c) {
+		batch.confirms = true
+		batch.narrows = batch.narrows || !c.AuthorisedAt.IsZero()
+		batch.shown = append(batch.shown, c)
+	}
+}
+
+// reauthorised reports whether c may have lost an account.
+func reauthorised(c *consent.Consent) bool {
+	return c.Status == consent.Authorised && c.Version > 2 &&
+		(c.Change.Action == consent.ActionAuthorise || !c.AuthorisedAt.Equal(c.StatusUpdatedAt))
+}
+
+// settle follows the store's word that all of the batch is replicated.
+func (s *Service) settle(batch *Batch, stored time.Time) {
+	if batch.narrows {
+		outlastLease(stored)
+	}
+	s.settled.add(batch.shown)
+}
+
+// maxSettled bounds the memory. Forgetting costs only another wait.
+const maxSettled = 20_000
+
+// settled remembers the withdrawals that are replicated and have outlasted the lease,
+// so that only the first look at one is slow.
+type settled struct {
+	mu    sync.Mutex
+	known map[string]standing
+}
+
+// standing is what a refresh leaves alone and a withdrawal changes.
+type standing struct {
+	status              consent.Status
+	deleted             bool
+	since, authorisedAt int64
+	accounts            [sha256.Size]byte
+}
+
+func standingOf(c *consent.Consent) standing {
+	sum := sha256.Sum256([]byte(strings.Join(c.Accounts, ",")))
+	return standing{c.Status, c.Deleted, c.StatusUpdatedAt.UnixMilli(), c.AuthorisedAt.UnixMilli(), sum}
+}
+
+func (s *settled) has(c *consent.Consent) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.known[c.ID] == standingOf(c)
+}
+
+func (s *settled) add(versions []*consent.Consent) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, c := range versions {
+		if s.known == nil || len(s.known) >= maxSettled {
+			s.known = map[string]standing{}
+		}
+		s.known[c.ID] = standingOf(c)
+	}
+}
