@@ -76,10 +76,17 @@ func (p pool) dropIdle() {
 
 // run gives lengthy work its time only once the database has shown that it can be reached.
 func (p pool) run(ctx context.Context, effort sqlstore.Effort, work func(context.Context) error) error {
-	if effort != sqlstore.Brief {
-		if err := p.within(ctx, briefTimeout, p.PingContext); err != nil {
-			return err
-		}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	// To interrupt a query costs its connection, and a cancel request from a node
+	// that then exits can crash PgBouncer 1.18. Brief work is left to finish.
+	uninterrupted := context.WithoutCancel(ctx)
+	if effort == sqlstore.Brief {
+		return p.within(uninterrupted, briefTimeout, work)
+	}
+	if err := p.within(uninterrupted, briefTimeout, p.PingContext); err != nil {
+		return err
 	}
 	return p.within(ctx, timeouts[effort].whole, work)
 }

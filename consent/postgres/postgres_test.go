@@ -141,6 +141,17 @@ func TestCutOffNodeFailsAndRecovers(t *testing.T) {
 	}
 }
 
+func TestBriefWorkOutlastsItsCaller(t *testing.T) {
+	store := open(t, pgtest.URL(t))
+	ctx, hangUp := context.WithCancel(t.Context())
+	write := func(tx sqlstore.Tx) error {
+		hangUp()
+		return tx.Lock("l")
+	}
+	assert.NoError(t, store.engine.Write(ctx, sqlstore.Brief, write))
+	assert.ErrorIs(t, store.engine.Write(ctx, sqlstore.Brief, write), context.Canceled)
+}
+
 func TestVanishedNodeKeepsNoLock(t *testing.T) {
 	t.Parallel()
 	url := pgtest.URL(t)
