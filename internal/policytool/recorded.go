@@ -63,6 +63,18 @@ type Proposal struct {
 	ToMS        *int64   `json:"to_ms"`
 }
 
+// ParseCall reads what policies.Input.AppendJSON wrote.
+func ParseCall(recorded []byte) (*Call, error) {
+	c := new(Call)
+	if err := json.Unmarshal(recorded, c); err != nil {
+		return nil, fmt.Errorf("the recorded input is not JSON of the right shape: %w", err)
+	}
+	if c.Version != policies.InputVersion {
+		return nil, fmt.Errorf("the input has version %d, and this release reads version %d", c.Version, policies.InputVersion)
+	}
+	return c, nil
+}
+
 // Input returns the call as the engine takes it.
 func (c *Call) Input() *policies.Input {
 	r := &c.Request
