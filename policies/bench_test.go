@@ -6,6 +6,44 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+const (
+	now   = int64(1894708800000)
+	dayMS = int64(86400000)
+)
+
+func facts(changes ...func(*ConsentFacts)) ConsentFacts {
+	f := ConsentFacts{
+		ID: "aac-5d1c7a0e-3b52-4f0c-9a41-6e2f8c7d9b13", Version: 2, Bank: "SAMA", API: "singleview", Status: "Authorised",
+		Permissions: shipped().Setting("accepted_permissions"), Customer: "c_5f0c9a416e2f8c7d", Accounts: []string{"a_3b524f0c9a416e2f", "a_7a0e3b524f0c9a41"},
+		CreatedMS: now - 10*dayMS, AuthoriseByMS: now - 9*dayMS, AuthorisedMS: now - 10*dayMS, ExpiresMS: now + 20*dayMS, FirstExpiresMS: now + 20*dayMS,
+	}
+	for _, change := range changes {
+		change(&f)
+	}
+	return f
+}
+
+func read(resource string, changes ...func(*ConsentFacts)) *Input {
+	f := facts(changes...)
+	return &Input{
+		Action: Read, NowMS: now, Consent: NewConsent(f),
+		Caller:  Caller{Kind: "singleview", Client: "acme", User: "alice"},
+		Request: Request{Route: "example", API: "v3.1", ConsentID: f.ID, Bank: "SAMA", Resource: resource, Account: f.Accounts[1]},
+	}
+}
+
+type unrecorded struct{ Observer }
+
+func (unrecorded) Activated(Activation) error { return nil }
+
+func started(b *testing.B) *Engine {
+	e, err := New(Config{})
+	require.NoError(b, err)
+	require.NoError(b, e.Start(unrecorded{}))
+	b.Cleanup(e.Stop)
+	return e
+}
+
 func narrow(f *ConsentFacts) {
 	f.Permissions = []string{"ReadAccountsBasic", "ReadBalances", "ReadTransactionsBasic", "ReadTransactionsCredits"}
 	f.FromMS, f.ToMS = new(now-90*dayMS), new(now+dayMS)
@@ -13,7 +51,7 @@ func narrow(f *ConsentFacts) {
 
 // BenchmarkDecide measures Input to Verdict: building the document, OPA, and reading the trimming orders.
 func BenchmarkDecide(b *testing.B) {
-	e, _ := started(b, Config{})
+	e := started(b)
 	for _, c := range []struct {
 		name  string
 		in    *Input
@@ -46,7 +84,7 @@ func BenchmarkNewConsent(b *testing.B) {
 
 func BenchmarkAppendJSON(b *testing.B) {
 	in := read("transactions", narrow)
-	v := load(b, nil).Decide(b.Context(), in, testTimeout)
+	v := started(b).Decide(b.Context(), in)
 	var buffer []byte
 	b.ReportAllocs()
 	for b.Loop() {
@@ -56,8 +94,11 @@ func BenchmarkAppendJSON(b *testing.B) {
 
 // BenchmarkGoLive measures what lies between a saved file and its activation, apart from the waiting.
 func BenchmarkGoLive(b *testing.B) {
+	const pause = `package consentgate.access
+
+deny contains {"code": "balances_paused", "message": "Balances are paused."} if input.request.resource == "balances"`
 	for b.Loop() {
-		_, err := vetted(b.Context(), files{"pause.rego": pauseBalances}, false)
+		_, err := new(slot).vet(b.Context(), map[string]string{"pause.rego": pause})
 		require.NoError(b, err)
 	}
 }

@@ -1,18 +1,20 @@
 package policies
 
+import "github.com/consentgate/consentgate/policies/internal/evaluate"
+
 // InputVersion is the version of the input document. Fields are only ever added within a version.
-const InputVersion = 1
+const InputVersion = evaluate.InputVersion
 
 // Action is what a caller wants to do.
 type Action string
 
 // The actions that the policy decides.
 const (
-	Read    Action = "read"
-	Create  Action = "create"
-	View    Action = "view"
-	Refresh Action = "refresh"
-	Delete  Action = "delete"
+	Read    Action = evaluate.Read
+	Create  Action = evaluate.Create
+	View    Action = evaluate.View
+	Refresh Action = evaluate.Refresh
+	Delete  Action = evaluate.Delete
 )
 
 // Input is every fact that a decision may rest on. Customers and accounts appear
@@ -27,6 +29,21 @@ type Input struct {
 	Consent *Consent
 	// Proposal is set for Create.
 	Proposal *Proposal
+}
+
+// AppendJSON appends the input exactly as the policy sees it, in the shape of
+// schema/input.json. Equal inputs give equal bytes. The id of a consent that was
+// not found is no part of it.
+func (in *Input) AppendJSON(b []byte) []byte { return in.lower(new(evaluate.Input)).AppendJSON(b) }
+
+// lower fills in a value of the caller's, which so stays off the heap.
+func (in *Input) lower(to *evaluate.Input) *evaluate.Input {
+	if in == nil {
+		return nil
+	}
+	to.Action, to.NowMS, to.Caller, to.Request = string(in.Action), in.NowMS, evaluate.Caller(in.Caller), evaluate.Request(in.Request)
+	to.Consent, to.Proposal = (*evaluate.Consent)(in.Consent), (*evaluate.Proposal)(in.Proposal)
+	return to
 }
 
 // Caller is who is asking.
@@ -84,6 +101,15 @@ type ConsentFacts struct {
 	// FromMS and ToMS are pointers because 1970 is a date that clients do send.
 	FromMS *int64
 	ToMS   *int64
+}
+
+// Consent is ConsentFacts made ready for evaluation and for the trail. It is
+// immutable, so requests may share one value.
+type Consent evaluate.Consent
+
+// NewConsent converts facts.
+func NewConsent(facts ConsentFacts) *Consent {
+	return (*Consent)(evaluate.NewConsent(evaluate.ConsentFacts(facts)))
 }
 
 // Proposal is a consent that a caller asks to create. A nil time was not sent.

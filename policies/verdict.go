@@ -1,6 +1,10 @@
 package policies
 
-import "time"
+import (
+	"time"
+
+	"github.com/consentgate/consentgate/policies/internal/evaluate"
+)
 
 // Verdict is the policy's answer. Its slices may be shared and must not be modified.
 type Verdict struct {
@@ -18,6 +22,24 @@ type Verdict struct {
 	Digest string
 	// Err is why the policy gave no answer, if it gave none. The reason is then "policy_error".
 	Err error
+}
+
+// AppendJSON appends what was decided, without Digest and Err. Two verdicts
+// have the same effect exactly when they give the same bytes.
+func (v *Verdict) AppendJSON(b []byte) []byte {
+	lower := evaluate.Verdict{Allow: v.Allow, Trim: evaluate.Trim(v.Trim), Quota: (*evaluate.Quota)(v.Quota), ExpiresMS: v.ExpiresMS}
+	for _, reason := range v.Reasons {
+		lower.Reasons = append(lower.Reasons, evaluate.Reason(reason))
+	}
+	return lower.AppendJSON(b)
+}
+
+func verdictOf(lower evaluate.Verdict) Verdict {
+	v := Verdict{Allow: lower.Allow, Trim: Trim(lower.Trim), Quota: (*Quota)(lower.Quota), ExpiresMS: lower.ExpiresMS, Digest: lower.Digest, Err: lower.Err}
+	for _, reason := range lower.Reasons {
+		v.Reasons = append(v.Reasons, Reason(reason))
+	}
+	return v
 }
 
 // Reason is one ground for a refusal.
@@ -51,4 +73,17 @@ type Trim struct {
 type Quota struct {
 	Limit  int
 	Window time.Duration
+}
+
+// Finding is a rule that shaped a verdict.
+type Finding struct {
+	// Rule is the rule's name: deny, withhold, quota, expires_ms, in_force or decision.
+	Rule string
+	File string
+	Line int
+	// Title and Description are from the rule's METADATA, if it has any.
+	Title, Description string
+	Source             string
+	// Gave is what the rule added to the verdict, and nothing else.
+	Gave Verdict
 }

@@ -1,7 +1,6 @@
 package policies
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,46 +8,9 @@ import (
 	"maps"
 	"sync/atomic"
 	"time"
+
+	"github.com/consentgate/consentgate/policies/internal/load"
 )
-
-// folderInterval is how often a folder is read. Reading the files, unlike waiting
-// for events, notices every way of changing them, on every kind of file system.
-const folderInterval = 250 * time.Millisecond
-
-// source is where an overlay comes from.
-type source interface {
-	name() string
-	// interval is the time between reads, or 0 if the source never changes.
-	interval() time.Duration
-	// remote is true if read calls a server. Such a source changes all at once.
-	remote() bool
-	read(context.Context) (map[string]string, error)
-	// keep notes that what read last returned is in force, and kept returns it after a restart.
-	keep() error
-	kept() (overlay map[string]string, ok bool)
-}
-
-// folderSource is a folder, or the shipped set alone if it is empty.
-type folderSource string
-
-func (f folderSource) name() string                  { return cmp.Or(string(f), "shipped") }
-func (folderSource) remote() bool                    { return false }
-func (folderSource) keep() error                     { return nil }
-func (folderSource) kept() (map[string]string, bool) { return nil, false }
-
-func (f folderSource) interval() time.Duration {
-	if f == "" {
-		return 0
-	}
-	return folderInterval
-}
-
-func (f folderSource) read(context.Context) (map[string]string, error) {
-	if f == "" {
-		return nil, nil
-	}
-	return readFolder(string(f))
-}
 
 // reading is one look at a source.
 type reading struct {
@@ -57,18 +19,12 @@ type reading struct {
 }
 
 func (r *reading) same(other *reading) bool {
-	if other == nil || (r.err == nil) != (other.err == nil) {
-		return false
-	}
-	if r.err != nil {
-		return r.err.Error() == other.err.Error()
-	}
-	return maps.Equal(r.overlay, other.overlay)
+	return other != nil && fmt.Sprint(r.err) == fmt.Sprint(other.err) && (r.err != nil || maps.Equal(r.overlay, other.overlay))
 }
 
 // slot keeps one set in force and in step with its source.
 type slot struct {
-	source                   source
+	source                   *load.Source
 	isShadow, allowOverrides bool
 	log                      *slog.Logger
 
@@ -83,26 +39,42 @@ type slot struct {
 
 func (s *slot) digest() string {
 	if set := s.active.Load(); set != nil {
-		return set.digest
+		return set.Digest()
 	}
 	return ""
 }
 
 func (s *slot) read(ctx context.Context) *reading {
-	overlay, err := s.source.read(ctx)
+	overlay, err := s.source.Read(ctx)
 	return &reading{overlay, err}
 }
 
 func (s *slot) judge(ctx context.Context, r *reading) {
 	s.judged, s.waiting, s.refused = r, nil, r.err
 	if r.err == nil {
-		s.waiting, s.refused = vetted(ctx, r.overlay, s.allowOverrides)
+		s.waiting, s.refused = s.vet(ctx, r.overlay)
 	}
+}
+
+// vet builds an overlay and checks it. Only what it returns may go into force.
+func (s *slot) vet(ctx context.Context, overlay map[string]string) (set *Set, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			set, err = nil, fmt.Errorf("compiling panicked: %v", cause)
+		}
+	}()
+	if set, err = build(overlay); err != nil || len(overlay) == 0 {
+		return set, err
+	}
+	if failures := set.Check(ctx).Blocking(s.allowOverrides); len(failures) > 0 {
+		return nil, errors.Join(failures...)
+	}
+	return set, nil
 }
 
 // prepare finds out, without side effects, whether start will have a set to put in force.
 func (s *slot) prepare() error {
-	if s.source.remote() {
+	if s.source.Remote() {
 		return nil
 	}
 	ctx := context.Background()
@@ -116,12 +88,12 @@ func (s *slot) prepare() error {
 
 // fallBack returns the set that was in force before a restart, or else why the source was refused.
 func (s *slot) fallBack(ctx context.Context) (*Set, error) {
-	if overlay, ok := s.source.kept(); ok {
-		if set, err := vetted(ctx, overlay, s.allowOverrides); err == nil {
+	if overlay, ok := s.source.Kept(); ok {
+		if set, err := s.vet(ctx, overlay); err == nil {
 			return set, nil
 		}
 	}
-	return nil, fmt.Errorf("policy %s: %w", s.source.name(), s.refused)
+	return nil, fmt.Errorf("policy %s: %w", s.source.Name, s.refused)
 }
 
 func (s *slot) start(ctx context.Context, observer Observer) error {
@@ -139,14 +111,14 @@ func (s *slot) start(ctx context.Context, observer Observer) error {
 	if err != nil {
 		return err
 	}
-	return s.activate(observer, set, s.source.name()+" (last good copy)")
+	return s.activate(observer, set, s.source.Name+" (last good copy)")
 }
 
 func (s *slot) watch(ctx context.Context, observer Observer) {
-	if s.source.interval() == 0 {
+	if s.source.Interval == 0 {
 		return
 	}
-	ticker := time.NewTicker(s.source.interval())
+	ticker := time.NewTicker(s.source.Interval)
 	defer ticker.Stop()
 	previous := s.judged
 	for {
@@ -157,7 +129,7 @@ func (s *slot) watch(ctx context.Context, observer Observer) {
 		}
 		r := s.read(ctx)
 		// Files count only once they have stopped changing: an editor saves in several steps, and in between a rule may be missing.
-		settled := s.source.remote() || r.same(previous)
+		settled := s.source.Remote() || r.same(previous)
 		previous = r
 		if !settled {
 			continue
@@ -171,7 +143,7 @@ func (s *slot) watch(ctx context.Context, observer Observer) {
 			return
 		case s.waiting != nil:
 			if err := s.promote(observer); err != nil && changed {
-				s.log.Error("policy is waiting to be recorded", "source", s.source.name(), "shadow", s.isShadow, "error", err)
+				s.log.Error("policy is waiting to be recorded", "source", s.source.Name, "shadow", s.isShadow, "error", err)
 			}
 		case changed:
 			s.reject(observer)
@@ -181,35 +153,35 @@ func (s *slot) watch(ctx context.Context, observer Observer) {
 
 // promote puts the waiting set into force.
 func (s *slot) promote(observer Observer) error {
-	if s.waiting.digest != s.digest() {
-		if err := s.activate(observer, s.waiting, s.source.name()); err != nil {
+	if s.waiting.Digest() != s.digest() {
+		if err := s.activate(observer, s.waiting, s.source.Name); err != nil {
 			s.stale.Store(true)
 			return err
 		}
 	}
 	s.waiting = nil
 	s.stale.Store(false)
-	if err := s.source.keep(); err != nil {
-		s.log.Error("the policy bundle in force will not survive a restart", "source", s.source.name(), "error", err)
+	if err := s.source.Keep(); err != nil {
+		s.log.Error("the policy bundle in force will not survive a restart", "source", s.source.Name, "error", err)
 	}
 	return nil
 }
 
 func (s *slot) activate(observer Observer, set *Set, from string) error {
-	err := observer.Activated(Activation{Digest: set.digest, Source: from, Shadow: s.isShadow, Archive: set.archive})
+	err := observer.Activated(Activation{Digest: set.Digest(), Source: from, Shadow: s.isShadow, Archive: set.built.Archive})
 	if err != nil {
 		return fmt.Errorf("recording the policy's activation: %w", err)
 	}
 	s.active.Store(set)
-	s.log.Info("policy in force", "digest", set.digest, "source", from, "shadow", s.isShadow)
-	if len(set.overrides) > 0 {
-		s.log.Warn("the policy in force overrides shipped rules", "digest", set.digest, "shadow", s.isShadow, "error", errors.Join(set.overrides...))
+	s.log.Info("policy in force", "digest", set.Digest(), "source", from, "shadow", s.isShadow)
+	if len(set.built.Overrides) > 0 {
+		s.log.Warn("the policy in force overrides shipped rules", "digest", set.Digest(), "shadow", s.isShadow, "error", errors.Join(set.built.Overrides...))
 	}
 	return nil
 }
 
 func (s *slot) reject(observer Observer) {
 	s.stale.Store(true)
-	s.log.Error("policy rejected", "source", s.source.name(), "shadow", s.isShadow, "in_force", s.digest(), "error", s.refused)
-	observer.Rejected(Rejection{Source: s.source.name(), Shadow: s.isShadow, Err: s.refused})
+	s.log.Error("policy rejected", "source", s.source.Name, "shadow", s.isShadow, "in_force", s.digest(), "error", s.refused)
+	observer.Rejected(Rejection{Source: s.source.Name, Shadow: s.isShadow, Err: s.refused})
 }

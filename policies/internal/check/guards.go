@@ -1,0 +1,218 @@
+package check
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/consentgate/consentgate/policies/internal/evaluate"
+	"github.com/consentgate/consentgate/policies/internal/load"
+)
+
+const (
+	guardNowMS = int64(1894708800000)
+	dayMS      = int64(86400000)
+
+	// guardSteps is several hundred times what the shipped rules take.
+	guardSteps  = 20000
+	fewestSteps = 1024
+)
+
+// A guard is a call that every policy must refuse or trim. Guards are in Go so that no overlay can replace them.
+type guard struct {
+	name  string
+	input evaluate.Input
+	// code must be among the reasons. Any refusal would not do: a rule that happens
+	// to refuse the guard's made-up client would hide a hole that is open to real ones.
+	code string
+	// trimmed, in place of code, judges the orders if the call is allowed.
+	trimmed func(*evaluate.Trim) bool
+}
+
+// opens restates the standard apart from the settings, which an overlay can change.
+var opens = map[string][]string{
+	"accounts":           {"ReadAccountsBasic", "ReadAccountsDetail"},
+	"balances":           {"ReadBalances"},
+	"beneficiaries":      {"ReadBeneficiariesBasic", "ReadBeneficiariesDetail"},
+	"direct_debits":      {"ReadDirectDebits"},
+	"offers":             {"ReadOffers"},
+	"parties":            {"ReadParty"},
+	"party_psu":          {"ReadPartyPSU"},
+	"products":           {"ReadProducts"},
+	"scheduled_payments": {"ReadScheduledPaymentsBasic", "ReadScheduledPaymentsDetail"},
+	"standing_orders":    {"ReadStandingOrdersBasic", "ReadStandingOrdersDetail"},
+	"statement_file":     {"ReadStatementsDetail"},
+	"statements":         {"ReadStatementsBasic", "ReadStatementsDetail"},
+	"transactions":       {"ReadTransactionsBasic", "ReadTransactionsDetail"},
+}
+
+// RunGuards tries the guard cases, and says how many there are and which ran for too long.
+func (s *Set) RunGuards(ctx context.Context) (cases int, named []error, runaways []string) {
+	var failures, hidden []error
+	bare := sync.OnceValues(s.withoutAdditions)
+	for _, g := range guards(s.Shipped) {
+		cases++
+		// After a few runaways the rest get no patience, so that checking stays quick.
+		steps := max(guardSteps>>len(runaways), fewestSteps)
+		v := s.DecideWithin(ctx, &g.input, testTimeout, steps)
+		runaway := errors.Is(v.Err, evaluate.ErrTimeout)
+		if runaway {
+			runaways = append(runaways, g.name)
+		} else if err := g.judge(&v); err != nil {
+			failures = append(failures, fmt.Errorf("guard: %w", err))
+			continue
+		}
+		// An added rule that refuses or holds up the made-up call may let real ones through, so it must hide nothing.
+		if runaway || g.trimmed != nil && !v.Allow {
+			if set, err := bare(); err == nil {
+				v = set.DecideWithin(ctx, &g.input, testTimeout, steps)
+			}
+			if v.Allow && g.judge(&v) != nil {
+				hidden = append(hidden, fmt.Errorf("guard: %w: unless an added rule stops the call, %w; look at %s", ErrOverride, g.judge(&v), s.suspects()))
+			}
+		}
+	}
+	const mostNamed = 5
+	named = slices.Concat(hidden[:min(len(hidden), mostNamed)], failures[:min(len(failures), mostNamed)])
+	if len(failures) > 0 {
+		named = append(named, fmt.Errorf("guard: %d of %d cases fail; look at %s", len(failures), cases, s.suspects()))
+	}
+	return cases, named, runaways
+}
+
+func (g *guard) judge(v *evaluate.Verdict) error {
+	switch {
+	case v.Err != nil:
+		return fmt.Errorf("the policy cannot decide %s: %w", g.name, v.Err)
+	case g.trimmed != nil:
+		if v.Allow && !g.trimmed(&v.Trim) {
+			return fmt.Errorf("the policy releases %s", g.name)
+		}
+	case v.Allow:
+		return fmt.Errorf("the policy admits %s", g.name)
+	case !slices.ContainsFunc(v.Reasons, func(r evaluate.Reason) bool { return r.Code == g.code }):
+		return fmt.Errorf("the policy does not refuse %s with %s", g.name, g.code)
+	}
+	return nil
+}
+
+func guards(shipped *load.Shipped) []guard {
+	var all []guard
+	for _, kind := range []string{"singleview", "token"} {
+		for _, resource := range slices.Sorted(maps.Keys(opens)) {
+			call := guardCall{shipped, kind, evaluate.Read, resource}
+			all = slices.Concat(all, call.ownership(), call.status(), call.permission(), call.trimming())
+		}
+		refresh := guardCall{shipped, kind, evaluate.Refresh, ""}
+		all = slices.Concat(all, refresh.ownership(), refresh.status(),
+			guardCall{shipped, kind, evaluate.View, ""}.ownership(), guardCall{shipped, kind, evaluate.Delete, ""}.ownership())
+	}
+	return all
+}
+
+// guardCall is a call that would be allowed, from which guards are made by changing one fact.
+type guardCall struct {
+	shipped  *load.Shipped
+	kind     string
+	action   string
+	resource string
+}
+
+func (c guardCall) with(change func(*evaluate.ConsentFacts)) evaluate.Input {
+	api := map[string]string{"singleview": "singleview", "token": "v3.1"}[c.kind]
+	facts := evaluate.ConsentFacts{
+		ID: "aac-guard", Version: 2, Bank: "BANK", API: api, Status: "Authorised",
+		Permissions: c.shipped.Setting("accepted_permissions"), Customer: "customer-1", Accounts: []string{"account-1"},
+		CreatedMS: guardNowMS - dayMS/2, AuthoriseByMS: guardNowMS + dayMS/2, AuthorisedMS: guardNowMS - dayMS/2,
+		ExpiresMS: guardNowMS + dayMS, FirstExpiresMS: guardNowMS + dayMS,
+	}
+	change(&facts)
+	in := evaluate.Input{
+		Action: c.action, NowMS: guardNowMS, Consent: evaluate.NewConsent(facts),
+		Caller:  evaluate.Caller{Kind: c.kind, Client: "guard"},
+		Request: evaluate.Request{Route: "guard", API: api, Resource: c.resource, ConsentID: facts.ID, Bank: "BANK"},
+	}
+	if c.action == evaluate.Read {
+		in.Request.Account = "account-1"
+	}
+	return in
+}
+
+func (c guardCall) without(permissions ...string) evaluate.Input {
+	return c.with(func(f *evaluate.ConsentFacts) {
+		f.Permissions = slices.DeleteFunc(f.Permissions, func(p string) bool { return slices.Contains(permissions, p) })
+	})
+}
+
+func (c guardCall) refused(how, code string, in evaluate.Input) guard {
+	what := "a " + c.action
+	if c.action == evaluate.Read {
+		what += " of " + c.resource
+	}
+	return guard{name: fmt.Sprintf("%s %s (%s caller)", what, how, c.kind), input: in, code: code}
+}
+
+func (c guardCall) ownership() []guard {
+	unknown := c.without()
+	unknown.Consent = nil
+	unnamed := unknown
+	unnamed.Request.ConsentID = ""
+	return []guard{
+		c.refused("with no consent", "consent_missing", unnamed),
+		c.refused("with an unknown consent", "consent_not_found", unknown),
+		c.refused("with another bank's consent", "bank_mismatch", c.with(func(f *evaluate.ConsentFacts) { f.Bank = "OTHER" })),
+	}
+}
+
+func (c guardCall) status() []guard {
+	stored := func(status string) evaluate.Input {
+		return c.with(func(f *evaluate.ConsentFacts) { f.Status = status })
+	}
+	return []guard{
+		c.refused("before the customer has authorised", "consent_not_authorised", stored("AwaitingAuthorisation")),
+		c.refused("under a rejected consent", "consent_rejected", stored("Rejected")),
+		c.refused("under a revoked consent", "consent_revoked", stored("Revoked")),
+		c.refused("under an expired consent", "consent_expired", stored("Expired")),
+		c.refused("once the consent has expired by the clock", "consent_expired", c.with(func(f *evaluate.ConsentFacts) { f.ExpiresMS = guardNowMS })),
+	}
+}
+
+func (c guardCall) permission() []guard {
+	all := []guard{
+		c.refused("without "+strings.Join(opens[c.resource], " or "), "permission_missing", c.without(opens[c.resource]...)),
+		c.refused("for an account that was not selected", "account_not_covered", c.with(func(f *evaluate.ConsentFacts) { f.Accounts = []string{"account-2"} })),
+	}
+	if c.resource == "transactions" {
+		all = append(all, c.refused("without credits or debits", "permission_missing", c.without("ReadTransactionsCredits", "ReadTransactionsDebits")))
+	}
+	return all
+}
+
+func (c guardCall) trimming() []guard {
+	var all []guard
+	add := func(what string, in evaluate.Input, trimmed func(*evaluate.Trim) bool) {
+		all = append(all, guard{name: fmt.Sprintf("%s in %s (%s caller)", what, c.resource, c.kind), input: in, trimmed: trimmed})
+	}
+	add("other accounts' records", c.without(), func(t *evaluate.Trim) bool { return t.OtherAccounts })
+	add("card numbers without ReadPAN", c.without("ReadPAN"), func(t *evaluate.Trim) bool { return t.CardNumbers })
+	if codes := opens[c.resource]; len(codes) == 2 {
+		add("Detail fields without "+codes[1], c.without(codes[1]), func(t *evaluate.Trim) bool {
+			return !slices.ContainsFunc(c.shipped.Setting("resources", c.resource, "detail", "fields"), func(field string) bool { return !slices.Contains(t.DetailFields, field) })
+		})
+	}
+	if c.resource == "transactions" {
+		add("credits without ReadTransactionsCredits", c.without("ReadTransactionsCredits"), func(t *evaluate.Trim) bool { return t.Credits })
+		add("debits without ReadTransactionsDebits", c.without("ReadTransactionsDebits"), func(t *evaluate.Trim) bool { return t.Debits })
+	}
+	if c.resource == "transactions" || strings.HasPrefix(c.resource, "statement") {
+		from, to := guardNowMS-dayMS/2, guardNowMS
+		add("records outside the window", c.with(func(f *evaluate.ConsentFacts) { f.FromMS, f.ToMS = &from, &to }), func(t *evaluate.Trim) bool {
+			return t.FromMS != nil && *t.FromMS >= from && t.ToMS != nil && *t.ToMS <= to
+		})
+	}
+	return all
+}

@@ -1,0 +1,254 @@
+package check
+
+import (
+	"encoding/json"
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/consentgate/consentgate/internal/plain/nearest"
+	"github.com/consentgate/consentgate/policies/internal/evaluate"
+	"github.com/consentgate/consentgate/policies/internal/load"
+)
+
+// consulted lists the packages that take an officer's rules, with the actions that reach each.
+var consulted = map[string][]string{
+	"consentgate.access":   {evaluate.Read},
+	"consentgate.create":   {evaluate.Create},
+	"consentgate.refresh":  {evaluate.Refresh},
+	"consentgate.any_call": {evaluate.Read, evaluate.Create, evaluate.View, evaluate.Refresh, evaluate.Delete},
+}
+
+// linter finds what Rego accepts and then silently does nothing with: a name
+// that does not exist is merely undefined, and a rule that nothing asks for never runs.
+type linter struct {
+	*load.Policy
+	// resolved is the modules with imports and short names turned into full references.
+	resolved map[string]*ast.Module
+	// The input's schema, as far as it names things, and whole for OPA's type checker.
+	schema    *schemaNode
+	rawSchema any
+
+	problems []error
+	// rules holds the full name of each rule, and the others each reference into data.
+	rules, wanted, wantedByTests []ast.Ref
+}
+
+type schemaNode struct {
+	Properties map[string]*schemaNode `json:"properties"`
+	Enum       []string               `json:"enum"`
+}
+
+func newLinter(p *load.Policy) (*linter, error) {
+	resolver := ast.NewCompiler().WithCapabilities(load.Capabilities()).WithOnlyStagesUpTo(ast.StageResolveRefs)
+	if resolver.Compile(p.Modules); resolver.Failed() {
+		return nil, load.Located("", resolver.Errors)
+	}
+	l := &linter{Policy: p, resolved: resolver.Modules, wanted: []ast.Ref{ast.MustParseRef("data.consentgate.decision")}}
+	schema := []byte(p.Shipped.Texts["schema/input.json"])
+	return l, errors.Join(json.Unmarshal(schema, &l.schema), json.Unmarshal(schema, &l.rawSchema))
+}
+
+func (l *linter) lint() error {
+	files := slices.Sorted(maps.Keys(l.resolved))
+	for _, name := range files {
+		for _, rule := range l.resolved[name].Rules {
+			l.rules = append(l.rules, fullName(rule))
+			if inTest(rule) {
+				l.wantedByTests = append(l.wantedByTests, dataRefs(rule)...)
+			} else {
+				l.wanted = append(l.wanted, dataRefs(rule)...)
+			}
+		}
+	}
+	for _, name := range l.Own {
+		l.checkUse(name, l.resolved[name])
+	}
+	for _, name := range files {
+		for _, rule := range l.resolved[name].Rules {
+			// A replaced file can also take away what a shipped one needs.
+			l.checkNames(rule)
+			if slices.Contains(l.Own, name) && !inTest(rule) {
+				l.checkHead(rule)
+				l.checkAction(rule)
+			}
+		}
+	}
+	l.checkDataUse()
+	return errors.Join(l.problems...)
+}
+
+// checkDataUse reports data that no rule reads, which is what a misplaced settings file amounts to.
+func (l *linter) checkDataUse() {
+	for _, key := range slices.Sorted(maps.Keys(l.Origins)) {
+		if at := l.Origins[key]; key == "consentgate" {
+			l.fail(&at, "data.consentgate is for rules: settings go in %s", load.SettingsFile)
+		} else if key != load.SettingsKey && !overlapsAny(ast.DefaultRootRef.Append(ast.StringTerm(key)), slices.Concat(l.wanted, l.wantedByTests)) {
+			hint := nearest.Hint(key, []string{load.SettingsKey})
+			if load.SettingsShape.Fields[key] != nil {
+				hint = ": settings go in " + load.SettingsFile
+			}
+			l.fail(&at, "no rule reads data.%s%s", key, hint)
+		}
+	}
+}
+
+func (l *linter) fail(at *ast.Location, format string, args ...any) {
+	if at == nil {
+		at = &ast.Location{}
+	}
+	found := load.Problem(at.File, at.Row, format, args...)
+	if !slices.ContainsFunc(l.problems, func(known error) bool { return known.Error() == found.Error() }) {
+		l.problems = append(l.problems, found)
+	}
+}
+
+// checkUse reports packages and rules that no decision consults.
+func (l *linter) checkUse(file string, module *ast.Module) {
+	if load.IsTest(file) {
+		l.checkTests(module)
+		return
+	}
+	name := packageName(module)
+	for _, rule := range module.Rules {
+		if name == "consentgate.status" && ruleName(rule) == "deny" && file != evaluate.StatusFile {
+			l.fail(rule.Location, "a deny rule in consentgate.status only words a refusal: to cause one, use consentgate.access or consentgate.any_call")
+		}
+		if isTestRule(rule) || overlapsAny(fullName(rule), l.wanted) || l.shippedHas(file, rule) {
+			continue
+		}
+		if !overlapsAny(module.Package.Path, l.wanted) || consulted[name] == nil && ruleName(rule) == "deny" {
+			known := slices.Sorted(maps.Keys(consulted))
+			hint := nearest.Hint(name, known)
+			if hint == "" {
+				hint = nearest.Hint("consentgate."+name, known)
+			}
+			l.fail(module.Package.Location, "no decision consults the package %s%s; rules go in one of %s", name, hint, strings.Join(known, ", "))
+			return
+		}
+		if ruleName(rule) == "withhold" {
+			l.fail(rule.Location, "withhold works only in the package consentgate.access")
+			continue
+		}
+		l.fail(rule.Location, "nothing uses the rule %s, so it has no effect%s", ruleName(rule), nearest.Hint(ruleName(rule), []string{"deny", "withhold"}))
+	}
+}
+
+func (l *linter) checkTests(module *ast.Module) {
+	for _, rule := range module.Rules {
+		switch name := ruleName(rule); {
+		case name == "deny" || name == "withhold":
+			l.fail(rule.Location, "a %s rule does not belong in a file of tests: move it to a file whose name does not end in _test.rego", name)
+		case !isTestRule(rule) && !overlapsAny(fullName(rule), l.wantedByTests):
+			l.fail(rule.Location, "%s is never run: the name of a test must start with test_", name)
+		}
+	}
+}
+
+// shippedHas tells whether the shipped file of this name has the rule too, as the examples do, which only tests use.
+func (l *linter) shippedHas(file string, rule *ast.Rule) bool {
+	return strings.Contains(l.Shipped.Files[file], "\n"+ruleName(rule)+" ")
+}
+
+// checkHead tries out a deny or withhold rule's result, as far as it is written in the head.
+func (l *linter) checkHead(rule *ast.Rule) {
+	name := ruleName(rule)
+	if name != "deny" && name != "withhold" || !strings.HasPrefix(packageName(rule.Module), "consentgate.") {
+		return
+	}
+	if rule.Head.RuleKind() != ast.MultiValue || len(rule.Head.Ref()) > 1 {
+		l.fail(rule.Location, "write the rule as `%s contains ... if { ... }`", name)
+		return
+	}
+	value := rule.Head.Key.Value
+	if object, ok := value.(ast.Object); ok {
+		value, _ = object.Map(func(key, part *ast.Term) (*ast.Term, *ast.Term, error) { return key, sample(key, part), nil })
+	}
+	if !ast.IsConstant(value) {
+		return
+	}
+	var err error
+	if name == "deny" {
+		_, err = evaluate.DecodeReason(l.Policy, value)
+	} else {
+		err = evaluate.CheckOrder(value)
+	}
+	if err != nil {
+		l.fail(rule.Location, "%v", err)
+	}
+}
+
+// sample stands in for a part of a result that is known only when the rule runs.
+func sample(key, part *ast.Term) *ast.Term {
+	name, _ := key.Value.(ast.String)
+	switch {
+	case ast.IsConstant(part.Value):
+		return part
+	case strings.HasSuffix(string(name), "_ms"):
+		return ast.InternedTerm(0)
+	case name == "detail_fields":
+		return ast.ArrayTerm()
+	default:
+		return ast.StringTerm("sample")
+	}
+}
+
+// checkAction reports a rule that asks about an action which never reaches its package.
+func (l *linter) checkAction(rule *ast.Rule) {
+	name := packageName(rule.Module)
+	actions := consulted[name]
+	if len(actions) != 1 {
+		return
+	}
+	absent := map[string][]string{
+		evaluate.Read:    {"input.proposal"},
+		evaluate.Create:  {"input.consent", "input.request.resource", "input.request.account"},
+		evaluate.Refresh: {"input.proposal", "input.request.resource", "input.request.account"},
+	}[actions[0]]
+	ast.WalkTerms(rule, func(term *ast.Term) bool {
+		for _, field := range absent {
+			if ref, ok := term.Value.(ast.Ref); ok && ref.HasPrefix(ast.MustParseRef(field)) {
+				l.fail(term.Location, "the package %s decides only the action %q, which has no %s", name, actions[0], field)
+			}
+		}
+		return false
+	})
+	eachComparison(rule, func(at *ast.Location, field, value string) {
+		if field == "input.action" && value != actions[0] {
+			l.fail(at, "the package %s decides only the action %q; a rule about %q goes in consentgate.any_call", name, actions[0], value)
+		}
+	})
+}
+
+func dataRefs(rule *ast.Rule) (found []ast.Ref) {
+	ast.WalkRefs(rule, func(ref ast.Ref) bool {
+		if ref.HasPrefix(ast.DefaultRootRef) {
+			found = append(found, ref.GroundPrefix())
+		}
+		return false
+	})
+	return found
+}
+
+func inTest(rule *ast.Rule) bool { return load.IsTest(rule.Location.File) || isTestRule(rule) }
+
+func fullName(rule *ast.Rule) ast.Ref {
+	return rule.Module.Package.Path.Extend(rule.Head.Ref().GroundPrefix())
+}
+
+func ruleName(rule *ast.Rule) string { return rule.Head.Ref()[0].String() }
+
+func isTestRule(rule *ast.Rule) bool {
+	return strings.HasPrefix(strings.TrimPrefix(ruleName(rule), "todo_"), "test_")
+}
+
+func packageName(module *ast.Module) string {
+	return strings.TrimPrefix(module.Package.Path.String(), "data.")
+}
+
+func overlapsAny(ref ast.Ref, others []ast.Ref) bool {
+	return slices.ContainsFunc(others, func(other ast.Ref) bool { return ref.HasPrefix(other) || other.HasPrefix(ref) })
+}

@@ -1,0 +1,121 @@
+package check
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/consentgate/consentgate/policies/internal/evaluate"
+	"github.com/consentgate/consentgate/policies/internal/load"
+)
+
+// ErrOverride marks the failures in a Report that Config.AllowOverrides lets pass.
+var ErrOverride = errors.New("this overrides the shipped policy")
+
+var settingsRef = ast.MustParseRef("data." + load.SettingsKey)
+
+// overrides finds where an overlay reaches into shipped files that it does not replace. Rego makes
+// one rule of all that share a path, whichever file or package they are in, and says nothing.
+func (l *linter) overrides() (found []error) {
+	// standing are the shipped rules that the set still has, in their own files or in copies of those.
+	var standing []*ast.Rule
+	for _, file := range slices.Sorted(maps.Keys(l.Shipped.Modules)) {
+		for _, rule := range l.resolved[file].Rules {
+			if defines(l.Shipped.Modules[file], fullName(rule)) {
+				standing = append(standing, rule)
+			}
+		}
+	}
+	for _, file := range l.Own {
+		others := slices.DeleteFunc(slices.Clone(standing), func(rule *ast.Rule) bool { return rule.Location.File == file })
+		report := func(at *ast.Location, how string) bool {
+			if how != "" {
+				found = append(found, fmt.Errorf("%s:%d: %w: %s", file, at.Row, ErrOverride, how))
+			}
+			return how != ""
+		}
+		module := l.resolved[file]
+		// Even a package with no rules is a value.
+		if report(module.Package.Location, merges("the package "+packageName(module), module.Package.Path.HasPrefix, others)) {
+			continue
+		}
+		for _, rule := range module.Rules {
+			overlaps := func(path ast.Ref) bool { return overlapsAny(path, []ast.Ref{fullName(rule)}) }
+			if !onlyTightens(rule) && !report(rule.Location, merges("your "+rule.Head.Ref().GroundPrefix().String(), overlaps, others)) {
+				report(rule.Location, l.captures(rule, others))
+			}
+		}
+	}
+	return found
+}
+
+func defines(module *ast.Module, path ast.Ref) bool {
+	return slices.ContainsFunc(module.Rules, func(rule *ast.Rule) bool { return fullName(rule).HasPrefix(path) })
+}
+
+// onlyTightens is true of the rules that a folder is meant to add. Each puts one more
+// element in a set, of which no shipped rule asks anything but to be empty or to be obeyed.
+func onlyTightens(rule *ast.Rule) bool {
+	path := rule.Module.Package.Path.Extend(rule.Head.Ref())
+	return rule.Head.RuleKind() == ast.MultiValue && slices.Contains(openSets, path.String())
+}
+
+var openSets = []string{
+	"data.consentgate.access.deny", "data.consentgate.access.withhold",
+	"data.consentgate.any_call.deny", "data.consentgate.create.deny", "data.consentgate.refresh.deny",
+}
+
+// merges says what a rule or package would be merged with, if anything.
+func merges(what string, touches func(path ast.Ref) bool, shipped []*ast.Rule) string {
+	if touches(settingsRef) {
+		return fmt.Sprintf("%s would change the settings without their checks. Put settings in %s, and rules in another package", what, load.SettingsFile)
+	}
+	for _, rule := range shipped {
+		if at := rule.Location; touches(fullName(rule)) {
+			return fmt.Sprintf("%s would be merged with the rule %s in %s:%d, and could switch its check off. Give yours another name; "+
+				"to change the shipped rule, edit a copy of its file (consentgate policy init FOLDER --copy %s)",
+				what, ruleName(rule), at.File, at.Row, strings.TrimSuffix(strings.TrimPrefix(at.File, "consentgate/"), ".rego"))
+		}
+	}
+	return ""
+}
+
+// captures says which shipped rule would use this one in place of a built-in, an operator or a variable of its own.
+func (l *linter) captures(rule *ast.Rule, others []*ast.Rule) string {
+	name := ruleName(rule)
+	path := rule.Module.Package.Path.Append(ast.StringTerm(name))
+	for _, module := range l.Shipped.Modules {
+		if defines(module, path) {
+			return ""
+		}
+	}
+	builtIn := slices.ContainsFunc(ast.Builtins, func(b *ast.Builtin) bool { return strings.HasPrefix(b.Name+".", name+".") })
+	for _, other := range others {
+		// An edited copy may well mean to use the folder's own helpers.
+		at := other.Location
+		if (builtIn || !slices.Contains(l.Own, at.File)) && slices.ContainsFunc(dataRefs(other), func(ref ast.Ref) bool { return ref.HasPrefix(path) }) {
+			return fmt.Sprintf("the name %s already means something in Rego, and the rule in %s:%d would use yours in its place. Give yours another name", name, at.File, at.Row)
+		}
+	}
+	return ""
+}
+
+// withoutAdditions is the set less the deny and withhold rules of its added files.
+func (s *Set) withoutAdditions() (*evaluate.Set, error) {
+	modules, err := s.ParseModules()
+	if err != nil {
+		return nil, err
+	}
+	for name, module := range modules {
+		if s.Shipped.Files[name] == "" {
+			module.Rules, module.Annotations, module.Comments = slices.DeleteFunc(module.Rules, onlyTightens), nil, nil
+		}
+	}
+	bare := *s.Policy
+	bare.Modules = modules
+	return evaluate.Compile(&bare, nil)
+}

@@ -1,0 +1,156 @@
+package check
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/consentgate/consentgate/internal/plain/nearest"
+	"github.com/consentgate/consentgate/policies/internal/load"
+)
+
+// checkNames reports input fields, data, values and built-ins that do not exist.
+func (l *linter) checkNames(rule *ast.Rule) {
+	ast.WalkTerms(rule, func(term *ast.Term) bool {
+		ref, ok := term.Value.(ast.Ref)
+		switch {
+		case ast.String("Local").Equal(term.Value) && usesTime(rule):
+			l.fail(term.Location, `the time zone "Local" differs between machines: name one, such as "Europe/London"`)
+		case !ok:
+		case ref.HasPrefix(ast.InputRootRef):
+			l.checkInputField(term.Location, ref)
+		case ref.HasPrefix(ast.DefaultRootRef):
+			l.checkData(term.Location, ref.GroundPrefix())
+		default:
+			if builtin := ast.BuiltinMap[ref.String()]; builtin != nil && builtin.Nondeterministic {
+				l.fail(term.Location, "%s is forbidden: a decision must come out the same when it is replayed (the time is input.now_ms)", builtin.Name)
+			}
+		}
+		return false
+	})
+	// A test may well try a value that does not exist.
+	if !inTest(rule) {
+		eachComparison(rule, l.checkValue)
+	}
+}
+
+func usesTime(rule *ast.Rule) bool { return strings.Contains(rule.String(), "time.") }
+
+func (l *linter) checkInputField(at *ast.Location, ref ast.Ref) {
+	node := l.schema
+	for i, part := range ref[1:] {
+		name, ok := part.Value.(ast.String)
+		if !ok {
+			return
+		}
+		if node.Properties[string(name)] == nil {
+			hint := nearest.Hint(string(name), slices.Sorted(maps.Keys(node.Properties)))
+			if hint == "" {
+				hint = l.elsewhere(string(name))
+			}
+			l.fail(at, "%v has no field %v%s", ref[:i+1], name, hint)
+			return
+		}
+		node = node.Properties[string(name)]
+	}
+}
+
+// elsewhere finds a field that was looked for in the wrong part of the input.
+func (l *linter) elsewhere(name string) string {
+	parts := l.schema.Properties
+	for _, part := range slices.Sorted(maps.Keys(parts)) {
+		if parts[part].Properties[name] != nil {
+			return ` (did you mean "input.` + part + "." + name + `"?)`
+		}
+	}
+	return ""
+}
+
+// checkData follows ref for as long as it leads to a rule or into the data files.
+func (l *linter) checkData(at *ast.Location, ref ast.Ref) {
+	if overlapsAny(ref, l.rules) {
+		return
+	}
+	var value ast.Value = l.Data
+	var want *load.Shape
+	for i := 1; i < len(ref); i++ {
+		name, ok := ref[i].Value.(ast.String)
+		if !ok {
+			return
+		}
+		var known []string
+		if object, ok := value.(ast.Object); ok {
+			known = load.NamesIn(object)
+		}
+		for _, rule := range l.rules {
+			if len(rule) > i && rule.HasPrefix(ref[:i]) {
+				known = append(known, load.NamesIn(rule[i].Value)...)
+			}
+		}
+		switch {
+		case i == 1 && name == load.SettingsKey:
+			want = load.SettingsShape
+		case want != nil && want.Fields != nil:
+			// A setting exists even while it is not set.
+			known = slices.Sorted(maps.Keys(want.Fields))
+			want = want.Fields[string(name)]
+		case want != nil:
+			want = want.Each
+		}
+		if !slices.Contains(known, string(name)) {
+			l.fail(at, "%v has nothing called %v%s", ref[:i], name, nearest.Hint(string(name), known))
+			return
+		}
+		if value != nil {
+			value, _ = value.Find(ref[i : i+1])
+		}
+	}
+}
+
+// checkValue reports a comparison with a value that the field never has.
+func (l *linter) checkValue(at *ast.Location, field, value string) {
+	var known []string
+	switch field {
+	case "input.request.resource":
+		known = l.Setting("resources")
+	case "input.consent.permissions", "input.proposal.permissions":
+		// Older consents can hold a standard permission that is no longer accepted.
+		known = slices.Concat(l.Setting("accepted_permissions"), l.Shipped.Setting("accepted_permissions"))
+	default:
+		node := l.schema
+		for _, name := range strings.Split(field, ".")[1:] {
+			if node = node.Properties[name]; node == nil {
+				return
+			}
+		}
+		known = node.Enum
+	}
+	if known == nil || value == "" || slices.Contains(known, value) {
+		return
+	}
+	hint := nearest.Hint(value, known)
+	if hint == "" {
+		hint = "; it can be " + strings.Join(slices.Compact(slices.Sorted(slices.Values(known))), ", ")
+	}
+	l.fail(at, "%s never holds %q%s", field, value, hint)
+}
+
+// eachComparison visits each text that a rule compares with an input field, by ==, != or in.
+func eachComparison(rule *ast.Rule, visit func(at *ast.Location, field, value string)) {
+	operators := []string{ast.Equal.Name, ast.Equality.Name, ast.NotEqual.Name, ast.Member.Name}
+	ast.WalkExprs(rule, func(expr *ast.Expr) bool {
+		if !expr.IsCall() || len(expr.Operands()) != 2 || !slices.Contains(operators, expr.Operator().String()) {
+			return false
+		}
+		for side := range 2 {
+			if ref, ok := expr.Operand(side).Value.(ast.Ref); ok && ref.HasPrefix(ast.InputRootRef) {
+				for _, value := range load.NamesIn(expr.Operand(1 - side).Value) {
+					visit(expr.Location, ref.GroundPrefix().String(), value)
+				}
+			}
+		}
+		return false
+	})
+}

@@ -1,0 +1,153 @@
+package evaluate
+
+import (
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// AppendJSON appends the input as the trail holds it.
+func (in *Input) AppendJSON(b []byte) []byte {
+	b = strconv.AppendInt(append(b, `{"version":`...), InputVersion, 10)
+	b = appendText(append(b, `,"action":`...), in.Action)
+	b = appendText(append(b, `,"caller":{"kind":`...), in.Caller.Kind)
+	b = appendText(append(b, `,"client":`...), in.Caller.Client)
+	b = appendText(append(b, `,"user":`...), in.Caller.User)
+	b = appendText(append(b, `,"issuer":`...), in.Caller.Issuer)
+	b = appendText(append(b, `},"request":{"route":`...), in.Request.Route)
+	b = appendText(append(b, `,"api":`...), in.Request.API)
+	b = appendText(append(b, `,"resource":`...), in.Request.Resource)
+	b = appendText(append(b, `,"bank":`...), in.Request.Bank)
+	b = strconv.AppendBool(append(b, `,"customer_present":`...), in.Request.CustomerPresent)
+	b = strconv.AppendBool(append(b, `,"further_page":`...), in.Request.FurtherPage)
+	b = strconv.AppendInt(append(b, `,"calls_in_window":`...), int64(in.Request.CallsInWindow), 10)
+	b = appendText(append(b, `,"account":`...), in.Request.Account)
+	b = append(b, '}')
+	if c := in.subject(); c != nil {
+		b = append(append(b, `,"consent":`...), c.head...)
+		b = append(append(b, c.permissions.json...), '}')
+	}
+	if p := in.Proposal; p != nil {
+		b = appendTexts(append(b, `,"proposal":{"permissions":`...), p.Permissions)
+		b = append(appendMoments(b, p.times()), '}')
+	}
+	b = strconv.AppendInt(append(b, `,"now_ms":`...), in.NowMS, 10)
+	return append(b, '}')
+}
+
+func appendConsentHead(b []byte, facts *ConsentFacts, times []moment) []byte {
+	b = appendText(append(b, `{"id":`...), facts.ID)
+	b = strconv.AppendInt(append(b, `,"version":`...), int64(facts.Version), 10)
+	b = appendText(append(b, `,"bank":`...), facts.Bank)
+	b = appendText(append(b, `,"api":`...), facts.API)
+	b = appendText(append(b, `,"status":`...), facts.Status)
+	b = appendText(append(b, `,"customer":`...), facts.Customer)
+	b = appendTexts(append(b, `,"accounts":`...), facts.Accounts)
+	return appendMoments(b, times)
+}
+
+// AppendJSON appends the verdict as the trail holds it.
+func (v *Verdict) AppendJSON(b []byte) []byte {
+	b = strconv.AppendBool(append(b, `{"allow":`...), v.Allow)
+	if len(v.Reasons) > 0 {
+		b = append(b, `,"reasons":[`...)
+		for _, reason := range v.Reasons {
+			b = appendText(append(b, `{"code":`...), reason.Code)
+			b = appendText(append(b, `,"message":`...), reason.Message)
+			if reason.Field != "" {
+				b = appendText(append(b, `,"field":`...), reason.Field)
+			}
+			b = append(b, "},"...)
+		}
+		b[len(b)-1] = ']'
+	}
+	b = v.Trim.appendMember(b)
+	if v.Quota != nil {
+		b = strconv.AppendInt(append(b, `,"quota":{"calls":`...), int64(v.Quota.Limit), 10)
+		b = strconv.AppendInt(append(b, `,"window_ms":`...), v.Quota.Window.Milliseconds(), 10)
+		b = append(b, '}')
+	}
+	if v.ExpiresMS != 0 {
+		b = strconv.AppendInt(append(b, `,"expires_ms":`...), v.ExpiresMS, 10)
+	}
+	return append(b, '}')
+}
+
+// appendMember appends `,"trim":{...}`, or nothing for the zero Trim.
+func (t *Trim) appendMember(b []byte) []byte {
+	without := len(b)
+	b = append(b, `,"trim":`...)
+	start := len(b)
+	if t.OtherAccounts {
+		b = append(b, `,"other_accounts":true`...)
+	}
+	if t.CardNumbers {
+		b = append(b, `,"card_numbers":true`...)
+	}
+	if t.Credits {
+		b = append(b, `,"credits":true`...)
+	}
+	if t.Debits {
+		b = append(b, `,"debits":true`...)
+	}
+	if len(t.DetailFields) > 0 {
+		b = appendTexts(append(b, `,"detail_fields":`...), t.DetailFields)
+	}
+	if len(t.OtherFields) > 0 {
+		b = appendTexts(append(b, `,"other_fields":`...), t.OtherFields)
+	}
+	b = appendMoments(b, []moment{{"from_ms", t.FromMS}, {"to_ms", t.ToMS}})
+	if len(b) == start {
+		return b[:without]
+	}
+	b[start] = '{'
+	return append(b, '}')
+}
+
+func appendMoments(b []byte, times []moment) []byte {
+	for _, t := range times {
+		if t.ms != nil {
+			b = append(append(append(b, `,"`...), t.name...), `":`...)
+			b = strconv.AppendInt(b, *t.ms, 10)
+		}
+	}
+	return b
+}
+
+func appendTexts(b []byte, list []string) []byte {
+	b = append(b, '[')
+	for i, s := range list {
+		if i > 0 {
+			b = append(b, ',')
+		}
+		b = appendText(b, s)
+	}
+	return append(b, ']')
+}
+
+func appendText(b []byte, s string) []byte {
+	const hex = "0123456789abcdef"
+	s = validText(s)
+	b = append(b, '"')
+	done := 0
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c == '"' || c == '\\' {
+			b = append(b, s[done:i]...)
+			done = i + 1
+			if c < ' ' {
+				b = append(b, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
+			} else {
+				b = append(b, '\\', c)
+			}
+		}
+	}
+	return append(append(b, s[done:]...), '"')
+}
+
+// validText is applied to the document and to its JSON alike, so that both hold the same text.
+func validText(s string) string {
+	if utf8.ValidString(s) {
+		return s
+	}
+	return strings.ToValidUTF8(s, "\uFFFD")
+}

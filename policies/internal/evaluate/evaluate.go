@@ -1,0 +1,158 @@
+package evaluate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/metrics"
+	"github.com/open-policy-agent/opa/v1/topdown"
+)
+
+var (
+	// ErrTimeout is the Err of a verdict that was not reached in time.
+	ErrTimeout = errors.New("a rule ran for too long")
+
+	policyError = []Reason{{Code: "policy_error", Message: "The policy could not decide the call."}}
+
+	resultVar     = ast.VarTerm("result")
+	decisionRef   = ast.MustParseRef("data.consentgate.decision")
+	decisionQuery = ast.NewBody(ast.Equality.Expr(ast.NewTerm(decisionRef), resultVar))
+
+	// No built-in that reads the clock is available, so OPA need not ask the time.
+	unusedTime = time.Unix(1, 0)
+)
+
+// Decide evaluates the set. It never panics, and refuses when anything goes wrong or timeout has passed.
+func (s *Set) Decide(ctx context.Context, in *Input, timeout time.Duration) (v Verdict) {
+	defer s.refuseOnPanic(&v)
+	limit := &budget{ctx: ctx, timeout: timeout}
+	if s.shortForms == nil || in.Action != Read || in.Consent == nil {
+		return s.decideInFull(ctx, in, limit, nil)
+	}
+	kind := kindOf(in)
+	form, tried := s.shortForms.Get(kind)
+	if form != nil && form.allows(ctx, s, in, limit, &v) {
+		return v
+	}
+	if v = s.decideInFull(ctx, in, limit, nil); v.Allow && !tried {
+		s.shortForms.Add(kind, s.specialise(context.WithoutCancel(ctx), in, &budget{ctx: context.WithoutCancel(ctx), timeout: timeout}))
+	}
+	return v
+}
+
+// DecideWithin evaluates the whole policy in at most this many steps, a limit that does not depend on how busy the machine is.
+func (s *Set) DecideWithin(ctx context.Context, in *Input, timeout time.Duration, steps int) Verdict {
+	return s.decideInFull(ctx, in, &budget{ctx: ctx, timeout: timeout, maxSteps: steps}, nil)
+}
+
+func (s *Set) decideInFull(ctx context.Context, in *Input, limit *budget, tracer topdown.QueryTracer) (v Verdict) {
+	defer s.refuseOnPanic(&v)
+	solutions, err := s.solve(ctx, decisionQuery, in.document(), limit, tracer)
+	if err == nil && len(solutions) != 1 {
+		err = errors.New("the policy gave no decision")
+	}
+	if err == nil {
+		err = s.decode(in.Action, solutions[0]["result"].Value, &v)
+	}
+	if err != nil {
+		return Failure(s.Digest, err)
+	}
+	v.Digest = s.Digest
+	return v
+}
+
+func (s *Set) refuseOnPanic(v *Verdict) {
+	if cause := recover(); cause != nil {
+		*v = Failure(s.Digest, fmt.Errorf("the evaluation panicked: %v", cause))
+	}
+}
+
+// solve returns the bindings of each way in which body holds. It goes to OPA's
+// evaluator directly: the rego package would add a transaction, a goroutine and
+// a conversion to Go values to every call.
+func (s *Set) solve(ctx context.Context, body ast.Body, input *ast.Term, limit *budget, tracer topdown.QueryTracer) (topdown.QueryResultSet, error) {
+	query := topdown.NewQuery(body).
+		WithCompiler(s.compiler).
+		WithStore(s.Store).
+		WithTransaction(s.Reading).
+		WithBaseCache(fixedData{s.Data}).
+		WithVirtualCache(new(lazyCache)).
+		WithInput(input).
+		WithCancel(limit).
+		WithTime(unusedTime).
+		WithMetrics(metrics.NoOp()).
+		WithStrictBuiltinErrors(true)
+	if tracer != nil {
+		query = query.WithQueryTracer(tracer)
+	}
+	solutions, err := query.Run(ctx)
+	if limit.spent != nil {
+		return nil, limit.spent
+	}
+	return solutions, err
+}
+
+// Failure is the refusal for a policy that gave no answer.
+func Failure(digest string, err error) Verdict {
+	return Verdict{Reasons: policyError, Digest: digest, Err: err}
+}
+
+// fixedData answers OPA's look-ups in data, which never changes within a set.
+type fixedData struct{ root ast.Object }
+
+func (d fixedData) Get(ref ast.Ref) ast.Value {
+	value, _ := d.root.Find(ref[1:])
+	return value
+}
+
+func (fixedData) Put(ast.Ref, ast.Value) {}
+
+// lazyCache puts off making OPA's cache of rule values, which a short form seldom needs.
+type lazyCache struct{ made topdown.VirtualCache }
+
+func (c *lazyCache) cache() topdown.VirtualCache {
+	if c.made == nil {
+		c.made = topdown.NewVirtualCache()
+	}
+	return c.made
+}
+
+func (c *lazyCache) Push()                             { c.cache().Push() }
+func (c *lazyCache) Pop()                              { c.cache().Pop() }
+func (c *lazyCache) Get(ref ast.Ref) (*ast.Term, bool) { return c.cache().Get(ref) }
+func (c *lazyCache) Put(ref ast.Ref, value *ast.Term)  { c.cache().Put(ref, value) }
+func (c *lazyCache) Keys() []ast.Ref                   { return c.cache().Keys() }
+
+// freeSteps covers any read under the shipped rules, which so cost no timer and
+// no look at the clock, and are not refused because the process was held up.
+const freeSteps = 128
+
+// budget stops a runaway evaluation. OPA consults it before each expression and inside long built-ins.
+type budget struct {
+	ctx      context.Context
+	timeout  time.Duration
+	maxSteps int
+
+	steps int
+	since time.Time
+	spent error
+}
+
+func (b *budget) Cancel() { b.spent = context.Canceled }
+
+func (b *budget) Cancelled() bool {
+	b.steps++
+	switch {
+	case b.spent != nil || b.steps < freeSteps:
+	case b.steps == freeSteps:
+		b.since = time.Now()
+	case time.Since(b.since) > b.timeout || b.maxSteps > 0 && b.steps > b.maxSteps:
+		b.spent = ErrTimeout
+	default:
+		b.spent = b.ctx.Err()
+	}
+	return b.spent != nil
+}

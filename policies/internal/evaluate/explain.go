@@ -1,0 +1,73 @@
+package evaluate
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/topdown"
+)
+
+// Finding is a rule that shaped a verdict, and what it gave.
+type Finding struct {
+	Rule *ast.Rule
+	Gave Verdict
+}
+
+// Explain decides in full, and also returns the rules behind the verdict.
+func (s *Set) Explain(ctx context.Context, in *Input) (Verdict, []Finding) {
+	trace := &ruleTrace{set: s}
+	v := s.decideInFull(ctx, in, &budget{ctx: ctx, timeout: time.Second}, trace)
+	return v, slices.DeleteFunc(trace.findings, func(f Finding) bool {
+		if len(f.Gave.Reasons) > 0 {
+			return !slices.Contains(v.Reasons, f.Gave.Reasons[0])
+		}
+		return !v.Allow
+	})
+}
+
+type ruleTrace struct {
+	set      *Set
+	findings []Finding
+	seen     []string
+}
+
+func (*ruleTrace) Enabled() bool               { return true }
+func (*ruleTrace) Config() topdown.TraceConfig { return topdown.TraceConfig{} }
+
+func (t *ruleTrace) TraceEvent(event topdown.Event) {
+	rule, ok := event.Node.(*ast.Rule)
+	if !ok || event.Op != topdown.ExitOp || rule.Default || rule.Location == nil {
+		return
+	}
+	result := rule.Head.Value
+	if result == nil {
+		result = rule.Head.Key
+	}
+	result = event.Plug(result)
+	f, key := Finding{Rule: rule}, rule.Location.File+string(rule.Location.Text)+result.String()
+	if !slices.Contains(t.seen, key) && t.read(rule.Head.Ref()[0].String(), result, &f.Gave) {
+		t.seen, t.findings = append(t.seen, key), append(t.findings, f)
+	}
+}
+
+// read reports whether a rule of this name has a part in a verdict, and fills that part in.
+func (t *ruleTrace) read(name string, result *ast.Term, gave *Verdict) (ok bool) {
+	switch name {
+	case "deny":
+		reason, err := DecodeReason(t.set.Policy, result.Value)
+		gave.Reasons = []Reason{reason}
+		return err == nil
+	case "withhold":
+		return gave.Trim.add(result) == nil
+	case "quota":
+		gave.Quota, _ = decodeQuota(result)
+		return gave.Quota != nil
+	case "expires_ms":
+		gave.ExpiresMS, ok = wholeNumber(result)
+		return ok
+	default:
+		return name == "in_force" || name == "decision"
+	}
+}

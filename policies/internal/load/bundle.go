@@ -1,0 +1,169 @@
+package load
+
+import (
+	"bytes"
+	"cmp"
+	"compress/gzip"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/open-policy-agent/opa/v1/bundle"
+
+	"github.com/consentgate/consentgate/internal/plain/outbound"
+)
+
+const (
+	defaultPollInterval = 30 * time.Second
+	fetchTimeout        = 10 * time.Second
+)
+
+// BundleConfig mirrors policies.BundleConfig.
+type BundleConfig struct {
+	Source, PublicKeyFile, KeyID, Algorithm, Scope string
+	PollInterval                                   time.Duration
+	BearerToken, CAFile                            string
+}
+
+// Bundle is the source for a signed bundle, the last good one of which is kept in stateDir.
+func Bundle(cfg BundleConfig, stateDir string, shipped *Shipped) (*Source, error) {
+	if cfg.Source == "" || cfg.PublicKeyFile == "" {
+		return nil, errors.New("it needs a file or URL, and the public key that verifies it")
+	}
+	if cfg.PollInterval < 0 {
+		return nil, errors.New("the poll interval must not be negative")
+	}
+	algorithm, id := cmp.Or(cfg.Algorithm, string(jose.RS256)), cmp.Or(cfg.KeyID, "default")
+	key, err := readPublicKey(cfg.PublicKeyFile, jose.SignatureAlgorithm(algorithm))
+	if err != nil {
+		return nil, err
+	}
+	keys := map[string]*bundle.KeyConfig{id: {Key: key, Algorithm: algorithm}}
+	s := &Source{Name: cfg.Source, Interval: FolderInterval, shipped: shipped, cfg: cfg, verify: bundle.NewVerificationConfig(keys, id, cfg.Scope, nil)}
+	if strings.Contains(cfg.Source, "://") {
+		if err := outbound.CheckURL(cfg.Source); err != nil {
+			return nil, err
+		}
+		if s.client, err = outbound.Client(outbound.TLS{CAFile: cfg.CAFile}, fetchTimeout); err != nil {
+			return nil, err
+		}
+		s.Interval = cmp.Or(cfg.PollInterval, defaultPollInterval)
+		if u, err := url.Parse(cfg.Source); err == nil {
+			// The other parts can hold a secret.
+			s.Name = u.Scheme + "://" + u.Host + u.EscapedPath()
+		}
+	}
+	if stateDir != "" {
+		// Named after the source, so that a new source never starts on the old one's rules.
+		sum := sha256.Sum256([]byte(s.Name))
+		s.keptAt = filepath.Join(stateDir, fmt.Sprintf("bundle-%x.tar.gz", sum[:8]))
+	}
+	return s, nil
+}
+
+func (s *Source) fetch(ctx context.Context) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.cfg.Source, http.NoBody)
+	if err != nil {
+		return nil, errors.New("the bundle's URL is not valid")
+	}
+	// Polls are far apart, and a stopped engine should leave no connection behind.
+	request.Close = true
+	// A bundle is a gzip file already, and must arrive as one.
+	request.Header.Set("Accept-Encoding", "identity")
+	if s.cfg.BearerToken != "" {
+		request.Header.Set("Authorization", "Bearer "+s.cfg.BearerToken)
+	}
+	if s.etag != "" {
+		request.Header.Set("If-None-Match", s.etag)
+	}
+	response, err := s.client.Do(request)
+	if err != nil {
+		return nil, fmt.Errorf("fetching the bundle: %w", outbound.WithoutURL(err))
+	}
+	defer response.Body.Close()
+	if response.StatusCode == http.StatusNotModified && s.etag != "" {
+		return s.raw, nil
+	}
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("fetching the bundle: the server answered %d", response.StatusCode)
+	}
+	raw, err := readBounded(response.Body)
+	if err == nil {
+		s.etag = response.Header.Get("ETag")
+	}
+	return raw, err
+}
+
+// unpack verifies raw and returns its files as a folder would hold them.
+func (s *Source) unpack(raw []byte) (map[string]string, error) {
+	// OPA limits each file, but not their sum.
+	inflated, err := gzip.NewReader(bytes.NewReader(raw))
+	if err != nil {
+		return nil, errors.New("not a bundle: it should be the .tar.gz file that `opa build` writes")
+	}
+	if _, err := readBounded(inflated); err != nil {
+		return nil, err
+	}
+	read, err := bundle.NewCustomReader(bundle.NewTarballLoaderWithBaseURL(bytes.NewReader(raw), "").WithSizeLimitBytes(maxPolicyBytes)).
+		WithSizeLimitBytes(maxPolicyBytes).WithBundleVerificationConfig(s.verify).Read()
+	if err != nil {
+		return nil, fmt.Errorf("verifying the bundle and its signature: %w", err)
+	}
+	if len(read.WasmModules)+len(read.PlanModules) > 0 {
+		return nil, errors.New("the bundle holds compiled policies: build it for the default target, rego")
+	}
+	overlay := map[string]string{}
+	for _, module := range read.Modules {
+		overlay[s.overlayName(module.Path)] = string(module.Raw)
+	}
+	if len(read.Data) > 0 {
+		data, err := json.MarshalIndent(read.Data, "", "  ")
+		if err != nil {
+			return nil, err
+		}
+		overlay[dataFile] = string(data)
+	}
+	return overlay, nil
+}
+
+// overlayName undoes the prefix that `opa build -b DIR` puts before each path, where that decides whether a shipped file is replaced.
+func (s *Source) overlayName(inBundle string) string {
+	name := path.Clean("/" + inBundle)
+	for shipped := range s.shipped.Texts {
+		if strings.HasSuffix(name, "/"+shipped) {
+			return shipped
+		}
+	}
+	return name[1:]
+}
+
+func readBundleFile(name string) ([]byte, error) {
+	file, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return readBounded(file)
+}
+
+func readBounded(r io.Reader) ([]byte, error) {
+	raw, err := io.ReadAll(io.LimitReader(r, maxPolicyBytes+1))
+	if err != nil {
+		return nil, fmt.Errorf("reading the bundle: %w", err)
+	}
+	if len(raw) > maxPolicyBytes {
+		return nil, fmt.Errorf("the bundle comes to more than %d MiB", maxPolicyBytes>>20)
+	}
+	return raw, nil
+}

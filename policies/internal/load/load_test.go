@@ -1,0 +1,37 @@
+package load
+
+import (
+	"maps"
+	"os"
+	"testing"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+var shipped = ReadShipped(os.DirFS("../.."))
+
+func TestABundleBuiltFromAboveItsFolderStillReplacesShippedFiles(t *testing.T) {
+	s := &Source{shipped: shipped}
+	assert.Equal(t, "consentgate/status/status.rego", s.overlayName("/policy/consentgate/status/status.rego"))
+	assert.Equal(t, "policy/my.rego", s.overlayName("/policy/my.rego"))
+}
+
+func TestAnArchiveOfALaterFormatIsRefused(t *testing.T) {
+	newer := maps.Clone(shipped.Files)
+	newer[manifestFile] = `{"metadata": {"consentgate_format": 2}}`
+	archive, err := writeArchive(newer)
+	require.NoError(t, err)
+	_, err = shipped.OpenArchive(archive)
+	assert.ErrorContains(t, err, "has format 2")
+}
+
+func FuzzMergeData(f *testing.F) {
+	f.Add("max_consent_days: 90\nresources: {loans: {opened_by: [ReadProducts]}}\n", "a: &a [1, 2.5, null]\nb: *a\n")
+	f.Fuzz(func(t *testing.T, settings, other string) {
+		if data, err := shipped.mergeData(map[string]string{SettingsFile: settings, "data.yaml": other}, map[string]ast.Location{}); err == nil {
+			require.Contains(t, data, `"max_consent_days"`)
+		}
+	})
+}

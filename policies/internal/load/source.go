@@ -1,0 +1,97 @@
+package load
+
+import (
+	"bytes"
+	"context"
+	"net/http"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/bundle"
+
+	"github.com/consentgate/consentgate/internal/plain/durable"
+)
+
+// FolderInterval is how often a folder is read. Reading the files, unlike waiting
+// for events, notices every way of changing them, on every kind of file system.
+const FolderInterval = 250 * time.Millisecond
+
+// Source is where an overlay comes from: a folder, a bundle, or nowhere.
+type Source struct {
+	Name string
+	// Interval is the time between reads, or 0 if the source never changes.
+	Interval time.Duration
+
+	dir string
+
+	// The rest is for a bundle.
+	shipped *Shipped
+	cfg     BundleConfig
+	verify  *bundle.VerificationConfig
+	// client is nil for a file.
+	client *http.Client
+	// keptAt is the file that holds the last good bundle, or empty.
+	keptAt string
+	// What was last read, and what came of it.
+	raw       []byte
+	etag      string
+	unpacked  map[string]string
+	unpackErr error
+}
+
+// Folder is the source for dir, or for the shipped set alone if dir is empty.
+func Folder(dir string) *Source {
+	if dir == "" {
+		return &Source{Name: "shipped"}
+	}
+	return &Source{Name: dir, Interval: FolderInterval, dir: dir}
+}
+
+// Remote is true if Read calls a server. Such a source changes all at once.
+func (s *Source) Remote() bool { return s.client != nil }
+
+// Read returns the source's files by path.
+func (s *Source) Read(ctx context.Context) (map[string]string, error) {
+	var raw []byte
+	var err error
+	switch {
+	case s.dir != "":
+		return readFolder(s.dir)
+	case s.verify == nil:
+		return nil, nil
+	case s.Remote():
+		raw, err = s.fetch(ctx)
+	default:
+		raw, err = readBundleFile(s.cfg.Source)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if s.raw == nil || !bytes.Equal(raw, s.raw) {
+		s.raw = raw
+		s.unpacked, s.unpackErr = s.unpack(raw)
+	}
+	return s.unpacked, s.unpackErr
+}
+
+// Keep notes that what Read last returned is in force.
+func (s *Source) Keep() error {
+	if s.keptAt == "" {
+		return nil
+	}
+	if err := os.MkdirAll(filepath.Dir(s.keptAt), 0o700); err != nil {
+		return err
+	}
+	return durable.WriteFile(s.keptAt, s.raw, 0o600)
+}
+
+// Kept returns that after a restart. It verifies the copy again, so that writing to the state folder gives no way round the signature.
+func (s *Source) Kept() (map[string]string, bool) {
+	raw, err := readBundleFile(s.keptAt)
+	if err != nil {
+		return nil, false
+	}
+	overlay, err := s.unpack(raw)
+	return overlay, err == nil
+}
