@@ -12,7 +12,7 @@ import (
 )
 
 // firstPasswords names the users' stamps as the store first saw them.
-const firstPasswords = "first-passwords-v1" //nolint:gosec // a name, not a credential
+const firstPasswords = "first-passwords-v1"
 
 // roll lists the configured users. Sessions are stored under an alias that
 // changes with the user's password, so an earlier password's belong to nobody.
