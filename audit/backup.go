@@ -25,10 +25,26 @@ func Backup(srcDir, dstDir string) error {
 	if entries, _ := os.ReadDir(dstDir); len(entries) > 0 {
 		return fmt.Errorf("%s is not empty", dstDir)
 	}
-	if err := folder.MakeDir(dstDir); err != nil {
+	b := backup{folder.Folder(srcDir), folder.Folder(dstDir)}
+	earlier, err := b.src.Within(folder.EarlierDir)
+	if err != nil {
 		return err
 	}
-	b := backup{folder.Folder(srcDir), folder.Folder(dstDir)}
+	for _, trail := range earlier {
+		if err := (backup{trail, folder.Folder(b.dst.Path(folder.EarlierDir, filepath.Base(string(trail))))}).run(); err != nil {
+			return err
+		}
+	}
+	return b.run()
+}
+
+type backup struct{ src, dst folder.Folder }
+
+// run copies a folder's own trail.
+func (b backup) run() error {
+	if err := folder.MakeDir(string(b.dst)); err != nil {
+		return err
+	}
 	// What speaks of records is copied before them, and what they speak of after them.
 	// The manifest is last, so that an unfinished copy is not taken for a trail.
 	for _, step := range []func() error{
@@ -37,7 +53,7 @@ func Backup(srcDir, dstDir string) error {
 		func() error { return b.copyDir(folder.PoliciesDir) },
 		func() error { return b.copyFile(folder.KeysFile) },
 		func() error { return b.copyFile(folder.ManifestFile) },
-		func() error { return durable.SyncDir(dstDir) },
+		func() error { return durable.SyncDir(string(b.dst)) },
 	} {
 		if err := step(); err != nil {
 			return fmt.Errorf("backing up the trail: %w", err)
@@ -45,8 +61,6 @@ func Backup(srcDir, dstDir string) error {
 	}
 	return nil
 }
-
-type backup struct{ src, dst folder.Folder }
 
 // copySegments leaves the copy as a crash could have: sealed segments, then plain ones.
 func (b backup) copySegments() error {

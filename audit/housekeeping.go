@@ -145,7 +145,7 @@ func (j *Journal) removeBefore(segments []int64, keep int64) error {
 // otherwise prune for ever.
 func (j *Journal) sealIfOld(ctx context.Context, first int64, cutoff time.Time) error {
 	old := false
-	_, err := j.Trail().Query(ctx, Filter{Until: cutoff, After: encodePlaces(map[string]int64{j.origin: first})}, func(r *Record) error {
+	err := j.QueryFrom(ctx, first, Filter{Until: cutoff}, func(r *Record) error {
 		if old = r.Kind != KindTrail; old {
 			return errEnough
 		}

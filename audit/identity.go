@@ -14,6 +14,9 @@ import (
 
 // identify loads the trail's identity and keys, or starts a trail.
 func (j *Journal) identify(s Settings) error {
+	if j.folder.Vacating() {
+		return errors.New("a restore was interrupted: run it again")
+	}
 	for _, dir := range []string{j.Dir(), j.folder.Path(folder.CursorsDir), j.folder.Path(folder.PoliciesDir)} {
 		if err := folder.MakeDir(dir); err != nil {
 			return err

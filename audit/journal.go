@@ -27,6 +27,7 @@ const (
 	actionRepair           = "repair"
 	actionRecover          = "recover"
 	actionResume           = "resume"
+	actionRestore          = "restore"
 	actionPrune            = "prune"
 	actionRotateKey        = "rotate_key"
 	actionRotatePseudonyms = "rotate_pseudonym_key"
@@ -163,12 +164,28 @@ func (j *Journal) Err() error {
 // Has reports whether the record with this id is durable.
 func (j *Journal) Has(id string) (bool, error) {
 	durable := j.durable.Load()
-	record, err := j.Trail().Get(context.Background(), id)
-	if errors.Is(err, ErrNotFound) {
-		return false, nil
+	trails, err := j.folder.Trails()
+	if err != nil {
+		return false, err
 	}
-	return err == nil && record.Index < durable, err
+	for _, trail := range trails {
+		record, err := NewTrail(folder.Own{Folder: trail}).Get(context.Background(), id)
+		if !errors.Is(err, ErrNotFound) {
+			return err == nil && (trail != j.folder || record.Index < durable), err
+		}
+	}
+	return false, nil
 }
+
+// QueryFrom is Query, oldest first, on the records of this journal's origin from an index on.
+func (j *Journal) QueryFrom(ctx context.Context, index int64, f Filter, each func(*Record) error) error {
+	f.NewestFirst, f.After = false, encodePlaces(map[string]int64{j.origin: index})
+	_, err := NewTrail(folder.Own{Folder: j.folder}).Query(ctx, f, each)
+	return err
+}
+
+// Origin returns the first line of the journal's checkpoints.
+func (j *Journal) Origin() string { return j.origin }
 
 // Trail returns a reader of the journal's folder.
 func (j *Journal) Trail() *Trail { return NewTrail(j.folder) }

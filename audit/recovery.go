@@ -12,7 +12,7 @@ import (
 	"github.com/consentgate/consentgate/audit/internal/tree"
 )
 
-var errDamaged = errors.New("the trail is damaged, and is left as it is (`audit verify` says where; restore a backup, or move the folder aside to start a new trail)")
+var errDamaged = errors.New("the trail is damaged, and is left as it is (`audit verify` says where; `restore` sets it aside and starts a new trail)")
 
 // recovery reads the segments that are not yet sealed, and checks them against their checkpoints.
 type recovery struct {
@@ -106,12 +106,15 @@ func (r *recovery) finish(w *writer, segments []int64, records []*Record) error 
 	if err := r.checkSignature(); err != nil {
 		return err
 	}
-	if r.limit < 0 {
-		kept, err := j.folder.KeepTail(segments[len(segments)-1], r.kept, r.tree.Size)
+	// What a failed write left, and so comes with the record of that, was never answered.
+	if len(records) == 0 {
+		keptIn, err := j.folder.KeepTail(segments[len(segments)-1], r.kept, r.tree.Size)
+		if err == nil && r.limit < 0 {
+			records, err = r.findings(size-r.kept, unsigned, keptIn)
+		}
 		if err != nil {
 			return err
 		}
-		records = r.findings(size-r.kept, unsigned, kept)
 	}
 	if known := j.checkpoint.Load(); known == nil || known.size <= r.newest.size {
 		r.newest.at = time.Now()
@@ -204,9 +207,11 @@ func (r *recovery) checkSignature() error {
 	return nil
 }
 
-// findings returns the records of what an unclean stop left behind.
-func (r *recovery) findings(torn, unsigned int64, keptIn string) []*Record {
-	var records []*Record
+// findings returns the records of what a restore or an unclean stop left behind.
+func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []*Record, err error) {
+	if r.tree.Size == 0 {
+		records, err = r.journal.succeed()
+	}
 	if torn > 0 {
 		message := fmt.Sprintf("An unfinished last line of %d bytes was removed at start-up.", torn)
 		if keptIn != "" {
@@ -221,7 +226,7 @@ func (r *recovery) findings(torn, unsigned int64, keptIn string) []*Record {
 			Message: fmt.Sprintf("Records %d to %d were found unsigned at start-up, and were signed then.", r.tree.Size-unsigned, r.tree.Size-1),
 		})
 	}
-	return records
+	return records, err
 }
 
 // reopen cuts the active segment to the accepted lines, appends records, and signs once all is durable.

@@ -25,10 +25,13 @@ type Trail struct {
 	source part.Source
 }
 
-// OpenDir opens a journal's folder, whether live or a copy.
+// OpenDir opens a journal's folder, whether live or a copy. Any trails from before a restore are read with it, and listed after its own.
 func OpenDir(dir string) (*Trail, error) {
 	f := folder.Folder(dir)
-	_, err := f.Manifest()
+	trails, err := f.Trails()
+	if err == nil {
+		_, err = trails[0].Manifest()
+	}
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no trail in %s: %w", dir, err)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/part"
@@ -103,6 +104,12 @@ func (c *checker) noteOwnRecord(line []byte) {
 		note = "The signing key changed to " + r.Message + "."
 		if slices.Contains(r.Reasons, reasonOldKeyAbsent) {
 			note += " The old key did not sign the change: verify with it too, or with an earlier checkpoint."
+		}
+	case actionRestore:
+		said, checkpoint, _ := strings.Cut(note, "\n")
+		if followed, err := tree.ParseCheckpoint(checkpoint); err == nil {
+			c.result.follows = followed
+			note = fmt.Sprintf("%s %s, %d records, %s.", said, followed.Origin, followed.Size, followed.Root)
 		}
 	case actionRotatePseudonyms:
 		note = "The pseudonym key changed to the one with fingerprint " + r.Message + "."

@@ -51,6 +51,9 @@ type NodeVerification struct {
 	OlderNotes int `json:"older_notes,omitempty"`
 	// Fault is the first one found, or nil.
 	Fault *Fault `json:"fault,omitempty"`
+
+	// follows is the checkpoint that the part's first record names, if a restore started it.
+	follows tree.Checkpoint
 }
 
 // FaultKind says what is wrong with a trail.
@@ -118,6 +121,7 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 		result.Nodes = append(result.Nodes, node)
 		delete(earlier, node.Origin)
 	}
+	result.noteMissingPredecessors()
 	for origin, checkpoints := range earlier {
 		result.Nodes = append(result.Nodes, NodeVerification{Origin: origin, Fault: &Fault{
 			Kind:    FaultRolledBack,
@@ -126,6 +130,18 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 	}
 	slices.SortFunc(result.Nodes, func(a, b NodeVerification) int { return strings.Compare(a.Origin, b.Origin) })
 	return result, nil
+}
+
+// noteMissingPredecessors finds no fault, since a damaged trail is a reason to restore, and an old one may be deleted.
+func (v *Verification) noteMissingPredecessors() {
+	for i, node := range v.Nodes {
+		reaches := func(n NodeVerification) bool {
+			return n.Origin == node.follows.Origin && n.Pruned+n.Proven >= node.follows.Size
+		}
+		if node.follows.Origin != "" && !slices.ContainsFunc(v.Nodes, reaches) {
+			v.Nodes[i].Notes = append(v.Nodes[i].Notes, fmt.Sprintf("NOT ALL of the %d records of %s, which it follows, are here.", node.follows.Size, node.follows.Origin))
+		}
+	}
 }
 
 func progressOver(parts []part.Part, report func(done, total int64)) func(int64) {

@@ -118,7 +118,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	r := &running{
 		parts: p, node: shared,
 		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Logger: a.logger},
-		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock},
+		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock, Recorder: shared.Recorder},
 		gateway: gateway.New(gateway.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Singleview: sessions, Tokens: p.tokens, Journey: p.journey,

@@ -1,6 +1,13 @@
 package caddymodule
 
 import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+
+	"github.com/caddyserver/caddy/v2"
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 	"github.com/spf13/cobra"
 
@@ -11,6 +18,7 @@ import (
 	"github.com/consentgate/consentgate/internal/cli/datacmd"
 	"github.com/consentgate/consentgate/internal/cli/initcmd"
 	"github.com/consentgate/consentgate/internal/cli/policycmd"
+	"github.com/consentgate/consentgate/internal/node"
 )
 
 func init() {
@@ -20,12 +28,37 @@ func init() {
 		auditcmd.Command(),
 		initcmd.Command(),
 		callcmd.Command(),
-	}, datacmd.Commands()...) {
+	}, datacmd.Commands(loadNodeConfig)...) {
 		caddycmd.RegisterCommand(caddycmd.Command{
 			Name: command.Name(), Short: command.Short,
 			CobraFunc: func(mount *cobra.Command) { cli.Mount(mount, command) },
 		})
 	}
+}
+
+// loadNodeConfig looks only at what concerns the data folder, so the config's other secrets need not be at hand.
+func loadNodeConfig(file, adapter string) (node.Config, error) {
+	text, _, _, err := caddycmd.LoadConfig(file, adapter)
+	if err != nil {
+		return node.Config{}, err
+	}
+	var whole caddy.Config
+	var app Config
+	if err = json.Unmarshal(text, &whole); err == nil {
+		err = json.Unmarshal(whole.AppsRaw[appName], &app)
+	}
+	if err != nil {
+		return node.Config{}, fmt.Errorf("%s has no %s app that can be read: %w", file, appName, err)
+	}
+	own := Config{Node: app.Node, Store: app.Store, Audit: cmp.Or(app.Audit, new(Audit))}
+	if err := expandAll(reflect.ValueOf(&own), ""); err != nil {
+		return node.Config{}, err
+	}
+	var p problems
+	if own.checkStore(&p); len(p) > 0 {
+		return node.Config{}, errors.Join(p...)
+	}
+	return own.nodeConfig()
 }
 
 func findAdmin(address, configFile, adapter string) (string, error) {

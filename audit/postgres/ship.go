@@ -3,6 +3,7 @@ package postgres
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"time"
@@ -104,9 +105,27 @@ type shipper struct {
 	reached string
 }
 
+// shipEarlier sends the trails from before a restore. Of one that came from a backup, the database may have more already.
+func (s *shipper) shipEarlier(ctx context.Context) error {
+	earlier, err := s.folder.Within(folder.EarlierDir)
+	if err != nil {
+		return err
+	}
+	for _, trail := range earlier {
+		ended := &shipper{pool: s.pool, folder: trail, migrated: true, policySets: map[string]bool{}}
+		if _, err := ended.catchUp(ctx, func(int64) {}); err != nil && !errors.Is(err, errDiverged) {
+			return fmt.Errorf("%s: %w", trail, err)
+		}
+	}
+	return nil
+}
+
 func (s *shipper) catchUp(ctx context.Context, committed func(int64)) (int64, error) {
 	if !s.migrated {
 		if err := migrate(ctx, s.pool); err != nil {
+			return 0, err
+		}
+		if err := s.shipEarlier(ctx); err != nil {
 			return 0, err
 		}
 		s.migrated, s.policySets = true, map[string]bool{}

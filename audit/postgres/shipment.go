@@ -20,7 +20,7 @@ import (
 const stepTimeout = 30 * time.Second
 
 var errDiverged = errors.New("the database holds other records under this trail's name than the folder does, as happens after " +
-	"restoring an old copy of the folder: move the audit folder aside, so that the node starts a new trail")
+	"restoring an old copy of the folder: stop the node and run `restore`, which starts a new trail")
 
 // shipment is one transaction: at most the rest of a segment, up to a checkpoint.
 type shipment struct {

@@ -10,6 +10,7 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/plain/clockwatch"
+	"github.com/consentgate/consentgate/internal/recording"
 	"github.com/consentgate/consentgate/policies"
 )
 
@@ -24,8 +25,9 @@ type Monitor struct {
 	Store   consent.Store
 	Journal *audit.Journal
 	Policy  *policies.Engine
-	// Clock may be nil.
-	Clock *clockwatch.Watch
+	// Clock and Recorder may be nil.
+	Clock    *clockwatch.Watch
+	Recorder *recording.Recorder
 }
 
 // Status is a node's state, for its operators.
@@ -58,7 +60,11 @@ func (m *Monitor) Status(ctx context.Context) Status {
 	}
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
-	if err := m.Store.Ping(ctx); err != nil {
+	err := m.Store.Ping(ctx)
+	if err == nil && m.Recorder != nil {
+		err = m.Recorder.Suspended()
+	}
+	if err != nil {
 		status.StoreError = err.Error()
 	}
 	if err := m.Journal.Err(); err != nil {

@@ -56,6 +56,8 @@ type Node struct {
 	Clock *clockwatch.Watch
 	// PageKey is a key for paging links that all nodes share.
 	PageKey []byte
+	// Reapplied counts the changes that were applied again, if opening the node finished a restore.
+	Reapplied int
 
 	identity Identity
 	logger   *slog.Logger
@@ -138,8 +140,6 @@ func (n *Node) Configure(trail audit.Settings) error {
 }
 
 func (n *Node) open(config Config) error {
-	ctx, cancel := context.WithTimeout(context.Background(), openTimeout)
-	defer cancel()
 	keyDir := filepath.Join(config.Dir, "keys")
 	if err := os.MkdirAll(keyDir, 0o700); err != nil {
 		return fmt.Errorf("data_dir: %w", err)
@@ -147,8 +147,20 @@ func (n *Node) open(config Config) error {
 	if err := n.lock(config.Dir); err != nil {
 		return err
 	}
+	restoring, err := awaitsRestore(config)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), openTimeout)
+	defer cancel()
 	if err := n.openStore(ctx, config); err != nil {
 		return fmt.Errorf("opening the consent store: %w", err)
+	}
+	tether := &tether{Node: n}
+	if !restoring {
+		if err := tether.checkMarks(ctx); err != nil {
+			return err
+		}
 	}
 	pseudonyms, err := n.loadIdentity(ctx, config, keyDir)
 	if err != nil {
@@ -171,10 +183,20 @@ func (n *Node) open(config Config) error {
 	n.closers = append(n.closers, n.Journal.Close, n.Recorder.Summarise)
 
 	// No request is in flight yet, so every parked record of this node is from an earlier run.
-	recovery := lifecycle.Service{Store: n.Store, Recorder: n.Recorder, Node: n.Name, Logger: config.Logger}
-	if err := recovery.Recover(ctx, time.Now()); err != nil {
+	changes := &lifecycle.Service{Store: n.Store, Recorder: n.Recorder, Notifier: unannounced{}, Node: n.Name, Logger: config.Logger}
+	if err := changes.Recover(ctx, time.Now()); err != nil {
 		return fmt.Errorf("recording changes that an earlier run left unrecorded: %w", err)
 	}
+	// Neither has a time limit: they take long only after a restore, and cannot be left out.
+	if restoring {
+		err = n.finishRestore(context.Background(), changes)
+	} else {
+		err = tether.checkChanges(context.Background(), changes)
+	}
+	if err != nil {
+		return err
+	}
+	n.closers = append(n.closers, tether.hold())
 	return nil
 }
 

@@ -3,10 +3,12 @@
 package recording
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -29,6 +31,7 @@ type Recorder struct {
 	flood   *floodGate
 	// summarising keeps the two configs of a reload from summing up the same requests.
 	summarising sync.Mutex
+	suspension  atomic.Pointer[error]
 }
 
 // New returns a recorder that also hands each durable record to observe.
@@ -38,8 +41,19 @@ func New(journal *audit.Journal, pseudonyms *audit.Pseudonyms, observe func(*aud
 
 // Ready returns ErrTrailDown while records cannot be written, so that nothing is done that could not be recorded.
 func (r *Recorder) Ready() error {
-	if err := r.journal.Err(); err != nil {
+	if err := cmp.Or(r.journal.Err(), r.Suspended()); err != nil {
 		return fmt.Errorf("%w: %w", ErrTrailDown, err)
+	}
+	return nil
+}
+
+// Suspend makes Ready fail with cause, until it is called with nil. Refusals are still recorded.
+func (r *Recorder) Suspend(cause error) { r.suspension.Store(&cause) }
+
+// Suspended returns the cause of a suspension, or nil.
+func (r *Recorder) Suspended() error {
+	if cause := r.suspension.Load(); cause != nil {
+		return *cause
 	}
 	return nil
 }

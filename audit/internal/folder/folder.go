@@ -179,17 +179,16 @@ func (f Folder) PolicyDigests() ([]string, error) {
 
 // PolicySet implements part.Source.
 func (f Folder) PolicySet(_ context.Context, digest string) ([]byte, error) {
-	archive, err := os.ReadFile(f.PolicyPath(digest))
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("the policy set %q is %w", digest, part.ErrNotFound)
+	trails, err := f.Trails()
+	if err != nil {
+		return nil, err
 	}
-	return archive, err
-}
-
-// Parts implements part.Source.
-func (f Folder) Parts(context.Context) ([]part.Part, error) {
-	view, err := f.View()
-	return []part.Part{view}, err
+	for _, trail := range trails {
+		if archive, err := os.ReadFile(trail.PolicyPath(digest)); !errors.Is(err, fs.ErrNotExist) {
+			return archive, err
+		}
+	}
+	return nil, fmt.Errorf("the policy set %q is %w", digest, part.ErrNotFound)
 }
 
 // Close implements part.Source. A folder holds nothing open between operations.

@@ -1,5 +1,5 @@
 // Package part is what reading a trail needs from the place where it is kept.
-// A part is one journal's records: a folder holds one, and PostgreSQL one for each node.
+// A part is one journal's records: a folder holds one and any from before a restore, and PostgreSQL one for each node.
 package part
 
 import (
@@ -21,7 +21,7 @@ var ErrPruned = errors.New("the records have just been pruned")
 
 // Source holds parts and policy sets.
 type Source interface {
-	// Parts returns each part as it is now, ordered by origin.
+	// Parts returns each part as it is now, ordered by origin, but for a folder's own, which is first.
 	Parts(ctx context.Context) ([]Part, error)
 	PolicySet(ctx context.Context, digest string) ([]byte, error)
 	Close() error

@@ -7,12 +7,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
@@ -25,8 +27,7 @@ func backupCommand() *cobra.Command {
 		Short: "Copies the consents, trail and keys while the server runs",
 		Long: `Copies a data_dir while its server runs, and checks the copy.
 
-The copy is itself a data_dir: to restore, stop the server and put the copy in
-the place of the old folder. It holds customers' data and private keys.`,
+The restore command puts the copy back. It holds customers' data and private keys.`,
 	}, "a new or empty folder", backup)
 }
 
@@ -73,23 +74,30 @@ func (j *job) copyData(ctx context.Context, to string) error {
 	if err := audit.Backup(j.path(trailDir), filepath.Join(to, trailDir)); err != nil {
 		return err
 	}
-	keys, err := os.ReadDir(j.path(keysDir))
+	_, err := copyKeys(j.dataDir, to)
+	return errors.Join(err, node.Copied.Mark(to), ctx.Err())
+}
+
+// copyKeys copies a data folder's keys and the node's name, and returns the paths of the copies within to.
+func copyKeys(from, to string) ([]string, error) {
+	keys, err := os.ReadDir(filepath.Join(from, keysDir))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
+		return nil, err
 	}
 	if err := os.Mkdir(filepath.Join(to, keysDir), 0o700); err != nil {
-		return err
+		return nil, err
 	}
 	names := []string{nodeFile}
 	for _, key := range keys {
 		names = append(names, filepath.Join(keysDir, key.Name()))
 	}
 	for _, name := range names {
-		if err := copySmallFile(j.path(name), filepath.Join(to, name)); err != nil {
-			return err
+		if err := copySmallFile(filepath.Join(from, name), filepath.Join(to, name)); err != nil {
+			return nil, err
 		}
 	}
-	return errors.Join(durable.SyncDir(filepath.Join(to, keysDir)), ctx.Err())
+	names = slices.DeleteFunc(names, func(name string) bool { return !exists(filepath.Join(to, name)) })
+	return names, durable.SyncDir(filepath.Join(to, keysDir))
 }
 
 // copySmallFile follows links, as mounted secrets are, and passes over what is absent or no file.

@@ -2,6 +2,7 @@
 package datacmd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,10 +10,12 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/gofrs/flock"
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
@@ -27,9 +30,9 @@ const (
 	lockFile  = "lock"
 )
 
-// Commands returns migrate and backup.
-func Commands() []*cobra.Command {
-	return []*cobra.Command{migrateCommand(), backupCommand()}
+// Commands returns migrate, backup and restore.
+func Commands(load LoadConfig) []*cobra.Command {
+	return []*cobra.Command{migrateCommand(), backupCommand(), restoreCommand(load)}
 }
 
 // job is one run of a command.
@@ -39,7 +42,7 @@ type job struct {
 	shown       time.Time
 }
 
-// command gives cmd the flags that both commands have, and lets run clean up after an interrupt.
+// command gives cmd the flags that migrate and backup have, and lets run clean up after an interrupt.
 func command(cmd *cobra.Command, toUsage string, run func(context.Context, *job) error) *cobra.Command {
 	j := new(job)
 	cmd.Args = cobra.NoArgs
@@ -62,6 +65,15 @@ func command(cmd *cobra.Command, toUsage string, run func(context.Context, *job)
 }
 
 func (j *job) path(entry string) string { return filepath.Join(j.dataDir, entry) }
+
+func (j *job) lock() (*flock.Flock, error) {
+	lock := flock.New(j.path(lockFile))
+	locked, err := lock.TryLock()
+	if err == nil && !locked {
+		err = fmt.Errorf("a server is using %s: stop it first", j.dataDir)
+	}
+	return lock, err
+}
 
 func (j *job) say(format string, args ...any) { fmt.Fprintf(j.out, format+"\n", args...) }
 
@@ -88,14 +100,16 @@ func (j *job) verify(ctx context.Context, trail *audit.Trail) ([]audit.NodeVerif
 	return result.Nodes, nil
 }
 
+// verifyDir checks all of a folder, and returns the result for its own trail.
 func (j *job) verifyDir(ctx context.Context, dir string) (audit.NodeVerification, error) {
 	trail, err := audit.OpenDir(dir)
 	if err != nil {
 		return audit.NodeVerification{}, err
 	}
-	nodes, err := j.verify(ctx, trail)
-	if err != nil {
+	nodes, err := trail.Nodes(ctx)
+	results, fault := j.verify(ctx, trail)
+	if err := cmp.Or(fault, err); err != nil {
 		return audit.NodeVerification{}, err
 	}
-	return nodes[0], nil
+	return results[slices.IndexFunc(results, func(n audit.NodeVerification) bool { return n.Origin == nodes[0].Origin })], nil
 }

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/dustin/go-humanize"
-	"github.com/gofrs/flock"
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
@@ -33,11 +32,9 @@ func migrate(ctx context.Context, j *job) error {
 	if err := postgres.CheckURL(j.to); err != nil {
 		return err
 	}
-	lock := flock.New(j.path(lockFile))
-	if locked, err := lock.TryLock(); err != nil {
+	lock, err := j.lock()
+	if err != nil {
 		return err
-	} else if !locked {
-		return fmt.Errorf("a server is using %s: stop it first", j.dataDir)
 	}
 	defer lock.Close()
 	if _, err := os.Stat(j.path(storeFile)); err != nil {

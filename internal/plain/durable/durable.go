@@ -2,6 +2,7 @@
 package durable
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -15,6 +16,18 @@ func WriteFile(path string, content []byte, mode os.FileMode) error {
 		return err
 	}
 	return SyncDir(filepath.Dir(path))
+}
+
+// Rename moves a file or folder, into a private new folder if need be.
+func Rename(from, to string) error {
+	into := filepath.Dir(to)
+	if err := os.MkdirAll(into, 0o700); err != nil {
+		return err
+	}
+	if err := os.Rename(from, to); err != nil {
+		return err
+	}
+	return errors.Join(SyncDir(into), SyncDir(filepath.Dir(into)), SyncDir(filepath.Dir(from)))
 }
 
 // SyncDir makes the names in a folder durable. Windows has no such call.

@@ -1,0 +1,181 @@
+package audit
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/audit/internal/tree"
+	"github.com/consentgate/consentgate/internal/plain/durable"
+)
+
+// Retire ends the trail in dir, which no journal may have open. The next Open starts a new origin, whose first
+// record names the old checkpoint, and the old trail is read with the new. If backupDir is not "", the trails there
+// stand in for those that dir lacks. Nothing is deleted, and it can be repeated after any interruption.
+// It returns, in words, each reason why records may be missing.
+func Retire(ctx context.Context, dir, backupDir string) (gaps []string, err error) {
+	f := folder.Folder(dir)
+	if err := folder.MakeDir(dir); err != nil {
+		return nil, err
+	}
+	if err := f.Vacate(); err != nil {
+		return nil, fmt.Errorf("moving the old trail: %w", err)
+	}
+	if gaps, err = setAsideDamaged(ctx, f); err != nil || backupDir == "" {
+		return gaps, err
+	}
+	copies, err := folder.Folder(backupDir).Trails()
+	if err != nil {
+		return nil, err
+	}
+	for i, copied := range copies {
+		gap, err := adopt(ctx, f, copied)
+		if err != nil {
+			return nil, fmt.Errorf("taking the trail from the backup: %w", err)
+		}
+		if gap != "" && i == 0 { // the others had ended before the backup was made
+			gaps = append(gaps, gap)
+		}
+	}
+	if follows, err := f.Text(folder.FollowsFile); err != nil || follows != "" {
+		return gaps, err
+	}
+	return gaps, folder.WriteFile(f.Path(folder.FollowsFile), []byte(copies[0].Name()))
+}
+
+func setAsideDamaged(ctx context.Context, f folder.Folder) (gaps []string, err error) {
+	earlier, err := f.Within(folder.EarlierDir)
+	if err != nil {
+		return nil, err
+	}
+	for _, trail := range earlier {
+		result, damage := NewTrail(folder.Own{Folder: trail}).Verify(ctx, VerifyOptions{})
+		if damage == nil && !result.Intact() {
+			damage = result.Nodes[0].Fault
+		}
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		if damage == nil {
+			continue
+		}
+		if err := f.SetAside(trail); err != nil {
+			return nil, err
+		}
+		gaps = append(gaps, fmt.Sprintf("The old trail does not verify, and is kept in %s: %v.", f.Path(folder.AsideDir), damage))
+	}
+	return gaps, nil
+}
+
+// adopt copies a backup's trail, unless f has as much of it.
+func adopt(ctx context.Context, f, copied folder.Folder) (gap string, err error) {
+	theirs, err := describe(ctx, copied)
+	if err != nil {
+		return "", err
+	}
+	place := folder.Folder(f.Path(folder.EarlierDir, copied.Name()))
+	if ours, err := describe(ctx, place); err == nil && ours.Records >= theirs.Records {
+		if ours.Pruned > theirs.Records {
+			gap = fmt.Sprintf("Records %d to %d came after the backup, and have been pruned.", theirs.Records, ours.Pruned-1)
+		}
+		return gap, nil
+	}
+	draft := f.Path(folder.EarlierDir, ".draft")
+	if err := os.RemoveAll(draft); err != nil {
+		return "", err
+	}
+	if err := (backup{copied, folder.Folder(draft)}).run(); err != nil {
+		return "", err
+	}
+	if err := f.SetAside(place); err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("No sound trail here goes beyond the backup's, which ends at %s.", theirs.Newest.Format(time.RFC3339)), durable.Rename(draft, string(place))
+}
+
+func describe(ctx context.Context, f folder.Folder) (Node, error) {
+	nodes, err := NewTrail(folder.Own{Folder: f}).Nodes(ctx)
+	if err != nil {
+		return Node{}, err
+	}
+	return nodes[0], nil
+}
+
+// Salvage calls each with every record of one kind that can still be read in the trails that Retire set aside.
+// Nothing proves them.
+func (j *Journal) Salvage(kind Kind, each func(*Record) error) error {
+	aside, err := j.folder.Within(folder.AsideDir)
+	if err != nil {
+		return err
+	}
+	quoted := []byte(`"` + kind + `"`)
+	for _, trail := range aside {
+		err := trail.Salvage(func(line []byte) error {
+			if r := new(Record); bytes.Contains(line, quoted) && r.UnmarshalBinary(line) == nil && r.Kind == kind {
+				return each(r)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// succeed returns the first record of a trail that follows another, or none.
+func (j *Journal) succeed() ([]*Record, error) {
+	name, err := j.folder.Text(folder.FollowsFile)
+	if err != nil || name == "" {
+		return nil, err
+	}
+	aside, err := j.folder.Within(folder.AsideDir)
+	if err != nil {
+		return nil, err
+	}
+	aside = slices.DeleteFunc(aside, func(f folder.Folder) bool { return !strings.HasPrefix(filepath.Base(string(f)), name+".") })
+	before, said := folder.Folder(j.folder.Path(folder.EarlierDir, name)), "This trail was started by a restore."
+	if late, err := j.signTheRest(before); err != nil {
+		j.log.Warn("the end of the old trail may be unsigned", "error", err)
+	} else if late > 0 {
+		said += fmt.Sprintf(" The last %d records of the one before it were found unsigned, and were signed then.", late)
+	}
+	if len(aside) > 0 {
+		said += " A copy of the one before it was set aside, as damaged or older than the backup."
+	}
+	record := &Record{Kind: KindTrail, Action: actionRestore, Count: -1}
+	for _, copied := range append(aside, before) {
+		note, _ := copied.Text(folder.CheckpointFile) // a damaged trail may have none
+		if checkpoint, err := tree.ParseCheckpoint(note); err == nil && int(checkpoint.Size) >= record.Count {
+			record.Count, record.Message = int(checkpoint.Size), said+" It follows this checkpoint:\n"+note
+		}
+	}
+	if record.Count < 0 {
+		record.Count, record.Message = 0, said+" No checkpoint of that could be read."
+	}
+	return []*Record{record}, nil
+}
+
+// signTheRest signs what an unclean stop or a backup left unsigned in an earlier trail. It
+// adds no record there, so the tree is one that any longer copy of that trail also has.
+func (j *Journal) signTheRest(earlier folder.Folder) (int64, error) {
+	node, err := describe(context.Background(), earlier)
+	if err != nil || node.Signed == node.Records {
+		return 0, err
+	}
+	signers := j.signers.Load()
+	ended := &Journal{folder: earlier, origin: node.Origin, startKey: (*signers)[0].Public, log: j.log, syncData: j.syncData}
+	ended.signers.Store(signers)
+	w, err := ended.recover(node.Records)
+	if err != nil {
+		return 0, err
+	}
+	w.sealer.closeFiles()
+	return node.Records - node.Signed, w.file.Close()
+}

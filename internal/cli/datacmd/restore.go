@@ -1,0 +1,261 @@
+package datacmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/node"
+	"github.com/consentgate/consentgate/internal/plain/durable"
+)
+
+// replacedDir keeps the files that a restore has replaced.
+const replacedDir = "replaced"
+
+// LoadConfig returns what a config file says about its node.
+type LoadConfig func(file, adapter string) (node.Config, error)
+
+type restore struct {
+	job
+	from string
+	// config is nil if none was named.
+	config *node.Config
+}
+
+func restoreCommand(load LoadConfig) *cobra.Command {
+	var r restore
+	var file, adapter string
+	cmd := &cobra.Command{
+		Use:   "restore [--from BACKUP] --data-dir DIR [--config FILE]",
+		Short: "Restores a backup, and applies again the revocations that the old trail shows",
+		Long: `Puts a backup's consents and keys into a stopped server's data_dir. It then applies
+again every revocation, delete, rejection and removal of an account that the old
+trail shows, and starts a new trail whose first record names the old checkpoint.
+Nothing is deleted. If it fails or is interrupted, run it again.
+
+Leave out --from if the store has been restored by other means, as PostgreSQL is.
+Give --config if the config names the database or supplies a key. Otherwise the
+server takes the last steps itself, when it starts and before it serves.`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if r.dataDir == "" {
+				return errors.New("--data-dir is needed")
+			}
+			cmd.SilenceUsage = true
+			r.out, r.status, r.shown = cmd.OutOrStdout(), cmd.ErrOrStderr(), time.Now()
+			if file != "" {
+				config, err := load(file, adapter)
+				if err != nil {
+					return err
+				}
+				r.config = &config
+			}
+			return r.run(cmd.Context())
+		},
+	}
+	cmd.Flags().StringVar(&r.from, "from", "", "a folder that the backup command has written")
+	cmd.Flags().StringVar(&r.dataDir, "data-dir", "", "the server's data_dir, as it is now")
+	cmd.Flags().StringVar(&file, "config", "", "the server's config, for its store and keys")
+	cmd.Flags().StringVar(&adapter, "adapter", "", "the config's adapter, if its name does not tell")
+	return cmd
+}
+
+func (r *restore) run(ctx context.Context) error {
+	if err := r.checkFolders(ctx); err != nil {
+		return fmt.Errorf("nothing was restored: %w", err)
+	}
+	gaps, err := r.place(ctx)
+	if err != nil {
+		return err
+	}
+	if err := r.finish(ctx); err != nil {
+		return fmt.Errorf("the files are in place, but the restore is not complete: %w", err)
+	}
+	for _, gap := range gaps {
+		r.say("WARNING: %s", gap)
+	}
+	if len(gaps) > 0 {
+		r.say("If the consents were restored too, one whose revocation is not in what is left of the trail is live again. " +
+			"Revoke those from the bank's own records, or a collector's, before you admit traffic.")
+	}
+	return nil
+}
+
+func (r *restore) checkFolders(ctx context.Context) error {
+	if r.from == "" {
+		if !exists(r.path(trailDir)) {
+			return fmt.Errorf("%s has no trail: name a backup with --from", r.dataDir)
+		}
+		return nil
+	}
+	from, err := os.Stat(r.from)
+	if err != nil {
+		return err
+	}
+	if to, err := os.Stat(r.dataDir); err == nil && os.SameFile(from, to) {
+		return errors.New("--from and --data-dir are the same folder")
+	}
+	backup, err := audit.OpenDir(filepath.Join(r.from, trailDir))
+	if err != nil {
+		return fmt.Errorf("%s is not a finished backup: %w", r.from, err)
+	}
+	if exists(filepath.Join(r.from, unfinishedDir)) {
+		return fmt.Errorf("%s is not a finished backup", r.from)
+	}
+	if err := r.checkKinship(ctx, backup); err != nil {
+		return err
+	}
+	r.say("Verifying the backup.")
+	if _, err := r.verify(ctx, backup); err != nil {
+		return fmt.Errorf("the backup's trail does not verify: %w", err)
+	}
+	return nil
+}
+
+// checkKinship refuses another deployment's backup. A trail without a change is
+// no obstacle: a server that was started on an empty disk has made one, and new keys.
+func (r *restore) checkKinship(ctx context.Context, backup *audit.Trail) error {
+	theirs, err := backup.Nodes(ctx)
+	if err != nil {
+		return fmt.Errorf("reading the backup's trail: %w", err)
+	}
+	old, ours := r.oldTrail(ctx)
+	if len(ours) == 0 || slices.ContainsFunc(ours, func(n audit.Node) bool { return slices.Equal(n.PseudonymKeys, theirs[0].PseudonymKeys) }) {
+		return nil
+	}
+	_, err = old.Query(ctx, audit.Filter{Kinds: []audit.Kind{audit.KindConsent}}, func(*audit.Record) error {
+		return fmt.Errorf("%s is the backup of another deployment than %s: their pseudonym keys differ. If it is the right one, restore into an empty folder", r.from, r.dataDir)
+	})
+	return err
+}
+
+// oldTrail returns no nodes if the trail is lost or unreadable.
+func (r *restore) oldTrail(ctx context.Context) (*audit.Trail, []audit.Node) {
+	trail, err := audit.OpenDir(r.path(trailDir))
+	if err != nil {
+		return nil, nil
+	}
+	nodes, _ := trail.Nodes(ctx)
+	return trail, nodes
+}
+
+// place does all that needs no key. No server starts on the folder between its first change and its last.
+func (r *restore) place(ctx context.Context) (gaps []string, err error) {
+	if err := os.MkdirAll(r.dataDir, 0o700); err != nil {
+		return nil, err
+	}
+	lock, err := r.lock()
+	if err != nil {
+		return nil, err
+	}
+	defer lock.Close()
+	staging, backupTrail := r.path(unfinishedDir), ""
+	var names []string
+	if r.from != "" {
+		backupTrail = filepath.Join(r.from, trailDir)
+		if names, err = r.stage(ctx, staging); err != nil {
+			return nil, errors.Join(fmt.Errorf("nothing was restored: %w", err), os.RemoveAll(staging))
+		}
+	}
+	if err := node.Placing.Mark(r.dataDir); err != nil {
+		return nil, err
+	}
+	r.say("Verifying the old trail, and ending it.")
+	if gaps, err = audit.Retire(ctx, r.path(trailDir), backupTrail); err != nil {
+		return nil, err
+	}
+	if err := r.swap(staging, names); err != nil {
+		return nil, err
+	}
+	return gaps, errors.Join(os.RemoveAll(staging), node.Placed.Mark(r.dataDir))
+}
+
+// stage copies the backup's store and keys, and returns the names of the files that they replace.
+func (r *restore) stage(ctx context.Context, staging string) ([]string, error) {
+	if err := errors.Join(os.RemoveAll(staging), os.Mkdir(staging, 0o700)); err != nil {
+		return nil, err
+	}
+	names, err := copyKeys(r.from, staging)
+	if err != nil {
+		return nil, err
+	}
+	store := filepath.Join(r.from, storeFile)
+	if !exists(store) || exists(r.path(storeFile+".moved")) || r.config != nil && r.config.PostgresURL != "" {
+		r.say("The consents are left as they are: PostgreSQL is restored with its own tools.")
+		return names, nil
+	}
+	r.say("Copying the consents.")
+	// The old log goes first, or SQLite would apply it to the restored file.
+	return append(names, storeFile+"-wal", storeFile+"-shm", storeFile), sqlite.Backup(ctx, store, filepath.Join(staging, storeFile))
+}
+
+func (r *restore) swap(staging string, names []string) error {
+	replaced := filepath.Join(r.path(replacedDir), time.Now().UTC().Format("20060102T150405.000Z"))
+	for _, name := range names {
+		for _, move := range [][2]string{{r.dataDir, replaced}, {staging, r.dataDir}} {
+			if from := filepath.Join(move[0], name); exists(from) {
+				if err := durable.Rename(from, filepath.Join(move[1], name)); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	if exists(replaced) {
+		r.say("The files that were replaced are in %s. Delete them when you no longer need them.", replaced)
+	}
+	return nil
+}
+
+// finish opens the node, which takes the last steps.
+func (r *restore) finish(ctx context.Context) (err error) {
+	config := r.config
+	if config == nil {
+		config = r.impliedConfig(ctx)
+	}
+	if config == nil {
+		r.say("The files are in place. The store or a key is known only to the config, so the server applies the revocations " +
+			"when it starts, before it serves. With several nodes, admit no traffic until all have started.")
+		return nil
+	}
+	if config.Dir, err = filepath.Abs(r.dataDir); err != nil {
+		return err
+	}
+	config.Logger, config.OnRecord = slog.New(slog.NewTextHandler(r.status, &slog.HandlerOptions{Level: slog.LevelWarn})), func(*audit.Record) {}
+	r.say("Applying again what the old trail shows to have been taken away.")
+	n, err := node.Acquire(*config)
+	if err != nil {
+		return err
+	}
+	n.Leave()
+	r.say("The restore is complete. Changes applied again: %d. The new trail is %s.", n.Reapplied, n.Journal.Origin())
+	return nil
+}
+
+// impliedConfig returns nil unless the folder holds the store and the only keys that its trails have used.
+func (r *restore) impliedConfig(ctx context.Context) *node.Config {
+	_, nodes := r.oldTrail(ctx)
+	if len(nodes) == 0 || slices.ContainsFunc(nodes, func(n audit.Node) bool { return len(n.PublicKeys) > 1 }) ||
+		!exists(r.path(storeFile)) || !exists(filepath.Join(r.path(keysDir), "signing.key")) || !exists(filepath.Join(r.path(keysDir), "pseudonym.key")) {
+		return nil
+	}
+	config := new(node.Config)
+	if !exists(r.path(nodeFile)) {
+		config.Name = slices.MaxFunc(nodes, func(a, b audit.Node) int { return a.Newest.Compare(b.Newest) }).Name
+	}
+	return config
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}

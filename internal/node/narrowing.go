@@ -1,0 +1,104 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/lifecycle"
+)
+
+const reapplyBatch = 500
+
+// lostNarrowing returns the version that takes from c what the recorded change took, or nil if c grants no more
+// than that change left. It never widens, so records may come in any order, more than once, and unproven.
+func lostNarrowing(ctx context.Context, s *lifecycle.Service, c *consent.Consent, record *audit.Record, change consent.Change) (*consent.Consent, error) {
+	// The state machine refuses a step only where the consent has ended already, and then nothing is lost.
+	var next *consent.Consent
+	switch consent.Action(record.Action) {
+	case consent.ActionDelete:
+		next, _ = c.Delete(change)
+	case consent.ActionReject:
+		if next, _ = c.Reject(change); next == nil {
+			next, _ = c.Revoke(change)
+		}
+	case consent.ActionRevoke, consent.ActionExpire:
+		next, _ = c.Revoke(change)
+	case consent.ActionAuthorise:
+		return lostAccounts(ctx, s, c, record, change)
+	}
+	return next, nil
+}
+
+// lostAccounts is lostNarrowing for an authorisation, which may have left accounts out.
+func lostAccounts(ctx context.Context, s *lifecycle.Service, c *consent.Consent, record *audit.Record, change consent.Change) (*consent.Consent, error) {
+	kept := slices.DeleteFunc(slices.Clone(c.Accounts), func(id string) bool { return !slices.Contains(record.Accounts, s.Recorder.Account(id)) })
+	if len(kept) == len(c.Accounts) || c.AuthorisedAt.After(record.End) {
+		return nil, nil
+	}
+	// Times alone do not tell that the customer chose again later, since the nodes' clocks differ.
+	history, err := s.Store.History(ctx, c.ID)
+	if err != nil || slices.ContainsFunc(history, func(version *consent.Consent) bool { return version.Change.RecordID == record.ID }) {
+		return nil, lifecycle.StoreError(err)
+	}
+	next, _ := c.Authorise(c.Customer, kept, change)
+	if next != nil {
+		next.AuthorisedAt = c.AuthorisedAt // the customer has approved nothing just now
+	}
+	return next, nil
+}
+
+// reapplier writes lost narrowings to the store, each as a new version with its record.
+type reapplier struct {
+	changes *lifecycle.Service
+	origin  lifecycle.Origin
+	batch   lifecycle.Batch
+	// pending holds the consents in batch.
+	pending map[string]bool
+	applied int
+}
+
+func (r *reapplier) apply(ctx context.Context, lost *audit.Record) error {
+	if r.pending[lost.ConsentID] || len(r.pending) == reapplyBatch {
+		if err := r.commit(ctx); err != nil {
+			return err
+		}
+	}
+	current, err := r.changes.Store.Get(ctx, lost.ConsentID)
+	if errors.Is(err, consent.ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return lifecycle.StoreError(err)
+	}
+	r.origin.Start = time.Now()
+	record := r.origin.Record(audit.KindConsent, "")
+	next, err := lostNarrowing(ctx, r.changes, current, lost, consent.Change{
+		At: r.origin.Start, By: r.origin.Actor, RecordID: record.ID, Reason: "Applied again after a restore. The first record is " + lost.ID + ".",
+	})
+	if next != nil {
+		r.changes.Add(&r.batch, next, record)
+		r.pending[next.ID] = true
+	}
+	return err
+}
+
+func (r *reapplier) commit(ctx context.Context) error {
+	if len(r.pending) == 0 {
+		return nil
+	}
+	if err := r.changes.Commit(ctx, &r.batch); err != nil {
+		return err
+	}
+	r.applied, r.batch = r.applied+len(r.pending), lifecycle.Batch{}
+	clear(r.pending)
+	return nil
+}
+
+// unannounced makes no webhook event: a change that is applied again had its event the first time.
+type unannounced struct{}
+
+func (unannounced) Events(*consent.Consent) []consent.Event { return nil }
+func (unannounced) Wake()                                   {}
