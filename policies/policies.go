@@ -106,8 +106,10 @@ func (s *Set) Check(ctx context.Context) Report {
 	tests, failedTests, coverage := s.built.RunTests(ctx)
 	guards, failedGuards, runaways := s.built.RunGuards(ctx)
 	report := Report{Tests: tests, Guards: guards, Failures: slices.Concat(s.built.Overrides, failedTests, failedGuards), Runaways: runaways}
-	for _, file := range coverage {
-		report.Coverage = append(report.Coverage, Coverage(file))
+	for _, name := range s.built.Own {
+		if file := coverage[name]; file != nil && !load.IsTest(name) {
+			report.Coverage = append(report.Coverage, Coverage{name, file.Coverage, check.MissedLines(file)})
+		}
 	}
 	return report
 }

@@ -21,6 +21,8 @@ type Explanation struct {
 	Steps   []Step `json:"steps"`
 	// Notes say what the rules alone do not, such as that the record holds another verdict.
 	Notes []string `json:"notes,omitempty"`
+
+	verdict policies.Verdict
 }
 
 // Step is one rule's part in a decision.
@@ -37,13 +39,8 @@ type Step struct {
 
 // Explain decides a call under set.
 func Explain(ctx context.Context, set *policies.Set, call *Call) *Explanation {
-	e, _ := explain(ctx, set, call)
-	return e
-}
-
-func explain(ctx context.Context, set *policies.Set, call *Call) (*Explanation, policies.Verdict) {
 	v, findings := set.Explain(ctx, call.Input())
-	e := &Explanation{Asked: call.Describe(), Consent: call.DescribeConsent(), Allowed: v.Allow, Digest: v.Digest, Steps: []Step{}}
+	e := &Explanation{Asked: call.Describe(), Consent: call.DescribeConsent(), Allowed: v.Allow, Digest: v.Digest, Steps: []Step{}, verdict: v}
 	// Why it was allowed comes before what was ordered.
 	place := func(f policies.Finding) int {
 		return slices.Index([]string{"in_force", "decision", "withhold", "quota", "expires_ms"}, f.Rule)
@@ -62,7 +59,7 @@ func explain(ctx context.Context, set *policies.Set, call *Call) (*Explanation, 
 	if v.Err != nil {
 		e.Notes = append(e.Notes, fmt.Sprintf("The policy gave no answer, so the call is refused with policy_error: %v.", v.Err))
 	}
-	return e, v
+	return e
 }
 
 // Explicable reports whether a record holds what Library.Explain needs.
@@ -89,13 +86,13 @@ func (l *Library) Explain(ctx context.Context, record *audit.Record, other *poli
 			return nil, err
 		}
 	}
-	e, v := explain(ctx, set, call)
+	e := Explain(ctx, set, call)
 	switch {
-	case !bytes.Equal(v.AppendJSON(nil), record.Policy.Result):
+	case !bytes.Equal(e.verdict.AppendJSON(nil), record.Policy.Result):
 		e.Notes = append(e.Notes, "The record holds another verdict. "+inWords(&recorded))
 	case record.Kind == audit.KindShadow:
 		e.Notes = append(e.Notes, "This is the shadow policy's verdict, which had no effect. The enforced one is in the record "+record.Call+".")
-	case v.Allow && (record.Outcome == audit.Deny || len(record.Reasons) > 0):
+	case e.Allowed && (record.Outcome == audit.Deny || len(record.Reasons) > 0):
 		e.Notes = append(e.Notes, "The policy allowed the call, but the gateway did not complete it: "+summary(record)+".")
 	}
 	return e, nil

@@ -50,15 +50,8 @@ func Build(shipped *load.Shipped, overlay map[string]string) (s Set, err error) 
 	return s, err
 }
 
-// Coverage mirrors policies.Coverage.
-type Coverage struct {
-	File    string
-	Percent float64
-	Missed  []int
-}
-
 // RunTests runs the overlay's own Rego tests, and says how many ran.
-func (s *Set) RunTests(ctx context.Context) (tests int, failures []error, coverage []Coverage) {
+func (s *Set) RunTests(ctx context.Context) (tests int, failures []error, coverage map[string]*cover.FileReport) {
 	if len(s.Own) == 0 {
 		return 0, nil, nil
 	}
@@ -94,13 +87,7 @@ func (s *Set) RunTests(ctx context.Context) (tests int, failures []error, covera
 	for _, result := range failed {
 		failures = append(failures, testFailure(result))
 	}
-	files := covered.Report(modules).Files
-	for _, name := range s.Own {
-		if file := files[name]; file != nil && !load.IsTest(name) {
-			coverage = append(coverage, coverageOf(name, file))
-		}
-	}
-	return tests, failures, coverage
+	return tests, failures, covered.Report(modules).Files
 }
 
 func testFailure(result *tester.Result) error {
@@ -114,16 +101,14 @@ func testFailure(result *tester.Result) error {
 	return load.Problem(at.File, at.Row, "%s %s", result.Name, outcome)
 }
 
-func coverageOf(name string, file *cover.FileReport) Coverage {
-	coverage := Coverage{File: name, Percent: file.Coverage}
+// MissedLines lists the lines that no test reached.
+func MissedLines(file *cover.FileReport) (lines []int) {
 	for _, missed := range file.NotCovered {
 		for line := missed.Start.Row; line <= missed.End.Row; line++ {
-			coverage.Missed = append(coverage.Missed, line)
+			lines = append(lines, line)
 		}
 	}
-	slices.Sort(coverage.Missed)
-	coverage.Missed = slices.Compact(coverage.Missed)
-	return coverage
+	return slices.Compact(slices.Sorted(slices.Values(lines)))
 }
 
 // suspects names the overlay's files that can loosen a shipped rule, for the message of a failed guard.

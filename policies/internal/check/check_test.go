@@ -19,6 +19,23 @@ import (
 
 var shipped = load.ReadShipped(os.DirFS("../.."))
 
+// opens restates the standard apart from the shipped settings, from which the guards are made.
+var opens = map[string][]string{
+	"accounts":           {"ReadAccountsBasic", "ReadAccountsDetail"},
+	"balances":           {"ReadBalances"},
+	"beneficiaries":      {"ReadBeneficiariesBasic", "ReadBeneficiariesDetail"},
+	"direct_debits":      {"ReadDirectDebits"},
+	"offers":             {"ReadOffers"},
+	"parties":            {"ReadParty"},
+	"party_psu":          {"ReadPartyPSU"},
+	"products":           {"ReadProducts"},
+	"scheduled_payments": {"ReadScheduledPaymentsBasic", "ReadScheduledPaymentsDetail"},
+	"standing_orders":    {"ReadStandingOrdersBasic", "ReadStandingOrdersDetail"},
+	"statement_file":     {"ReadStatementsDetail"},
+	"statements":         {"ReadStatementsBasic", "ReadStatementsDetail"},
+	"transactions":       {"ReadTransactionsBasic", "ReadTransactionsDetail"},
+}
+
 func TestEachPermissionAloneOpensOnlyItsResources(t *testing.T) {
 	s, err := Build(shipped, nil)
 	require.NoError(t, err)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -31,23 +30,6 @@ type guard struct {
 	code string
 	// trimmed, in place of code, judges the orders if the call is allowed.
 	trimmed func(*evaluate.Trim) bool
-}
-
-// opens restates the standard apart from the settings, which an overlay can change.
-var opens = map[string][]string{
-	"accounts":           {"ReadAccountsBasic", "ReadAccountsDetail"},
-	"balances":           {"ReadBalances"},
-	"beneficiaries":      {"ReadBeneficiariesBasic", "ReadBeneficiariesDetail"},
-	"direct_debits":      {"ReadDirectDebits"},
-	"offers":             {"ReadOffers"},
-	"parties":            {"ReadParty"},
-	"party_psu":          {"ReadPartyPSU"},
-	"products":           {"ReadProducts"},
-	"scheduled_payments": {"ReadScheduledPaymentsBasic", "ReadScheduledPaymentsDetail"},
-	"standing_orders":    {"ReadStandingOrdersBasic", "ReadStandingOrdersDetail"},
-	"statement_file":     {"ReadStatementsDetail"},
-	"statements":         {"ReadStatementsBasic", "ReadStatementsDetail"},
-	"transactions":       {"ReadTransactionsBasic", "ReadTransactionsDetail"},
 }
 
 // RunGuards tries the guard cases, and says how many there are and which ran for too long.
@@ -103,7 +85,7 @@ func (g *guard) judge(v *evaluate.Verdict) error {
 func guards(shipped *load.Shipped) []guard {
 	var all []guard
 	for _, kind := range []string{"singleview", "token"} {
-		for _, resource := range slices.Sorted(maps.Keys(opens)) {
+		for _, resource := range slices.Sorted(slices.Values(shipped.Setting("resources"))) {
 			call := guardCall{shipped, kind, evaluate.Read, resource}
 			all = slices.Concat(all, call.ownership(), call.status(), call.permission(), call.trimming())
 		}
@@ -140,6 +122,11 @@ func (c guardCall) with(change func(*evaluate.ConsentFacts)) evaluate.Input {
 		in.Request.Account = "account-1"
 	}
 	return in
+}
+
+// openers come from the settings as they ship, whatever an overlay makes of them. Basic sorts before Detail.
+func (c guardCall) openers() []string {
+	return slices.Sorted(slices.Values(c.shipped.Setting("resources", c.resource, "opened_by")))
 }
 
 func (c guardCall) without(permissions ...string) evaluate.Input {
@@ -183,7 +170,7 @@ func (c guardCall) status() []guard {
 
 func (c guardCall) permission() []guard {
 	all := []guard{
-		c.refused("without "+strings.Join(opens[c.resource], " or "), "permission_missing", c.without(opens[c.resource]...)),
+		c.refused("without "+strings.Join(c.openers(), " or "), "permission_missing", c.without(c.openers()...)),
 		c.refused("for an account that was not selected", "account_not_covered", c.with(func(f *evaluate.ConsentFacts) { f.Accounts = []string{"account-2"} })),
 	}
 	if c.resource == "transactions" {
@@ -199,7 +186,7 @@ func (c guardCall) trimming() []guard {
 	}
 	add("other accounts' records", c.without(), func(t *evaluate.Trim) bool { return t.OtherAccounts })
 	add("card numbers without ReadPAN", c.without("ReadPAN"), func(t *evaluate.Trim) bool { return t.CardNumbers })
-	if codes := opens[c.resource]; len(codes) == 2 {
+	if codes := c.openers(); len(codes) == 2 {
 		add("Detail fields without "+codes[1], c.without(codes[1]), func(t *evaluate.Trim) bool {
 			return !slices.ContainsFunc(c.shipped.Setting("resources", c.resource, "detail", "fields"), func(field string) bool { return !slices.Contains(t.DetailFields, field) })
 		})

@@ -10,7 +10,13 @@ import "time"
 const InputVersion = 1
 
 // The actions.
-const Read, Create, View, Refresh, Delete = "read", "create", "view", "refresh", "delete"
+const (
+	Read    = "read"
+	Create  = "create"
+	View    = "view"
+	Refresh = "refresh"
+	Delete  = "delete"
+)
 
 //nolint:revive // see above
 type (
