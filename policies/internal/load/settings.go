@@ -50,6 +50,7 @@ var SettingsShape = &Shape{kind: record, Fields: map[string]*Shape{
 	"max_history_days":          {kind: count, most: 36500},
 	"max_unattended_calls":      {kind: count, most: 10000},
 	"unattended_window_hours":   {kind: count, most: LongestWindowHours},
+	"max_refreshes_per_day":     {kind: count, most: 10000},
 	"blocked_clients":           {kind: names},
 	"accepted_permissions":      {kind: acceptedPermissions},
 	"resources": {kind: table, Each: &Shape{kind: record, Fields: map[string]*Shape{

@@ -97,3 +97,9 @@ func TestARuleForReadsLeavesOtherActionsAlone(t *testing.T) {
 		assert.True(t, s.Decide(t.Context(), call(action), testTimeout).Allow, action)
 	}
 }
+
+func TestAFolderCanChangeThePaceOfRefreshes(t *testing.T) {
+	in := call(policies.Refresh, func(f *policies.ConsentFacts) { f.Version = 110 })
+	assert.True(t, loaded(t, nil).Decide(t.Context(), in, testTimeout).Allow)
+	assert.Equal(t, []string{"quota_exceeded"}, codes(loaded(t, files{settingsFile: "max_refreshes_per_day: 1"}).Decide(t.Context(), in, testTimeout)))
+}
