@@ -70,6 +70,8 @@ func (r *Record) textField(key []byte) *string {
 		return &r.Request.Route
 	case span.Resource:
 		return &r.Request.Resource
+	case span.Statement:
+		return &r.Request.Statement
 	case span.Filter:
 		return &r.Request.Filter
 	case span.Source:

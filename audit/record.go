@@ -8,7 +8,7 @@ type Kind string
 // The kinds of record. The comment lists the actions of each.
 const (
 	KindLogin    Kind = "login"    // login
-	KindDecision Kind = "decision" // read, and consent calls that changed nothing: view, create, refresh, delete, repeat...
+	KindDecision Kind = "decision" // read; stop, of an answer whose consent ended; consent calls that changed nothing: view, create, refresh, delete, repeat...
 	KindConsent  Kind = "consent"  // a new version: create, authorise, reject, refresh, revoke, delete, expire
 	KindPolicy   Kind = "policy"   // activate, reject
 	KindShadow   Kind = "shadow"   // disagree, and activate and reject of the candidate
@@ -43,7 +43,8 @@ type Record struct {
 	Kind   Kind
 	Action string
 	Start  time.Time
-	End    time.Time
+	// End is when the answer left, but for the sync that it waited for to make this record durable.
+	End time.Time
 	// TraceID and ParentSpanID are lower-case hex. The journal makes a trace id if there is none.
 	TraceID      string
 	ParentSpanID string
@@ -97,6 +98,8 @@ type Request struct {
 	// Route is the path's template, since the path itself can hold an account id.
 	Route    string
 	Resource string
+	// Statement is the pseudonym of the statement that the path names.
+	Statement string
 	// Filter is the request's date filter, or a console search.
 	Filter string
 	// Source is the caller's IP address.

@@ -123,8 +123,8 @@ func TestARecordIsCompleted(t *testing.T) {
 
 func TestANewerLineIsRefusedByName(t *testing.T) {
 	line, _ := fullRecord("").MarshalBinary()
-	err := new(audit.Record).UnmarshalBinary(bytes.Replace(line, []byte(`"version":"1"`), []byte(`"version":"2"`), 1))
-	assert.ErrorContains(t, err, `format version "2"`)
+	err := new(audit.Record).UnmarshalBinary(bytes.Replace(line, []byte(`"version":"1"`), []byte(`"version":"3"`), 1))
+	assert.ErrorContains(t, err, `format version "3"`)
 }
 
 func TestPseudonyms(t *testing.T) {

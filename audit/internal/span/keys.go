@@ -2,8 +2,12 @@
 // The layout is fixed so that neither direction needs reflection or a general JSON parser.
 package span
 
-// Version is the version of the line format. It is stored as the instrumentation scope's version.
-const Version = "1"
+// The versions of the line format, stored as the instrumentation scope's. A line has the
+// lower one unless it needs an attribute that the first release cannot read.
+const (
+	Version         = "1"
+	ExtendedVersion = "2"
+)
 
 // The attributes that the index is built from. They come first in a line, so Scan can stop early.
 const (
@@ -44,6 +48,7 @@ const (
 	Method         = "http.request.method"
 	Route          = "http.route"
 	Resource       = "consentgate.request.resource"
+	Statement      = "consentgate.request.statement"
 	Filter         = "consentgate.request.filter"
 	Source         = "client.address"
 	RequestID      = "consentgate.request.id"

@@ -24,8 +24,8 @@ type Reader struct {
 func NewReader(line []byte) Reader {
 	r := Reader{rest: line}
 	r.Node = r.textAfter(beforeNode)
-	if version := r.textAfter(beforeVersion); r.err == nil && string(version) != Version {
-		r.rest, r.err = nil, fmt.Errorf("the record has format version %.20q, and this release reads version %s", version, Version)
+	if version := r.textAfter(beforeVersion); r.err == nil && string(version) != Version && string(version) != ExtendedVersion {
+		r.rest, r.err = nil, fmt.Errorf("the record has format version %.20q, and this release reads up to version %s", version, ExtendedVersion)
 	}
 	r.textAfter(beforeName)
 	if !r.skip(kindServer) {

@@ -20,6 +20,8 @@ type Head struct {
 	TraceID, SpanID, ParentID string
 	StartNano, EndNano        int64
 	Server, Failed            bool
+	// Extended marks a line that needs ExtendedVersion.
+	Extended bool
 }
 
 // Line is a line being written: Begin, any attributes, then End.
@@ -28,7 +30,11 @@ type Line []byte
 // Begin appends everything up to the first attribute.
 func (l Line) Begin(h *Head) Line {
 	l = append(appendBounded(append(l, beforeNode...), h.Node, MaxText), '"')
-	l = append(l, beforeVersion+Version+`"`+beforeName...)
+	if h.Extended {
+		l = append(l, beforeVersion+ExtendedVersion+`"`+beforeName...)
+	} else {
+		l = append(l, beforeVersion+Version+`"`+beforeName...)
+	}
 	l = appendBounded(l, h.Kind, MaxText)
 	if h.Action != "" && h.Action != h.Kind {
 		l = appendBounded(append(l, ' '), h.Action, MaxText)
