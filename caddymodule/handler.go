@@ -63,32 +63,9 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 	case strings.HasPrefix(r.URL.Path, journey.Prefix):
 		app.journey.ServeHTTP(w, fromClient(r))
 	default:
-		return app.gateway.Serve(w, r, &host{r, next})
+		return app.gateway.Serve(w, r, &host{w: w, r: r, next: next})
 	}
 	return nil
-}
-
-// host is Caddy as the gateway sees it.
-type host struct {
-	r    *http.Request
-	next caddyhttp.Handler
-}
-
-func (h *host) Peer() (address string, trustedProxy bool) {
-	address, _ = caddyhttp.GetVar(h.r.Context(), caddyhttp.ClientIPVarKey).(string)
-	trustedProxy, _ = caddyhttp.GetVar(h.r.Context(), caddyhttp.TrustedProxyVarKey).(bool)
-	return address, trustedProxy
-}
-
-func (h *host) Forward(w http.ResponseWriter, r *http.Request, bank string) (int, error) {
-	if replacer, ok := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {
-		replacer.Set("consentgate.bank", bank)
-	}
-	err := h.next.ServeHTTP(w, r)
-	if failure, ok := errors.AsType[caddyhttp.HandlerError](err); ok && failure.StatusCode >= http.StatusBadRequest {
-		return failure.StatusCode, err
-	}
-	return http.StatusBadGateway, err
 }
 
 // fromClient gives a plain handler the client's address, as Caddy's trusted_proxies setting determines it.

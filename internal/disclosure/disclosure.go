@@ -4,8 +4,8 @@
 package disclosure
 
 import (
-	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 
@@ -61,22 +61,28 @@ func Trim(dst, body []byte, shape *routes.AnswerShape, grants []Grant, opts Opti
 	return result, nil
 }
 
-// FileAllowed reports whether the grant covers the file that match asks for, given
-// the upstream's answer to match.DescriptionPath. An error is as for Trim.
-func FileAllowed(body []byte, match routes.Match, grant Grant, zone *time.Location) (bool, error) {
-	if match.Route.DescribedBy == nil {
-		return false, errors.New("the route is not a file")
-	}
+// Sought is what an answer says about the records with one id.
+type Sought struct {
+	// Found is true if there is one for the grant's account, and Covered if the grant covers all of those.
+	Found, Covered bool
+	// Others is true if there are records with other ids.
+	Others bool
+	// Next is the link to the answer's next page, as sent.
+	Next string
+}
+
+// Seek looks for the record that describes a file. An error is as for Trim.
+func Seek(body []byte, shape *routes.AnswerShape, id string, grant Grant, zone *time.Location) (Sought, error) {
 	t := trimmers.Get().(*trimmer)
 	defer t.release()
-	t.sought.id = match.DescriptionID()
-	if err := t.run(body, match.Route.DescribedBy.Answer, []Grant{grant}, Options{Zone: zone}); err != nil {
-		return false, err
-	}
-	if !t.sought.found && t.sought.others {
-		return false, errors.New("the upstream described something other than the file asked for")
-	}
-	return t.sought.released && !t.sought.outside, nil
+	t.soughtID = id
+	err := t.run(body, shape, []Grant{grant}, Options{Zone: zone, Link: func(name, link string) (string, error) {
+		if strings.EqualFold(name, "next") {
+			t.sought.Next = link
+		}
+		return link, nil
+	}})
+	return t.sought, err
 }
 
 // trimmer holds the state of one pass over an answer.
@@ -94,9 +100,12 @@ type trimmer struct {
 
 	item     item
 	facts    facts
-	sought   sought
-	withheld []audit.Withheld
-	released []int
+	soughtID string
+	sought   Sought
+	// seen is this pass's survey of a batch, by bank, and surveyed that of the first pass.
+	seen, surveyed map[string]*survey
+	withheld       []audit.Withheld
+	released       []int
 }
 
 // scratch is the memory that one pass leaves to the next.
@@ -108,30 +117,43 @@ type scratch struct {
 	dates  []datum
 	// bankGrants are the indexes of the grants for the bank of the item being read.
 	bankGrants []int
+	// judges are those of bankGrants under which the record being read falls.
+	judges []int
 	// texts holds the replacement of every edit.
 	texts []byte
-}
-
-// sought is what became of the records with one id.
-type sought struct {
-	id                               string
-	found, released, outside, others bool
 }
 
 var trimmers = sync.Pool{New: func() any { return new(trimmer) }}
 
 func (t *trimmer) release() {
+	t.reset()
+	trimmers.Put(t)
+}
+
+func (t *trimmer) reset() {
 	// Nothing pooled may keep an answer or a consent alive.
 	clear(t.fields)
 	clear(t.dates[:cap(t.dates)])
-	*t = trimmer{scratch: scratch{t.fields[:0], t.edits[:0], t.marks[:0], t.totals[:0], t.dates[:0], t.bankGrants[:0], t.texts[:0]}}
-	trimmers.Put(t)
+	*t = trimmer{scratch: scratch{t.fields[:0], t.edits[:0], t.marks[:0], t.totals[:0], t.dates[:0], t.bankGrants[:0], t.judges[:0], t.texts[:0]}}
 }
 
 func (t *trimmer) run(body []byte, shape *routes.AnswerShape, grants []Grant, opts Options) error {
 	if shape == nil || len(grants) == 0 || len(grants) > routes.MaxAsks {
 		return fmt.Errorf("trimming needs the answer's shape and 1 to %d grants", routes.MaxAsks)
 	}
+	if needsSurvey(shape, grants) {
+		t.seen = map[string]*survey{}
+		if err := t.pass(body, shape, grants, Options{}); err != nil {
+			return err
+		}
+		surveyed := t.seen
+		t.reset()
+		t.seen, t.surveyed = map[string]*survey{}, surveyed
+	}
+	return t.pass(body, shape, grants, opts)
+}
+
+func (t *trimmer) pass(body []byte, shape *routes.AnswerShape, grants []Grant, opts Options) error {
 	t.Scanner, t.shape, t.grants, t.opts = strictjson.NewScanner(body, maxDepth), shape, grants, opts
 	t.withheld, t.released = make([]audit.Withheld, len(grants)), make([]int, len(grants))
 	t.plan()

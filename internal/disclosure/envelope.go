@@ -14,6 +14,9 @@ type item struct {
 	bankMissing bool
 	// partial is true once the totals may count records that the client does not get here.
 	partial bool
+	// survey is that of the item's bank, if it was asked several times, and place is the item's among that bank's.
+	survey *survey
+	place  int
 }
 
 func (t *trimmer) answer() {
@@ -118,6 +121,7 @@ func (t *trimmer) readItem() {
 			t.bankGrants = append(t.bankGrants, i)
 		}
 	}
+	t.tie(string(bank))
 	if t.itemFields.role == roleRecords {
 		t.records(t.itemFields, wholeDocument)
 	} else {
@@ -165,10 +169,14 @@ const wholeDocument = -1
 func (t *trimmer) records(f *field, start int) {
 	switch kind, first := t.Peek(), t.Pos(); {
 	case kind == '[':
-		for t.Enter(); t.More(']'); {
+		count := 0
+		for t.Enter(); t.More(']'); count++ {
 			if first = t.Pos(); !t.record() {
 				t.remove(span{first, t.Pos()})
 			}
+		}
+		if count > 1 && t.shape.OneRecord && t.shape.Record.AboutCustomer {
+			t.failf("%s holds several records, and nothing shows which is the customer's", f.name)
 		}
 	// A lone object that has to name its account cannot be a wrapper around other records.
 	case kind == '{' && (t.shape.OneRecord || t.shape.Record.Account != "" && !t.shape.Record.AccountOptional):

@@ -18,36 +18,32 @@ const (
 	released
 )
 
-// judge picks the grant for the record just read. Where two consents asked for one
-// account, the record goes out under the one that admits it and removes least:
-// never under a mixture, which could show more than either consent does.
-func (t *trimmer) judge() (grant int, outcome cause) {
+// judge finds the grants under which the record just read falls. There are several only where two consents
+// asked for one account and the answer does not show which item is whose. It then goes out as far as all of them cover it.
+func (t *trimmer) judge() cause {
+	t.judges = t.judges[:0]
 	if t.item.bankMissing {
 		t.failf("an item has records but lacks %s", t.shape.Batch.Bank)
-		return 0, otherAccount
+		return otherAccount
 	}
 	account := t.facts.account
 	if len(account) == 0 && !t.vouchedFor() {
 		t.failf("a record lacks %s", t.shape.Record.Account)
-		return 0, otherAccount
+		return otherAccount
 	}
 	// A grant that lets other accounts through has a say only on those that no grant names.
 	for _, byName := range [...]bool{true, false} {
+		outcome := released
 		for _, i := range t.bankGrants {
-			g := &t.grants[i]
-			if byName && len(account) > 0 && !g.asked(account) || !byName && g.Trim.OtherAccounts {
-				continue
-			}
-			verdict := t.judgeBy(&g.Trim)
-			if verdict > outcome || verdict == released && cuts(&g.Trim) < cuts(&t.grants[grant].Trim) {
-				grant, outcome = i, verdict
+			if g := &t.grants[i]; byName && (len(account) == 0 || g.asked(account)) || !byName && !g.Trim.OtherAccounts {
+				t.judges, outcome = append(t.judges, i), min(outcome, t.judgeBy(&g.Trim))
 			}
 		}
-		if outcome != otherAccount {
-			break
+		if len(t.judges) > 0 {
+			return outcome
 		}
 	}
-	return grant, outcome
+	return otherAccount
 }
 
 // vouchedFor reports whether a record that names no account can be judged all the same.
@@ -78,14 +74,6 @@ func (g *Grant) consented(account []byte) bool {
 		}
 	})
 	return found
-}
-
-func cuts(trim *policies.Trim) int {
-	count := len(trim.DetailFields) + len(trim.OtherFields)
-	if trim.CardNumbers {
-		count++
-	}
-	return count
 }
 
 func (t *trimmer) judgeBy(trim *policies.Trim) cause {

@@ -42,6 +42,37 @@ type oracle struct {
 	released int
 }
 
+// trimItems gives each item to the ask in the same place, if a bank has as many of one as of the other and that loses no account.
+func (o *oracle) trimItems(items []object) {
+	all, own := o.grants, make([][]disclosure.Grant, len(items))
+	for _, bank := range []string{"SAMA", "RIBL"} {
+		asks := slices.DeleteFunc(slices.Clone(all), func(g disclosure.Grant) bool { return g.Bank != bank })
+		var places []int
+		for i, item := range items {
+			if item["BankCode"] == bank {
+				places = append(places, i)
+			}
+		}
+		inOrder := len(asks) == len(places)
+		for n := 0; inOrder && n < len(asks); n++ {
+			holds := func(place int) bool {
+				return slices.ContainsFunc(items[place]["Data"].(object)[o.list].([]any), func(r any) bool { return r.(object)["AccountId"] == asks[n].Account })
+			}
+			inOrder = holds(places[n]) || !slices.ContainsFunc(places, holds)
+		}
+		for n := 0; inOrder && n < len(asks); n++ {
+			own[places[n]] = asks[n : n+1]
+		}
+	}
+	for i, item := range items {
+		if o.grants = all; own[i] != nil {
+			o.grants = own[i]
+		}
+		o.trimItem(item)
+	}
+	o.grants = all
+}
+
 func (o *oracle) trimItem(item object) {
 	data := item["Data"].(object)
 	records, kept := data[o.list].([]any), []any{}
@@ -291,9 +322,7 @@ func TestNoLeakAndNoOverTrimmingAgainstANaiveOracle(t *testing.T) {
 		d := dice{rand.New(rand.NewPCG(seed, 0))}
 		o, path, answer, items := d.scenario()
 		body := []byte(d.write(answer))
-		for _, item := range items {
-			o.trimItem(item)
-		}
+		o.trimItems(items)
 
 		result, err := disclosure.Trim(nil, body, match(t, path).Route.Answer, o.grants, disclosure.Options{})
 		require.NoError(t, err, "seed %d", seed)

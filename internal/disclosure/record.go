@@ -35,19 +35,28 @@ func (t *trimmer) record() (stays bool) {
 	if t.object(t.recordFields); t.Err() != nil {
 		return true
 	}
-	grant, cause := t.judge()
-	t.noteSought(cause)
-	switch cause {
-	case released:
-		t.released[grant]++
-		t.trimFields(grant)
+	if t.seen != nil && t.surveyed == nil {
+		t.surveyRecord()
 		return true
-	case otherAccount:
+	}
+	cause := t.judge()
+	t.noteSought(cause)
+	for _, grant := range t.judges {
+		switch cause {
+		case released:
+			t.released[grant]++
+		case otherDirection:
+			t.withheld[grant].Direction++
+		case outsideWindow:
+			t.withheld[grant].Window++
+		}
+	}
+	if cause == released {
+		t.trimFields()
+		return true
+	}
+	if cause == otherAccount {
 		t.unowned().Accounts++
-	case otherDirection:
-		t.withheld[grant].Direction++
-	case outsideWindow:
-		t.withheld[grant].Window++
 	}
 	t.item.partial = true
 	return false
@@ -135,33 +144,39 @@ func scalarText(raw []byte) []byte {
 	return strictjson.Unquote(raw)
 }
 
-// trimFields turns the marks that the grant orders into edits.
-func (t *trimmer) trimFields(grant int) {
-	g, counts := &t.grants[grant], &t.withheld[grant]
+// trimFields turns the marks that any of the record's judges orders into edits.
+func (t *trimmer) trimFields() {
 	slices.SortFunc(t.marks, func(a, b mark) int { return cmp.Compare(a.start, b.start) })
 	done := 0
 	for _, m := range t.marks {
-		switch {
-		case m.start < done:
-			continue
-		case m.member == nil:
-			if g.Trim.CardNumbers && t.mask(m.span) {
-				counts.CardNumbers++
+		for _, grant := range t.judges {
+			if m.start >= done && t.carryOut(m, grant) {
+				done = m.end
 			}
-		case m.member.detail.has(grant):
-			t.remove(m.span)
-			counts.Detail++
-		case m.member.rule.has(grant):
-			t.remove(m.span)
-			counts.Rule++
-		case m.member.leads(roleRelatedAccount) && t.mentionsOtherAccount(g):
-			t.remove(m.span)
-			counts.Unexpected++
-		default:
-			continue
 		}
-		done = m.end
 	}
+}
+
+// carryOut makes the edit that a grant orders for a mark, and reports whether there is one.
+func (t *trimmer) carryOut(m mark, grant int) bool {
+	switch g, counts := &t.grants[grant], &t.withheld[grant]; {
+	case m.member == nil:
+		if !g.Trim.CardNumbers || !t.mask(m.span) {
+			return false
+		}
+		counts.CardNumbers++
+		return true
+	case m.member.detail.has(grant):
+		counts.Detail++
+	case m.member.rule.has(grant):
+		counts.Rule++
+	case m.member.leads(roleRelatedAccount) && t.mentionsOtherAccount(g):
+		counts.Unexpected++
+	default:
+		return false
+	}
+	t.remove(m.span)
+	return true
 }
 
 func (t *trimmer) mentionsOtherAccount(g *Grant) bool {
@@ -170,12 +185,10 @@ func (t *trimmer) mentionsOtherAccount(g *Grant) bool {
 
 func (t *trimmer) noteSought(outcome cause) {
 	switch s := &t.sought; {
-	case s.id == "":
-	case s.id != string(t.facts.id):
-		s.others = true
-	default:
-		s.found = true
-		s.released = s.released || outcome == released
-		s.outside = s.outside || outcome != released && outcome != otherAccount
+	case t.soughtID == "":
+	case t.soughtID != string(t.facts.id):
+		s.Others = true
+	case outcome != otherAccount:
+		s.Covered, s.Found = outcome == released && (s.Covered || !s.Found), true
 	}
 }

@@ -254,22 +254,43 @@ func TestABatchIsTrimmedByBankAndAccount(t *testing.T) {
 	assert.False(t, result.Changed)
 }
 
-func TestTwoConsentsForOneAccountAreNeverMixed(t *testing.T) {
-	detailedCredits := disclosure.Grant{Bank: "SAMA", Account: "a1", Accounts: []string{"a1"}, Trim: policies.Trim{OtherAccounts: true, Debits: true}}
-	basicBoth := detailedCredits
-	basicBoth.Trim = policies.Trim{OtherAccounts: true, DetailFields: transactionDetail}
-	answer := func(debitDetail string) string {
-		return batch(`{"BankCode":"SAMA","Data":{"Transaction":[{` + credit + `,"Balance":1},{"AccountId":"a1","CreditDebitIndicator":"Debit"` + debitDetail + `}]}}`)
+func TestEachItemOfABatchIsTrimmedUnderItsOwnConsent(t *testing.T) {
+	grant := func(account string, trim policies.Trim) disclosure.Grant {
+		trim.OtherAccounts = true
+		return disclosure.Grant{Bank: "SAMA", Account: account, Accounts: []string{account}, Trim: trim}
 	}
-	for _, grants := range [][]disclosure.Grant{{detailedCredits, basicBoth}, {basicBoth, detailedCredits}} {
-		result, err := disclosure.Trim(nil, []byte(answer(`,"Balance":2`)), match(t, singleviewTransactions).Route.Answer, grants, disclosure.Options{})
-		require.NoError(t, err)
-		assert.Equal(t, answer(""), string(result.Body))
-		assert.Equal(t, []int{1, 1}, result.Released)
+	credits, basic, second := grant("a1", policies.Trim{Debits: true}), grant("a1", policies.Trim{DetailFields: transactionDetail}), grant("a2", policies.Trim{})
+	spell := strings.NewReplacer("C", `{`+credit+`,"Balance":1}`, "c", `{`+credit+`}`, "2", `{"AccountId":"a2"}`,
+		"D", `{"AccountId":"a1","CreditDebitIndicator":"Debit","Balance":1}`, "d", `{"AccountId":"a1","CreditDebitIndicator":"Debit"}`)
+	// A capital letter is a credit or debit with its Detail, and a bar parts the items.
+	answer := func(brief string) string {
+		items := strings.Split(brief, "|")
+		for i, records := range items {
+			items[i] = `{"BankCode":"SAMA","Data":{"Transaction":[` + spell.Replace(records) + `]}}`
+		}
+		return batch(items...)
+	}
+	for name, c := range map[string]struct {
+		grants     []disclosure.Grant
+		sent, want string
+		released   []int
+	}{
+		"by its place":                {[]disclosure.Grant{credits, basic}, "C,D|C,D", "C|c,d", []int{1, 2}},
+		"the other way round":         {[]disclosure.Grant{basic, credits}, "C,D|C,D", "c,d|C", []int{2, 1}},
+		"beside an empty item":        {[]disclosure.Grant{credits, basic}, "|C,D", "|c,d", []int{0, 2}},
+		"without another's account":   {[]disclosure.Grant{credits, second}, "C,2|C,2", "C|2", []int{1, 1}},
+		"by account, if reordered":    {[]disclosure.Grant{credits, second}, "2|C,D", "2|C", []int{1, 1}},
+		"under both, if merged":       {[]disclosure.Grant{credits, basic}, "C,D", "c", []int{1, 1}},
+		"under both, if out of order": {[]disclosure.Grant{credits, basic, second}, "2|C,D|C,D", "2|c|c", []int{2, 2, 1}},
+	} {
+		result, err := disclosure.Trim(nil, []byte(answer(c.sent)), match(t, singleviewTransactions).Route.Answer, c.grants, disclosure.Options{})
+		require.NoError(t, err, name)
+		assert.Equal(t, answer(c.want), string(result.Body), name)
+		assert.Equal(t, c.released, result.Released, name)
 	}
 }
 
-func TestFileAllowed(t *testing.T) {
+func TestSeek(t *testing.T) {
 	m := match(t, "/accounts/a1/statements/s1/file")
 	statement := func(account, id, end string) string {
 		return fmt.Sprintf(`{"AccountId":%q,"StatementId":%q,"StartDateTime":"2024-01-01T00:00:00Z","EndDateTime":"%sT00:00:00Z"}`, account, id, end)
@@ -283,11 +304,11 @@ func TestFileAllowed(t *testing.T) {
 		statement("a1", "s2", "2024-01-31") + "," + outside:                            "refused",
 		statement("a2", "s1", "2024-03-31") + "," + inside:                             "allowed",
 		statement("a3", "s1", "2024-01-31"):                                            "refused",
-		statement("a1", "s2", "2024-01-31"):                                            "the upstream described something other than the file asked for",
+		statement("a1", "s2", "2024-01-31"):                                            "refused",
 		`{"AccountId":"a1","StatementId":"s1","StartDateTime":"2024-01-01T00:00:00Z"}`: "a record lacks EndDateTime",
 	} {
-		allowed, err := disclosure.FileAllowed([]byte(`{"Data":{"Statement":[`+records+`]}}`), m, grantFor(m, policies.Trim{ToMS: ms("2024-01-31T00:00:00Z")}), nil)
-		assert.Equal(t, want == "allowed", allowed, records)
+		sought, err := disclosure.Seek([]byte(`{"Data":{"Statement":[`+records+`]}}`), m.Route.DescribedBy.Answer, m.RecordID(), grantFor(m, policies.Trim{ToMS: ms("2024-01-31T00:00:00Z")}), nil)
+		assert.Equal(t, want == "allowed", sought.Covered && err == nil, records)
 		if want == "allowed" || want == "refused" {
 			assert.NoError(t, err, records)
 		} else {

@@ -2,8 +2,6 @@ package gateway
 
 import (
 	"context"
-	"io"
-	"net/http"
 	"runtime"
 	"slices"
 	"sync"
@@ -111,17 +109,4 @@ func (b *buffer) release() {
 		runtime.GC()
 	}
 	b.releaseShare()
-}
-
-// writeInTime breaks the connection of a client that takes too long over a large answer.
-func writeInTime(w io.Writer, body []byte) {
-	start := time.Now()
-	for part := range slices.Chunk(body, smallAnswer) {
-		if time.Since(start) > longestWrite {
-			panic(http.ErrAbortHandler)
-		}
-		if _, err := w.Write(part); err != nil {
-			return
-		}
-	}
 }

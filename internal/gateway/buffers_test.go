@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"net/http"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -57,7 +56,7 @@ func (s *slowReader) Write(p []byte) (int, error) {
 func TestASlowReaderIsCutOff(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		client := new(slowReader)
-		require.PanicsWithValue(t, http.ErrAbortHandler, func() { writeInTime(client, make([]byte, 10*smallAnswer)) })
+		require.False(t, writeInTime(client, make([]byte, 10*smallAnswer)))
 		require.Equal(t, 3*smallAnswer, client.got)
 	})
 }

@@ -217,15 +217,19 @@ func (c *call) errorBody(refused *refusal.Refusal, recordID string) []byte {
 
 // send answers with a JSON body, or none.
 func (c *call) send(status int, recordID string, body []byte) {
+	c.sendJSONHeader(status, recordID, len(body))
+	_, _ = c.w.Write(body) // the caller has gone
+}
+
+func (c *call) sendJSONHeader(status int, recordID string, length int) {
 	header := c.w.Header()
-	if len(body) > 0 && header["Content-Type"] == nil {
+	if length > 0 && header["Content-Type"] == nil {
 		header["Content-Type"] = []string{"application/json; charset=utf-8"}
 	}
 	if status != http.StatusNoContent {
-		header["Content-Length"] = []string{strconv.Itoa(len(body))}
+		header["Content-Length"] = []string{strconv.Itoa(length)}
 	}
 	c.sendHeader(status, recordID)
-	writeInTime(c.w, body)
 }
 
 func (c *call) sendHeader(status int, recordID string) {

@@ -21,6 +21,8 @@ type decision struct {
 	record  *audit.Record
 	// consent is nil unless the request names a consent of this caller's.
 	consent *consent.Consent
+	// latest is the version that a read last saw, which need not be the one decided on.
+	latest *consent.Consent
 	// pseudonyms are those of the consent's accounts, in its order.
 	pseudonyms []string
 	// foreign is known only to the trail.
@@ -76,11 +78,7 @@ func (c *call) decide(d *decision, now time.Time) {
 // refusal is why the policy refused, or nil if it allowed. Its status is for a read.
 func (c *call) refusal(d *decision) *refusal.Refusal {
 	if d.verdict.Allow {
-		if d.consent != nil || d.input.Action == policies.Create {
-			return nil
-		}
-		// No rule, however it is edited, can admit a call that has no consent to trim the answer to.
-		return refusal.New(http.StatusForbidden, refusal.ConsentNotFound, "There is no such consent.")
+		return c.backstop(d)
 	}
 	refused := &refusal.Refusal{Status: http.StatusForbidden, Field: d.verdict.Reasons[0].Field}
 	var messages []string
@@ -88,6 +86,26 @@ func (c *call) refusal(d *decision) *refusal.Refusal {
 		refused.Codes, messages = appendNew(refused.Codes, reason.Code), appendNew(messages, reason.Message)
 	}
 	refused.Message = strings.Join(messages, " ")
+	return c.withStatus(refused)
+}
+
+// backstop refuses the few things that no rule, however it is edited, may allow.
+func (c *call) backstop(d *decision) *refusal.Refusal {
+	switch {
+	case d.input.Action == policies.Create:
+		return nil
+	case d.consent == nil:
+		return refusal.New(http.StatusForbidden, refusal.ConsentNotFound, "There is no such consent.")
+	case d.input.Action != policies.Read:
+		return nil
+	}
+	if refused := notInForce(d.consent, time.UnixMilli(d.input.NowMS)); refused != nil {
+		return c.withStatus(refused)
+	}
+	return nil
+}
+
+func (c *call) withStatus(refused *refusal.Refusal) *refusal.Refusal {
 	switch refused.Code() {
 	case refusal.PolicyError:
 		refused.Status = http.StatusServiceUnavailable

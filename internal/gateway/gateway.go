@@ -38,6 +38,10 @@ type Config struct {
 	MaxAnswerSize int64
 	// PassHeaders are upstream headers to release besides the usual ones.
 	PassHeaders []string
+	// PassParameters are query parameters to forward although they seem to name an account, party, statement or consent.
+	PassParameters []string
+	// PublicUpgrades are the protocols to which a public path may switch.
+	PublicUpgrades []string
 	// PageKey signs paging links. All nodes have the same.
 	PageKey []byte
 
@@ -60,6 +64,8 @@ type Host interface {
 	// Forward hands a request to the upstream. Bank is the code of the bank concerned.
 	// If no answer came, the status says what to tell the caller.
 	Forward(w http.ResponseWriter, r *http.Request, bank string) (status int, err error)
+	// BreakOff ends a write to the client that is stalled, and all later ones. Any goroutine may call it.
+	BreakOff()
 }
 
 // Gateway serves the public API. It is safe for concurrent use.
@@ -80,7 +86,7 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, host Host) error
 	match, err := g.Routes.Match(r.Method, path)
 	own := g.ownEndpoint(path, err)
 	if own == nil && err == nil && match.Route.Public {
-		return forwardPublic(w, r, host)
+		return g.forwardPublic(w, r, host)
 	}
 
 	c := g.begin(w, r, host, path)

@@ -29,11 +29,13 @@ type reading struct {
 	decisions []*decision
 	// pagesUntil is set while further pages of this read are exempt from a quota.
 	pagesUntil time.Time
+	lease
 }
 
 func (c *call) read(match routes.Match) {
 	c.format, c.origin.Request.Resource = match.Route.Format, match.Route.Resource
 	c.name(audit.KindDecision, string(policies.Read), match.Route.Path)
+	c.origin.Request.Statement = c.Recorder.Statement(match.RecordID())
 	rd := &reading{call: c, match: match}
 	if refused := rd.parse(); refused != nil {
 		c.refuse(refused)
@@ -90,9 +92,10 @@ func (rd *reading) parse() (refused *refusal.Refusal) {
 		for i := range rd.asks {
 			// A token is tied to one consent, whatever else the request names.
 			rd.asks[i].ConsentID = token.ConsentID
-			if rd.asks[i].Bank == "" {
-				rd.asks[i].Bank = token.Bank
+			if bank := rd.asks[i].Bank; bank != "" && bank != token.Bank {
+				return refusal.New(http.StatusForbidden, refusal.BankMismatch, "The request names another bank than its token does.")
 			}
+			rd.asks[i].Bank = token.Bank
 		}
 	}
 	if err := rd.takePagePass(); err != nil {
@@ -120,7 +123,7 @@ func checkAccept(header http.Header) *refusal.Refusal {
 func (rd *reading) decideAll() error {
 	route := rd.match.Route
 	present := rd.r.Header.Get(headerCustomerIP) != ""
-	rd.decisions = make([]*decision, len(rd.asks))
+	rd.decisions, rd.lookedAt = make([]*decision, len(rd.asks)), time.Now()
 	for i, ask := range rd.asks {
 		d := rd.newDecision(policies.Read, policies.Request{
 			Route: route.Name, API: route.API, Resource: route.Resource, ConsentID: ask.ConsentID, Bank: ask.Bank,
@@ -129,10 +132,7 @@ func (rd *reading) decideAll() error {
 		if err := rd.load(d); err != nil {
 			return err
 		}
-		if ask.Account != "" {
-			d.record.Accounts = rd.accountPseudonym(d, ask.Account)
-			d.input.Request.Account = d.record.Accounts[0]
-		}
+		rd.nameAccount(d, ask.Account)
 		rd.decisions[i] = d
 	}
 	// The clock is read after the look-ups, however long they took.
@@ -141,6 +141,14 @@ func (rd *reading) decideAll() error {
 		rd.decide(d, now)
 	}
 	return nil
+}
+
+// nameAccount makes the decision one about the account asked for, if one is.
+func (rd *reading) nameAccount(d *decision, account string) {
+	if account != "" {
+		d.record.Accounts = rd.accountPseudonym(d, account)
+		d.input.Request.Account = d.record.Accounts[0]
+	}
 }
 
 // accountPseudonym returns a list of one, from the consent's own if it can.
@@ -158,6 +166,10 @@ func (rd *reading) admit() bool {
 	if rd.refuseDenied(0) {
 		return false
 	}
+	if refused := rd.checkParameters(); refused != nil {
+		rd.denyAll(refused)
+		return false
+	}
 	if rd.match.Route.DateFilter != (routes.DateFilter{}) {
 		narrowed, err := disclosure.Narrow(rd.query, rd.match.Route.DateFilter, rd.widestWindow(), rd.Zone)
 		if err != nil {
@@ -169,7 +181,7 @@ func (rd *reading) admit() bool {
 			d.record.Request.Filter = narrowed.Asked
 		}
 	}
-	return rd.spendQuota()
+	return rd.spendQuota() && rd.mayGoOn()
 }
 
 // widestWindow is the window to ask the upstream for. The items of a batch may differ, so a batch is not narrowed.

@@ -50,17 +50,31 @@ func (rd *reading) releaseRecords() {
 	trimmed := rd.Buffers.get()
 	defer trimmed.release()
 	trimmed.bytes = slices.Grow(trimmed.bytes, len(answer.body.bytes)+1024)
-	result, err := disclosure.Trim(trimmed.bytes, answer.body.bytes, rd.match.Route.Answer, rd.grants(),
-		disclosure.Options{Link: rd.publicLink, Zone: rd.Zone})
-	if err != nil {
-		rd.abandon(uncheckable(err.Error()))
-		return
+	// Each round after the first is for a change that took an account away.
+	var result disclosure.Result
+	for changed := true; changed; {
+		var err error
+		result, err = disclosure.Trim(trimmed.bytes, answer.body.bytes, rd.match.Route.Answer, rd.grants(),
+			disclosure.Options{Link: rd.publicLink, Zone: rd.Zone})
+		if err != nil {
+			rd.abandon(uncheckable(err.Error()))
+			return
+		}
+		var goOn bool
+		if goOn, changed = rd.reconsider(); !goOn {
+			return
+		}
 	}
 	for i, d := range rd.decisions {
 		d.record.Withheld, d.record.Released = result.Withheld[i], result.Released[i]
 	}
-	if rd.recordAll(answer.status) {
-		rd.releaseHeaders(answer, !result.Changed)
+	if !rd.clear(answer.status) {
+		return
+	}
+	rd.releaseHeaders(answer, !result.Changed)
+	if len(result.Body) > smallAnswer {
+		rd.sendLarge(answer.status, result.Body)
+	} else {
 		rd.send(answer.status, rd.recordID(), result.Body)
 	}
 }
@@ -100,8 +114,10 @@ func (rd *reading) releaseError(answer *capture) {
 	if answer.status == http.StatusUnauthorized && rd.caller.kind == singleviewCaller {
 		refused.Status = http.StatusBadGateway
 	}
-	rd.note(refused)
-	if !rd.recordAll(refused.Status) {
+	if !rd.mayGoOn() {
+		return
+	}
+	if rd.note(refused); !rd.clear(refused.Status) {
 		return
 	}
 	rd.releaseHeaders(answer, false)

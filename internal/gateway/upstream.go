@@ -44,9 +44,17 @@ func dropSingleviewCredentials(header http.Header) {
 	}
 }
 
-func forwardPublic(w http.ResponseWriter, r *http.Request, host Host) error {
+func (g *Gateway) forwardPublic(w http.ResponseWriter, r *http.Request, host Host) error {
+	r = r.Clone(r.Context())
 	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return untrusted(name) })
 	dropSingleviewCredentials(r.Header)
+	// After an upgrade the connection is a tunnel, through which any path can be asked for. HTTP/2 calls it :protocol.
+	for _, name := range []string{"Upgrade", ":protocol"} {
+		asked := strings.Join(r.Header[name], ",")
+		if !slices.ContainsFunc(g.PublicUpgrades, func(protocol string) bool { return strings.EqualFold(protocol, asked) }) {
+			delete(r.Header, name)
+		}
+	}
 	_, err := host.Forward(w, r, "")
 	return err
 }
@@ -68,7 +76,8 @@ func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, st
 	header := make(http.Header, len(rd.r.Header)+6)
 	for name, values := range rd.r.Header {
 		if !unforwarded[name] && name != "Content-Length" && !untrusted(name) {
-			header[name] = values
+			// A handler behind us may edit values in place, and the next forward must not see that.
+			header[name] = slices.Clone(values)
 		}
 	}
 	dropSingleviewCredentials(header)
@@ -130,7 +139,7 @@ func (rd *reading) fetch(request *http.Request, bank string, answer *capture) (f
 	case err != nil && status < http.StatusInternalServerError && status != statusClientLeft:
 		return rd.failure(answer, status, "A handler behind the gateway refused the call.")
 	case err != nil:
-		if rd.r.Context().Err() == nil {
+		if request.Context().Err() == nil {
 			rd.logOutage("the upstream failed", outbound.WithoutURL(err))
 		}
 		return rd.failure(answer, status, "The upstream did not answer.")

@@ -57,6 +57,7 @@ const (
 	ConsentRejected      = "consent_rejected"
 	ConsentRevoked       = "consent_revoked"
 	ConsentExpired       = "consent_expired"
+	AccountNotCovered    = "account_not_covered"
 	BankMismatch         = "bank_mismatch"
 	QuotaExceeded        = "quota_exceeded"
 	PolicyError          = "policy_error"

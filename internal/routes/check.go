@@ -193,11 +193,30 @@ func (l *loader) linkDescription(e *entry) error {
 	case description.Method != http.MethodGet || description.Answer == nil || description.Answer.Record.ID == "" || description.idParameter() == "":
 		return here.fault("to describe a file, the route %q must be a GET with the record's id in its path, and an id in its answer's record", name)
 	}
-	for _, parameter := range parameters(description.Path) {
-		if !slices.Contains(parameters(e.Path), parameter) {
-			return here.fault("the route %q needs {%s}, which this route's path lacks", name, parameter)
-		}
+	if parameter := e.lacks(description); parameter != "" {
+		return here.fault("the route %q needs {%s}, which this route's path lacks", name, parameter)
 	}
 	e.DescribedBy = &description.Route
+	id := description.idParameter()
+	for _, other := range l.entries {
+		switch {
+		case other.API != e.API:
+		case slices.Contains(parameters(other.Path), id):
+			other.recordParameter = id
+		case other.Resource == description.Resource && other.Method == http.MethodGet && other.Answer != nil && other.Answer.Record.ID != "" && e.lacks(other) == "":
+			e.ListedBy = append(e.ListedBy, &other.Route)
+		}
+	}
+	slices.SortStableFunc(e.ListedBy, func(a, b *Route) int { return len(parameters(b.Path)) - len(parameters(a.Path)) })
 	return nil
+}
+
+// lacks returns a parameter of the other route's path that this one's does not have, or "".
+func (e *entry) lacks(other *entry) string {
+	for _, parameter := range parameters(other.Path) {
+		if !slices.Contains(parameters(e.Path), parameter) {
+			return parameter
+		}
+	}
+	return ""
 }

@@ -40,6 +40,11 @@ type Route struct {
 	Answer *AnswerShape
 	// DescribedBy is set for a file: the route whose single record gives the file's dates.
 	DescribedBy *Route
+	// ListedBy are the lists in which that record can also be found, the narrowest first.
+	ListedBy []*Route
+
+	// recordParameter is the part of the path that holds the id of a record that describes a file.
+	recordParameter string
 }
 
 // DateFilter names a pair of query parameters.

@@ -163,12 +163,9 @@ func (m Match) escapedParameter(name string) string {
 	return ""
 }
 
-// DescriptionPath is the escaped path of the record that describes the file asked for, or "" if the route is no file.
-func (m Match) DescriptionPath() string {
-	if m.Route.DescribedBy == nil {
-		return ""
-	}
-	parts := segments(m.Route.DescribedBy.Path)
+// PathOf is the escaped path of another route, with this request's parameters.
+func (m Match) PathOf(other *Route) string {
+	parts := segments(other.Path)
 	for i, part := range parts {
 		if name, ok := parameter(part); ok {
 			parts[i] = m.escapedParameter(name)
@@ -177,12 +174,12 @@ func (m Match) DescriptionPath() string {
 	return "/" + strings.Join(parts, "/")
 }
 
-// DescriptionID is the id that the record describing a file must have, or "" if the route is no file.
-func (m Match) DescriptionID() string {
-	if m.Route.DescribedBy == nil {
+// RecordID is the id of the statement that the path names, or of whatever else describes a file. It is "" if there is none.
+func (m Match) RecordID() string {
+	if m.Route.recordParameter == "" {
 		return ""
 	}
-	return m.Parameter(m.Route.DescribedBy.idParameter())
+	return m.Parameter(m.Route.recordParameter)
 }
 
 // idParameter is the last parameter of the path that is not the account's.

@@ -73,8 +73,8 @@ func TestUnknownPathsAndMethods(t *testing.T) {
 func TestAFileIsDescribedByItsStatement(t *testing.T) {
 	match, err := shipped(t).Match(http.MethodGet, uk+"/accounts/a%2B1/statements/May%202024/file/")
 	require.NoError(t, err)
-	assert.Equal(t, uk+"/accounts/a%2B1/statements/May%202024", match.DescriptionPath())
-	assert.Equal(t, "May 2024", match.DescriptionID())
+	assert.Equal(t, uk+"/accounts/a%2B1/statements/May%202024", match.PathOf(match.Route.DescribedBy))
+	assert.Equal(t, "May 2024", match.RecordID())
 	assert.Equal(t, "a+1", match.Parameter("AccountId"))
 	assert.Equal(t, "v3.1/statement", match.Route.DescribedBy.Name)
 }

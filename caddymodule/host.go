@@ -1,0 +1,114 @@
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+)
+
+// routeGroups is where Caddy notes which handle blocks a request has used up.
+const routeGroups caddy.CtxKey = "route_group"
+
+// host is Caddy as the gateway sees it, around one request.
+type host struct {
+	w    http.ResponseWriter
+	r    *http.Request
+	next caddyhttp.Handler
+
+	// vars are Caddy's variables as they stood before the first forward.
+	vars map[string]any
+	// behind holds the placeholders of the latest forward.
+	behind *caddy.Replacer
+	// borrowing keeps the two sets of placeholders from asking each other without end.
+	borrowing atomic.Bool
+}
+
+func (h *host) Peer() (address string, trustedProxy bool) {
+	address, _ = caddyhttp.GetVar(h.r.Context(), caddyhttp.ClientIPVarKey).(string)
+	trustedProxy, _ = caddyhttp.GetVar(h.r.Context(), caddyhttp.TrustedProxyVarKey).(bool)
+	return address, trustedProxy
+}
+
+// Forward makes r a request of its own to the handlers behind us. Otherwise their placeholders would show
+// the client's request and not the decided one, and a second forward would find its handle blocks used up.
+func (h *host) Forward(w http.ResponseWriter, r *http.Request, bank string) (int, error) {
+	front := h.r.Context()
+	inFront, _ := front.Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
+	server, _ := front.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
+	frontVars := mapIn[any](front, caddyhttp.VarsCtxKey)
+	if h.behind == nil {
+		h.vars = maps.Clone(frontVars)
+		// A log in front may ask for what the proxy has set.
+		inFront.Map(func(key string) (any, bool) { return h.borrow(h.behind, key, nil) })
+	}
+	h.behind, r.RequestURI = caddy.NewReplacer(), r.URL.RequestURI()
+	r = caddyhttp.PrepareRequest(r, h.behind, w, server)
+	// The placeholders hold this very pointer.
+	*r = *r.WithContext(context.WithValue(r.Context(), caddyhttp.ExtraLogFieldsCtxKey, front.Value(caddyhttp.ExtraLogFieldsCtxKey)))
+	vars := mapIn[any](r.Context(), caddyhttp.VarsCtxKey)
+	maps.Copy(vars, h.vars)
+	defer maps.Copy(frontVars, vars)
+	maps.Copy(mapIn[struct{}](r.Context(), routeGroups), mapIn[struct{}](front, routeGroups))
+	inFront.Set("consentgate.bank", bank)
+	h.behind.Set("consentgate.bank", bank)
+	h.behind.Map(func(key string) (any, bool) { return h.borrow(inFront, key, r) })
+
+	err := h.next.ServeHTTP(w, r)
+	if failure, ok := errors.AsType[caddyhttp.HandlerError](err); ok && failure.StatusCode >= http.StatusBadRequest {
+		return failure.StatusCode, err
+	}
+	return http.StatusBadGateway, err
+}
+
+// borrow looks a placeholder up on the other side of the guard. A map directive
+// in front is worked out only when it is used, and must then see decided too.
+func (h *host) borrow(from *caddy.Replacer, key string, decided *http.Request) (any, bool) {
+	if !h.borrowing.CompareAndSwap(false, true) {
+		return nil, false
+	}
+	defer h.borrowing.Store(false)
+	if decided != nil {
+		show := func(r *http.Request) {
+			clear(h.r.Header)
+			maps.Copy(h.r.Header, r.Header)
+			*h.r.URL = *r.URL
+		}
+		defer show(h.r.Clone(h.r.Context()))
+		show(decided)
+	}
+	return from.Get(key)
+}
+
+func mapIn[T any](ctx context.Context, key caddy.CtxKey) map[string]T {
+	found, _ := ctx.Value(key).(map[string]T)
+	return found
+}
+
+func (h *host) BreakOff() {
+	// Caddy's wrappers keep deadlines of their own, which only the handler's goroutine may touch.
+	w := h.w
+	for {
+		wrapper, ok := w.(interface{ Unwrap() http.ResponseWriter })
+		if !ok {
+			break
+		}
+		w = wrapper.Unwrap()
+	}
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Unix(1, 0))
+
+	// The system may hold megabytes that it has not sent yet. A reset discards them.
+	conn := h.r.Context().Value(caddyhttp.ConnCtxKey)
+	if secure, ok := conn.(interface{ NetConn() net.Conn }); ok {
+		conn = secure.NetConn()
+	}
+	if tcp, ok := conn.(interface{ SetLinger(int) error }); ok && h.r.ProtoMajor == 1 {
+		_ = tcp.SetLinger(0)
+	}
+}
