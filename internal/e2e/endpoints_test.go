@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -101,8 +102,38 @@ func (r ukResource) checkAnswer(t *testing.T, answer *svclient.Answer, path stri
 	assert.Equal(t, !basic, hasDetail, "Detail fields in %s", path)
 }
 
-func TestEveryUKEndpointWithAndWithoutItsPermission(t *testing.T) {
-	g := testkit.Start(t, testkit.Options{})
+func TestEveryUKEndpointBehindEachSuggestedConfig(t *testing.T) {
+	t.Parallel()
+	siteIn := func(t *testing.T, config, upstream string, g *testkit.Gateway) string {
+		site := regexp.MustCompile(`(?m)^\tconsentgate\n(\t.*\n)+`).FindString(config)
+		require.Contains(t, site, upstream)
+		return strings.Replace(site, upstream, g.Upstream.URL, 1)
+	}
+	for name, site := range map[string]func(t *testing.T, g *testkit.Gateway) string{
+		"init": func(t *testing.T, g *testkit.Gateway) string {
+			return siteIn(t, operatingFile(t, "internal/cli/initcmd/Caddyfile.tmpl"), "{{.Upstream}}", g)
+		},
+		"the example": func(t *testing.T, g *testkit.Gateway) string {
+			return siteIn(t, operatingFile(t, "Caddyfile.example"), "127.0.0.1:9000", g)
+		},
+		"production": func(t *testing.T, g *testkit.Gateway) string {
+			return siteIn(t, operatingFile(t, operatingGuide), "10.0.0.20:9000", g)
+		},
+		"an upstream for each bank": func(t *testing.T, g *testkit.Gateway) string {
+			return "consentgate\n" + operatingMove(t, operatingBlocks(t, "An upstream for each bank", 1)[0], "10.0.0.20:9000", g.Upstream.URL, "10.0.0.21:9000", testkit.Address(t))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			g := testkit.New(t, testkit.Options{})
+			g.Site = site(t, g)
+			g.Start()
+			tryEveryUKEndpoint(t, g)
+		})
+	}
+}
+
+// tryEveryUKEndpoint calls each with and without its permission.
+func tryEveryUKEndpoint(t *testing.T, g *testkit.Gateway) {
 	alice := g.Login(testkit.Acme, testkit.Alice)
 	refused := func(t *testing.T, read ukReader, path, reason string) {
 		t.Helper()
