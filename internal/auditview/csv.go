@@ -45,6 +45,8 @@ var csvColumns = []struct {
 	{"policy_digest", func(r *audit.Record) string { return r.Policy.Digest }},
 	{"node", func(r *audit.Record) string { return r.Node }},
 	{"index", func(r *audit.Record) string { return strconv.FormatInt(r.Index, 10) }},
+	{"answered_at", func(r *audit.Record) string { return answeredAt(r, r.Start.Location()) }},
+	{"statement", func(r *audit.Record) string { return r.Request.Statement }},
 }
 
 func number(n int) string {

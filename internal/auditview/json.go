@@ -30,6 +30,7 @@ type jsonRecord struct {
 
 	Node           string         `json:"node"`
 	Index          int64          `json:"index"`
+	AnsweredAt     string         `json:"answered_at,omitempty"`
 	DurationMS     float64        `json:"duration_ms,omitempty"`
 	Call           string         `json:"call,omitempty"`
 	ParentSpanID   string         `json:"parent_span_id,omitempty"`
@@ -66,6 +67,7 @@ type jsonRequest struct {
 	Method    string `json:"method,omitempty"`
 	Route     string `json:"route,omitempty"`
 	Resource  string `json:"resource,omitempty"`
+	Statement string `json:"statement,omitempty"`
 	Filter    string `json:"filter,omitempty"`
 	Source    string `json:"source,omitempty"`
 	RequestID string `json:"request_id,omitempty"`
@@ -83,13 +85,21 @@ func (w jsonWriter) Write(r *audit.Record) error {
 	return w.out.Encode(jsonRecord{
 		ID: r.ID, Time: r.Start.UTC().Format(timeLayout), Kind: r.Kind, Action: r.Action, Client: r.Client, ConsentID: r.ConsentID,
 		Outcome: r.Outcome, Reasons: append([]string{}, r.Reasons...), TraceID: r.TraceID,
-		Node: r.Node, Index: r.Index, DurationMS: float64(r.End.Sub(r.Start).Microseconds()) / 1000, Call: r.Call, ParentSpanID: r.ParentSpanID,
+		Node: r.Node, Index: r.Index, AnsweredAt: answeredAt(r, time.UTC), DurationMS: float64(r.End.Sub(r.Start).Microseconds()) / 1000, Call: r.Call, ParentSpanID: r.ParentSpanID,
 		Message: r.Message, User: r.User, Issuer: r.Issuer, Actor: r.Actor, Bank: r.Bank,
 		ConsentVersion: r.ConsentVersion, ConsentStatus: r.ConsentStatus, Customer: r.Customer, Accounts: r.Accounts,
 		Terms: (*jsonTerms)(r.Terms), Request: jsonRequest(r.Request),
 		Status: r.Status, UpstreamStatus: r.UpstreamStatus, Released: r.Released, Withheld: r.Withheld, Count: r.Count,
 		PolicyDigest: r.Policy.Digest, PolicyInput: document(r.Policy.Input), PolicyResult: document(r.Policy.Result),
 	})
+}
+
+// answeredAt is when the answer to a request left.
+func answeredAt(r *audit.Record, zone *time.Location) string {
+	if r.Request.Method == "" {
+		return ""
+	}
+	return r.End.In(zone).Format(timeLayout)
 }
 
 // document shows what is not JSON as a string.
