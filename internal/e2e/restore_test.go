@@ -2,6 +2,8 @@ package e2e
 
 import (
 	"bytes"
+	"database/sql"
+	"errors"
 	"net/http"
 	"net/url"
 	"os"
@@ -81,7 +83,7 @@ func TestPromise3AnOlderStoreIsNoticedAtStartUp(t *testing.T) {
 	t.Parallel()
 	g, l := backedUpAndNarrowed(t, testkit.Options{})
 	g.Stop()
-	for range 2 { // the second time, the store knows nothing of the trail's origin, like one of the first release
+	for range 2 { // the second time, the store has no mark of the trail's origin
 		putOldStoreBack(t, g)
 		for range 2 {
 			err := g.TryStart()
@@ -93,6 +95,36 @@ func TestPromise3AnOlderStoreIsNoticedAtStartUp(t *testing.T) {
 		l.check(t, g)
 		g.Stop()
 	}
+}
+
+func TestALostStoreIsNoticedAtStartUp(t *testing.T) {
+	t.Parallel()
+	g := testkit.Start(t, testkit.Options{})
+	g.Login(testkit.Acme, testkit.Alice).Propose(testkit.Terms("ReadAccountsBasic"))
+	g.Stop()
+	require.NoError(t, os.Remove(filepath.Join(g.DataDir, "consents.db")))
+	require.ErrorContains(t, g.TryStart(), "it lacks the create of consent")
+	g.MustRun("restore", "--data-dir", "data")
+	g.Start()
+}
+
+func TestPromise3AnOlderStoreOfTheFirstReleaseIsNoticed(t *testing.T) {
+	t.Parallel()
+	g := testkit.New(t, testkit.Options{})
+	require.NoError(t, os.CopyFS(g.Dir, os.DirFS("testdata/release-1")))
+	db, err := sql.Open("sqlite", filepath.Join(g.DataDir, "consents.db"))
+	require.NoError(t, err)
+	var revoked string
+	require.NoError(t, db.QueryRow(`UPDATE consents SET version = 3, status = 'Authorised', body = (SELECT json_remove(CAST(body AS TEXT), '$.expires_at')
+		FROM consent_history h WHERE h.id = consents.id AND h.version = 3) WHERE status = 'Revoked' AND version = 4 RETURNING id`).Scan(&revoked))
+	_, err = db.Exec(`DELETE FROM consent_history WHERE id = $1 AND version = 3`, revoked)
+	require.NoError(t, errors.Join(err, db.Close()))
+
+	require.ErrorContains(t, g.TryStart(), "it lacks the revoke of consent "+revoked)
+	g.MustRun("restore", "--data-dir", "data")
+	g.Start()
+	assert.Equal(t, "Revoked", g.AsBank(http.MethodGet, "/consents/"+revoked, "").Get("status").Str)
+	g.MustRun("audit", "verify", "--data-dir", "data", "--public-key", "trail.pub", "--checkpoint", "checkpoint.txt")
 }
 
 func TestPromise3ARestoreAppliesEveryNarrowingAgain(t *testing.T) {

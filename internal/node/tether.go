@@ -19,13 +19,13 @@ const (
 	markInterval = 5 * time.Second
 	markTimeout  = 2 * time.Second
 	markFile     = "mark"
-	// enoughHeld is how many of the newest changes in a row a store without a mark must hold.
-	enoughHeld = 1000
+	// newestChanges is how many changes a store without a mark is compared with.
+	newestChanges = 1000
 )
 
 var (
 	never         = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
-	errEnoughHeld = errors.New("the store is as new as the trail")
+	errSeenEnough = errors.New("the store is as new as the trail")
 )
 
 // mark is what a node leaves in the store every few seconds. A change reaches the store before
@@ -94,47 +94,48 @@ func (t *tether) checkMarks(ctx context.Context) error {
 	return nil
 }
 
-// checkChanges refuses a store that grants what the trail shows to have been taken away. It
-// reads the records after the store's mark, or the newest changes if the store has none.
+// checkChanges refuses a store that lacks a change which the trail shows after the store's mark. A store without a mark
+// may have been restored long ago. It must hold the newest change, and grant nothing that those before it took away.
 func (t *tether) checkChanges(ctx context.Context, changes *lifecycle.Service) error {
 	var refusal error
-	held := 0
+	marked, seen := t.last.Serial > 0, 0
 	each := func(record *audit.Record) error {
-		var isHeld bool
-		if isHeld, refusal = t.checkChange(ctx, changes, record); !isHeld {
-			held = 0
-		} else if held++; held == enoughHeld && t.last.Serial == 0 {
-			return errEnoughHeld
+		refusal = t.checkChange(ctx, changes, record, marked || seen == 0)
+		if seen++; refusal == nil && !marked && seen == newestChanges {
+			return errSeenEnough
 		}
 		return refusal
 	}
 	var err error
-	filter := audit.Filter{Kinds: []audit.Kind{audit.KindConsent}}
-	if filter.NewestFirst = t.last.Serial == 0; filter.NewestFirst {
-		_, err = t.Journal.Trail().Query(ctx, filter, each)
-	} else {
+	filter := audit.Filter{Kinds: []audit.Kind{audit.KindConsent}, NewestFirst: !marked}
+	if marked {
 		err = t.Journal.QueryFrom(ctx, t.last.Signed, filter, each)
+	} else {
+		_, err = t.Journal.Trail().Query(ctx, filter, each)
 	}
-	if err != nil && refusal == nil && !errors.Is(err, errEnoughHeld) {
+	if err != nil && refusal == nil && !errors.Is(err, errSeenEnough) {
 		// Damage to a sealed segment does not keep a node from serving.
 		t.logger.Error("the consent store could be compared with only a part of the trail", "error", err)
 	}
 	return refusal
 }
 
-func (t *tether) checkChange(ctx context.Context, changes *lifecycle.Service, record *audit.Record) (held bool, err error) {
+func (t *tether) checkChange(ctx context.Context, changes *lifecycle.Service, record *audit.Record, mustHold bool) error {
 	current, err := t.Store.Get(ctx, record.ConsentID)
-	if errors.Is(err, consent.ErrNotFound) {
-		return false, nil
-	} else if err != nil {
-		return false, lifecycle.StoreError(err)
+	if err != nil && !errors.Is(err, consent.ErrNotFound) {
+		return lifecycle.StoreError(err)
 	}
-	lost, err := lostNarrowing(ctx, changes, current, record, consent.Change{At: time.Now()})
-	if lost != nil {
-		err = fmt.Errorf("the consent store is older than the trail: it lacks the %s of consent %s at %s (record %s). %s",
-			record.Action, record.ConsentID, record.End.UTC().Format(time.RFC3339), record.ID, t.remedy())
+	var lost *consent.Consent
+	if current != nil {
+		if lost, err = lostNarrowing(ctx, changes, current, record, consent.Change{At: time.Now()}); err != nil {
+			return err
+		}
 	}
-	return err == nil && current.Version >= record.ConsentVersion, err
+	if lost == nil && (!mustHold || current != nil && current.Version >= record.ConsentVersion) {
+		return nil
+	}
+	return fmt.Errorf("the consent store is older than the trail, or is another: it lacks the %s of consent %s at %s (record %s). %s",
+		record.Action, record.ConsentID, record.End.UTC().Format(time.RFC3339), record.ID, t.remedy())
 }
 
 // hold renews the mark until the function that it returns is called.
