@@ -75,8 +75,8 @@ func putOldStoreBack(t *testing.T, g *testkit.Gateway) {
 	require.NoError(t, os.RemoveAll(filepath.Join(g.DataDir, "consents.db-wal")))
 }
 
-func restoreBackup(g *testkit.Gateway, more ...string) string {
-	return g.MustRun(append([]string{"restore", "--from", "backup", "--data-dir", "data"}, more...)...)
+func restoreBackup(t *testing.T, g *testkit.Gateway) string {
+	return g.MustRun(storageCommand(t, "restore", "")...)
 }
 
 func TestPromise3AnOlderStoreIsNoticedAtStartUp(t *testing.T) {
@@ -137,7 +137,7 @@ func TestPromise3ARestoreAppliesEveryNarrowingAgain(t *testing.T) {
 	g.WriteFile("kept", g.MustRun("audit", "checkpoint", "--data-dir", "data"))
 	g.WriteFile("trail.pub", g.MustRun("audit", "public-key", "--data-dir", "data"))
 
-	output := restoreBackup(g)
+	output := restoreBackup(t, g)
 	assert.Contains(t, output, "Changes applied again: 4.")
 	assert.NotContains(t, output, "WARNING")
 	trail, err := audit.OpenDir(filepath.Join(g.DataDir, "audit"))
@@ -167,7 +167,7 @@ func TestPromise3ARestoreAppliesEveryNarrowingAgain(t *testing.T) {
 	g.Stop()
 
 	require.NoError(t, os.RemoveAll(g.DataDir))
-	output = restoreBackup(g)
+	output = restoreBackup(t, g)
 	assert.Contains(t, output, "Changes applied again: 0.")
 	assert.Contains(t, output, "WARNING: No sound trail here goes beyond the backup's")
 	g.MustRun("audit", "verify", "--data-dir", "data", "--public-key", "trail.pub", "--checkpoint", "kept")
@@ -203,7 +203,7 @@ func TestARestoreCanBeKilledAndRepeated(t *testing.T) {
 			g.Stop()
 		}
 	}
-	assert.NotContains(t, restoreBackup(g), "WARNING")
+	assert.NotContains(t, restoreBackup(t, g), "WARNING")
 	g.Start()
 	l.check(t, g)
 	assert.NotContains(t, g.MustRun("audit", "verify", "--data-dir", "data"), "NOT ALL of the")
@@ -221,7 +221,7 @@ func TestARestoreReadsWhatIsLeftOfADamagedTrail(t *testing.T) {
 	g.WriteFile(segment, string(content))
 	require.ErrorContains(t, g.TryStart(), "the trail is damaged")
 
-	assert.Contains(t, restoreBackup(g), "WARNING: The old trail does not verify")
+	assert.Contains(t, restoreBackup(t, g), "WARNING: The old trail does not verify")
 	g.Start()
 	l.check(t, g)
 	assert.Contains(t, g.MustRun("audit", "verify", "--data-dir", "data"), "NOT ALL of the")
@@ -242,7 +242,7 @@ func TestARestoreWithSuppliedKeysIsFinishedByTheServer(t *testing.T) {
 	assert.Contains(t, g.Run("restore", "--from", filepath.Join(other.Dir, "backup"), "--data-dir", "data").Stderr, "another deployment")
 	assert.Contains(t, g.Run("restore", "--from", "policy", "--data-dir", "data").Stderr, "not a finished backup")
 
-	assert.Contains(t, restoreBackup(g), "the server applies the revocations")
+	assert.Contains(t, restoreBackup(t, g), "the server applies the revocations")
 	g.MustRun("audit", "verify", "--data-dir", "data", "--public-key", public)
 	g.Start()
 	l.check(t, g)
