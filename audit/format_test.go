@@ -3,6 +3,7 @@ package audit_test
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -33,4 +34,16 @@ func TestTheFirstFormatStillOpensAndWorks(t *testing.T) {
 
 	f.extend(t, 1)
 	assert.Equal(t, 1, audittest.Intact(t, f.trail(t), audit.VerifyOptions{Checkpoints: []string{first.Checkpoint}}).Extends)
+}
+
+// The line in testdata/v2 must never be made again.
+func TestTheSecondLineFormatStillReads(t *testing.T) {
+	line := read(t, filepath.Join("testdata", "v2", "record.jsonl"))
+	var record audit.Record
+	require.NoError(t, record.UnmarshalBinary(line))
+	assert.Equal(t, audit.NewPseudonyms([]byte(audittest.PseudonymKey)).Statement("s1"), record.Request.Statement)
+	again, err := record.MarshalBinary()
+	require.NoError(t, err)
+	assert.Equal(t, strings.TrimSpace(string(line)), strings.TrimSpace(string(again)))
+	assert.Contains(t, string(again), `"version":"2"`)
 }

@@ -40,6 +40,9 @@ func (p *Pseudonyms) Customer(id string) string { return p.pseudonym('c', id) }
 // Account returns the pseudonym of an account's id, or "" for "".
 func (p *Pseudonyms) Account(id string) string { return p.pseudonym('a', id) }
 
+// Statement returns the pseudonym of a statement's id, or "" for "".
+func (p *Pseudonyms) Statement(id string) string { return p.pseudonym('s', id) }
+
 // Fingerprint tells keys apart without giving them away.
 func (p *Pseudonyms) Fingerprint() string {
 	sum := p.sum('f', "")

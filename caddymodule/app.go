@@ -121,6 +121,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock, Recorder: shared.Recorder},
 		gateway: gateway.New(gateway.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
+			PassParameters: a.PassParameters, PublicUpgrades: a.PublicUpgrades,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Singleview: sessions, Tokens: p.tokens, Journey: p.journey,
 			Store: shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: gateway.NewBuffers(a.MaxAnswerSize), Logger: a.logger,
 		}),

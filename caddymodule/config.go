@@ -22,6 +22,10 @@ type Config struct {
 	MaxAnswerSize int64 `json:"max_answer_size,omitempty"`
 	// Upstream headers to release to clients besides the standard's own. They are not checked against the consent.
 	PassHeaders []string `json:"pass_headers,omitempty"`
+	// PassParameters are query parameters to forward undecided, although their names suggest an account, party, statement or consent.
+	PassParameters []string `json:"pass_parameters,omitempty"`
+	// PublicUpgrades are protocols, such as websocket, to which a public path may switch. Nothing in such a connection is guarded.
+	PublicUpgrades []string `json:"public_upgrades,omitempty"`
 
 	// A folder of Rego laid over the shipped policy. Saved changes go live without a reload.
 	PolicyDir string `json:"policy_dir,omitempty"`
@@ -29,6 +33,8 @@ type Config struct {
 	PolicyBundle *PolicyBundle `json:"policy_bundle,omitempty"`
 	// A candidate policy that runs beside the enforced one and never changes an answer.
 	ShadowPolicyDir string `json:"shadow_policy_dir,omitempty"`
+	// PolicyAllowOverrides accepts added policy files that change a shipped rule, and so can loosen it.
+	PolicyAllowOverrides bool `json:"policy_allow_overrides,omitempty"`
 	// How long one evaluation may take before the request is refused.
 	PolicyTimeout caddy.Duration `json:"policy_timeout,omitempty"`
 

@@ -111,7 +111,7 @@ func (c *Config) nodeConfig() (node.Config, error) {
 func (c *Config) policyConfig(dataDir string, logger *slog.Logger) policies.Config {
 	config := policies.Config{
 		Dir: c.PolicyDir, ShadowDir: c.ShadowPolicyDir, Timeout: time.Duration(c.PolicyTimeout),
-		StateDir: filepath.Join(dataDir, "bundle"), Logger: logger,
+		StateDir: filepath.Join(dataDir, "bundle"), AllowOverrides: c.PolicyAllowOverrides, Logger: logger,
 	}
 	if b := c.PolicyBundle; b != nil {
 		config.Bundle = &policies.BundleConfig{

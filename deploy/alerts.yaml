@@ -57,3 +57,8 @@ groups:
         for: 1h
         labels: {severity: ticket}
         annotations: {summary: A webhook's receiver is not taking events.}
+      - alert: ConsentgateClockInDoubt
+        expr: consentgate_clock_in_doubt == 1
+        for: 15m
+        labels: {severity: ticket}
+        annotations: {summary: "The clock has jumped, so expiries are not stored and the trail is not pruned."}

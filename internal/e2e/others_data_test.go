@@ -22,6 +22,7 @@ func TestPromise2AFileNeedsAStatementThatVouchesForIt(t *testing.T) {
 	g.Authorise(id, "a1", "a2")
 	_, windowed := g.TokenConsent("fintech", tk.V31, basicCreditsOf2024(), "a1")
 	open, another, ofA2 := g.Token("fintech", id), strings.Replace(statementOne, "s1", "s2", 1), strings.Replace(statementOne, "a1", "a2", 1)
+	pseudonym := strings.TrimSpace(g.MustRun("audit", "pseudonym", "--data-dir", g.DataDir, "--statement", "s1"))
 	const list = "/accounts/a1/statements"
 	for name, c := range map[string]struct {
 		token   string
@@ -50,7 +51,7 @@ func TestPromise2AFileNeedsAStatementThatVouchesForIt(t *testing.T) {
 		})
 		answer := g.Bearer(c.token, http.MethodGet, g.URL+fileOfA1, "")
 		require.Equal(t, []any{c.status, c.status == 200}, []any{answer.Status, g.Upstream.Last().URI == fileOfA1}, "%s: %s", name, answer)
-		require.Regexp(t, `^s_[0-9a-f]{24}$`, g.Record(answer).Request.Statement)
+		require.Equal(t, pseudonym, g.Record(answer).Request.Statement)
 	}
 }
 

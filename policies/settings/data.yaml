@@ -5,6 +5,9 @@
 # authorisation a refresh may reach.
 max_consent_days: 365
 
+# How many refreshes a consent gains for each day of its age, beyond its first 100 versions.
+max_refreshes_per_day: 24
+
 # Whether a caller with a bank's token may leave the expiry out, as Open Banking allows.
 allow_open_ended_consents: true
 

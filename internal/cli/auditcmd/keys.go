@@ -14,10 +14,10 @@ import (
 
 func pseudonymCommand() *cobra.Command {
 	var source trailflags.Source
-	var customer, account, keyFile string
+	var customer, account, statement, keyFile string
 	cmd := &cobra.Command{
 		Use:     "pseudonym",
-		Short:   "Prints the pseudonym under which a customer or account appears in the trail",
+		Short:   "Prints the pseudonym under which a customer, account or statement appears in the trail",
 		Example: "  audit pseudonym --data-dir data --customer 1234567890",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var trail *audit.Trail
@@ -32,7 +32,8 @@ func pseudonymCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			pseudonym := pseudonyms.Customer(strings.TrimSpace(customer)) + pseudonyms.Account(strings.TrimSpace(account))
+			pseudonym := pseudonyms.Customer(strings.TrimSpace(customer)) + pseudonyms.Account(strings.TrimSpace(account)) +
+				pseudonyms.Statement(strings.TrimSpace(statement))
 			if pseudonym == "" {
 				return errors.New("the id is empty")
 			}
@@ -44,8 +45,9 @@ func pseudonymCommand() *cobra.Command {
 	registerKeyFile(cmd, &keyFile)
 	cmd.Flags().StringVar(&customer, "customer", "", "customer's id, as the bank gave it")
 	cmd.Flags().StringVar(&account, "account", "", "account id")
-	cmd.MarkFlagsOneRequired("customer", "account")
-	cmd.MarkFlagsMutuallyExclusive("customer", "account")
+	cmd.Flags().StringVar(&statement, "statement", "", "statement id")
+	cmd.MarkFlagsOneRequired("customer", "account", "statement")
+	cmd.MarkFlagsMutuallyExclusive("customer", "account", "statement")
 	return cmd
 }
 
