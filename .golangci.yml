@@ -33,7 +33,7 @@ linters:
     depguard:
       rules:
         caddy-stays-at-the-edge:
-          files: ["!${base-path}/caddymodule/**", "!${base-path}/cmd/**", "!${base-path}/internal/e2e/**", "!${base-path}/consentgate.go"]
+          files: ["!${base-path}/caddymodule/**", "!${base-path}/cmd/**", "!${base-path}/internal/lab/e2e/**", "!${base-path}/consentgate.go"]
           deny:
             - pkg: github.com/caddyserver/caddy
               desc: only caddymodule and cmd import Caddy
@@ -56,11 +56,11 @@ linters:
             - pkg: github.com/consentgate/consentgate
               desc: internal/plain knows nothing of the product
         sandbox-stays-out-of-production:
-          files: ["!${base-path}/cmd/**", "!${base-path}/internal/sandbox/**", "!${base-path}/internal/demo/**", "!${base-path}/internal/bench/**", "!${base-path}/internal/testkit/**", "!$test"]
+          files: ["!${base-path}/cmd/**", "!${base-path}/internal/lab/sandbox/**", "!${base-path}/internal/lab/demo/**", "!${base-path}/internal/lab/bench/**", "!${base-path}/internal/lab/testkit/**", "!$test"]
           deny:
-            - pkg: github.com/consentgate/consentgate/internal/sandbox
+            - pkg: github.com/consentgate/consentgate/internal/lab/sandbox
               desc: the sandbox bank is never linked into an xcaddy build
-            - pkg: github.com/consentgate/consentgate/internal/demo
+            - pkg: github.com/consentgate/consentgate/internal/lab/demo
               desc: the demo is never linked into an xcaddy build
   exclusions:
     presets: [std-error-handling]

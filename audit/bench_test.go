@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/audittest"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
 // BenchmarkAppend is 64 callers that each wait for their record. All the work behind them is included.

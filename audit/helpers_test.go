@@ -12,7 +12,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/internal/block"
-	"github.com/consentgate/consentgate/internal/audittest"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
 const (

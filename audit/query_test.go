@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/audittest"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
 func TestEachFilterAgreesWithAPlainScan(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/internal/span"
-	"github.com/consentgate/consentgate/internal/audittest"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
 // fullRecord has every field set, each text to something of its own that ends in suffix.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/internal/block"
-	"github.com/consentgate/consentgate/internal/audittest"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
 // unsign leaves the fixture as a crash would have after ten more records.

@@ -12,13 +12,13 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 
-	"github.com/consentgate/consentgate/internal/authn"
-	"github.com/consentgate/consentgate/internal/bankapi"
-	"github.com/consentgate/consentgate/internal/gateway"
-	"github.com/consentgate/consentgate/internal/health"
-	"github.com/consentgate/consentgate/internal/lifecycle"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/node"
-	"github.com/consentgate/consentgate/internal/recording"
+	"github.com/consentgate/consentgate/internal/node/health"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/node/recording"
+	"github.com/consentgate/consentgate/internal/pipeline"
 )
 
 const (
@@ -52,7 +52,7 @@ type App struct {
 type running struct {
 	*parts
 	node    *node.Node
-	gateway *gateway.Gateway
+	gateway *pipeline.Gateway
 	bankAPI *bankapi.API
 	health  *health.Monitor
 }
@@ -107,7 +107,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	defer cancel()
 	p := a.parts
 	changes := &lifecycle.Service{Store: shared.Store, Recorder: shared.Recorder, Notifier: p.webhooks, Node: shared.Name, Logger: a.logger}
-	sessions := authn.New(p.clients, shared.Store)
+	logins := sessions.New(p.clients, shared.Store)
 	if err := p.journey.Start(ctx, shared.Store, changes); err != nil {
 		return nil, err
 	}
@@ -119,11 +119,11 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		parts: p, node: shared,
 		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Logger: a.logger},
 		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock, Recorder: shared.Recorder},
-		gateway: gateway.New(gateway.Config{
+		gateway: pipeline.New(pipeline.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PassParameters: a.PassParameters, PublicUpgrades: a.PublicUpgrades,
-			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Singleview: sessions, Tokens: p.tokens, Journey: p.journey,
-			Store: shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: gateway.NewBuffers(a.MaxAnswerSize), Logger: a.logger,
+			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Singleview: logins, Tokens: p.tokens, Journey: p.journey,
+			Store: shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: pipeline.NewBuffers(a.MaxAnswerSize), Logger: a.logger,
 		}),
 	}
 

@@ -12,7 +12,7 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"github.com/consentgate/consentgate/internal/console"
+	"github.com/consentgate/consentgate/internal/web/console"
 )
 
 const consoleDirective = "consentgate_console"

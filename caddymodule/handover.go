@@ -6,7 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/consentgate/consentgate/internal/recording"
+	"github.com/consentgate/consentgate/internal/node/recording"
 )
 
 // startedApps has two members during a reload. Either may go: the old one, or the new one if its config fails elsewhere.

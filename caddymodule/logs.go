@@ -12,7 +12,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
-	"github.com/consentgate/consentgate/internal/routes"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
 )
 
 func init() { caddy.RegisterModule(LogEncoder{}) }

@@ -16,13 +16,13 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/otlp"
-	"github.com/consentgate/consentgate/internal/authn"
-	"github.com/consentgate/consentgate/internal/journey"
+	"github.com/consentgate/consentgate/internal/bank/journey"
+	"github.com/consentgate/consentgate/internal/caller/sessions"
+	"github.com/consentgate/consentgate/internal/caller/tokens"
 	"github.com/consentgate/consentgate/internal/node"
+	"github.com/consentgate/consentgate/internal/node/webhook"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
-	"github.com/consentgate/consentgate/internal/routes"
-	"github.com/consentgate/consentgate/internal/tokens"
-	"github.com/consentgate/consentgate/internal/webhook"
 	"github.com/consentgate/consentgate/policies"
 )
 
@@ -32,7 +32,7 @@ type parts struct {
 	zone     *time.Location
 	routes   *routes.Table
 	policy   *policies.Engine
-	clients  []*authn.Client
+	clients  []*sessions.Client
 	banks    []string
 	bankKeys map[string]string
 	tokens   *tokens.Verifier
@@ -122,8 +122,8 @@ func (c *Config) policyConfig(dataDir string, logger *slog.Logger) policies.Conf
 	return config
 }
 
-func (c *Config) singleviewClients() ([]*authn.Client, error) {
-	var clients []*authn.Client
+func (c *Config) singleviewClients() ([]*sessions.Client, error) {
+	var clients []*sessions.Client
 	var errs problems
 	for _, client := range c.Clients {
 		users, hashes := map[string]func(string) bool{}, map[string]string{}
@@ -133,7 +133,7 @@ func (c *Config) singleviewClients() ([]*authn.Client, error) {
 				errs.add("client %s: user %s: the password must be a hash made by the hash-password command", client.Name, user.Name)
 			}
 		}
-		clients = append(clients, &authn.Client{Name: client.Name, Code: client.Code, SignatureKey: client.SignatureKey, Users: users, PasswordHashes: hashes})
+		clients = append(clients, &sessions.Client{Name: client.Name, Code: client.Code, SignatureKey: client.SignatureKey, Users: users, PasswordHashes: hashes})
 	}
 	return clients, errors.Join(errs...)
 }

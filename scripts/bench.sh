@@ -4,5 +4,5 @@ set -eu
 cd "$(dirname "$0")/.."
 opa=$(scripts/tool.sh opa)
 go build -o .tools/consentgate ./cmd/consentgate
-go build -o .tools/bench ./internal/bench
+go build -o .tools/bench ./internal/lab/bench
 exec .tools/bench -binary .tools/consentgate -opa "$opa" -postgres "${CONSENTGATE_TEST_POSTGRES:-}" "$@"

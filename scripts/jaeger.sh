@@ -14,4 +14,4 @@ if [ -z "${CONSENTGATE_TEST_JAEGER:-}" ]; then
 	export CONSENTGATE_TEST_JAEGER="$built/jaeger"
 	go -C tools/jaeger build -ldflags=-w -o "$CONSENTGATE_TEST_JAEGER" github.com/jaegertracing/jaeger/cmd/jaeger
 fi
-go test ./internal/e2e -run '^TestJaeger$' -count 1 -v
+go test ./internal/lab/e2e -run '^TestJaeger$' -count 1 -v

@@ -17,8 +17,8 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/internal/block"
 	"github.com/consentgate/consentgate/audit/postgres"
-	"github.com/consentgate/consentgate/internal/audittest"
-	"github.com/consentgate/consentgate/internal/pgtest"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/cli"
-	"github.com/consentgate/consentgate/internal/demo"
+	"github.com/consentgate/consentgate/internal/lab/demo"
 )
 
 func init() {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/internal/sqlstore"
-	"github.com/consentgate/consentgate/internal/pgtest"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
 )
 
 // patience is for a loaded machine, and still short of the time that lengthy work gets.

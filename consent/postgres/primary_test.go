@@ -9,7 +9,7 @@ import (
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/internal/sqlstore"
-	"github.com/consentgate/consentgate/internal/pgtest"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
 )
 
 func TestPromise3NoLookUpTrustsADemotedPrimaryBehindAPooler(t *testing.T) {

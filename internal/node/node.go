@@ -19,9 +19,9 @@ import (
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/postgres"
 	"github.com/consentgate/consentgate/consent/sqlite"
-	"github.com/consentgate/consentgate/internal/lifecycle"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/node/recording"
 	"github.com/consentgate/consentgate/internal/plain/clockwatch"
-	"github.com/consentgate/consentgate/internal/recording"
 )
 
 const openTimeout = 2 * time.Minute

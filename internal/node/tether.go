@@ -11,7 +11,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/lifecycle"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 

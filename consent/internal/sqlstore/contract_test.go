@@ -17,7 +17,7 @@ import (
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/postgres"
 	"github.com/consentgate/consentgate/consent/sqlite"
-	"github.com/consentgate/consentgate/internal/pgtest"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
 )
 
 var (

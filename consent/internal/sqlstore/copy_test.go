@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/pgtest"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
 )
 
 func silently(string, int, int) {}

@@ -16,10 +16,10 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/postgres"
-	"github.com/consentgate/consentgate/internal/audittest"
 	"github.com/consentgate/consentgate/internal/cli/auditcmd"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
-	"github.com/consentgate/consentgate/internal/pgtest"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
 )
 
 type result struct {

@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/auditview"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
 )
 
 // A report for people shows this many of each list; its JSON has them all, and the latest maxPolicyChanges.

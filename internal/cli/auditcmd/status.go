@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/auditview"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
 )
 
 const shownTime = "2006-01-02 15:04:05 MST"

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/consentgate/consentgate/internal/svclient"
+	"github.com/consentgate/consentgate/internal/cli/svclient"
 )
 
 // bankReport is what a bank says about a consent.

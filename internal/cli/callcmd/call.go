@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/consentgate/consentgate/internal/auditview"
+	"github.com/consentgate/consentgate/internal/cli/svclient"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
-	"github.com/consentgate/consentgate/internal/singleview"
-	"github.com/consentgate/consentgate/internal/svclient"
 )
 
 // caller is one run of a subcommand.

@@ -12,9 +12,9 @@ import (
 	"unicode"
 	"unicode/utf16"
 
-	"github.com/consentgate/consentgate/internal/auditview"
-	"github.com/consentgate/consentgate/internal/refusal"
-	"github.com/consentgate/consentgate/internal/svclient"
+	"github.com/consentgate/consentgate/internal/cli/svclient"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
 // advice is what to try next, for the refusals that a first attempt meets.

@@ -16,12 +16,12 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/tidwall/gjson"
 
+	"github.com/consentgate/consentgate/internal/cli/svclient"
+	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
 	"github.com/consentgate/consentgate/internal/plain/textfile"
-	"github.com/consentgate/consentgate/internal/reqbody"
-	"github.com/consentgate/consentgate/internal/singleview"
-	"github.com/consentgate/consentgate/internal/svclient"
+	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
 
 var (

@@ -13,9 +13,9 @@ import (
 	"github.com/google/renameio/v2/maybe"
 	"github.com/spf13/cobra"
 
-	"github.com/consentgate/consentgate/internal/refusal"
-	"github.com/consentgate/consentgate/internal/singleview"
-	"github.com/consentgate/consentgate/internal/svclient"
+	"github.com/consentgate/consentgate/internal/cli/svclient"
+	"github.com/consentgate/consentgate/internal/format/singleview"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/consentgate/consentgate/internal/cli/svclient"
+	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/plain/isotime"
-	"github.com/consentgate/consentgate/internal/singleview"
-	"github.com/consentgate/consentgate/internal/svclient"
 )
 
 var usualPermissions = []string{

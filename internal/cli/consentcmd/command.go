@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/consentgate/consentgate/internal/bankapi"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
 )
 
 // Send makes a request to Caddy's admin endpoint. Any status from 400 up is an error that ends with the body.

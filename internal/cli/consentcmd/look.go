@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/bankapi"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
 )
 
 var statuses = []string{

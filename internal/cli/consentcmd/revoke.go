@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/bankapi"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
 )
 
 func revokeCommand(s *server) *cobra.Command {

@@ -14,9 +14,9 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
-	"github.com/consentgate/consentgate/internal/auditview"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
-	"github.com/consentgate/consentgate/internal/policytool"
 	"github.com/consentgate/consentgate/policies"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
-	"github.com/consentgate/consentgate/internal/policytool"
+	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/policies"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/postgres"
-	"github.com/consentgate/consentgate/internal/auditview"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
 )
 
 // PostgresVariable may hold the URL instead of the flag, which other users of the machine can see.

@@ -1,0 +1,173 @@
+// Package journey takes a customer to their bank to authorise a consent, and
+// back. With a bank's OpenID provider it is the relying party of the code flow.
+package journey
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/google/uuid"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
+)
+
+// Prefix starts every path that a Journey serves.
+const Prefix = "/consentgate/oidc/"
+
+const (
+	startPath = Prefix + "start"
+	jwksPath  = Prefix + "jwks"
+	// Each bank has a callback of its own, so that one cannot pass for another (RFC 9700 section 4.4.2.2).
+	callbackPath = Prefix + "callback/"
+)
+
+// Journey is safe for concurrent use once started.
+type Journey struct {
+	config    Config
+	providers map[string]*provider
+
+	started atomic.Bool
+	store   consent.Store
+	changes *lifecycle.Service
+	jwks    []byte
+}
+
+// New checks the config and reads the files that it names. It calls no bank.
+func New(config Config) (*Journey, error) {
+	config.PublicURL = strings.TrimRight(config.PublicURL, "/")
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	j := &Journey{config: config, providers: map[string]*provider{}}
+	for _, code := range slices.Sorted(maps.Keys(config.Banks)) {
+		if err := j.addBank(code, config.Banks[code]); err != nil {
+			return nil, fmt.Errorf("bank %s: %w", code, err)
+		}
+	}
+	for client, returnURL := range config.ReturnURLs {
+		if err := checkDestination(returnURL); returnURL != "" && err != nil {
+			return nil, fmt.Errorf("client %s: return_url: %w", client, err)
+		}
+	}
+	return j, nil
+}
+
+func (j *Journey) addBank(code string, bank Bank) error {
+	if bank.OIDC == nil {
+		if err := checkDestination(bank.AuthorizeURL); bank.AuthorizeURL != "" && err != nil {
+			return fmt.Errorf("authorize_url: %w", err)
+		}
+		return nil
+	}
+	if bank.AuthorizeURL != "" {
+		return errors.New("give an authorize_url or an oidc block, not both")
+	}
+	if err := outbound.CheckURL(j.config.PublicURL); err != nil {
+		return fmt.Errorf("oidc brings customers back to public_url: %w", err)
+	}
+	p, err := newProvider(*bank.OIDC, j.config.PublicURL+callbackPath+url.PathEscape(code))
+	if err != nil {
+		return fmt.Errorf("oidc: %w", err)
+	}
+	j.providers[code] = p
+	return nil
+}
+
+// Start settles the signing keys. It is called once, before Link.
+func (j *Journey) Start(ctx context.Context, store consent.Store, changes *lifecycle.Service) (err error) {
+	var generated, all []jose.JSONWebKey
+	for _, code := range slices.Sorted(maps.Keys(j.providers)) {
+		p := j.providers[code]
+		if p.keys == nil {
+			if generated == nil {
+				if generated, err = agreedKey(ctx, store); err != nil {
+					return fmt.Errorf("the OpenID Connect signing key: %w", err)
+				}
+			}
+			p.keys = generated
+		}
+		all = append(all, p.keys...)
+	}
+	if j.jwks, err = publish(all); err != nil {
+		return err
+	}
+	j.store, j.changes = store, changes
+	j.started.Store(true)
+	return nil
+}
+
+// Scope is what the customers of a bank are asked for.
+func (j *Journey) Scope(bank string) string {
+	if p := j.providers[bank]; p != nil {
+		return strings.Join(p.Scope, " ")
+	}
+	return "openid accounts"
+}
+
+// Link returns where to send the customer of c, which need not be stored yet,
+// and the state that comes back with them. The link is empty for a bank with
+// neither a page nor a provider. Only the store can make it fail.
+func (j *Journey) Link(ctx context.Context, c *consent.Consent) (link, state string, err error) {
+	state = uuid.NewString()
+	p := j.providers[c.Bank]
+	if p == nil {
+		if page := j.config.Banks[c.Bank].AuthorizeURL; page != "" {
+			link = withQuery(page, url.Values{"consent_id": {c.ID}, "state": {state}})
+		}
+		return link, state, nil
+	}
+	if !j.started.Load() {
+		return "", "", fmt.Errorf("%w: it has not been opened yet", lifecycle.ErrStoreDown)
+	}
+	t := newTicket(c, state)
+	if err := j.putTicket(ctx, t); err != nil {
+		return "", "", err
+	}
+	// A pushed request lives for a minute or so, so it waits until the customer sets out.
+	bank := p.discoverSoon(ctx)
+	if bank == nil || bank.PushURL != "" {
+		return j.startLink(state), state, nil
+	}
+	link, err = p.authorisationURL(ctx, bank, t, "")
+	return link, state, err
+}
+
+func (j *Journey) startLink(state string) string {
+	return withQuery(j.config.PublicURL+startPath, url.Values{"state": {state}})
+}
+
+// ServeHTTP serves the paths under Prefix.
+func (j *Journey) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Referrer-Policy", "no-referrer")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	bank, isCallback := strings.CutPrefix(r.URL.Path, callbackPath)
+	switch {
+	case len(j.providers) == 0 || r.URL.Path != startPath && r.URL.Path != jwksPath && (!isCallback || j.providers[bank] == nil):
+		http.NotFound(w, r)
+	case r.Method != http.MethodGet && (r.Method != http.MethodHead || r.URL.Path != jwksPath):
+		// Not even HEAD, with which a link checker would spend a state.
+		w.Header().Set("Allow", http.MethodGet)
+		http.Error(w, "Use GET.", http.StatusMethodNotAllowed)
+	case !j.started.Load():
+		showPage(w, r, unavailable, "", "")
+	case isCallback:
+		j.visit(w, r, callbackPath+"{BankCode}").comeBack(bank)
+	case r.URL.Path == startPath:
+		j.visit(w, r, startPath).setOut()
+	default:
+		w.Header().Set("Cache-Control", "max-age=300")
+		w.Header().Set("Content-Type", "application/json")
+		_, _ = w.Write(j.jwks) // The caller has gone.
+	}
+}

@@ -1,0 +1,77 @@
+package sessions
+
+import (
+	"context"
+	"net/http"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"golang.org/x/time/rate"
+
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+const (
+	failuresAllowed = 5
+	failureForgiven = 12 * time.Second
+	loginsTracked   = 4096
+)
+
+// loginThrottle slows the guessing of passwords. Only a caller that has proved
+// both of a client's secrets gets this far, and each address has its own
+// allowance, so no stranger can lock a user out.
+type loginThrottle struct {
+	// hashing keeps slow password hashes from taking every core.
+	hashing    chan struct{}
+	mu         sync.Mutex
+	allowances *simplelru.LRU[loginKey, *rate.Limiter]
+}
+
+type loginKey struct{ client, user, source string }
+
+func newLoginThrottle() *loginThrottle {
+	allowances, _ := simplelru.NewLRU[loginKey, *rate.Limiter](loginsTracked, nil) // fails only for a size below one
+	return &loginThrottle{hashing: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)), allowances: allowances}
+}
+
+func (t *loginThrottle) allowance(key loginKey) *rate.Limiter {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	allowance, ok := t.allowances.Get(key)
+	if !ok {
+		allowance = rate.NewLimiter(rate.Every(failureForgiven), failuresAllowed)
+		t.allowances.Add(key, allowance)
+	}
+	return allowance
+}
+
+// CheckPassword checks a user of an authenticated client, who calls from source.
+func (s *Singleview) CheckPassword(ctx context.Context, client *Client, user, password, source string) *refusal.Refusal {
+	select {
+	case s.logins.hashing <- struct{}{}:
+		defer func() { <-s.logins.hashing }()
+	case <-ctx.Done():
+		return refusal.New(http.StatusServiceUnavailable, refusal.Overloaded, "Too many logins are waiting.")
+	}
+	check, known := client.Users[user]
+	if !known {
+		// All unknown names share one allowance, and take as long as a known one.
+		user = ""
+		for _, check = range client.Users {
+			break
+		}
+	}
+	allowance := s.logins.allowance(loginKey{client.Name, user, source})
+	if allowance.Tokens() < 1 {
+		refused := refusal.New(http.StatusTooManyRequests, refusal.Throttled, "Too many failed logins. Wait and try again.")
+		refused.RetryAfter = failureForgiven
+		return refused
+	}
+	if check != nil && check(password) && known {
+		return nil
+	}
+	allowance.Reserve()
+	return refusal.New(http.StatusUnauthorized, refusal.CredentialsInvalid, "userName or password is wrong.")
+}

@@ -1,0 +1,156 @@
+package singleview
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/format/uk"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+// Result is how one item of a consent call ended: with a consent, or refused.
+type Result struct {
+	Bank    string
+	Consent *consent.Consent
+	Refused *refusal.Refusal
+	// Link, State and Scope lead the customer to the bank.
+	Link  string
+	State string
+	Scope string
+}
+
+type consentItem struct {
+	Data     consentData     `json:"Data"`
+	Risk     json.RawMessage `json:"Risk"`
+	Links    uk.Links        `json:"Links"`
+	Meta     struct{}        `json:"Meta"`
+	BankCode string          `json:"BankCode"`
+	journey
+	Token string `json:"Token,omitempty"`
+}
+
+type consentData struct {
+	Permissions             []string `json:"Permissions"`
+	ExpirationDateTime      string   `json:"ExpirationDateTime"`
+	TransactionFromDateTime string   `json:"TransactionFromDateTime"`
+	TransactionToDateTime   string   `json:"TransactionToDateTime"`
+	ConsentID               string   `json:"ConsentId"`
+	Status                  string   `json:"Status"`
+	CreationDateTime        string   `json:"CreationDateTime"`
+	StatusUpdateDateTime    string   `json:"StatusUpdateDateTime"`
+	// Only create's answer repeats the id, in lower camel case.
+	ConsentIDAgain string `json:"consentId,omitempty"`
+}
+
+type journey struct {
+	Scope           string `json:"scope,omitempty"`
+	State           string `json:"state,omitempty"`
+	BankRedirectURL string `json:"bankRedirectURL,omitempty"`
+}
+
+type shortItem struct {
+	BankCode  string `json:"BankCode"`
+	ConsentID string `json:"ConsentId"`
+	Success   bool   `json:"success,omitempty"`
+	Message   string `json:"message,omitempty"`
+	Status    string `json:"status,omitempty"`
+	journey
+}
+
+type failedItem struct {
+	BankCode string `json:"BankCode"`
+	Status   string `json:"status"`
+	Message  string `json:"message"`
+}
+
+// Answer is the body that answers a consent call.
+func Answer(call Call, results []Result, publicURL string, now time.Time) []byte {
+	success, message := "true", ""
+	if !slices.ContainsFunc(results, func(r Result) bool { return r.Refused == nil }) {
+		success, message = "false", failureMessage(results[0].Refused)
+	}
+	if call == Delete {
+		success = `"` + success + `"`
+	}
+	items := make([]map[string]json.RawMessage, len(results))
+	for i, result := range results {
+		items[i] = map[string]json.RawMessage{call.Item + "Response": item(call, result, publicURL, now)}
+	}
+	return fmt.Appendf(nil, `{"success":%s,"message":%s,"%sResponse":{%q:%s}}`,
+		success, uk.JSON(message), call.Envelope, call.Message, uk.JSON(items))
+}
+
+func item(call Call, result Result, publicURL string, now time.Time) []byte {
+	if result.Refused != nil {
+		return uk.JSON(failedItem{BankCode: result.Bank, Status: "FAILURE", Message: failureMessage(result.Refused)})
+	}
+	c := result.Consent
+	link := journey{Scope: result.Scope, State: result.State, BankRedirectURL: result.Link}
+	switch call {
+	case Delete:
+		return uk.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID, Success: true, Message: "Successfully delete consent", Status: "success"})
+	case Refresh:
+		return uk.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID})
+	case Reauthorise:
+		return uk.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID, journey: link})
+	}
+	status, since := c.StatusAt(now)
+	full := consentItem{
+		Data: consentData{
+			Permissions: c.Permissions, ExpirationDateTime: uk.Time(c.ExpiresAt),
+			TransactionFromDateTime: uk.Time(c.From), TransactionToDateTime: uk.Time(c.To),
+			ConsentID: c.ID, Status: string(status), CreationDateTime: uk.Time(c.CreatedAt), StatusUpdateDateTime: uk.Time(since),
+		},
+		Risk: c.Risk, Links: uk.V31.Links(publicURL, c.ID), BankCode: c.Bank,
+	}
+	if call == Create {
+		// The vendor's Token grants nothing here.
+		full.Data.ConsentIDAgain, full.journey, full.Token = c.ID, link, uuid.NewString()
+	}
+	return uk.JSON(full)
+}
+
+func failureMessage(refused *refusal.Refusal) string {
+	if code := refused.Code(); code == refusal.ConsentNotFound || code == refusal.BankMismatch {
+		return "Access Denied"
+	}
+	return refused.Message
+}
+
+// LoginAnswer is the body that answers a successful login.
+func LoginAnswer(token, sid string) []byte {
+	type answer struct {
+		StatusCode  string `json:"statusCode"`
+		Status      string `json:"status"`
+		Message     string `json:"message"`
+		AccessToken string `json:"accessToken"`
+		SID         string `json:"sid"`
+	}
+	return uk.JSON(map[string]answer{"osvPlatformLoginRS": {"200", "SUCCESS", "Login successful", token, sid}})
+}
+
+// Error is the body of a refusal.
+func Error(refused *refusal.Refusal) []byte {
+	type refusedItem struct {
+		Index     int      `json:"index"`
+		BankCode  string   `json:"BankCode"`
+		ConsentID string   `json:"ConsentId,omitempty"`
+		Status    string   `json:"status"`
+		Reasons   []string `json:"reasons"`
+		Message   string   `json:"message"`
+	}
+	body := struct {
+		Success bool          `json:"success"`
+		Message string        `json:"message"`
+		Items   []refusedItem `json:"items,omitempty"`
+	}{Message: refused.Message}
+	for _, item := range refused.Items {
+		body.Items = append(body.Items, refusedItem{item.Index, item.Bank, item.ConsentID, "FAILURE", item.Codes, item.Message})
+	}
+	return uk.JSON(body)
+}

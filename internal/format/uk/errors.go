@@ -1,0 +1,98 @@
+package uk
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+// errorCode is one error as each version spells it.
+type errorCode struct{ v31, v40 string }
+
+var (
+	fieldInvalid  = errorCode{"UK.OBIE.Field.Invalid", "U002"}
+	invalidDate   = errorCode{"UK.OBIE.Field.InvalidDate", "U003"}
+	headerInvalid = errorCode{"UK.OBIE.Header.Invalid", "U006"}
+	headerMissing = errorCode{"UK.OBIE.Header.Missing", "U007"}
+	// Neither version has a code for a missing permission or account. This is the nearest.
+	consentMismatch = errorCode{"UK.OBIE.Resource.ConsentMismatch", "U008"}
+	consentStatus   = errorCode{"UK.OBIE.Resource.InvalidConsentStatus", "U009"}
+	invalidFormat   = errorCode{"UK.OBIE.Resource.InvalidFormat", "U010"}
+	notFound        = errorCode{"UK.OBIE.Resource.NotFound", "U011"}
+	unexpected      = errorCode{"UK.OBIE.UnexpectedError", "U000"}
+)
+
+var errorCodes = map[string]errorCode{
+	refusal.FieldMissing:         {"UK.OBIE.Field.Missing", "U004"},
+	refusal.FieldUnexpected:      {"UK.OBIE.Field.Unexpected", "U005"},
+	refusal.DateInvalid:          invalidDate,
+	refusal.BodyInvalid:          invalidFormat,
+	refusal.BodyTooLarge:         invalidFormat,
+	refusal.BodyUnsupported:      headerInvalid,
+	refusal.NotAcceptable:        headerInvalid,
+	refusal.CredentialsMissing:   headerMissing,
+	refusal.ConsentMissing:       headerMissing,
+	refusal.RouteUnknown:         notFound,
+	refusal.ConsentNotFound:      notFound,
+	refusal.ConsentNotAuthorised: consentStatus,
+	refusal.ConsentRejected:      consentStatus,
+	refusal.ConsentRevoked:       consentStatus,
+	refusal.ConsentExpired:       {consentStatus.v31, "TKXP"},
+	refusal.TokenExpired:         {headerInvalid.v31, "TKXP"},
+}
+
+func codeOf(refused *refusal.Refusal) errorCode {
+	if code, ok := errorCodes[refused.Code()]; ok {
+		return code
+	}
+	switch {
+	case refused.Status == http.StatusUnauthorized:
+		return headerInvalid
+	case refused.Status == http.StatusForbidden:
+		return consentMismatch
+	case refused.Status == http.StatusBadRequest && strings.HasSuffix(refused.Field, "DateTime"):
+		return invalidDate
+	case refused.Status == http.StatusBadRequest:
+		return fieldInvalid
+	default:
+		return unexpected
+	}
+}
+
+// Bodiless reports whether the standard gives a token caller this refusal with no body.
+func (v Version) Bodiless(refused *refusal.Refusal) bool {
+	if refused.Status != http.StatusUnauthorized {
+		return false
+	}
+	code := codeOf(refused)
+	return v == V31 || code.v40 != "TKXP" && code != consentStatus
+}
+
+// Error is the OBErrorResponse1 of a refusal. Id is its record's.
+func (v Version) Error(refused *refusal.Refusal, id string) []byte {
+	type detail struct {
+		ErrorCode string `json:"ErrorCode"`
+		Message   string `json:"Message"`
+		Path      string `json:"Path,omitempty"`
+	}
+	code, message := codeOf(refused).v31, clip(refused.Message)
+	if v == V40 {
+		code = codeOf(refused).v40
+	}
+	return JSON(struct {
+		Code    string   `json:"Code"`
+		ID      string   `json:"Id,omitempty"`
+		Message string   `json:"Message"`
+		Errors  []detail `json:"Errors"`
+	}{
+		Code:    fmt.Sprintf("%d %s", refused.Status, strings.ReplaceAll(http.StatusText(refused.Status), " ", "")),
+		ID:      id,
+		Message: message,
+		Errors:  []detail{{ErrorCode: code, Message: message, Path: clip(refused.Field)}},
+	})
+}
+
+// clip keeps text within the 500 characters that the schema allows.
+func clip(text string) string { return fmt.Sprintf("%.500s", text) }

@@ -1,0 +1,184 @@
+package demo
+
+import (
+	"bytes"
+	"crypto/rand"
+	_ "embed"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"text/template"
+	"time"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"github.com/consentgate/consentgate/internal/bank/journey"
+	"github.com/consentgate/consentgate/internal/cli/svclient"
+	"github.com/consentgate/consentgate/internal/lab/sandbox"
+	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
+)
+
+const (
+	bankCode     = "SAMA"
+	oidcClientID = "consentgate"
+	consoleUser  = "auditor"
+)
+
+var (
+	//go:embed Caddyfile.tmpl
+	caddyfileTemplate string
+	//go:embed candidate.rego
+	candidateRule []byte
+)
+
+// stage is the bank, the gateway and their folder. The exported fields fill the Caddyfile.
+type stage struct {
+	Gateway, Console, Upstream, Provider, JWKS string
+	BankAPI                                    provider.BankAPI
+	// The first of Clients takes the tour.
+	Clients []*svclient.Client
+
+	dir             string
+	consolePassword string
+	issuer          *sandbox.Issuer
+	closers         []func() error
+}
+
+func (s *stage) path(name string) string { return filepath.Join(s.dir, name) }
+
+func (s *stage) open(run Runner) (err error) {
+	if err := s.makeFolder(); err != nil {
+		return err
+	}
+	s.issuer, s.consolePassword, s.BankAPI.Key = sandbox.NewIssuer(), rand.Text()[:16], rand.Text()
+	for _, name := range []string{"acme", "budget-buddy", "ledgerly", "quick-loans"} {
+		s.Clients = append(s.Clients, &svclient.Client{ID: name, Code: rand.Text(), SignatureKey: rand.Text(), User: "app", Password: rand.Text()})
+	}
+	// The provider is mounted last, since it must know the gateway's address.
+	providerMux := http.NewServeMux()
+	for address, handler := range map[*string]http.Handler{&s.Upstream: sandbox.AIS(), &s.JWKS: s.issuer, &s.Provider: providerMux} {
+		if *address, err = s.serve(handler); err != nil {
+			return err
+		}
+	}
+	// Another program can take a free port before Caddy does.
+	for range 3 {
+		if err = s.startGateway(run); err == nil {
+			break
+		}
+	}
+	if err != nil {
+		return err
+	}
+	bank, err := provider.New(provider.Config{Issuer: s.Provider, BankAPI: s.BankAPI, Push: true, Client: provider.Client{
+		ID: oidcClientID, AuthMethod: journey.PrivateKeyJWT,
+		RedirectURL: s.Gateway + journey.Prefix + "callback/" + bankCode, JWKSURL: s.Gateway + journey.Prefix + "jwks",
+	}})
+	if err != nil {
+		return err
+	}
+	providerMux.Handle("/", bank)
+	return nil
+}
+
+func (s *stage) makeFolder() (err error) {
+	if s.dir, err = os.MkdirTemp("", "consentgate-"); err != nil {
+		return err
+	}
+	s.closers = append(s.closers, func() error { return os.RemoveAll(s.dir) })
+	// Caddy keeps an instance id in the user's data folder, whatever its storage is.
+	if err := os.Setenv("XDG_DATA_HOME", s.dir); err != nil {
+		return err
+	}
+	return errors.Join(s.limitHistory(365), s.write("shadow/offers.rego", candidateRule))
+}
+
+// limitHistory edits a setting as an officer would, in the policy and in its candidate.
+func (s *stage) limitHistory(days int) error {
+	settings := fmt.Appendf(nil, "# Saving this file changes the running gateway.\nmax_history_days: %d\nblocked_clients: []\n", days)
+	return errors.Join(s.write("policy/settings/data.yaml", settings), s.write("shadow/settings/data.yaml", settings))
+}
+
+// write replaces a file whole, since the gateway or curl may be reading it.
+func (s *stage) write(name string, content []byte) error {
+	if err := os.MkdirAll(filepath.Dir(s.path(name)), 0o700); err != nil {
+		return err
+	}
+	if err := os.WriteFile(s.path("draft"), content, 0o600); err != nil {
+		return err
+	}
+	return os.Rename(s.path("draft"), s.path(name))
+}
+
+func (s *stage) serve(handler http.Handler) (url string, err error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
+	go server.Serve(listener) //nolint:errcheck // it ends when it is closed
+	s.closers = append(s.closers, server.Close)
+	return "http://" + listener.Addr().String(), nil
+}
+
+func (s *stage) startGateway(run Runner) error {
+	if err := findFreePorts(&s.Gateway, &s.BankAPI.URL, &s.Console); err != nil {
+		return err
+	}
+	for _, client := range s.Clients {
+		client.URL = s.Gateway
+	}
+	caddyfile, err := s.caddyfile()
+	if err != nil {
+		return err
+	}
+	stop, err := run(caddyfile)
+	if err != nil {
+		return err
+	}
+	s.closers = append(s.closers, stop)
+	return s.write("Caddyfile", caddyfile)
+}
+
+func findFreePorts(urls ...*string) error {
+	for _, url := range urls {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			return err
+		}
+		defer listener.Close()
+		*url = "http://" + listener.Addr().String()
+	}
+	return nil
+}
+
+func (s *stage) caddyfile() ([]byte, error) {
+	page, err := template.New("").Funcs(template.FuncMap{
+		"path": func(name string) string { return "`" + s.path(name) + "`" },
+		// The passwords are long and random, so a slow hash would only slow the demo.
+		"hash": func(password string) (string, error) {
+			hash, err := bcrypt.GenerateFromPassword([]byte(password), bcrypt.MinCost)
+			return string(hash), err
+		},
+	}).Parse(caddyfileTemplate)
+	if err != nil {
+		return nil, err
+	}
+	var text bytes.Buffer
+	err = page.Execute(&text, struct {
+		*stage
+		Bank, ClientID, AccountsClaim, TokenIssuer, Audience, ConsoleUser, ConsolePassword string
+	}{s, bankCode, oidcClientID, provider.AccountsClaim, sandbox.IssuerName, sandbox.Audience, consoleUser, s.consolePassword})
+	return text.Bytes(), err
+}
+
+func (s *stage) close() (err error) {
+	for _, closer := range slices.Backward(s.closers) {
+		err = errors.Join(err, closer())
+	}
+	return err
+}

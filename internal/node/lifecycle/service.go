@@ -1,0 +1,156 @@
+// Package lifecycle is the one way in which a consent changes: the new version,
+// its record and its events are written together, whoever asked.
+package lifecycle
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/recording"
+)
+
+// Attempts is how often a client's change is tried against other requests that change the same consent.
+const Attempts = 50
+
+// ErrStoreDown wraps any failure of the store.
+var ErrStoreDown = errors.New("the consent store is unavailable")
+
+// Origin is where a change came from.
+type Origin = recording.Origin
+
+// Notifier turns new versions into webhook events.
+type Notifier interface {
+	Events(c *consent.Consent) []consent.Event
+	Wake()
+}
+
+// Service changes consents.
+type Service struct {
+	Store    consent.Store
+	Recorder *recording.Recorder
+	Notifier Notifier
+	Node     string
+	Logger   *slog.Logger
+
+	settled settled
+}
+
+// Batch is the effect of one request.
+type Batch struct {
+	// Records are all of the request's records, in order.
+	Records   []*audit.Record
+	Answer    *consent.Answer
+	versions  []*consent.Consent
+	deletions []deletion
+
+	// shown are the withdrawals that the answer tells of. With confirms it must
+	// wait for the standby even if nothing is written, and with narrows for the lease.
+	shown             []*consent.Consent
+	confirms, narrows bool
+}
+
+// Add puts a new version in the batch and makes record, which the version already names, the record of it.
+func (s *Service) Add(batch *Batch, next *consent.Consent, record *audit.Record) {
+	s.addVersion(batch, next, record)
+	batch.Records = append(batch.Records, record)
+}
+
+func (s *Service) addVersion(batch *Batch, next *consent.Consent, record *audit.Record) {
+	s.Recorder.Describe(record, next)
+	record.Kind, record.Action, record.Outcome = audit.KindConsent, string(next.Change.Action), audit.Allow
+	record.Message = s.Recorder.Redact(next.Change.Reason, next)
+	record.Terms = &audit.Terms{Permissions: next.Permissions, ExpiresAt: next.ExpiresAt, From: next.From, To: next.To}
+	batch.versions = append(batch.versions, next)
+}
+
+// Commit returns once the batch is in the store and its records are in the
+// trail. The records of changes travel in the store's transaction, so a crash
+// before the journal has them leaves them for Recover. It fails with
+// consent.ErrConflict if another request changed one of the consents first.
+func (s *Service) Commit(ctx context.Context, batch *Batch) error {
+	if len(batch.deletions) > 0 {
+		return s.commitDeletions(ctx, batch)
+	}
+	return s.write(ctx, batch, func(ctx context.Context) (consent.Commit, error) {
+		commit, err := s.prepare(batch)
+		switch {
+		case err != nil:
+			return commit, err
+		case len(commit.Versions) > 0 || commit.Answer != nil:
+			err = s.Store.Commit(ctx, commit)
+		case batch.confirms:
+			err = s.amend(ctx, consent.Amendment{Decide: nothing})
+		}
+		return commit, StoreError(err)
+	})
+}
+
+// write does all that surrounds store, which puts the batch in the store.
+func (s *Service) write(ctx context.Context, batch *Batch, store func(context.Context) (consent.Commit, error)) error {
+	if err := s.Recorder.Ready(); err != nil {
+		return err
+	}
+	// A caller that hangs up must not leave the outcome unknown.
+	ctx = context.WithoutCancel(ctx)
+	commit, err := store(ctx)
+	if err != nil {
+		return err
+	}
+	stored := time.Now()
+	if err := s.Recorder.Append(batch.Records...); err != nil {
+		return err
+	}
+	s.markRecorded(ctx, commit.Records)
+	s.settle(batch, stored)
+	if len(commit.Events) > 0 {
+		s.Notifier.Wake()
+	}
+	return nil
+}
+
+func (s *Service) prepare(batch *Batch) (consent.Commit, error) {
+	commit := consent.Commit{Versions: batch.versions, Answer: batch.Answer}
+	for _, version := range batch.versions {
+		commit.Events = append(commit.Events, s.Notifier.Events(version)...)
+	}
+	now := time.Now()
+	for _, record := range batch.Records {
+		if record.Kind != audit.KindConsent {
+			continue
+		}
+		record.End = now
+		body, err := record.MarshalBinary()
+		if err != nil {
+			return commit, fmt.Errorf("encoding the record of a change: %w", err)
+		}
+		commit.Records = append(commit.Records, consent.Unrecorded{ID: record.ID, Node: s.Node, At: now, Body: body})
+	}
+	return commit, nil
+}
+
+// markRecorded may fail harmlessly: Recover finds the records in the journal and marks them again.
+func (s *Service) markRecorded(ctx context.Context, records []consent.Unrecorded) {
+	if len(records) == 0 {
+		return
+	}
+	ids := make([]string, len(records))
+	for i, record := range records {
+		ids[i] = record.ID
+	}
+	if err := s.Store.MarkRecorded(ctx, ids); err != nil {
+		s.Logger.Warn("could not mark changes as recorded", "error", err)
+	}
+}
+
+// StoreError marks a store's failure as ErrStoreDown, and leaves its expected answers as they are.
+func StoreError(err error) error {
+	if err == nil || errors.Is(err, consent.ErrNotFound) || errors.Is(err, consent.ErrConflict) || errors.Is(err, consent.ErrAnswered) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrStoreDown, err)
+}

@@ -1,0 +1,159 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// decision is one question to the policy, with its answer and its record. A batch has one for each item.
+type decision struct {
+	input   policies.Input
+	verdict policies.Verdict
+	record  *audit.Record
+	// consent is nil unless the request names a consent of this caller's.
+	consent *consent.Consent
+	// latest is the version that a read last saw, which need not be the one decided on.
+	latest *consent.Consent
+	// pseudonyms are those of the consent's accounts, in its order.
+	pseudonyms []string
+	// foreign is known only to the trail.
+	foreign bool
+}
+
+func (c *call) newDecision(action policies.Action, request policies.Request) *decision {
+	record := c.newRecord()
+	record.ConsentID, record.Bank = request.ConsentID, request.Bank
+	return &decision{record: record, input: policies.Input{Action: action, Caller: c.caller.forPolicy(), Request: request}}
+}
+
+// load finds the consent that the decision names. Another caller's is treated as one that does not exist.
+func (c *call) load(d *decision) error {
+	id := d.input.Request.ConsentID
+	if id == "" {
+		return nil
+	}
+	found, err := c.Store.Get(c.r.Context(), id)
+	switch {
+	case errors.Is(err, consent.ErrNotFound):
+	case err != nil:
+		return err
+	case found.Owner != c.caller.Owner:
+		d.foreign = true
+	default:
+		c.use(d, found)
+	}
+	return nil
+}
+
+// decide asks the policy, and writes the question and the answer into the record.
+func (c *call) decide(d *decision, now time.Time) {
+	d.input.NowMS = now.UnixMilli()
+	// The engine has its own deadline. A caller that hangs up is no policy error.
+	d.verdict = c.Policy.Decide(context.Background(), &d.input)
+	if d.verdict.Err != nil {
+		c.logOutage("the policy gave no answer", d.verdict.Err)
+	}
+	start := len(c.replayable.bytes)
+	encoded := d.input.AppendJSON(c.replayable.bytes)
+	split := len(encoded)
+	encoded = d.verdict.AppendJSON(encoded)
+	c.replayable.bytes = encoded
+	d.record.Policy = audit.Policy{Digest: d.verdict.Digest, Input: encoded[start:split:split], Result: slices.Clip(encoded[split:])}
+	d.record.Outcome = audit.Allow
+	if d.consent != nil {
+		status, _ := d.consent.StatusAt(now)
+		d.record.ConsentStatus = string(status)
+	}
+}
+
+// refusal is why the policy refused, or nil if it allowed. Its status is for a read.
+func (c *call) refusal(d *decision) *refusal.Refusal {
+	if d.verdict.Allow {
+		return c.backstop(d)
+	}
+	refused := &refusal.Refusal{Status: http.StatusForbidden, Field: d.verdict.Reasons[0].Field}
+	var messages []string
+	for _, reason := range d.verdict.Reasons {
+		refused.Codes, messages = appendNew(refused.Codes, reason.Code), appendNew(messages, reason.Message)
+	}
+	refused.Message = strings.Join(messages, " ")
+	return c.withStatus(refused)
+}
+
+// backstop refuses the few things that no rule, however it is edited, may allow.
+func (c *call) backstop(d *decision) *refusal.Refusal {
+	switch {
+	case d.input.Action == policies.Create:
+		return nil
+	case d.consent == nil:
+		return refusal.New(http.StatusForbidden, refusal.ConsentNotFound, "There is no such consent.")
+	case d.input.Action != policies.Read:
+		return nil
+	}
+	if refused := notInForce(d.consent, time.UnixMilli(d.input.NowMS)); refused != nil {
+		return c.withStatus(refused)
+	}
+	return nil
+}
+
+func (c *call) withStatus(refused *refusal.Refusal) *refusal.Refusal {
+	switch refused.Code() {
+	case refusal.PolicyError:
+		refused.Status = http.StatusServiceUnavailable
+	case refusal.QuotaExceeded:
+		refused.Status = http.StatusTooManyRequests
+	case refusal.ConsentMissing, refusal.ConsentNotFound, refusal.ConsentNotAuthorised,
+		refusal.ConsentRejected, refusal.ConsentRevoked, refusal.ConsentExpired:
+		// Open Banking treats a token without a live consent as a dead token.
+		if c.caller.kind == tokenCaller {
+			refused.Status = http.StatusUnauthorized
+		}
+	}
+	return refused
+}
+
+// deny writes a refusal into the decision's record.
+func (d *decision) deny(refused *refusal.Refusal) {
+	d.record.Outcome, d.record.Reasons, d.record.Message = audit.Deny, refused.Codes, refused.Message
+	switch {
+	case d.foreign:
+		d.record.Message = "The consent belongs to another caller."
+	case d.verdict.Err != nil:
+		d.record.Message = d.verdict.Err.Error()
+	}
+}
+
+// shadow hands recorded decisions to the candidate policy, if there is one.
+func (c *call) shadow(decisions []*decision) {
+	for _, d := range decisions {
+		if d.verdict.Digest != "" {
+			c.Policy.Shadow(d.record.ID, &d.input, d.verdict)
+		}
+	}
+}
+
+func recordsOf(decisions []*decision) []*audit.Record {
+	records := make([]*audit.Record, len(decisions))
+	for i, d := range decisions {
+		records[i] = d.record
+	}
+	return records
+}
+
+func appendNew(list []string, values ...string) []string {
+	for _, value := range values {
+		if !slices.Contains(list, value) {
+			list = append(list, value)
+		}
+	}
+	return list
+}

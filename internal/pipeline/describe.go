@@ -1,0 +1,117 @@
+package pipeline
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+// maxListPages bounds the search of a list for a file's record.
+const maxListPages = 100
+
+// finding is what one of the upstream's endpoints says about a file.
+type finding int
+
+const (
+	// answered means that the call has been refused, recorded and answered.
+	answered finding = iota
+	covered
+	notCovered
+	notListed
+	notOffered
+)
+
+// fileIsCovered looks for the record that describes the file, since a file shows neither its dates nor
+// its account: on its own, and failing that in a list. If the file may not be had, the call has been recorded and answered.
+func (rd *reading) fileIsCovered() bool {
+	route := rd.match.Route
+	if route.DescribedBy == nil {
+		return true
+	}
+	description := rd.newCapture()
+	defer description.body.release()
+	found, _ := rd.consult(route.DescribedBy, rd.match.PathOf(route.DescribedBy), "", description)
+	for _, list := range route.ListedBy {
+		if found != notOffered && found != notListed {
+			break
+		}
+		if listed := rd.search(list); listed != notOffered {
+			found = listed
+			break
+		}
+	}
+	switch trim := rd.decisions[0].verdict.Trim; found {
+	case notOffered:
+		// A bank need offer neither. With no window to check, the path's own account is then all there is to go by.
+		if trim.FromMS == nil && trim.ToMS == nil && isNoEndpoint(description.status) {
+			return true
+		}
+		rd.decisions[0].record.UpstreamStatus = description.status
+		rd.releaseError(description)
+	case notCovered, notListed:
+		rd.decisions[0].record.Withheld.Window = 1
+		rd.denyAll(refusal.New(http.StatusForbidden, refusal.OutsideWindow, "The statement is not one of this account's within the period that the consent covers."))
+	}
+	return found == covered
+}
+
+func isNoEndpoint(status int) bool {
+	return status == http.StatusNotFound || status == http.StatusMethodNotAllowed || status == http.StatusNotImplemented
+}
+
+// search follows a list's pages until one tells of the file.
+func (rd *reading) search(list *routes.Route) finding {
+	narrowed, _ := disclosure.Narrow("", list.DateFilter, rd.decisions[0].verdict.Trim, rd.Zone) // an empty query has no faults
+	path, query := rd.match.PathOf(list), narrowed.Query
+	for page := range maxListPages {
+		answer := rd.newCapture()
+		found, next := rd.consult(list, path, query, answer)
+		answer.body.release()
+		link, err := url.Parse(next)
+		switch {
+		case found == notOffered && page > 0:
+			return notListed
+		case found != notListed || next == "" || err != nil || link.RawQuery == query:
+			return found
+		}
+		query = link.RawQuery
+	}
+	rd.abandon(uncheckable(fmt.Sprintf("the statement is not on the first %d pages of its list", maxListPages)))
+	return answered
+}
+
+// consult asks one endpoint about the file, and also returns the link to its next page.
+func (rd *reading) consult(route *routes.Route, path, query string, answer *capture) (found finding, next string) {
+	if !rd.mayGoOn() {
+		return answered, ""
+	}
+	request, bank := rd.upstreamRequest(path, query)
+	request.Header.Set("Accept", "application/json")
+	failed, single := rd.fetch(request, bank, answer), route == rd.match.Route.DescribedBy
+	// Open Banking answers 400 or 403 for a statement that it does not know.
+	unknown := single && (answer.status == http.StatusBadRequest || answer.status == http.StatusForbidden)
+	if failed == nil && (unknown || isNoEndpoint(answer.status)) {
+		return notOffered, ""
+	}
+	if !rd.gotJSON(answer, failed) {
+		return answered, ""
+	}
+	sought, err := disclosure.Seek(answer.body.bytes, route.Answer, rd.match.RecordID(), rd.grants()[0], rd.Zone)
+	switch {
+	case err != nil:
+		rd.abandon(uncheckable(err.Error()))
+	case sought.Covered:
+		return covered, ""
+	case sought.Found:
+		return notCovered, ""
+	case single && sought.Others:
+		rd.abandon(uncheckable("the upstream described something other than the file asked for"))
+	default:
+		return notListed, sought.Next
+	}
+	return answered, ""
+}

@@ -1,0 +1,172 @@
+// Package disclosure cuts an answer down to what was consented. The policy says
+// what must go and the route says where things are; this package carries it out.
+// It edits the upstream's own bytes, so whatever is kept is kept exactly.
+package disclosure
+
+import (
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/plain/strictjson"
+	"github.com/consentgate/consentgate/policies"
+)
+
+const maxDepth = 64
+
+// Grant is one ask that the policy allowed.
+type Grant struct {
+	Bank string
+	// Account is the one asked for, or empty for all of Accounts.
+	Account string
+	// Accounts are the consent's, sorted, in the clear.
+	Accounts []string
+	Trim     policies.Trim
+}
+
+// Options are the gateway's part in trimming.
+type Options struct {
+	// Link returns what to put in place of a link, whose name is a key such as Next. If nil, links stay.
+	Link func(name, url string) (string, error)
+	// Zone is where dates with no zone are read. If nil, they cannot be checked.
+	Zone *time.Location
+}
+
+// Result is an answer that may be released.
+type Result struct {
+	// Body is the upstream's own slice if nothing Changed, and otherwise was appended to dst.
+	Body []byte
+	// Withheld and Released have an element for each grant. What belongs to
+	// no grant is counted against the first one for that bank, or else the very first.
+	Withheld []audit.Withheld
+	Released []int
+	Changed  bool
+}
+
+// Trim validates body and removes whatever the grants do not cover. dst must not overlap body.
+// An error means that nothing may be released. It holds no key or value from the answer.
+func Trim(dst, body []byte, shape *routes.AnswerShape, grants []Grant, opts Options) (Result, error) {
+	t := trimmers.Get().(*trimmer)
+	defer t.release()
+	if err := t.run(body, shape, grants, opts); err != nil {
+		return Result{}, err
+	}
+	result := Result{Body: body, Withheld: t.withheld, Released: t.released}
+	if len(t.edits) > 0 || len(t.Data()) != len(body) {
+		result.Body, result.Changed = t.apply(dst), true
+	}
+	return result, nil
+}
+
+// Sought is what an answer says about the records with one id.
+type Sought struct {
+	// Found is true if there is one for the grant's account, and Covered if the grant covers all of those.
+	Found, Covered bool
+	// Others is true if there are records with other ids.
+	Others bool
+	// Next is the link to the answer's next page, as sent.
+	Next string
+}
+
+// Seek looks for the record that describes a file. An error is as for Trim.
+func Seek(body []byte, shape *routes.AnswerShape, id string, grant Grant, zone *time.Location) (Sought, error) {
+	t := trimmers.Get().(*trimmer)
+	defer t.release()
+	t.soughtID = id
+	err := t.run(body, shape, []Grant{grant}, Options{Zone: zone, Link: func(name, link string) (string, error) {
+		if strings.EqualFold(name, "next") {
+			t.sought.Next = link
+		}
+		return link, nil
+	}})
+	return t.sought, err
+}
+
+// trimmer holds the state of one pass over an answer.
+type trimmer struct {
+	strictjson.Scanner
+	scratch
+	shape  *routes.AnswerShape
+	grants []Grant
+	opts   Options
+
+	// top, itemFields and recordFields are the roots of the plan.
+	top, itemFields, recordFields *field
+	// masking is true if any grant masks card numbers.
+	masking bool
+
+	item     item
+	facts    facts
+	soughtID string
+	sought   Sought
+	// seen is this pass's survey of a batch, by bank, and surveyed that of the first pass.
+	seen, surveyed map[string]*survey
+	withheld       []audit.Withheld
+	released       []int
+}
+
+// scratch is the memory that one pass leaves to the next.
+type scratch struct {
+	fields []field
+	edits  []edit
+	marks  []mark
+	totals []span
+	dates  []datum
+	// bankGrants are the indexes of the grants for the bank of the item being read.
+	bankGrants []int
+	// judges are those of bankGrants under which the record being read falls.
+	judges []int
+	// texts holds the replacement of every edit.
+	texts []byte
+}
+
+var trimmers = sync.Pool{New: func() any { return new(trimmer) }}
+
+func (t *trimmer) release() {
+	t.reset()
+	trimmers.Put(t)
+}
+
+func (t *trimmer) reset() {
+	// Nothing pooled may keep an answer or a consent alive.
+	clear(t.fields)
+	clear(t.dates[:cap(t.dates)])
+	*t = trimmer{scratch: scratch{t.fields[:0], t.edits[:0], t.marks[:0], t.totals[:0], t.dates[:0], t.bankGrants[:0], t.judges[:0], t.texts[:0]}}
+}
+
+func (t *trimmer) run(body []byte, shape *routes.AnswerShape, grants []Grant, opts Options) error {
+	if shape == nil || len(grants) == 0 || len(grants) > routes.MaxAsks {
+		return fmt.Errorf("trimming needs the answer's shape and 1 to %d grants", routes.MaxAsks)
+	}
+	if needsSurvey(shape, grants) {
+		t.seen = map[string]*survey{}
+		if err := t.pass(body, shape, grants, Options{}); err != nil {
+			return err
+		}
+		surveyed := t.seen
+		t.reset()
+		t.seen, t.surveyed = map[string]*survey{}, surveyed
+	}
+	return t.pass(body, shape, grants, opts)
+}
+
+func (t *trimmer) pass(body []byte, shape *routes.AnswerShape, grants []Grant, opts Options) error {
+	t.Scanner, t.shape, t.grants, t.opts = strictjson.NewScanner(body, maxDepth), shape, grants, opts
+	t.withheld, t.released = make([]audit.Withheld, len(grants)), make([]int, len(grants))
+	t.plan()
+	t.answer()
+	return t.End()
+}
+
+func (t *trimmer) failf(format string, args ...any) {
+	t.Fail(fmt.Errorf(format, args...))
+}
+
+// refuse stops at a value of the wrong kind, unless it is no JSON at all, which is the better message.
+func (t *trimmer) refuse(name, want string) {
+	t.Skip()
+	t.failf("%s is not %s", name, want)
+}

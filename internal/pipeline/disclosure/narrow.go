@@ -1,0 +1,151 @@
+package disclosure
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/plain/isotime"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// Narrowed is a query for the upstream.
+type Narrowed struct {
+	Query string
+	// Asked is the client's own filter as from/to, with .. for an open end, or empty if it sent none.
+	Asked string
+}
+
+// bound is one end of a filter: a wall clock, held as UTC.
+type bound struct {
+	at  time.Time
+	set bool
+}
+
+// Narrow limits a query's date filter to the window, and keeps the other parameters as sent.
+// It only spares the upstream work: Trim makes the exact cut. An error is the client's, and names the parameter.
+func Narrow(rawQuery string, filter routes.DateFilter, trim policies.Trim, zone *time.Location) (Narrowed, error) {
+	if filter == (routes.DateFilter{}) || rawQuery == "" && !hasWindow(&trim) {
+		return Narrowed{Query: rawQuery}, nil
+	}
+	var from, to bound
+	var kept []string
+	for pair := range strings.SplitSeq(rawQuery, "&") {
+		rawName, value, _ := strings.Cut(pair, "=")
+		name, _ := url.QueryUnescape(rawName)
+		var err error
+		switch {
+		case pair == "":
+		case name != "" && name == filter.From:
+			err = from.read(name, value)
+		case name != "" && name == filter.To:
+			err = to.read(name, value)
+		default:
+			kept = append(kept, pair)
+		}
+		if err != nil {
+			return Narrowed{}, err
+		}
+	}
+	var asked string
+	if from.set || to.set {
+		asked = from.String() + "/" + to.String()
+	}
+	from, to = intersect(from, to, &trim, zone)
+	if from.set && filter.From != "" {
+		kept = append(kept, url.QueryEscape(filter.From)+"="+from.String())
+	}
+	if to.set && filter.To != "" {
+		kept = append(kept, url.QueryEscape(filter.To)+"="+to.String())
+	}
+	return Narrowed{Query: strings.Join(kept, "&"), Asked: asked}, nil
+}
+
+// FilterError is a date filter that cannot be read.
+type FilterError struct {
+	Parameter string
+	Err       error
+}
+
+func (e *FilterError) Error() string { return fmt.Sprintf("%s: %v", e.Parameter, e.Err) }
+func (e *FilterError) Unwrap() error { return e.Err }
+
+var errRepeated = errors.New("the parameter is repeated")
+
+func (b *bound) read(name, escaped string) error {
+	if b.set {
+		return &FilterError{name, errRepeated}
+	}
+	if escaped == "" {
+		return nil
+	}
+	// A broken escape leaves no text, which is no date either.
+	text, _ := url.QueryUnescape(escaped)
+	at, err := isotime.ParseIgnoringZone(text, time.UTC)
+	if err != nil {
+		return &FilterError{name, err}
+	}
+	*b = bound{at, true}
+	return nil
+}
+
+// String leaves out the zone, which the standard forbids in a filter.
+func (b *bound) String() string {
+	if !b.set {
+		return ".."
+	}
+	return strings.TrimSuffix(b.at.Format(time.RFC3339Nano), "Z")
+}
+
+func intersect(from, to bound, trim *policies.Trim, zone *time.Location) (bound, bound) {
+	var first, last bound
+	if trim.FromMS != nil {
+		start := time.UnixMilli(*trim.FromMS).UTC().Truncate(time.Second)
+		behind, _ := offsets(start, zone)
+		first = writable(start.Add(behind))
+	}
+	if trim.ToMS != nil {
+		end := time.UnixMilli(*trim.ToMS).UTC().Add(time.Second - 1).Truncate(time.Second)
+		_, ahead := offsets(end, zone)
+		last = writable(end.Add(ahead))
+	}
+	// An upstream may refuse a range that runs backwards. With no overlap it is
+	// asked for one instant outside the window, and Trim empties its answer.
+	switch {
+	case to.set && first.set && to.at.Before(first.at):
+		return to, to
+	case from.set && last.set && from.at.After(last.at):
+		return from, from
+	case first.set && last.set && first.at.After(last.at):
+		return last, last
+	}
+	if first.set && (!from.set || from.at.Before(first.at)) {
+		from = first
+	}
+	if last.set && (!to.set || to.at.After(last.at)) {
+		to = last
+	}
+	return from, to
+}
+
+func writable(at time.Time) bound {
+	return bound{at, at.Year() >= 1 && at.Year() <= 9999}
+}
+
+// offsets are the extremes by which the upstream's reading of a filter can differ
+// from UTC. It may use UTC or its own zone, which without a setting could be any.
+func offsets(near time.Time, zone *time.Location) (behind, ahead time.Duration) {
+	if zone == nil {
+		return -12 * time.Hour, 14 * time.Hour
+	}
+	// The clocks may change within the day.
+	for _, shift := range [...]time.Duration{-24 * time.Hour, 0, 24 * time.Hour} {
+		_, seconds := near.Add(shift).In(zone).Zone()
+		offset := time.Duration(seconds) * time.Second
+		behind, ahead = min(behind, offset), max(ahead, offset)
+	}
+	return behind, ahead
+}

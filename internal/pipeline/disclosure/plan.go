@@ -1,0 +1,214 @@
+package disclosure
+
+import (
+	"strings"
+	"unicode/utf8"
+
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/plain/strictjson"
+)
+
+// role is what a field means to us. A field with none only leads to others, or is only removed.
+type role uint8
+
+const (
+	roleNone role = iota
+	// In the envelope.
+	roleItems
+	roleRecords
+	roleKeep
+	roleTotal
+	roleLink
+	roleRangeDate
+	// In a record.
+	roleID
+	roleAccount
+	roleRelatedAccount
+	roleDirection
+	roleDate
+	roleCardNumber
+)
+
+// field is a key that the route or a grant names. The plan is a tree of them.
+type field struct {
+	name string
+	// initial is the folded first letter, which rules out most keys at once.
+	initial     rune
+	role        role
+	child, next *field
+	// childInitials has a bit for the initial of each child, modulo 64.
+	childInitials uint64
+
+	// strict fields must be spelt exactly, and come once in an object.
+	strict bool
+	// seenIn is one more than the offset of the last object that had the field.
+	seenIn int
+	// leadsTo has the bit of each role at or below this field.
+	leadsTo uint16
+	// detail and rule are the grants that remove the field, by cause.
+	detail, rule grantSet
+}
+
+type grantSet [(routes.MaxAsks + 63) / 64]uint64
+
+func (s *grantSet) add(grant int)      { s[grant/64] |= 1 << (grant % 64) }
+func (s *grantSet) has(grant int) bool { return s[grant/64]&(1<<(grant%64)) != 0 }
+
+func (f *field) leads(to role) bool { return f.leadsTo&(1<<to) != 0 }
+
+// alwaysRemoved reports whether the field goes under the only grant and holds nothing to judge by, so need not be looked into.
+func (t *trimmer) alwaysRemoved(f *field) bool {
+	return len(t.grants) == 1 && f.leadsTo == 1<<roleNone && (f.detail.has(0) || f.rule.has(0))
+}
+
+// onSpine reports whether the records are reached through the field.
+func (f *field) onSpine() bool { return f.leads(roleRecords) || f.leads(roleItems) }
+
+func (t *trimmer) plan() {
+	shape, record := t.shape, &t.shape.Record
+	t.itemFields, t.recordFields = t.newField("the answer"), t.newField("a record")
+	if batch := shape.Batch; batch != nil {
+		t.top, t.itemFields.name = t.newField("the answer"), "an item"
+		t.assign(t.top, roleItems, batch.Items)
+		t.assign(t.top, roleKeep, batch.Keep...)
+		t.assign(t.itemFields, roleKeep, batch.Bank)
+	}
+	t.assign(t.itemFields, roleRecords, shape.Records)
+	t.assign(t.itemFields, roleTotal, shape.Totals...)
+	t.assign(t.itemFields, roleLink, shape.Links...)
+	t.assign(t.itemFields, roleRangeDate, shape.RangeDates...)
+	t.assign(t.itemFields, roleKeep, shape.Keep...)
+
+	t.assign(t.recordFields, roleID, record.ID)
+	t.assign(t.recordFields, roleAccount, record.Account)
+	t.assign(t.recordFields, roleRelatedAccount, record.RelatedAccount)
+	t.assign(t.recordFields, roleDirection, record.Direction)
+	t.assign(t.recordFields, roleDate, record.Dates...)
+	for i := range t.grants {
+		trim := &t.grants[i].Trim
+		t.masking = t.masking || trim.CardNumbers
+		for _, path := range trim.DetailFields {
+			t.grow(t.recordFields, path, roleNone).detail.add(i)
+		}
+		for _, path := range trim.OtherFields {
+			t.grow(t.recordFields, path, roleNone).rule.add(i)
+		}
+	}
+	if t.masking {
+		t.assign(t.recordFields, roleCardNumber, record.CardNumbers...)
+	}
+}
+
+func (t *trimmer) assign(root *field, as role, paths ...routes.FieldPath) {
+	for _, path := range paths {
+		switch path {
+		case "":
+		case routes.Whole:
+			root.role = as
+		default:
+			t.grow(root, string(path), as).role = as
+		}
+	}
+}
+
+// grow returns the field at path, adding those that are missing.
+func (t *trimmer) grow(at *field, path string, as role) *field {
+	for more := true; more; {
+		var name string
+		name, path, more = strings.Cut(path, ".")
+		found := at.find([]byte(name))
+		if found == nil {
+			found = t.newField(name)
+			// What is only removed or masked is caught in any spelling instead.
+			found.strict = as != roleNone && as != roleCardNumber
+			found.next, at.child = at.child, found
+			at.childInitials |= 1 << (found.initial & 63)
+		}
+		found.leadsTo |= 1 << as
+		at = found
+	}
+	return at
+}
+
+func (t *trimmer) newField(name string) *field {
+	// Fields are reached by pointer alone, so it does no harm if append moves the slice.
+	t.fields = append(t.fields, field{name: name, initial: initial([]byte(name))})
+	return &t.fields[len(t.fields)-1]
+}
+
+// find returns the child that key is a spelling of, or nil.
+func (f *field) find(key []byte) *field {
+	if f == nil || f.child == nil {
+		return nil
+	}
+	first := initial(key)
+	if f.childInitials&(1<<(first&63)) == 0 {
+		return nil
+	}
+	for child := f.child; child != nil; child = child.next {
+		if child.initial == first && spells(key, child.name) {
+			return child
+		}
+	}
+	return nil
+}
+
+// member reads the next key of the object at an offset, and returns its field in parent, or nil.
+func (t *trimmer) member(parent *field, object int) (key []byte, found *field) {
+	key = t.Key()
+	if found = parent.find(key); found != nil && found.strict {
+		if string(key) != found.name {
+			t.failf("%s is spelt in another way", found.name)
+		} else if found.seenIn == object+1 {
+			t.failf("%s is repeated", found.name)
+		}
+		found.seenIn = object + 1
+	}
+	return key, found
+}
+
+func initial(key []byte) rune {
+	if len(key) > 0 && key[0] < utf8.RuneSelf {
+		return lowerASCII(key[0])
+	}
+	r, _ := utf8.DecodeRune(key)
+	return strictjson.Fold(r)
+}
+
+func lowerASCII(c byte) rune {
+	if 'A' <= c && c <= 'Z' {
+		c += 'a' - 'A'
+	}
+	return rune(c)
+}
+
+// spells reports whether key is name but for case and the marks between words, as account_id is AccountId.
+func spells(key []byte, name string) bool {
+	if string(key) == name {
+		return true
+	}
+	if len(key) == 0 || name == "" {
+		return false
+	}
+	// Keys that start alike, such as TransactionId and TransactionInformation, mostly end differently.
+	if a, b := key[len(key)-1], name[len(name)-1]; a != b && 'a' <= min(a, b) && max(a, b) <= 'z' {
+		return false
+	}
+	for other := []byte(name); len(key) > 0 && len(other) > 0; {
+		if initial(key) != initial(other) {
+			return false
+		}
+		if key, other = afterLetter(key), afterLetter(other); len(key)+len(other) == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+func afterLetter(text []byte) []byte {
+	_, size := utf8.DecodeRune(text)
+	for size < len(text) && (text[size] == '_' || text[size] == '-' || text[size] == ' ') {
+		size++
+	}
+	return text[size:]
+}

@@ -1,0 +1,100 @@
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+// download is an answer that takes a while to leave. No part of it is written on a stale
+// lease, and it is broken off when its consent ends even while one side is stalled.
+type download struct {
+	rd   *reading
+	sent int64
+	// stopped is why it was broken off.
+	stopped  atomic.Pointer[refusal.Refusal]
+	ended    chan struct{}
+	watching sync.WaitGroup
+}
+
+// startDownload calls abandon, if the consent ends, to end any wait for the upstream. Finish must follow.
+func (rd *reading) startDownload(abandon context.CancelFunc) *download {
+	d := &download{rd: rd, ended: make(chan struct{})}
+	d.watching.Go(func() {
+		ticker := time.NewTicker(lifecycle.Lease)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-d.ended:
+				return
+			case <-ticker.C:
+			}
+			if d.isStopped() {
+				abandon()
+				rd.host.BreakOff()
+			}
+		}
+	})
+	return d
+}
+
+func (d *download) isStopped() bool {
+	if d.stopped.Load() == nil {
+		d.stopped.CompareAndSwap(nil, d.rd.lapsed())
+	}
+	return d.stopped.Load() != nil
+}
+
+func (d *download) Write(p []byte) (int, error) {
+	if d.isStopped() {
+		return 0, errNoMore
+	}
+	n, err := d.rd.w.Write(p)
+	d.sent += int64(n)
+	return n, err
+}
+
+// finish breaks the connection unless the whole answer was written, since ending it normally would pass a part off as the whole.
+func (d *download) finish(whole bool) {
+	close(d.ended)
+	d.watching.Wait()
+	cause := d.stopped.Load()
+	if cause != nil && cause.Code() != refusal.ClientLeft {
+		d.rd.host.BreakOff()
+		if _, err := d.rd.recordStop(cause, 0, fmt.Sprintf("after at most %d bytes", d.sent)); err != nil {
+			d.rd.logOutage("a download was stopped, and that could not be recorded", err)
+		}
+	}
+	if cause != nil || !whole {
+		panic(http.ErrAbortHandler)
+	}
+}
+
+// sendLarge answers with a JSON body that may not fit in the connection's buffers.
+func (rd *reading) sendLarge(status int, body []byte) {
+	rd.sendJSONHeader(status, rd.recordID(), len(body))
+	d := rd.startDownload(func() {})
+	d.finish(writeInTime(d, body))
+}
+
+// writeInTime gives up on a client that takes too long over a large answer.
+func writeInTime(w io.Writer, body []byte) (whole bool) {
+	start := time.Now()
+	for part := range slices.Chunk(body, smallAnswer) {
+		if time.Since(start) > longestWrite {
+			return false
+		}
+		if _, err := w.Write(part); err != nil {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,39 @@
+package pipeline
+
+import (
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// use makes the decision one about found. The facts are worked out on each call: a
+// cache of them costs the garbage collector more than it saves.
+func (c *call) use(d *decision, found *consent.Consent) {
+	customer, accounts := c.Recorder.Customer(found.Customer), c.Recorder.Accounts(found.Accounts)
+	d.consent, d.latest, d.pseudonyms = found, found, accounts
+	d.record.Bank, d.record.ConsentVersion, d.record.Customer, d.record.Accounts = found.Bank, found.Version, customer, accounts
+	d.input.Consent = policies.NewConsent(policies.ConsentFacts{
+		ID: found.ID, Version: found.Version, Bank: found.Bank, API: found.API, Status: string(found.Status),
+		Permissions: found.Permissions, Customer: customer, Accounts: accounts,
+		CreatedMS:     milliseconds(found.CreatedAt),
+		AuthoriseByMS: milliseconds(found.CreatedAt.Add(consent.AuthorisationPeriod)),
+		AuthorisedMS:  milliseconds(found.AuthorisedAt),
+		ExpiresMS:     milliseconds(found.ExpiresAt), FirstExpiresMS: milliseconds(found.FirstExpiresAt),
+		FromMS: optionalMilliseconds(found.From), ToMS: optionalMilliseconds(found.To),
+	})
+}
+
+func milliseconds(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixMilli()
+}
+
+func optionalMilliseconds(t time.Time) *int64 {
+	if t.IsZero() {
+		return nil
+	}
+	return new(t.UnixMilli())
+}

@@ -1,0 +1,82 @@
+package pipeline
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+// spendQuota counts the call against the quotas that the policy ordered. If one
+// is spent it answers, and returns false.
+func (rd *reading) spendQuota() bool {
+	var uses []consent.Use
+	for _, d := range rd.decisions {
+		for _, key := range quotaKeys(d) {
+			if !slices.ContainsFunc(uses, func(use consent.Use) bool { return use.Key == key }) {
+				uses = append(uses, consent.Use{Key: key, Limit: d.verdict.Quota.Limit, Window: d.verdict.Quota.Window})
+			}
+		}
+	}
+	if uses == nil {
+		return true
+	}
+	now := time.Now()
+	usage, err := rd.Store.Spend(context.WithoutCancel(rd.r.Context()), uses, now)
+	if err != nil {
+		rd.denyAll(rd.storeDown(err))
+		return false
+	}
+
+	spent, freeAt := map[string]int{}, time.Time{}
+	for i, used := range usage {
+		if !used.FreeAt.IsZero() {
+			spent[uses[i].Key] = used.Calls
+		}
+		if used.FreeAt.After(freeAt) {
+			freeAt = used.FreeAt
+		}
+	}
+	if len(spent) == 0 {
+		if rd.pagesUntil.IsZero() {
+			rd.pagesUntil = now.Add(pagingPeriod)
+		}
+		return true
+	}
+	rd.refuseSpent(spent, now, max(time.Second, freeAt.Sub(now)))
+	return false
+}
+
+// refuseSpent decides again with the counts, so that the policy words the refusal and a replay comes to the same.
+func (rd *reading) refuseSpent(spent map[string]int, now time.Time, retryAfter time.Duration) {
+	for _, d := range rd.decisions {
+		for _, key := range quotaKeys(d) {
+			d.input.Request.CallsInWindow = max(d.input.Request.CallsInWindow, spent[key])
+		}
+		if d.input.Request.CallsInWindow > 0 {
+			rd.decide(d, now)
+		}
+	}
+	if !rd.refuseDenied(retryAfter) {
+		// The policy changed between the two evaluations. The call was not counted, so it cannot go ahead.
+		rd.denyAll(unavailable(refusal.Overloaded, "The quota changed during the call."))
+	}
+}
+
+// quotaKeys counts a read of all accounts against each of them, or a client could have both allowances.
+func quotaKeys(d *decision) []string {
+	if d.verdict.Quota == nil {
+		return nil
+	}
+	accounts := d.record.Accounts
+	if len(accounts) == 0 {
+		accounts = []string{"-"}
+	}
+	keys := make([]string, len(accounts))
+	for i, account := range accounts {
+		keys[i] = d.consent.ID + " " + account + " " + d.input.Request.Resource
+	}
+	return keys
+}

@@ -1,0 +1,261 @@
+package pipeline
+
+import (
+	"fmt"
+	"mime"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/internal/wire/reqbody"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// reading is a call for the upstream's data.
+type reading struct {
+	*call
+	match routes.Match
+	// body is nil for a GET.
+	body *reqbody.Body
+	// query is what goes upstream.
+	query     string
+	asks      []routes.Ask
+	decisions []*decision
+	// pagesUntil is set while further pages of this read are exempt from a quota.
+	pagesUntil time.Time
+	lease
+}
+
+func (c *call) read(match routes.Match) {
+	c.format, c.origin.Request.Resource = match.Route.Format, match.Route.Resource
+	c.name(audit.KindDecision, string(policies.Read), match.Route.Path)
+	c.origin.Request.Statement = c.Recorder.Statement(match.RecordID())
+	rd := &reading{call: c, match: match}
+	if refused := rd.parse(); refused != nil {
+		c.refuse(refused)
+		return
+	}
+	if err := c.Recorder.Ready(); err != nil {
+		c.fail(err)
+		return
+	}
+	if err := rd.decideAll(); err != nil {
+		c.fail(err)
+		return
+	}
+	if !rd.admit() {
+		return
+	}
+	if match.Route.Answer == nil {
+		rd.releaseFile()
+	} else {
+		rd.releaseRecords()
+	}
+}
+
+func (rd *reading) parse() (refused *refusal.Refusal) {
+	route := rd.match.Route
+	if rd.body, refused = rd.authenticate(route.Envelope); refused != nil {
+		return refused
+	}
+	if route.Answer != nil {
+		if refused = checkAccept(rd.r.Header); refused != nil {
+			return refused
+		}
+	}
+	sources := routes.Sources{Header: rd.r.Header}
+	var err error
+	if rd.r.URL.RawQuery != "" {
+		// A pair that we passed over could still be read by the upstream.
+		if sources.Query, err = url.ParseQuery(rd.r.URL.RawQuery); err != nil {
+			return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "The query has a semicolon or a broken escape.")
+		}
+	}
+	if rd.body != nil {
+		sources.Body = rd.body.Result
+	}
+	token := rd.caller.token
+	if token != nil {
+		sources.Claim = token.Claim
+		delete(rd.r.Header, "Consentid")
+	}
+	if rd.asks, err = rd.match.Asks(sources); err != nil {
+		return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "%v.", err)
+	}
+	if token != nil {
+		for i := range rd.asks {
+			// A token is tied to one consent, whatever else the request names.
+			rd.asks[i].ConsentID = token.ConsentID
+			if bank := rd.asks[i].Bank; bank != "" && bank != token.Bank {
+				return refusal.New(http.StatusForbidden, refusal.BankMismatch, "The request names another bank than its token does.")
+			}
+			rd.asks[i].Bank = token.Bank
+		}
+	}
+	if err := rd.takePagePass(); err != nil {
+		return rd.storeDown(err)
+	}
+	return nil
+}
+
+// checkAccept refuses a caller that takes no JSON, such as one that wants an encrypted answer, which could not be trimmed.
+func checkAccept(header http.Header) *refusal.Refusal {
+	accept := strings.Join(header["Accept"], ",")
+	if accept == "" || accept == "application/json" || accept == "*/*" {
+		return nil
+	}
+	for element := range strings.SplitSeq(accept, ",") {
+		if mediaType, _, _ := mime.ParseMediaType(element); slices.Contains([]string{"application/json", "application/*", "*/*"}, mediaType) {
+			return nil
+		}
+	}
+	refused := refusal.New(http.StatusNotAcceptable, refusal.NotAcceptable, "Accept must allow application/json.")
+	refused.Field = "Accept"
+	return refused
+}
+
+func (rd *reading) decideAll() error {
+	route := rd.match.Route
+	present := rd.r.Header.Get(headerCustomerIP) != ""
+	rd.decisions, rd.lookedAt = make([]*decision, len(rd.asks)), time.Now()
+	for i, ask := range rd.asks {
+		d := rd.newDecision(policies.Read, policies.Request{
+			Route: route.Name, API: route.API, Resource: route.Resource, ConsentID: ask.ConsentID, Bank: ask.Bank,
+			CustomerPresent: present, FurtherPage: !rd.pagesUntil.IsZero(),
+		})
+		if err := rd.load(d); err != nil {
+			return err
+		}
+		rd.nameAccount(d, ask.Account)
+		rd.decisions[i] = d
+	}
+	// The clock is read after the look-ups, however long they took.
+	now := time.Now()
+	for _, d := range rd.decisions {
+		rd.decide(d, now)
+	}
+	return nil
+}
+
+// nameAccount makes the decision one about the account asked for, if one is.
+func (rd *reading) nameAccount(d *decision, account string) {
+	if account != "" {
+		d.record.Accounts = rd.accountPseudonym(d, account)
+		d.input.Request.Account = d.record.Accounts[0]
+	}
+}
+
+// accountPseudonym returns a list of one, from the consent's own if it can.
+func (rd *reading) accountPseudonym(d *decision, account string) []string {
+	if d.consent != nil {
+		if at, covered := slices.BinarySearch(d.consent.Accounts, account); covered {
+			return d.pseudonyms[at : at+1 : at+1]
+		}
+	}
+	return []string{rd.Recorder.Account(account)}
+}
+
+// admit reports whether the call may go upstream. If not, it has been recorded and answered.
+func (rd *reading) admit() bool {
+	if rd.refuseDenied(0) {
+		return false
+	}
+	if refused := rd.checkParameters(); refused != nil {
+		rd.denyAll(refused)
+		return false
+	}
+	if rd.match.Route.DateFilter != (routes.DateFilter{}) {
+		narrowed, err := disclosure.Narrow(rd.query, rd.match.Route.DateFilter, rd.widestWindow(), rd.Zone)
+		if err != nil {
+			rd.denyAll(refusal.New(http.StatusBadRequest, refusal.DateInvalid, "%v.", err))
+			return false
+		}
+		rd.query = narrowed.Query
+		for _, d := range rd.decisions {
+			d.record.Request.Filter = narrowed.Asked
+		}
+	}
+	return rd.spendQuota() && rd.mayGoOn()
+}
+
+// widestWindow is the window to ask the upstream for. The items of a batch may differ, so a batch is not narrowed.
+func (rd *reading) widestWindow() policies.Trim {
+	if len(rd.decisions) > 1 {
+		return policies.Trim{}
+	}
+	return rd.decisions[0].verdict.Trim
+}
+
+// refuseDenied refuses the whole call if the policy refused any item, and reports whether it did.
+func (rd *reading) refuseDenied(retryAfter time.Duration) bool {
+	var whole *refusal.Refusal
+	var recordID string
+	for i, d := range rd.decisions {
+		refused := rd.refusal(d)
+		if refused == nil {
+			continue
+		}
+		d.deny(refused)
+		if whole == nil {
+			whole, recordID = &refusal.Refusal{Status: refused.Status, Message: refused.Message, RetryAfter: retryAfter}, d.record.ID
+		}
+		whole.Codes = appendNew(whole.Codes, refused.Codes...)
+		if rd.match.Route.Envelope != "" {
+			ask := rd.asks[i]
+			whole.Items = append(whole.Items, refusal.Item{Index: i, Bank: ask.Bank, ConsentID: ask.ConsentID, Codes: refused.Codes, Message: refused.Message})
+		}
+	}
+	if whole == nil {
+		return false
+	}
+	if len(rd.decisions) > 1 && whole.Items != nil {
+		whole.Message = fmt.Sprintf("%d of %d items were refused, so none was forwarded. The first: %s", len(whole.Items), len(rd.decisions), whole.Message)
+	}
+	for _, d := range rd.decisions {
+		if d.record.Outcome == audit.Allow {
+			d.deny(refusal.New(whole.Status, refusal.BatchRefused, "Another item of the same call was refused."))
+		}
+	}
+	if rd.recordAll(whole.Status) {
+		rd.sendRefusal(whole, recordID)
+	}
+	return true
+}
+
+// denyAll refuses, for a cause other than the policy, a call that has been decided.
+func (rd *reading) denyAll(refused *refusal.Refusal) {
+	for _, d := range rd.decisions {
+		d.record.Outcome = audit.Deny
+	}
+	rd.abandon(refused)
+}
+
+// abandon answers with an error and leaves the outcome as decided.
+func (rd *reading) abandon(refused *refusal.Refusal) {
+	rd.note(refused)
+	if rd.recordAll(refused.Status) {
+		rd.sendRefusal(refused, rd.recordID())
+	}
+}
+
+func (rd *reading) note(refused *refusal.Refusal) {
+	for _, d := range rd.decisions {
+		d.record.Reasons, d.record.Message = refused.Codes, refused.Message
+	}
+}
+
+func (rd *reading) recordAll(status int) bool {
+	if !rd.record(status, recordsOf(rd.decisions)) {
+		return false
+	}
+	rd.shadow(rd.decisions)
+	return true
+}
+
+func (rd *reading) recordID() string { return rd.decisions[0].record.ID }

@@ -1,0 +1,167 @@
+package pipeline
+
+import (
+	"mime"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/plain/textfile"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+// releasedHeaders are the upstream's headers that reach the client. Any other could tell of what was withheld.
+func releasedHeaders(extra []string) map[string]bool {
+	released := map[string]bool{}
+	for _, name := range append([]string{
+		"Content-Language", "Retry-After", "RateLimit", "RateLimit-Policy", "Deprecation", "Sunset", "Payload-Version",
+	}, extra...) {
+		released[http.CanonicalHeaderKey(name)] = true
+	}
+	return released
+}
+
+// validators describe the upstream's exact bytes, so they are released only with those.
+var validators = []string{"Etag", "Last-Modified", "X-Jws-Signature", "Digest", "Content-Digest", "Repr-Digest", "Content-Md5"}
+
+func (rd *reading) releaseHeaders(answer *capture, unchanged bool) {
+	header := rd.w.Header()
+	for name, values := range answer.final {
+		if slices.Contains(validators, name) {
+			if unchanged {
+				header[name] = values
+			}
+		} else if rd.releasedHeaders[name] {
+			header[name] = values
+		}
+	}
+}
+
+// releaseRecords fetches a JSON answer, trims it, records the call and answers.
+func (rd *reading) releaseRecords() {
+	answer := rd.newCapture()
+	defer answer.body.release()
+	request, bank := rd.upstreamRequest(rd.match.Path, rd.query)
+	if !rd.gotJSON(answer, rd.fetch(request, bank, answer)) {
+		return
+	}
+
+	trimmed := rd.Buffers.get()
+	defer trimmed.release()
+	trimmed.bytes = slices.Grow(trimmed.bytes, len(answer.body.bytes)+1024)
+	// Each round after the first is for a change that took an account away.
+	var result disclosure.Result
+	for changed := true; changed; {
+		var err error
+		result, err = disclosure.Trim(trimmed.bytes, answer.body.bytes, rd.match.Route.Answer, rd.grants(),
+			disclosure.Options{Link: rd.publicLink, Zone: rd.Zone})
+		if err != nil {
+			rd.abandon(uncheckable(err.Error()))
+			return
+		}
+		var goOn bool
+		if goOn, changed = rd.reconsider(); !goOn {
+			return
+		}
+	}
+	for i, d := range rd.decisions {
+		d.record.Withheld, d.record.Released = result.Withheld[i], result.Released[i]
+	}
+	if !rd.clear(answer.status) {
+		return
+	}
+	rd.releaseHeaders(answer, !result.Changed)
+	if len(result.Body) > smallAnswer {
+		rd.sendLarge(answer.status, result.Body)
+	} else {
+		rd.send(answer.status, rd.recordID(), result.Body)
+	}
+}
+
+// gotJSON reports whether the upstream gave a whole JSON answer. If not, the call has been recorded and answered.
+func (rd *reading) gotJSON(answer *capture, failed *refusal.Refusal) bool {
+	if failed == nil && answer.status != http.StatusOK {
+		rd.releaseError(answer)
+		return false
+	}
+	if failed == nil {
+		failed = checkJSON(answer.final)
+	}
+	if failed != nil {
+		rd.abandon(failed)
+	}
+	return failed == nil
+}
+
+func (rd *reading) grants() []disclosure.Grant {
+	grants := make([]disclosure.Grant, len(rd.decisions))
+	for i, d := range rd.decisions {
+		grants[i] = disclosure.Grant{Bank: d.consent.Bank, Account: rd.asks[i].Account, Accounts: d.consent.Accounts, Trim: d.verdict.Trim}
+	}
+	return grants
+}
+
+// releaseError answers for an upstream that gave any status but 200. Its own
+// words are passed on only if they are a plain error document.
+func (rd *reading) releaseError(answer *capture) {
+	if answer.status < http.StatusBadRequest {
+		rd.abandon(uncheckable("its status is " + http.StatusText(answer.status) + ", not OK"))
+		return
+	}
+	refused := refusal.New(answer.status, refusal.UpstreamError, "The upstream answered with status %d.", answer.status)
+	// A 401 would tell a Singleview caller to log in again, but the upstream never sees its credentials.
+	if answer.status == http.StatusUnauthorized && rd.caller.kind == singleviewCaller {
+		refused.Status = http.StatusBadGateway
+	}
+	if !rd.mayGoOn() {
+		return
+	}
+	if rd.note(refused); !rd.clear(refused.Status) {
+		return
+	}
+	rd.releaseHeaders(answer, false)
+	if body, plain := disclosure.ErrorBody(answer.body.bytes); plain && checkJSON(answer.final) == nil && refused.Status == answer.status {
+		rd.w.Header().Set(headerReason, refused.Reason())
+		rd.send(refused.Status, rd.recordID(), body)
+		return
+	}
+	rd.sendRefusal(refused, rd.recordID())
+}
+
+func uncheckable(cause string) *refusal.Refusal {
+	return refusal.New(http.StatusBadGateway, refusal.AnswerUnchecked, "The upstream's answer cannot be checked: %s.", cause)
+}
+
+func checkJSON(header http.Header) *refusal.Refusal {
+	if refused := checkWhole(header); refused != nil {
+		return refused
+	}
+	declared := header["Content-Type"]
+	if len(declared) != 1 {
+		return uncheckable("it does not have one Content-Type")
+	}
+	if declared[0] == "application/json" || declared[0] == "application/json; charset=utf-8" {
+		return nil
+	}
+	mediaType, params, err := mime.ParseMediaType(declared[0])
+	if err != nil || mediaType != "application/json" {
+		return uncheckable("its Content-Type is not application/json")
+	}
+	if !textfile.ReadsAsUTF8(params["charset"]) {
+		return uncheckable("its charset is not UTF-8")
+	}
+	return nil
+}
+
+func checkWhole(header http.Header) *refusal.Refusal {
+	for _, coding := range header["Content-Encoding"] {
+		if !strings.EqualFold(coding, "identity") {
+			return uncheckable("it is compressed, though it was asked not to be")
+		}
+	}
+	if header["Content-Range"] != nil {
+		return uncheckable("it is a range")
+	}
+	return nil
+}

@@ -1,0 +1,93 @@
+package pipeline
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/format/uk"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// repeatPeriod is how long a RequestID stays bound to its first answer.
+const repeatPeriod = 24 * time.Hour
+
+// repeatKey identifies a call that must take effect only once.
+type repeatKey struct {
+	key         string
+	requestHash []byte
+}
+
+// firstAnswer is the stored form of an answer.
+type firstAnswer struct {
+	RecordID string   `json:"record_id"`
+	Reasons  []string `json:"reasons,omitempty"`
+	// Consents are those that the answer tells of.
+	Consents []string        `json:"consents,omitempty"`
+	Body     json.RawMessage `json:"body"`
+}
+
+func (c *call) newRepeatKey(path string, validJSON []byte) *repeatKey {
+	key := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", c.caller.Client, c.caller.User, c.origin.Request.RequestID))
+	request := bytes.NewBufferString(path)
+	_ = json.Compact(request, validJSON) // it has been checked
+	requestHash := sha256.Sum256(request.Bytes())
+	return &repeatKey{key: hex.EncodeToString(key[:]), requestHash: requestHash[:]}
+}
+
+func (k *repeatKey) keep(first firstAnswer, outcomes []outcome, now time.Time) *consent.Answer {
+	for _, o := range outcomes {
+		if o.refused == nil {
+			first.Consents = appendNew(first.Consents, o.result.ID)
+		}
+	}
+	return &consent.Answer{Key: k.key, RequestHash: k.requestHash, Body: uk.JSON(first), At: now, ExpiresAt: now.Add(repeatPeriod)}
+}
+
+// serveRepeat answers a call whose RequestID is already known, and reports whether it did.
+func (c *call) serveRepeat(cc *consentCall) bool {
+	stored, err := c.Store.Answer(c.r.Context(), cc.repeatable.key, time.Now())
+	if errors.Is(err, consent.ErrNotFound) {
+		return false
+	}
+	var first firstAnswer
+	if err == nil {
+		err = json.Unmarshal(stored.Body, &first)
+	}
+	if err != nil {
+		c.fail(err)
+		return true
+	}
+	if !bytes.Equal(stored.RequestHash, cc.repeatable.requestHash) {
+		c.refuse(refusal.New(http.StatusConflict, refusal.RequestIDReused,
+			"RequestID was used for a different request within the last 24 hours. Give each request its own."))
+		return true
+	}
+
+	if err := c.Changes.ConfirmRepeat(c.r.Context(), cc.action == policies.Delete); err != nil {
+		c.fail(err)
+		return true
+	}
+
+	c.action = "repeat"
+	records := make([]*audit.Record, max(1, len(first.Consents)))
+	for i := range records {
+		records[i] = c.newRecord()
+		records[i].Outcome, records[i].Message = audit.Allow, "The answer of record "+first.RecordID+" was sent again."
+		if i < len(first.Consents) {
+			records[i].ConsentID = first.Consents[i]
+		}
+	}
+	if c.record(http.StatusOK, records) {
+		c.sendConsents(http.StatusOK, records[0].ID, first.Reasons, first.Body)
+	}
+	return true
+}

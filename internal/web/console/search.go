@@ -1,0 +1,193 @@
+package console
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
+)
+
+const (
+	pageRows = 50
+	// callsAndChanges are the kinds that most searches are for.
+	callsAndChanges = "decision,consent"
+)
+
+// search is the search form, whose fields are named as the flags of `audit query` are.
+type search struct {
+	auditview.Search
+	Order string
+}
+
+type field struct {
+	name  string
+	value *string
+}
+
+func (s *search) fields() []field {
+	return []field{
+		{"kind", &s.Kind}, {"outcome", &s.Outcome}, {"reason", &s.Reason}, {"client", &s.Client}, {"bank", &s.Bank},
+		{"consent", &s.Consent}, {"customer", &s.Customer}, {"account", &s.Account}, {"action", &s.Action},
+		{"trace-id", &s.Trace}, {"id", &s.ID}, {"since", &s.Since}, {"until", &s.Until}, {"order", &s.Order},
+	}
+}
+
+// link is the address of the search on a page, with more pairs.
+func (s *search) link(page string, more ...string) string {
+	var pairs []string
+	for _, f := range s.fields() {
+		pairs = append(pairs, f.name, *f.value)
+	}
+	return link(page, append(pairs, more...)...)
+}
+
+// readSearch turns real ids into pseudonyms before anything else sees them, and reports whether there were any.
+func (v *visit) readSearch() (s *search, hadRealIDs bool, err error) {
+	s = new(search)
+	known := []string{"after"}
+	for _, f := range s.fields() {
+		*f.value, known = strings.TrimSpace(v.form.Get(f.name)), append(known, f.name)
+	}
+	for name, values := range v.form {
+		// To pass over a filter in silence would show more than was asked for.
+		if !slices.Contains(known, name) || len(values) > 1 {
+			return nil, false, badRequest("The address has a filter twice, or one that is not among these: " + strings.Join(known[1:], ", ") + ".")
+		}
+	}
+	ids, err := auditview.Search{Customer: s.Customer, Account: s.Account}.Filter(v.now, v.pseudonyms)
+	if err != nil {
+		return nil, false, badRequest(capital(err.Error()) + ".")
+	}
+	hadRealIDs = ids.Customer != s.Customer || ids.Account != s.Account
+	s.Customer, s.Account = ids.Customer, ids.Account
+
+	v.look.Request.Filter = strings.TrimPrefix(s.link(""), "?")
+	v.look.ConsentID, v.look.Customer = s.Consent, s.Customer
+	if s.Account != "" {
+		v.look.Accounts = []string{s.Account}
+	}
+	return s, hadRealIDs, nil
+}
+
+func (v *visit) pseudonyms() (*audit.Pseudonyms, error) { return v.Recorder.Pseudonyms, nil }
+
+func (v *visit) filterOf(s *search) (audit.Filter, error) {
+	f, err := s.Filter(v.now, v.pseudonyms)
+	if f.NewestFirst = s.Order == ""; err == nil && s.Order != "" && s.Order != "oldest" {
+		err = errors.New("the order is either oldest, or left out for the newest first")
+	}
+	return f, err
+}
+
+// submitSearch takes the form by POST, so that a real id never appears in an address.
+func (v *visit) submitSearch() error {
+	s, _, err := v.readSearch()
+	if err != nil {
+		return err
+	}
+	return v.redirect(s.link("search"))
+}
+
+type searchPage struct {
+	*search
+	Kinds, Outcomes []choice
+	// Unfolded shows the filters that are used less often.
+	Unfolded         bool
+	Mistake          string
+	Records          []*audit.Record
+	First, Next, CSV string
+}
+
+type choice struct {
+	Value, Label string
+	Chosen       bool
+}
+
+var (
+	kindChoices = [][2]string{
+		{"", "Everything"}, {callsAndChanges, "Calls and consent changes"}, {"decision", "Calls"}, {"consent", "Consent changes"},
+		{"login", "Client sign-ins"}, {"policy", "Policy changes"}, {"shadow", "Shadow policy"}, {"access", "Who looked"},
+		{"summary", "Throttled requests"}, {"webhook", "Webhooks"}, {"trail", "Upkeep of the trail"},
+	}
+	outcomeChoices = [][2]string{{"", "Any"}, {"allow", "Allowed"}, {"deny", "Refused"}}
+)
+
+// choices keeps a value that only an address can hold, such as another list of kinds.
+func choices(offered [][2]string, chosen string) []choice {
+	var all []choice
+	for _, each := range offered {
+		all = append(all, choice{each[0], each[1], each[0] == chosen})
+	}
+	if !slices.ContainsFunc(all, func(c choice) bool { return c.Chosen }) {
+		all = append(all, choice{chosen, chosen, true})
+	}
+	return all
+}
+
+func (v *visit) search() error {
+	s, hadRealIDs, err := v.readSearch()
+	if err != nil {
+		return err
+	}
+	if hadRealIDs {
+		return v.redirect(s.link("search"))
+	}
+	page := &searchPage{
+		search: s, Kinds: choices(kindChoices, s.Kind), Outcomes: choices(outcomeChoices, s.Outcome), CSV: s.link("search.csv"),
+		Unfolded: s.Bank+s.Account+s.Action+s.Trace+s.ID+s.Order != "",
+	}
+	shown := view{"search", "Search", "search", page}
+	f, err := v.filterOf(s)
+	if err != nil {
+		page.Mistake = capital(err.Error()) + "."
+		v.look.Outcome, v.look.Reasons = audit.Deny, []string{"request_invalid"}
+		return v.show(http.StatusBadRequest, shown)
+	}
+	f.Limit, f.After = pageRows, v.form.Get("after")
+	var next string
+	if page.Records, next, err = v.list(f); err != nil {
+		return err
+	}
+	if next != "" {
+		page.Next = s.link("search", "after", next)
+	}
+	if f.After != "" {
+		page.First = s.link("search")
+	}
+	v.look.Released = len(page.Records)
+	return v.show(http.StatusOK, shown)
+}
+
+// find goes to whatever an id belongs to. The id may be a customer's, so it is neither recorded nor shown again.
+func (v *visit) find() error {
+	id := strings.TrimSpace(v.form.Get("id"))
+	if id == "" {
+		return v.redirect(link("search", "kind", callsAndChanges))
+	}
+	for _, guess := range []auditview.Search{{ID: id}, {Trace: id}, {Consent: id}, {Customer: id}, {Account: id}} {
+		f, err := guess.Filter(v.now, v.pseudonyms)
+		if err != nil {
+			continue
+		}
+		f.Limit, f.NewestFirst = 1, true
+		found, _, err := v.list(f)
+		if err != nil {
+			return err
+		}
+		if len(found) == 0 {
+			continue
+		}
+		to := link("search", "trace-id", f.TraceID, "customer", f.Customer, "account", f.Account)
+		if f.ID != "" {
+			to = link("record", "id", f.ID)
+		} else if f.ConsentID != "" {
+			to = link("consent", "id", f.ConsentID)
+		}
+		_, v.look.Request.Filter, _ = strings.Cut(to, "?")
+		return v.redirect(to)
+	}
+	return notFound("Nothing has that id", "No record, trace, consent, customer or account in the trail has it. Ids must be whole and exact.")
+}

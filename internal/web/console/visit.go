@@ -1,0 +1,231 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/node/recording"
+)
+
+const (
+	pageTimeout = 30 * time.Second
+	// maxForm bounds a query string and a posted form.
+	maxForm = 8 << 10
+)
+
+// visit is one request, and the record of it.
+type visit struct {
+	*Console
+	*reader
+	w    http.ResponseWriter
+	r    *http.Request
+	ctx  context.Context
+	user string
+	now  time.Time
+	form url.Values
+	look *audit.Record
+}
+
+func (c *Console) newVisit(w http.ResponseWriter, r *http.Request, name, user string) *visit {
+	route, actor := "", ""
+	if _, known := endpoints[name]; known {
+		route = "/" + name
+	}
+	if user != "" {
+		actor = "console:" + user
+	}
+	origin := recording.OriginOf(r, route, actor)
+	look := origin.Record(audit.KindAccess, "console")
+	look.Outcome = audit.Allow
+	return &visit{Console: c, w: w, r: r, ctx: r.Context(), user: user, now: time.Now().In(c.Zone), look: look}
+}
+
+// problem is an error that its reader can act on.
+type problem struct {
+	status      int
+	code        string
+	Title, Text string
+}
+
+func (p *problem) Error() string { return p.Title }
+
+func badRequest(text string) *problem {
+	return &problem{http.StatusBadRequest, "request_invalid", "That request cannot be read", text}
+}
+
+func notFound(title, text string) *problem {
+	return &problem{http.StatusNotFound, "not_found", title, text}
+}
+
+func (v *visit) serve(name string) error {
+	at, known := endpoints[name]
+	if !known {
+		return notFound("There is no such page", "The address may have been mistyped or cut short.")
+	}
+	answer, err := v.readRequest(at)
+	if err != nil {
+		return err
+	}
+	limited, cancel := context.WithTimeout(v.ctx, pageTimeout)
+	defer cancel()
+	turns := v.downloads
+	if !at.download {
+		turns, v.ctx = v.pages, limited
+	}
+	select {
+	case turns <- struct{}{}:
+		defer func() { <-turns }()
+	case <-limited.Done():
+		return &problem{http.StatusServiceUnavailable, "console_busy", "The console is busy", "Other searches or downloads are running. Try again in a moment."}
+	}
+	if v.reader, err = v.enter(limited); err != nil {
+		return err
+	}
+	defer v.leave()
+	v.verifier.wanted(v.trail)
+	return answer(v)
+}
+
+// readRequest sets v.form, and returns what answers the request's method.
+func (v *visit) readRequest(at endpoint) (answer func(*visit) error, err error) {
+	switch method := v.r.Method; {
+	case at.get != nil && (method == http.MethodGet || method == http.MethodHead):
+		if v.form, err = url.ParseQuery(v.r.URL.RawQuery); err != nil || len(v.r.URL.RawQuery) > maxForm {
+			return nil, badRequest("The address is damaged or too long.")
+		}
+		return at.get, nil
+	case at.post != nil && method == http.MethodPost:
+		if new(http.CrossOriginProtection).Check(v.r) != nil {
+			return nil, &problem{http.StatusForbidden, "cross_origin", "That form came from another site", "Use the console's own search page."}
+		}
+		// A form that never arrives must not hold a connection for ever.
+		_ = http.NewResponseController(v.w).SetReadDeadline(time.Now().Add(pageTimeout))
+		if v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxForm); v.r.ParseForm() != nil {
+			return nil, badRequest("The form is damaged or too long.")
+		}
+		v.form = v.r.PostForm
+		return at.post, nil
+	}
+	if at.get != nil {
+		v.w.Header().Add("Allow", "GET, HEAD")
+	}
+	if at.post != nil {
+		v.w.Header().Add("Allow", "POST")
+	}
+	return nil, &problem{http.StatusMethodNotAllowed, "method_not_allowed", "This page cannot be opened that way", "Start again from the overview or the search page."}
+}
+
+// begin makes the look durable and sends the header. If it cannot, it answers and returns false.
+func (v *visit) begin(status int, header http.Header) bool {
+	v.look.Status = status
+	if err := v.Recorder.Append(v.look); err != nil {
+		v.Logger.Error("the console is refusing to show a page", "error", err)
+		v.sendUnrecorded()
+		return false
+	}
+	header.Set("X-Audit-Id", v.look.ID)
+	v.sendHeader(status, header)
+	return true
+}
+
+func (v *visit) sendHeader(status int, header http.Header) {
+	maps.Copy(v.w.Header(), header)
+	v.w.WriteHeader(status)
+}
+
+func (v *visit) sendUnrecorded() {
+	p := &problem{
+		Title: "The trail cannot be written",
+		Text:  "The console shows nothing unless it can record who looked. Tell the team that runs the gateway: it is refusing calls for the same reason.",
+	}
+	body, _ := v.renderer.render("problem", v.frame(p.Title, "", "", p))
+	v.sendHeader(http.StatusServiceUnavailable, htmlHeader(body))
+	_, _ = v.w.Write(body) //nolint:gosec // from html/template
+}
+
+// frame is what surrounds every page.
+type frame struct {
+	Title, Section         string
+	User, Node, Zone, Look string
+	Page                   any
+}
+
+func (v *visit) frame(title, section, lookID string, page any) frame {
+	zone := auditview.ZoneName(v.now)
+	if zone != "UTC" {
+		zone += v.now.Format(" (UTC-07:00)")
+	}
+	return frame{Title: title, Section: section, User: v.user, Node: v.Node, Zone: zone, Look: lookID, Page: page}
+}
+
+// view is a page ready for its template.
+type view struct {
+	template, title, section string
+	page                     any
+}
+
+func (v *visit) show(status int, shown view) error {
+	body, err := v.renderer.render(shown.template, v.frame(shown.title, shown.section, v.look.ID, shown.page))
+	if err == nil && v.begin(status, htmlHeader(body)) {
+		_, _ = v.w.Write(body) //nolint:gosec // from html/template
+	}
+	return err
+}
+
+func htmlHeader(body []byte) http.Header {
+	return http.Header{"Content-Type": {"text/html; charset=utf-8"}, "Content-Length": {strconv.Itoa(len(body))}}
+}
+
+// redirect keeps the address relative, which http.Redirect would not.
+func (v *visit) redirect(to string) error {
+	v.begin(http.StatusSeeOther, http.Header{"Location": {to}})
+	return nil
+}
+
+func (v *visit) fail(err error) {
+	p, known := errors.AsType[*problem](err)
+	switch {
+	case known:
+	case v.r.Context().Err() != nil:
+		return
+	case errors.Is(err, context.DeadlineExceeded):
+		p = &problem{http.StatusServiceUnavailable, "too_slow", "That took too long", "Try a shorter period, or use the audit commands, which have no time limit."}
+	default:
+		v.Logger.Error("a console page failed", "record", v.look.ID, "error", err)
+		p = &problem{http.StatusServiceUnavailable, "trail_unreadable", "The trail cannot be read just now",
+			"Try again in a moment. If this goes on, give the team that runs the gateway the record id at the foot of this page: the cause is in the server's log."}
+	}
+	v.look.Outcome, v.look.Reasons = audit.Deny, []string{p.code}
+	if err := v.show(p.status, view{template: "problem", title: p.Title, page: p}); err != nil {
+		http.Error(v.w, p.Title, p.status)
+	}
+}
+
+func (v *visit) refuseStranger() {
+	v.look.Outcome, v.look.Reasons, v.look.Status = audit.Deny, []string{"not_signed_in"}, http.StatusForbidden
+	if v.Recorder.AppendStranger(v.look) == nil {
+		v.w.Header().Set("X-Audit-Id", v.look.ID)
+	}
+	http.Error(v.w, "The console is closed: nobody is signed in.\n\n"+
+		"To open it, put basic_auth before consentgate_console, or put forward_auth there\n"+
+		"and name in user_header the header with which its service identifies the user.", http.StatusForbidden)
+}
+
+// list returns one page of records.
+func (v *visit) list(f audit.Filter) (records []*audit.Record, next string, err error) {
+	next, err = v.trail.Query(v.ctx, f, func(r *audit.Record) error {
+		records = append(records, r)
+		return nil
+	})
+	if errors.Is(err, audit.ErrBadPage) {
+		err = badRequest("The page marker in the address is damaged. Start again from the first page.")
+	}
+	return records, next, err
+}

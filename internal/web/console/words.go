@@ -1,0 +1,161 @@
+package console
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
+)
+
+// Tones are the style sheet's classes for a state. A tone always comes with words.
+const (
+	good    = "good"
+	bad     = "bad"
+	caution = "caution"
+	neutral = "neutral"
+)
+
+type badge struct{ Tone, Text string }
+
+var headlines = map[string]string{
+	"decision create": "Ask for a consent", "decision view": "View a consent", "decision refresh": "Extend a consent",
+	"decision delete": "Withdraw a consent", "decision repeat": "Repeat of an earlier request", "decision request": "Unrecognised request",
+	"consent create": "Consent requested", "consent authorise": "Consent authorised", "consent reject": "Consent rejected",
+	"consent refresh": "Consent extended", "consent revoke": "Consent revoked", "consent delete": "Consent withdrawn",
+	"consent expire": "Consent expired", "login login": "Client sign-in",
+	"policy activate": "Policy put into force", "policy reject": "Policy edit rejected",
+	"shadow activate": "Shadow policy started", "shadow reject": "Shadow policy edit rejected", "shadow disagree": "Shadow policy disagreed",
+	"access console": "Look through the console", "access bank_api": "Look through the bank API", "access operator": "Look by an operator",
+	"summary throttle": "Requests throttled", "webhook deliver": "Webhook delivered", "webhook abandon": "Webhook abandoned",
+}
+
+// headline says what a record is about.
+func headline(r *audit.Record) string {
+	if r.Kind == audit.KindDecision && r.Action == "read" {
+		return "Read " + strings.ReplaceAll(cmp.Or(r.Request.Resource, "account data"), "_", " ")
+	}
+	if r.Kind == audit.KindShadow && r.Request.Resource != "" {
+		return "Shadow verdict on " + strings.ReplaceAll(r.Request.Resource, "_", " ")
+	}
+	return cmp.Or(headlines[string(r.Kind)+" "+r.Action], inWords(string(r.Kind))+": "+strings.ReplaceAll(r.Action, "_", " "))
+}
+
+func verdictOf(r *audit.Record) badge {
+	refused := r.Outcome == audit.Deny
+	switch {
+	case r.Kind == audit.KindShadow && r.Action == "disagree":
+		if refused {
+			return badge{caution, "Would refuse"}
+		}
+		return badge{caution, "Would allow"}
+	case refused && r.Action == "reject" && r.Kind != audit.KindDecision && r.Kind != audit.KindConsent:
+		return badge{bad, "Rejected"}
+	case refused:
+		return badge{bad, "Refused"}
+	case r.Kind == audit.KindConsent:
+		return statusOf(r.ConsentStatus)
+	case r.Kind == audit.KindDecision && len(r.Reasons) > 0:
+		return badge{caution, "Not completed"}
+	case r.Kind == audit.KindDecision || r.Kind == audit.KindLogin:
+		return badge{good, "Allowed"}
+	default:
+		return badge{neutral, "Recorded"}
+	}
+}
+
+func statusOf(status string) badge {
+	switch consent.Status(status) {
+	case consent.Authorised:
+		return badge{good, status}
+	case consent.AwaitingAuthorisation:
+		return badge{caution, "Awaiting customer"}
+	default:
+		return badge{neutral, status}
+	}
+}
+
+// detailOf is the one thing most worth knowing about a record in a list.
+func detailOf(r *audit.Record) string {
+	var parts []string
+	for _, reason := range r.Reasons {
+		parts = append(parts, inWords(reason))
+	}
+	if n := r.Withheld.Records(); n > 0 {
+		parts = append(parts, auditview.Count(int64(n), "record")+" withheld")
+	}
+	if n := r.Withheld.Fields(); n > 0 {
+		parts = append(parts, auditview.Count(int64(n), "field")+" withheld")
+	}
+	switch r.Kind {
+	case audit.KindAccess:
+		parts = append(parts, r.Request.Route)
+	case audit.KindShadow:
+		if r.Action == "disagree" && r.Outcome == audit.Allow {
+			parts = append(parts, "Differs in outcome or trimming")
+		}
+	case audit.KindSummary:
+		parts = append(parts, auditview.Count(int64(r.Count), "request"))
+	}
+	firstLine, _, _ := strings.Cut(r.Message, "\n")
+	return cmp.Or(strings.Trim(strings.Join(parts, " · "), " ·"), auditview.Shorten(firstLine, 120))
+}
+
+// inWords turns consent_expired into "Consent expired".
+func inWords(code string) string { return capital(strings.ReplaceAll(code, "_", " ")) }
+
+func capital(text string) string {
+	if text == "" {
+		return ""
+	}
+	first, size := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + text[size:]
+}
+
+// actorInWords turns bank:SAMA into "SAMA (bank)".
+func actorInWords(actor string) string {
+	if role, name, found := strings.Cut(actor, ":"); found {
+		return name + " (" + role + ")"
+	}
+	if actor == "clock" {
+		return "the clock"
+	}
+	return actor
+}
+
+// short leaves enough of an id or a digest to tell it from its neighbours.
+func short(id string) string { return auditview.Shorten(id, 13) }
+
+// share never rounds some to none, or most to all.
+func share(part, whole int64) string {
+	if part == 0 || whole == 0 {
+		return "0%"
+	}
+	percent := 100 * float64(part) / float64(whole)
+	switch {
+	case percent < 0.1:
+		return "<0.1%"
+	case percent > 99.9 && part < whole:
+		return ">99.9%"
+	}
+	return strings.TrimSuffix(fmt.Sprintf("%.1f", percent), ".0") + "%"
+}
+
+// settingInWords shows a list of names without JSON's punctuation.
+func settingInWords(value string) string {
+	var names []string
+	switch {
+	case value == "":
+		return "not set"
+	case value == "[]":
+		return "none"
+	case json.Unmarshal([]byte(value), &names) == nil && len(names) > 0 && !strings.ContainsAny(strings.Join(names, ""), ", "):
+		return strings.Join(names, ", ")
+	}
+	return value
+}
