@@ -28,8 +28,8 @@ linters:
       require-explanation: true
       require-specific: true
     gosec:
-      # G104 repeats errcheck. G304 and G703 flag every file that an operator names.
-      excludes: [G104, G304, G703]
+      # G104 repeats errcheck. G304, G703 and G704 flag every file and URL that an operator names.
+      excludes: [G104, G304, G703, G704]
     depguard:
       rules:
         caddy-stays-at-the-edge:
@@ -55,13 +55,69 @@ linters:
           deny:
             - pkg: github.com/consentgate/consentgate
               desc: internal/plain knows nothing of the product
-        sandbox-stays-out-of-production:
-          files: ["!${base-path}/cmd/**", "!${base-path}/internal/lab/sandbox/**", "!${base-path}/internal/lab/demo/**", "!${base-path}/internal/lab/bench/**", "!${base-path}/internal/lab/testkit/**", "!$test"]
-          deny:
-            - pkg: github.com/consentgate/consentgate/internal/lab/sandbox
-              desc: the sandbox bank is never linked into an xcaddy build
-            - pkg: github.com/consentgate/consentgate/internal/lab/demo
-              desc: the demo is never linked into an xcaddy build
+        # Each role under internal/ may import itself and those listed before it here.
+        lab-stays-out-of-production:
+          files: ["${base-path}/caddymodule/**", "${base-path}/consentgate.go", "!$test"]
+          list-mode: lax
+          allow:
+            - &plain github.com/consentgate/consentgate/internal/plain
+            - &wire github.com/consentgate/consentgate/internal/wire
+            - &node github.com/consentgate/consentgate/internal/node
+            - &caller github.com/consentgate/consentgate/internal/caller
+            - &pipeline github.com/consentgate/consentgate/internal/pipeline
+            - &bank github.com/consentgate/consentgate/internal/bank
+            - &format github.com/consentgate/consentgate/internal/format
+            - &desk github.com/consentgate/consentgate/internal/desk
+            - &web github.com/consentgate/consentgate/internal/web
+            - &cli github.com/consentgate/consentgate/internal/cli
+          deny: &internal
+            - pkg: github.com/consentgate/consentgate/internal
+              desc: imports point one way between the roles in docs/architecture.md, and only cmd links the lab
+        wire:
+          files: ["${base-path}/internal/wire/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire]
+          deny: *internal
+        node:
+          files: ["${base-path}/internal/node/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire, *node]
+          deny: *internal
+        caller:
+          files: ["${base-path}/internal/caller/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire, *node, *caller]
+          deny: *internal
+        pipeline:
+          files: ["${base-path}/internal/pipeline/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire, *node, *caller, *pipeline]
+          deny: *internal
+        bank:
+          files: ["${base-path}/internal/bank/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire, *node, *caller, *pipeline, *bank]
+          deny: *internal
+        format:
+          files: ["${base-path}/internal/format/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire, *node, *caller, *pipeline, *bank, *format]
+          deny: *internal
+        desk:
+          files: ["${base-path}/internal/desk/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire, *node, *caller, *pipeline, *bank, *format, *desk]
+          deny: *internal
+        web:
+          files: ["${base-path}/internal/web/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire, *node, *caller, *pipeline, *bank, *format, *desk, *web]
+          deny: *internal
+        cli:
+          files: ["${base-path}/internal/cli/**", "!$test"]
+          list-mode: lax
+          allow: [*plain, *wire, *node, *caller, *pipeline, *bank, *format, *desk, *web, *cli]
+          deny: *internal
   exclusions:
     presets: [std-error-handling]
     rules:

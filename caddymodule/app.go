@@ -14,6 +14,7 @@ import (
 
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
 	"github.com/consentgate/consentgate/internal/caller/sessions"
+	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/health"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
@@ -52,6 +53,7 @@ type App struct {
 type running struct {
 	*parts
 	node    *node.Node
+	logins  *sessions.Sessions
 	gateway *pipeline.Gateway
 	bankAPI *bankapi.API
 	health  *health.Monitor
@@ -116,14 +118,15 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	}
 
 	r := &running{
-		parts: p, node: shared,
+		parts: p, node: shared, logins: logins,
 		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Logger: a.logger},
 		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock, Recorder: shared.Recorder},
 		gateway: pipeline.New(pipeline.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PassParameters: a.PassParameters, PublicUpgrades: a.PublicUpgrades,
-			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Singleview: logins, Tokens: p.tokens, Journey: p.journey,
-			Store: shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: pipeline.NewBuffers(a.MaxAnswerSize), Logger: a.logger,
+			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: p.journey,
+			Formats: format.All(format.Config{Sessions: logins, Tokens: p.tokens}),
+			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: pipeline.NewBuffers(a.MaxAnswerSize), Logger: a.logger,
 		}),
 	}
 

@@ -64,7 +64,7 @@ func (a *App) takeOver() {
 	if err := a.running.node.Configure(a.parts.node.Trail); err != nil {
 		a.logger.Error("the new audit settings are not in force: reload again", "error", err)
 	}
-	if err := a.running.gateway.Singleview.EndOtherSessions(ctx); err != nil {
+	if err := a.running.logins.EndOtherSessions(ctx); err != nil {
 		a.logger.Warn("the sessions of removed users are refused, but could not be deleted", "error", err)
 	}
 }

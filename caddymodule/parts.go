@@ -19,6 +19,7 @@ import (
 	"github.com/consentgate/consentgate/internal/bank/journey"
 	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/webhook"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
@@ -64,7 +65,7 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 			p.bankKeys[bank.Code] = bank.APIKey
 		}
 	}
-	p.routes, err = routes.Load(c.Routes...)
+	p.routes, err = format.All(format.Config{}).Routes(c.Routes...)
 	note(err)
 	p.policy, err = policies.New(c.policyConfig(p.node.Dir, logger))
 	note(err)

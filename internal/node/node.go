@@ -1,6 +1,9 @@
 // Package node owns a data folder: its lock, its keys, the store and the
 // journal. They are opened once in a process and outlive any one config, so
 // that a reload neither closes them nor opens them twice.
+//
+// Beside it is all else that outlives a request: the one way to change a consent (lifecycle), the
+// one way into the trail (recording), the outbox (webhook) and readiness (health).
 package node
 
 import (

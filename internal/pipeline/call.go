@@ -13,57 +13,59 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/format/singleview"
-	"github.com/consentgate/consentgate/internal/format/uk"
-	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/node/recording"
-	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
 
 // Header names, in canonical form.
 const (
-	headerAuditID       = "X-Audit-Id"
-	headerReason        = "X-Consent-Reason"
-	headerInteractionID = "X-Fapi-Interaction-Id"
-	headerCustomerIP    = "X-Fapi-Customer-Ip-Address"
+	headerAuditID = "X-Audit-Id"
+	headerReason  = "X-Consent-Reason"
 )
 
-// call is one request on its way through the pipeline.
-type call struct {
+// Call is one request on its way through the pipeline.
+type Call struct {
 	*Gateway
-	w    http.ResponseWriter
-	r    *http.Request
-	host Host
+	Request *http.Request
+	// Caller is what is known so far of who is calling.
+	Caller caller.Caller
 
-	format        routes.Format
-	kind          audit.Kind
-	action        string
-	origin        recording.Origin
-	trustedProxy  bool
-	interactionID string
-	caller        caller
+	w      http.ResponseWriter
+	host   Host
+	format *Format
+	// scheme is how the caller was identified.
+	scheme       caller.Scheme
+	kind         audit.Kind
+	action       string
+	origin       recording.Origin
+	trustedProxy bool
+	// requestID is the value of the format's RequestIDHeader.
+	requestID string
 	// replayable holds the policy's inputs and results until the call's records are written.
 	replayable buffer
 }
 
-func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, path string) *call {
+func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, format *Format) *Call {
 	dropHopByHop(r.Header)
-	c := &call{
-		Gateway: g, w: w, r: r, host: host, format: formatOf(path),
+	c := &Call{
+		Gateway: g, w: w, Request: r, host: host, format: format,
 		kind: audit.KindDecision, action: "request", origin: recording.OriginOf(r, "", ""), replayable: g.Buffers.get(),
 	}
 	c.origin.Request.Source, c.trustedProxy = host.Peer()
 
-	if sent := r.Header[headerInteractionID]; len(sent) > 0 && isPlainID(sent[0]) {
-		c.interactionID = sent[0]
+	if sent := r.Header[format.RequestIDHeader]; len(sent) > 0 && isPlainID(sent[0]) {
+		c.requestID = sent[0]
 	} else {
-		c.interactionID = uuid.NewString()
+		c.requestID = uuid.NewString()
 	}
-	c.origin.Request.RequestID = c.interactionID
+	c.origin.Request.RequestID = c.requestID
 	return c
 }
+
+// Source is the caller's IP address.
+func (c *Call) Source() string { return c.origin.Request.Source }
 
 // dropHopByHop removes what Connection names before anything relies on it. The
 // proxy would otherwise remove it later, along with any header of ours that it names.
@@ -82,35 +84,24 @@ func isPlainID(id string) bool {
 	})
 }
 
-// formatOf picks the format of errors until a route is known.
-func formatOf(path string) routes.Format {
-	switch {
-	case strings.Contains(path, "/open-banking/v4.0"):
-		return routes.UK40
-	case strings.Contains(path, "/open-banking/"):
-		return routes.UK31
-	default:
-		return routes.Singleview
-	}
-}
-
 // name says what the call is, for its records.
-func (c *call) name(kind audit.Kind, action, route string) {
+func (c *Call) name(kind audit.Kind, action, route string) {
 	c.kind, c.action, c.origin.Request.Route = kind, action, route
 }
 
-func (c *call) newRecord() *audit.Record {
+func (c *Call) newRecord() *audit.Record {
 	record := c.origin.Record(c.kind, c.action)
-	record.Client, record.User, record.Issuer = c.caller.Client, c.caller.User, c.caller.Issuer
+	record.Client, record.User, record.Issuer = c.Caller.Client, c.Caller.User, c.Caller.Issuer
 	return record
 }
 
-// refuse records a refusal that came before any decision, and answers with it.
-func (c *call) refuse(refused *refusal.Refusal) {
+// Refuse records a refusal that came before any decision, and answers with it.
+func (c *Call) Refuse(refused *refusal.Refusal) {
+	refused = c.restate(refused)
 	record := c.newRecord()
 	record.Outcome, record.Reasons, record.Message, record.Status = audit.Deny, refused.Codes, refused.Message, refused.Status
 	var err error
-	if c.caller.proven {
+	if c.Caller.Proven {
 		err = c.Recorder.Append(record)
 	} else {
 		err = c.Recorder.AppendStranger(record)
@@ -127,7 +118,7 @@ func (c *call) refuse(refused *refusal.Refusal) {
 }
 
 // record makes the call's records durable. If it cannot, it answers and returns false.
-func (c *call) record(status int, records []*audit.Record) bool {
+func (c *Call) record(status int, records []*audit.Record) bool {
 	for _, record := range records {
 		record.Status = status
 	}
@@ -147,20 +138,31 @@ func linkRecords(records []*audit.Record) {
 }
 
 // fail answers a call that the store or the trail has failed.
-func (c *call) fail(err error) {
+func (c *Call) fail(err error) {
 	if errors.Is(err, recording.ErrTrailDown) {
 		c.sendUnrecorded(err)
 		return
 	}
-	c.refuse(c.storeDown(err))
+	c.Refuse(c.storeDown(err))
 }
 
-func (c *call) storeDown(err error) *refusal.Refusal {
-	if c.r.Context().Err() != nil {
+func (c *Call) storeDown(err error) *refusal.Refusal { return c.restate(refusal.StoreDown(err)) }
+
+// restate logs a failure of ours, unless it comes from the caller's hanging up, and sets the status that the format has for the refusal.
+func (c *Call) restate(refused *refusal.Refusal) *refusal.Refusal {
+	if refused.Code() == refusal.StoreUnavailable && c.Request.Context().Err() != nil {
 		return clientLeft()
 	}
-	c.logOutage(lifecycle.ErrStoreDown.Error(), err)
-	return unavailable(refusal.StoreUnavailable, "The consent store is unavailable.")
+	c.logCause(refused)
+	refused.Status = c.format.Status(refused, &c.Caller)
+	return refused
+}
+
+func (c *Call) logCause(refused *refusal.Refusal) {
+	if refused != nil && refused.Cause != nil {
+		what, _, _ := strings.Cut(refused.Cause.Error(), ": ")
+		c.logOutage(what, errors.Unwrap(refused.Cause))
+	}
 }
 
 // statusClientLeft is the status that Caddy logs for a caller that hung up.
@@ -170,14 +172,8 @@ func clientLeft() *refusal.Refusal {
 	return refusal.New(statusClientLeft, refusal.ClientLeft, "The caller hung up before the answer was ready.")
 }
 
-func unavailable(code, message string) *refusal.Refusal {
-	refused := refusal.New(http.StatusServiceUnavailable, code, "%s Try again shortly.", message)
-	refused.RetryAfter = time.Second
-	return refused
-}
-
 // sendUnrecorded answers a call that has no record of its own, and tells the caller nothing.
-func (c *call) sendUnrecorded(err error) {
+func (c *Call) sendUnrecorded(err error) {
 	if errors.Is(err, recording.ErrThrottled) {
 		refused := refusal.New(http.StatusTooManyRequests, refusal.Throttled, "Too many requests without valid credentials.")
 		refused.RetryAfter = time.Second
@@ -185,10 +181,10 @@ func (c *call) sendUnrecorded(err error) {
 		return
 	}
 	c.logOutage(recording.ErrTrailDown.Error(), err)
-	c.sendRefusal(unavailable(refusal.TrailUnavailable, "The audit trail cannot be written."), "")
+	c.sendRefusal(refusal.Unavailable(refusal.TrailUnavailable, "The audit trail cannot be written."), "")
 }
 
-func (c *call) sendRefusal(refused *refusal.Refusal, recordID string) {
+func (c *Call) sendRefusal(refused *refusal.Refusal, recordID string) {
 	header := c.w.Header()
 	header[headerReason] = []string{refused.Reason()}
 	reqbody.Abandon(header, refused)
@@ -198,30 +194,16 @@ func (c *call) sendRefusal(refused *refusal.Refusal, recordID string) {
 	if refused.Status == http.StatusUnauthorized {
 		header.Set("WWW-Authenticate", "Bearer")
 	}
-	c.send(refused.Status, recordID, c.errorBody(refused, recordID))
-}
-
-func (c *call) errorBody(refused *refusal.Refusal, recordID string) []byte {
-	version := uk.V31
-	switch c.format {
-	case routes.Singleview:
-		return singleview.Error(refused)
-	case routes.UK40:
-		version = uk.V40
-	}
-	if c.caller.kind != singleviewCaller && version.Bodiless(refused) {
-		return nil
-	}
-	return version.Error(refused, recordID)
+	c.send(refused.Status, recordID, c.format.Error(refused, &c.Caller, recordID))
 }
 
 // send answers with a JSON body, or none.
-func (c *call) send(status int, recordID string, body []byte) {
+func (c *Call) send(status int, recordID string, body []byte) {
 	c.sendJSONHeader(status, recordID, len(body))
 	_, _ = c.w.Write(body) // the caller has gone
 }
 
-func (c *call) sendJSONHeader(status int, recordID string, length int) {
+func (c *Call) sendJSONHeader(status int, recordID string, length int) {
 	header := c.w.Header()
 	if length > 0 && header["Content-Type"] == nil {
 		header["Content-Type"] = []string{"application/json; charset=utf-8"}
@@ -232,13 +214,13 @@ func (c *call) sendJSONHeader(status int, recordID string, length int) {
 	c.sendHeader(status, recordID)
 }
 
-func (c *call) sendHeader(status int, recordID string) {
+func (c *Call) sendHeader(status int, recordID string) {
 	header := c.w.Header()
-	values := []string{recordID, c.interactionID, "no-store", "nosniff"}
+	values := []string{recordID, c.requestID, "no-store", "nosniff"}
 	if recordID != "" {
 		header[headerAuditID] = values[0:1:1]
 	}
-	header[headerInteractionID], header["Cache-Control"], header["X-Content-Type-Options"] = values[1:2:2], values[2:3:3], values[3:4:4]
+	header[c.format.RequestIDHeader], header["Cache-Control"], header["X-Content-Type-Options"] = values[1:2:2], values[2:3:3], values[3:4:4]
 	c.w.WriteHeader(status)
 }
 

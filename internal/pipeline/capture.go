@@ -33,7 +33,7 @@ type capture struct {
 }
 
 func (rd *reading) newCapture() *capture {
-	return &capture{ctx: rd.r.Context(), header: http.Header{}, limit: rd.MaxAnswerSize, body: rd.Buffers.get()}
+	return &capture{ctx: rd.Request.Context(), header: http.Header{}, limit: rd.MaxAnswerSize, body: rd.Buffers.get()}
 }
 
 func (c *capture) Header() http.Header { return c.header }
@@ -74,6 +74,6 @@ func (c *capture) makeRoom(size int64, whole bool) {
 		c.refused = refusal.New(http.StatusBadGateway, refusal.AnswerTooLarge,
 			"The upstream's answer is larger than the limit of %s, so it cannot be checked.", humanize.IBytes(uint64(c.limit))) //nolint:gosec // the limit is positive
 	case c.body.grow(c.ctx, size, whole, c.limit) != nil:
-		c.refused = unavailable(refusal.Overloaded, "Too many large answers are being checked.")
+		c.refused = refusal.Unavailable(refusal.Overloaded, "Too many large answers are being checked.")
 	}
 }

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"slices"
@@ -16,46 +17,55 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
-// consentCall is a consent call of either format, once it has been parsed.
-type consentCall struct {
-	action policies.Action
-	// route and api are what the policy is told.
-	route string
-	api   string
-	items []consentItem
-	// wantsLink asks for a link to the bank for each item that succeeds.
-	wantsLink bool
-	// hidesDeleted makes a consent that its client deleted look unknown.
-	hidesDeleted bool
-	// repeatable is set when a repeat of the call must get the first answer.
-	repeatable *repeatKey
-	// answer words the outcome. It may be called again if another request changed a consent first.
-	answer func(outcomes []outcome, now time.Time) (status int, body []byte)
+// ConsentCall is a consent call of any format, once it has been parsed.
+type ConsentCall struct {
+	Action policies.Action
+	// Route and API are what the policy is told.
+	Route string
+	API   string
+	Items []ConsentItem
+	// BankField is where an item names its bank, if it does.
+	BankField string
+	// WantsLink asks for a link to the bank for each item that succeeds.
+	WantsLink bool
+	// HidesDeleted makes a consent that its client deleted look unknown.
+	HidesDeleted bool
+	// Repeatable is the request's JSON, if a repeat of it under the same request id must get the first answer.
+	Repeatable []byte
+	// Answer words the outcome. It may be called again if another request changed a consent first.
+	Answer func(outcomes []Outcome, now time.Time) (status int, body []byte)
 }
 
-type consentItem struct {
-	bank      string
-	consentID string
-	terms     consent.Terms
+// ConsentItem asks for a consent with these terms, or is about the one with this id.
+type ConsentItem struct {
+	Bank      string
+	ConsentID string
+	Terms     consent.Terms
 }
 
-// outcome is how one item ended: with its consent as it now stands, or refused.
-type outcome struct {
+// Outcome is how one item ended: with its consent as it now stands, or refused.
+type Outcome struct {
+	// Bank is the one that the item named.
+	Bank     string
+	Consent  *consent.Consent
+	Refused  *refusal.Refusal
+	RecordID string
+	// Link, State and Scope lead the customer to the bank.
+	Link, State, Scope string
+
 	*decision
-	result      *consent.Consent
-	refused     *refusal.Refusal
-	link, state string
 	// ended is the stored consent if the answer tells that it has ended, if only by not finding it.
 	ended *consent.Consent
 }
 
-// serveConsents decides each item, stores all the changes at once, records, and answers.
-func (c *call) serveConsents(cc *consentCall) {
+// ServeConsents decides each item, stores all the changes at once, records, and answers.
+func (c *Call) ServeConsents(cc *ConsentCall) {
+	repeat := c.newRepeatKey(cc.Repeatable)
 	for range lifecycle.Attempts {
-		if cc.repeatable != nil && c.serveRepeat(cc) {
+		if repeat != nil && c.serveRepeat(cc, repeat) {
 			return
 		}
-		err := c.tryConsents(cc)
+		err := c.tryConsents(cc, repeat)
 		if errors.Is(err, consent.ErrConflict) || errors.Is(err, consent.ErrAnswered) {
 			continue
 		}
@@ -64,55 +74,55 @@ func (c *call) serveConsents(cc *consentCall) {
 		}
 		return
 	}
-	c.refuse(unavailable(refusal.ConsentBusy, "Other requests keep changing the consent."))
+	c.Refuse(refusal.Unavailable(refusal.ConsentBusy, "Other requests keep changing the consent."))
 }
 
-func (c *call) tryConsents(cc *consentCall) error {
+func (c *Call) tryConsents(cc *ConsentCall, repeat *repeatKey) error {
 	var (
 		batch     lifecycle.Batch
-		outcomes  []outcome
+		outcomes  []Outcome
 		decisions []*decision
 		reasons   []string
 		// changed lets an item see what an earlier one of the same call did to its consent.
 		changed = map[string]*consent.Consent{}
 	)
-	for _, item := range cc.items {
+	for _, item := range cc.Items {
 		o, err := c.tryItem(cc, item, changed)
 		if err != nil {
 			return err
 		}
 		switch {
-		case o.refused != nil || o.result == o.consent:
+		case o.Refused != nil || o.Consent == o.consent:
 			batch.Records = append(batch.Records, o.record)
 			if o.ended != nil {
 				c.Changes.Show(&batch, o.ended)
 			}
-		case cc.action == policies.Delete:
-			changed[o.result.ID] = o.result
-			c.Changes.AddDelete(&batch, o.consent, o.result, o.record)
+		case cc.Action == policies.Delete:
+			changed[o.Consent.ID] = o.Consent
+			c.Changes.AddDelete(&batch, o.consent, o.Consent, o.record)
 		default:
-			changed[o.result.ID] = o.result
-			c.Changes.Add(&batch, o.result, o.record)
+			changed[o.Consent.ID] = o.Consent
+			c.Changes.Add(&batch, o.Consent, o.record)
 		}
-		if o.refused != nil {
-			o.deny(o.refused)
-			reasons = appendNew(reasons, o.refused.Codes...)
+		if o.Refused != nil {
+			o.deny(o.Refused)
+			reasons = appendNew(reasons, o.Refused.Codes...)
 		}
 		outcomes, decisions = append(outcomes, o), append(decisions, o.decision)
 	}
 
 	now := time.Now()
-	status, body := cc.answer(outcomes, now)
+	status, body := cc.Answer(outcomes, now)
 	for _, record := range batch.Records {
 		record.Status = status
 	}
 	linkRecords(batch.Records)
 	first := firstAnswer{RecordID: batch.Records[0].ID, Reasons: reasons, Body: body}
 	// A failure of ours is not kept, so that a repeat can succeed.
-	if cc.repeatable != nil && (len(changed) > 0 || !slices.Contains(reasons, refusal.PolicyError)) {
-		batch.Answer = cc.repeatable.keep(first, outcomes, now)
+	if repeat != nil && (len(changed) > 0 || !slices.Contains(reasons, refusal.PolicyError)) {
+		batch.Answer = repeat.keep(first, outcomes, now)
 	}
-	if err := c.Changes.Commit(c.r.Context(), &batch); err != nil {
+	if err := c.Changes.Commit(c.Request.Context(), &batch); err != nil {
 		return err
 	}
 	c.shadow(decisions)
@@ -120,64 +130,65 @@ func (c *call) tryConsents(cc *consentCall) error {
 	return nil
 }
 
-func (c *call) sendConsents(status int, recordID string, reasons []string, body []byte) {
+func (c *Call) sendConsents(status int, recordID string, reasons []string, body []byte) {
 	if len(reasons) > 0 {
 		c.w.Header().Set(headerReason, strings.Join(reasons, ","))
 	}
 	c.send(status, recordID, body)
 }
 
-func (c *call) tryItem(cc *consentCall, item consentItem, changed map[string]*consent.Consent) (outcome, error) {
-	d := c.newDecision(cc.action, policies.Request{Route: cc.route, API: cc.api, ConsentID: item.consentID, Bank: item.bank})
-	o := outcome{decision: d}
-	if cc.action == policies.Create {
-		if !slices.Contains(c.Banks, item.bank) {
-			o.refused = refusal.BadField(refusal.BankUnknown, "BankCode", "%q is not a known bank%s.", item.bank, nearest.Hint(item.bank, c.Banks))
+func (c *Call) tryItem(cc *ConsentCall, item ConsentItem, changed map[string]*consent.Consent) (Outcome, error) {
+	d := c.newDecision(cc.Action, policies.Request{Route: cc.Route, API: cc.API, ConsentID: item.ConsentID, Bank: item.Bank})
+	o := Outcome{Bank: item.Bank, RecordID: d.record.ID, decision: d}
+	if cc.Action == policies.Create {
+		if !slices.Contains(c.Banks, item.Bank) {
+			o.Refused = refusal.BadField(refusal.BankUnknown, cmp.Or(cc.BankField, "The bank"), "%q is not a known bank%s.", item.Bank, nearest.Hint(item.Bank, c.Banks))
 			return o, nil
 		}
 		d.input.Proposal = &policies.Proposal{
-			Permissions: item.terms.Permissions, ExpiresMS: optionalMilliseconds(item.terms.ExpiresAt),
-			FromMS: optionalMilliseconds(item.terms.From), ToMS: optionalMilliseconds(item.terms.To),
+			Permissions: item.Terms.Permissions, ExpiresMS: optionalMilliseconds(item.Terms.ExpiresAt),
+			FromMS: optionalMilliseconds(item.Terms.From), ToMS: optionalMilliseconds(item.Terms.To),
 		}
-	} else if pending := changed[item.consentID]; pending != nil {
+	} else if pending := changed[item.ConsentID]; pending != nil {
 		c.use(d, pending)
 	} else if err := c.load(d); err != nil {
 		return o, err
-	} else if d.consent != nil && d.consent.Status != consent.Authorised && cc.action != policies.Refresh {
+	} else if d.consent != nil && d.consent.Status != consent.Authorised && cc.Action != policies.Refresh {
 		o.ended = d.consent
 	}
-	if cc.hidesDeleted && d.consent != nil && d.consent.Deleted {
+	if cc.HidesDeleted && d.consent != nil && d.consent.Deleted {
 		d.consent, d.input.Consent = nil, nil
 	}
 
 	now := time.Now()
 	c.decide(d, now)
-	if o.refused = c.refusal(d); o.refused != nil {
+	if o.Refused = c.refusal(d); o.Refused != nil {
 		return o, nil
 	}
 	var err error
-	if o.result, err = c.apply(cc, item, d, now); err != nil {
-		o.refused = refusal.New(http.StatusConflict, refusal.IllegalTransition, "The call %v.", err)
+	if o.Consent, err = c.apply(cc, item, d, now); err != nil {
+		o.Refused = refusal.New(http.StatusConflict, refusal.IllegalTransition, "The call %v.", err)
 		return o, nil
 	}
-	if cc.wantsLink {
-		o.link, o.state, err = c.Journey.Link(c.r.Context(), o.result)
+	if cc.WantsLink {
+		o.Scope = c.Journeys.Scope(item.Bank)
+		o.Link, o.State, err = c.Journeys.Link(c.Request.Context(), o.Consent)
 	}
 	return o, err
 }
 
 // apply returns the consent as an allowed item leaves it.
-func (c *call) apply(cc *consentCall, item consentItem, d *decision, now time.Time) (*consent.Consent, error) {
-	change := consent.Change{At: now, By: "client:" + c.caller.Client, RecordID: d.record.ID}
+func (c *Call) apply(cc *ConsentCall, item ConsentItem, d *decision, now time.Time) (*consent.Consent, error) {
+	change := consent.Change{At: now, By: "client:" + c.Caller.Client, RecordID: d.record.ID}
 	switch {
-	case cc.action == policies.Create:
-		return consent.New("aac-"+uuid.NewString(), item.bank, cc.api, c.caller.Owner, item.terms, change), nil
-	case cc.action == policies.Refresh:
+	case cc.Action == policies.Create:
+		return consent.New(c.format.ConsentPrefix+uuid.NewString(), item.Bank, cc.API, c.Caller.Owner, item.Terms, change), nil
+	case cc.Action == policies.Refresh:
 		return d.consent.Refresh(time.UnixMilli(d.verdict.ExpiresMS), change)
-	case cc.action == policies.Delete && !d.consent.Deleted:
+	case cc.Action == policies.Delete && !d.consent.Deleted:
 		change.Reason, d.record.Reasons = "Deleted by the client.", []string{"deleted_by_client"}
 		return d.consent.Delete(change)
-	case cc.wantsLink:
+	case cc.WantsLink:
 		if status, _ := d.consent.StatusAt(now); status != consent.Authorised && status != consent.AwaitingAuthorisation {
 			return nil, &consent.TransitionError{Action: consent.ActionAuthorise, Status: status}
 		}

@@ -29,24 +29,25 @@ type decision struct {
 	foreign bool
 }
 
-func (c *call) newDecision(action policies.Action, request policies.Request) *decision {
+func (c *Call) newDecision(action policies.Action, request policies.Request) *decision {
 	record := c.newRecord()
 	record.ConsentID, record.Bank = request.ConsentID, request.Bank
-	return &decision{record: record, input: policies.Input{Action: action, Caller: c.caller.forPolicy(), Request: request}}
+	who := policies.Caller{Kind: c.Caller.Kind, Client: c.Caller.Client, User: c.Caller.User, Issuer: c.Caller.Issuer}
+	return &decision{record: record, input: policies.Input{Action: action, Caller: who, Request: request}}
 }
 
 // load finds the consent that the decision names. Another caller's is treated as one that does not exist.
-func (c *call) load(d *decision) error {
+func (c *Call) load(d *decision) error {
 	id := d.input.Request.ConsentID
 	if id == "" {
 		return nil
 	}
-	found, err := c.Store.Get(c.r.Context(), id)
+	found, err := c.Store.Get(c.Request.Context(), id)
 	switch {
 	case errors.Is(err, consent.ErrNotFound):
 	case err != nil:
 		return err
-	case found.Owner != c.caller.Owner:
+	case found.Owner != c.Caller.Owner:
 		d.foreign = true
 	default:
 		c.use(d, found)
@@ -55,7 +56,7 @@ func (c *call) load(d *decision) error {
 }
 
 // decide asks the policy, and writes the question and the answer into the record.
-func (c *call) decide(d *decision, now time.Time) {
+func (c *Call) decide(d *decision, now time.Time) {
 	d.input.NowMS = now.UnixMilli()
 	// The engine has its own deadline. A caller that hangs up is no policy error.
 	d.verdict = c.Policy.Decide(context.Background(), &d.input)
@@ -76,7 +77,7 @@ func (c *call) decide(d *decision, now time.Time) {
 }
 
 // refusal is why the policy refused, or nil if it allowed. Its status is for a read.
-func (c *call) refusal(d *decision) *refusal.Refusal {
+func (c *Call) refusal(d *decision) *refusal.Refusal {
 	if d.verdict.Allow {
 		return c.backstop(d)
 	}
@@ -86,11 +87,17 @@ func (c *call) refusal(d *decision) *refusal.Refusal {
 		refused.Codes, messages = appendNew(refused.Codes, reason.Code), appendNew(messages, reason.Message)
 	}
 	refused.Message = strings.Join(messages, " ")
-	return c.withStatus(refused)
+	switch refused.Code() {
+	case refusal.PolicyError:
+		refused.Status = http.StatusServiceUnavailable
+	case refusal.QuotaExceeded:
+		refused.Status = http.StatusTooManyRequests
+	}
+	return c.restate(refused)
 }
 
 // backstop refuses the few things that no rule, however it is edited, may allow.
-func (c *call) backstop(d *decision) *refusal.Refusal {
+func (c *Call) backstop(d *decision) *refusal.Refusal {
 	switch {
 	case d.input.Action == policies.Create:
 		return nil
@@ -100,25 +107,9 @@ func (c *call) backstop(d *decision) *refusal.Refusal {
 		return nil
 	}
 	if refused := notInForce(d.consent, time.UnixMilli(d.input.NowMS)); refused != nil {
-		return c.withStatus(refused)
+		return c.restate(refused)
 	}
 	return nil
-}
-
-func (c *call) withStatus(refused *refusal.Refusal) *refusal.Refusal {
-	switch refused.Code() {
-	case refusal.PolicyError:
-		refused.Status = http.StatusServiceUnavailable
-	case refusal.QuotaExceeded:
-		refused.Status = http.StatusTooManyRequests
-	case refusal.ConsentMissing, refusal.ConsentNotFound, refusal.ConsentNotAuthorised,
-		refusal.ConsentRejected, refusal.ConsentRevoked, refusal.ConsentExpired:
-		// Open Banking treats a token without a live consent as a dead token.
-		if c.caller.kind == tokenCaller {
-			refused.Status = http.StatusUnauthorized
-		}
-	}
-	return refused
 }
 
 // deny writes a refusal into the decision's record.
@@ -133,7 +124,7 @@ func (d *decision) deny(refused *refusal.Refusal) {
 }
 
 // shadow hands recorded decisions to the candidate policy, if there is one.
-func (c *call) shadow(decisions []*decision) {
+func (c *Call) shadow(decisions []*decision) {
 	for _, d := range decisions {
 		if d.verdict.Digest != "" {
 			c.Policy.Shadow(d.record.ID, &d.input, d.verdict)
@@ -149,7 +140,7 @@ func recordsOf(decisions []*decision) []*audit.Record {
 	return records
 }
 
-func appendNew(list []string, values ...string) []string {
+func appendNew[T comparable](list []T, values ...T) []T {
 	for _, value := range values {
 		if !slices.Contains(list, value) {
 			list = append(list, value)

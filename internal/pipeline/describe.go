@@ -92,7 +92,7 @@ func (rd *reading) consult(route *routes.Route, path, query string, answer *capt
 	request, bank := rd.upstreamRequest(path, query)
 	request.Header.Set("Accept", "application/json")
 	failed, single := rd.fetch(request, bank, answer), route == rd.match.Route.DescribedBy
-	// Open Banking answers 400 or 403 for a statement that it does not know.
+	// Some standards have 400 or 403 for an id that the bank does not know.
 	unknown := single && (answer.status == http.StatusBadRequest || answer.status == http.StatusForbidden)
 	if failed == nil && (unknown || isNoEndpoint(answer.status)) {
 		return notOffered, ""

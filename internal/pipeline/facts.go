@@ -9,7 +9,7 @@ import (
 
 // use makes the decision one about found. The facts are worked out on each call: a
 // cache of them costs the garbage collector more than it saves.
-func (c *call) use(d *decision, found *consent.Consent) {
+func (c *Call) use(d *decision, found *consent.Consent) {
 	customer, accounts := c.Recorder.Customer(found.Customer), c.Recorder.Accounts(found.Accounts)
 	d.consent, d.latest, d.pseudonyms = found, found, accounts
 	d.record.Bank, d.record.ConsentVersion, d.record.Customer, d.record.Accounts = found.Bank, found.Version, customer, accounts

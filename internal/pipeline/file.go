@@ -27,7 +27,7 @@ func (rd *reading) releaseFile() {
 			return nil, refused
 		}
 		if answered = true; !rd.beginFile(answer) {
-			return nil, unavailable(refusal.UpstreamFailed, "The call has been answered without the file.")
+			return nil, refusal.Unavailable(refusal.UpstreamFailed, "The call has been answered without the file.")
 		}
 		leaving = rd.startDownload(abandon)
 		return leaving, nil

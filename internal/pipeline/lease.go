@@ -54,7 +54,7 @@ func (rd *reading) lookAgain() error {
 	var looks errgroup.Group
 	for _, d := range rd.decisions {
 		looks.Go(func() error {
-			found, err := rd.Store.Get(rd.r.Context(), d.consent.ID)
+			found, err := rd.Store.Get(rd.Request.Context(), d.consent.ID)
 			if err == nil {
 				d.latest = found
 			}
@@ -100,7 +100,7 @@ func (rd *reading) lapsed() *refusal.Refusal {
 	}
 	for i, d := range rd.decisions {
 		if refused := notInForce(d.latest, now); refused != nil {
-			return rd.withStatus(refused)
+			return rd.restate(refused)
 		}
 		account := rd.asks[i].Account
 		if lifecycle.Narrows(d.consent, d.latest) && (account == "" || !slices.Contains(d.latest.Accounts, account)) {

@@ -62,9 +62,9 @@ func (rd *reading) pagePass(query string, until int64) string {
 
 // takePagePass takes our parameter out of the query. If the pass is good and not used up, the read is a further page.
 func (rd *reading) takePagePass() error {
-	before, after, found := strings.Cut("&"+rd.r.URL.RawQuery, "&"+pageParameter)
+	before, after, found := strings.Cut("&"+rd.Request.URL.RawQuery, "&"+pageParameter)
 	if !found {
-		rd.query = rd.r.URL.RawQuery
+		rd.query = rd.Request.URL.RawQuery
 		return nil
 	}
 	pass, rest, _ := strings.Cut(after, "&")
@@ -74,7 +74,7 @@ func (rd *reading) takePagePass() error {
 	if err != nil || time.Now().UnixNano() > deadline || !hmac.Equal([]byte(pass), []byte(rd.pagePass(rd.query, deadline))) {
 		return nil
 	}
-	usage, err := rd.Store.Spend(rd.r.Context(), []consent.Use{{Key: "page " + pass, Limit: passUses, Window: pagingPeriod}}, time.Now())
+	usage, err := rd.Store.Spend(rd.Request.Context(), []consent.Use{{Key: "page " + pass, Limit: passUses, Window: pagingPeriod}}, time.Now())
 	if err == nil && usage[0].FreeAt.IsZero() {
 		rd.pagesUntil = time.Unix(0, deadline)
 	}

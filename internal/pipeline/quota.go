@@ -24,7 +24,7 @@ func (rd *reading) spendQuota() bool {
 		return true
 	}
 	now := time.Now()
-	usage, err := rd.Store.Spend(context.WithoutCancel(rd.r.Context()), uses, now)
+	usage, err := rd.Store.Spend(context.WithoutCancel(rd.Request.Context()), uses, now)
 	if err != nil {
 		rd.denyAll(rd.storeDown(err))
 		return false
@@ -61,7 +61,7 @@ func (rd *reading) refuseSpent(spent map[string]int, now time.Time, retryAfter t
 	}
 	if !rd.refuseDenied(retryAfter) {
 		// The policy changed between the two evaluations. The call was not counted, so it cannot go ahead.
-		rd.denyAll(unavailable(refusal.Overloaded, "The quota changed during the call."))
+		rd.denyAll(refusal.Unavailable(refusal.Overloaded, "The quota changed during the call."))
 	}
 }
 

@@ -1,12 +1,11 @@
 package pipeline
 
 import (
+	"cmp"
 	"fmt"
-	"mime"
 	"net/http"
 	"net/url"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -19,7 +18,7 @@ import (
 
 // reading is a call for the upstream's data.
 type reading struct {
-	*call
+	*Call
 	match routes.Match
 	// body is nil for a GET.
 	body *reqbody.Body
@@ -32,13 +31,13 @@ type reading struct {
 	lease
 }
 
-func (c *call) read(match routes.Match) {
-	c.format, c.origin.Request.Resource = match.Route.Format, match.Route.Resource
+func (c *Call) read(match routes.Match) {
+	c.origin.Request.Resource = match.Route.Resource
 	c.name(audit.KindDecision, string(policies.Read), match.Route.Path)
 	c.origin.Request.Statement = c.Recorder.Statement(match.RecordID())
-	rd := &reading{call: c, match: match}
+	rd := &reading{Call: c, match: match}
 	if refused := rd.parse(); refused != nil {
-		c.refuse(refused)
+		c.Refuse(refused)
 		return
 	}
 	if err := c.Recorder.Ready(); err != nil {
@@ -61,41 +60,38 @@ func (c *call) read(match routes.Match) {
 
 func (rd *reading) parse() (refused *refusal.Refusal) {
 	route := rd.match.Route
-	if rd.body, refused = rd.authenticate(route.Envelope); refused != nil {
+	if rd.body, refused = rd.Authenticate(route.Envelope); refused != nil {
 		return refused
 	}
 	if route.Answer != nil {
-		if refused = checkAccept(rd.r.Header); refused != nil {
+		if refused = reqbody.CheckAccept(rd.Request.Header); refused != nil {
 			return refused
 		}
 	}
-	sources := routes.Sources{Header: rd.r.Header}
+	sources := routes.Sources{Header: rd.Request.Header, Claim: rd.Caller.Claim}
 	var err error
-	if rd.r.URL.RawQuery != "" {
+	if rd.Request.URL.RawQuery != "" {
 		// A pair that we passed over could still be read by the upstream.
-		if sources.Query, err = url.ParseQuery(rd.r.URL.RawQuery); err != nil {
+		if sources.Query, err = url.ParseQuery(rd.Request.URL.RawQuery); err != nil {
 			return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "The query has a semicolon or a broken escape.")
 		}
 	}
 	if rd.body != nil {
 		sources.Body = rd.body.Result
 	}
-	token := rd.caller.token
-	if token != nil {
-		sources.Claim = token.Claim
-		delete(rd.r.Header, "Consentid")
+	if rd.Caller.Tied {
+		delete(rd.Request.Header, "Consentid")
 	}
 	if rd.asks, err = rd.match.Asks(sources); err != nil {
 		return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "%v.", err)
 	}
-	if token != nil {
-		for i := range rd.asks {
-			// A token is tied to one consent, whatever else the request names.
-			rd.asks[i].ConsentID = token.ConsentID
-			if bank := rd.asks[i].Bank; bank != "" && bank != token.Bank {
-				return refusal.New(http.StatusForbidden, refusal.BankMismatch, "The request names another bank than its token does.")
-			}
-			rd.asks[i].Bank = token.Bank
+	for i := range rd.asks {
+		ask := &rd.asks[i]
+		if rd.Caller.Tied {
+			ask.ConsentID = rd.Caller.ConsentID
+		}
+		if ask.Bank = cmp.Or(ask.Bank, rd.Caller.Bank); rd.Caller.Bank != "" && ask.Bank != rd.Caller.Bank {
+			return refusal.New(http.StatusForbidden, refusal.BankMismatch, "The request names another bank than its token does.")
 		}
 	}
 	if err := rd.takePagePass(); err != nil {
@@ -104,25 +100,9 @@ func (rd *reading) parse() (refused *refusal.Refusal) {
 	return nil
 }
 
-// checkAccept refuses a caller that takes no JSON, such as one that wants an encrypted answer, which could not be trimmed.
-func checkAccept(header http.Header) *refusal.Refusal {
-	accept := strings.Join(header["Accept"], ",")
-	if accept == "" || accept == "application/json" || accept == "*/*" {
-		return nil
-	}
-	for element := range strings.SplitSeq(accept, ",") {
-		if mediaType, _, _ := mime.ParseMediaType(element); slices.Contains([]string{"application/json", "application/*", "*/*"}, mediaType) {
-			return nil
-		}
-	}
-	refused := refusal.New(http.StatusNotAcceptable, refusal.NotAcceptable, "Accept must allow application/json.")
-	refused.Field = "Accept"
-	return refused
-}
-
 func (rd *reading) decideAll() error {
 	route := rd.match.Route
-	present := rd.r.Header.Get(headerCustomerIP) != ""
+	present := rd.Request.Header.Get(rd.format.PresenceHeader) != ""
 	rd.decisions, rd.lookedAt = make([]*decision, len(rd.asks)), time.Now()
 	for i, ask := range rd.asks {
 		d := rd.newDecision(policies.Read, policies.Request{
@@ -238,6 +218,7 @@ func (rd *reading) denyAll(refused *refusal.Refusal) {
 
 // abandon answers with an error and leaves the outcome as decided.
 func (rd *reading) abandon(refused *refusal.Refusal) {
+	refused = rd.restate(refused)
 	rd.note(refused)
 	if rd.recordAll(refused.Status) {
 		rd.sendRefusal(refused, rd.recordID())

@@ -110,8 +110,8 @@ func (rd *reading) releaseError(answer *capture) {
 		return
 	}
 	refused := refusal.New(answer.status, refusal.UpstreamError, "The upstream answered with status %d.", answer.status)
-	// A 401 would tell a Singleview caller to log in again, but the upstream never sees its credentials.
-	if answer.status == http.StatusUnauthorized && rd.caller.kind == singleviewCaller {
+	// A 401 would tell the caller to log in again, though the upstream never saw its credentials.
+	if answer.status == http.StatusUnauthorized && rd.scheme.Secrets() != nil {
 		refused.Status = http.StatusBadGateway
 	}
 	if !rd.mayGoOn() {
@@ -121,7 +121,7 @@ func (rd *reading) releaseError(answer *capture) {
 		return
 	}
 	rd.releaseHeaders(answer, false)
-	if body, plain := disclosure.ErrorBody(answer.body.bytes); plain && checkJSON(answer.final) == nil && refused.Status == answer.status {
+	if body, plain := disclosure.ErrorBody(answer.body.bytes, rd.errorShapes); plain && checkJSON(answer.final) == nil && refused.Status == answer.status {
 		rd.w.Header().Set(headerReason, refused.Reason())
 		rd.send(refused.Status, rd.recordID(), body)
 		return

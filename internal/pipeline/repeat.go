@@ -12,7 +12,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/format/uk"
+	"github.com/consentgate/consentgate/internal/wire"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -35,26 +35,29 @@ type firstAnswer struct {
 	Body     json.RawMessage `json:"body"`
 }
 
-func (c *call) newRepeatKey(path string, validJSON []byte) *repeatKey {
-	key := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", c.caller.Client, c.caller.User, c.origin.Request.RequestID))
-	request := bytes.NewBufferString(path)
+func (c *Call) newRepeatKey(validJSON []byte) *repeatKey {
+	if validJSON == nil {
+		return nil
+	}
+	key := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", c.Caller.Client, c.Caller.User, c.origin.Request.RequestID))
+	request := bytes.NewBufferString(c.origin.Request.Route)
 	_ = json.Compact(request, validJSON) // it has been checked
 	requestHash := sha256.Sum256(request.Bytes())
 	return &repeatKey{key: hex.EncodeToString(key[:]), requestHash: requestHash[:]}
 }
 
-func (k *repeatKey) keep(first firstAnswer, outcomes []outcome, now time.Time) *consent.Answer {
+func (k *repeatKey) keep(first firstAnswer, outcomes []Outcome, now time.Time) *consent.Answer {
 	for _, o := range outcomes {
-		if o.refused == nil {
-			first.Consents = appendNew(first.Consents, o.result.ID)
+		if o.Refused == nil {
+			first.Consents = appendNew(first.Consents, o.Consent.ID)
 		}
 	}
-	return &consent.Answer{Key: k.key, RequestHash: k.requestHash, Body: uk.JSON(first), At: now, ExpiresAt: now.Add(repeatPeriod)}
+	return &consent.Answer{Key: k.key, RequestHash: k.requestHash, Body: wire.JSON(first), At: now, ExpiresAt: now.Add(repeatPeriod)}
 }
 
 // serveRepeat answers a call whose RequestID is already known, and reports whether it did.
-func (c *call) serveRepeat(cc *consentCall) bool {
-	stored, err := c.Store.Answer(c.r.Context(), cc.repeatable.key, time.Now())
+func (c *Call) serveRepeat(cc *ConsentCall, repeat *repeatKey) bool {
+	stored, err := c.Store.Answer(c.Request.Context(), repeat.key, time.Now())
 	if errors.Is(err, consent.ErrNotFound) {
 		return false
 	}
@@ -66,13 +69,13 @@ func (c *call) serveRepeat(cc *consentCall) bool {
 		c.fail(err)
 		return true
 	}
-	if !bytes.Equal(stored.RequestHash, cc.repeatable.requestHash) {
-		c.refuse(refusal.New(http.StatusConflict, refusal.RequestIDReused,
+	if !bytes.Equal(stored.RequestHash, repeat.requestHash) {
+		c.Refuse(refusal.New(http.StatusConflict, refusal.RequestIDReused,
 			"RequestID was used for a different request within the last 24 hours. Give each request its own."))
 		return true
 	}
 
-	if err := c.Changes.ConfirmRepeat(c.r.Context(), cc.action == policies.Delete); err != nil {
+	if err := c.Changes.ConfirmRepeat(c.Request.Context(), cc.Action == policies.Delete); err != nil {
 		c.fail(err)
 		return true
 	}

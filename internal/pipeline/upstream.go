@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
@@ -36,10 +35,12 @@ func readsAsConsentHeader(name string) bool {
 	return len(name) > len("X-Consent-") && (name[0] == 'X' || name[0] == 'x') && strings.EqualFold(name[2:9], "consent") && strings.ContainsAny(name[9:10], "-_.")
 }
 
-func dropSingleviewCredentials(header http.Header) {
-	if sessions.Claims(header) {
-		for _, name := range sessions.Headers {
-			delete(header, name)
+func (g *Gateway) dropSecrets(header http.Header) {
+	for _, scheme := range g.schemes {
+		if scheme.Claims(header) {
+			for _, name := range scheme.Secrets() {
+				delete(header, name)
+			}
 		}
 	}
 }
@@ -47,7 +48,7 @@ func dropSingleviewCredentials(header http.Header) {
 func (g *Gateway) forwardPublic(w http.ResponseWriter, r *http.Request, host Host) error {
 	r = r.Clone(r.Context())
 	maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return untrusted(name) })
-	dropSingleviewCredentials(r.Header)
+	g.dropSecrets(r.Header)
 	// After an upgrade the connection is a tunnel, through which any path can be asked for. HTTP/2 calls it :protocol.
 	for _, name := range []string{"Upgrade", ":protocol"} {
 		asked := strings.Join(r.Header[name], ",")
@@ -61,8 +62,8 @@ func (g *Gateway) forwardPublic(w http.ResponseWriter, r *http.Request, host Hos
 
 // upstreamRequest is the request that was decided, and nothing else. It also returns the banks concerned.
 func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, string) {
-	request := new(*rd.r)
-	request.URL = new(*rd.r.URL)
+	request := new(*rd.Request)
+	request.URL = new(*rd.Request.URL)
 	request.URL.RawPath, request.URL.RawQuery, request.URL.ForceQuery = escapedPath, query, false
 	request.URL.Path, _ = url.PathUnescape(escapedPath) // the route table has checked it
 
@@ -73,14 +74,14 @@ func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, st
 		request.ContentLength = int64(len(rd.body.Clean))
 	}
 
-	header := make(http.Header, len(rd.r.Header)+6)
-	for name, values := range rd.r.Header {
+	header := make(http.Header, len(rd.Request.Header)+6)
+	for name, values := range rd.Request.Header {
 		if !unforwarded[name] && name != "Content-Length" && !untrusted(name) {
 			// A handler behind us may edit values in place, and the next forward must not see that.
 			header[name] = slices.Clone(values)
 		}
 	}
-	dropSingleviewCredentials(header)
+	rd.dropSecrets(header)
 	request.Header = header
 	return request, rd.vouch(header)
 }
@@ -100,9 +101,9 @@ func (rd *reading) vouch(header http.Header) string {
 	recordID := first.record.ID
 	// The upstream's span is a child of the record, whose id ends in its span id.
 	traceparent := "00-" + rd.origin.TraceID + "-" + recordID[len(recordID)-16:] + "-01"
-	values := []string{id, rd.caller.Client, customer, accounts, traceparent, rd.interactionID, "identity"}
+	values := []string{id, rd.Caller.Client, customer, accounts, traceparent, rd.requestID, "identity"}
 	for i, name := range [...]string{
-		"X-Consent-Id", "X-Consent-Client", "X-Consent-Psu", "X-Consent-Accounts", "Traceparent", headerInteractionID, "Accept-Encoding",
+		"X-Consent-Id", "X-Consent-Client", "X-Consent-Psu", "X-Consent-Accounts", "Traceparent", rd.format.RequestIDHeader, "Accept-Encoding",
 	} {
 		header[name] = values[i : i+1 : i+1]
 	}
@@ -153,7 +154,7 @@ func (rd *reading) failure(answer *capture, status int, message string) *refusal
 	switch {
 	case answer.refused != nil:
 		return answer.refused
-	case rd.r.Context().Err() != nil:
+	case rd.Request.Context().Err() != nil:
 		return clientLeft()
 	default:
 		return refusal.New(status, refusal.UpstreamFailed, "%s", message)

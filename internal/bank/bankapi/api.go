@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/caller/sessions"
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
@@ -70,9 +70,9 @@ type request struct {
 // ServeBank serves the bank API.
 func (a *API) ServeBank(w http.ResponseWriter, r *http.Request) {
 	q := &request{API: a, w: w, r: r, origin: recording.OriginOf(r, "", ""), action: "bank_api"}
-	key := sessions.Bearer(r.Header)
+	key := caller.Bearer(r.Header)
 	for bank, expected := range a.Keys {
-		if sessions.SameSecret(key, expected) {
+		if caller.SameSecret(key, expected) {
 			q.bank, q.origin.Actor = bank, "bank:"+bank
 		}
 	}

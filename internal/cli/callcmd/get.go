@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/cli/svclient"
+	"github.com/consentgate/consentgate/internal/format/singleview"
 )
 
 func (c *caller) getCommand() *cobra.Command {
@@ -86,7 +86,7 @@ func parseHeaders(lines []string) (http.Header, error) {
 		if !found || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
 			return nil, fmt.Errorf(`--header %.40q is not of the form "Name: value"`, line)
 		}
-		if name = http.CanonicalHeaderKey(name); slices.Contains(sessions.Headers, name) || name == "Consentid" {
+		if name = http.CanonicalHeaderKey(name); slices.Contains(singleview.Headers, name) || name == "Consentid" {
 			return nil, fmt.Errorf("--header cannot set %s: call sets it itself", name)
 		}
 		header.Add(name, strings.TrimSpace(value))

@@ -25,7 +25,7 @@ A condition on an absent field is not true, whichever way it compares. To ask wh
 ` + "`not input.consent.expires_ms`.\n"
 
 func TestTheInputReferenceIsMadeFromTheSchema(t *testing.T) {
-	const path = "../../docs/policy-input.md"
+	const path = "../../../docs/policy-input.md"
 	schema, err := inputSchema()
 	require.NoError(t, err)
 	page := fmt.Sprintf(referenceHead, schema.Description) + fieldTable("input", schema)

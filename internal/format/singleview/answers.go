@@ -8,21 +8,11 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/format/uk"
+	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/internal/wire"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
-
-// Result is how one item of a consent call ended: with a consent, or refused.
-type Result struct {
-	Bank    string
-	Consent *consent.Consent
-	Refused *refusal.Refusal
-	// Link, State and Scope lead the customer to the bank.
-	Link  string
-	State string
-	Scope string
-}
 
 type consentItem struct {
 	Data     consentData     `json:"Data"`
@@ -69,9 +59,9 @@ type failedItem struct {
 }
 
 // Answer is the body that answers a consent call.
-func Answer(call Call, results []Result, publicURL string, now time.Time) []byte {
+func Answer(call Call, results []pipeline.Outcome, publicURL string, now time.Time) []byte {
 	success, message := "true", ""
-	if !slices.ContainsFunc(results, func(r Result) bool { return r.Refused == nil }) {
+	if !slices.ContainsFunc(results, func(r pipeline.Outcome) bool { return r.Refused == nil }) {
 		success, message = "false", failureMessage(results[0].Refused)
 	}
 	if call == Delete {
@@ -82,29 +72,29 @@ func Answer(call Call, results []Result, publicURL string, now time.Time) []byte
 		items[i] = map[string]json.RawMessage{call.Item + "Response": item(call, result, publicURL, now)}
 	}
 	return fmt.Appendf(nil, `{"success":%s,"message":%s,"%sResponse":{%q:%s}}`,
-		success, uk.JSON(message), call.Envelope, call.Message, uk.JSON(items))
+		success, wire.JSON(message), call.Envelope, call.Message, wire.JSON(items))
 }
 
-func item(call Call, result Result, publicURL string, now time.Time) []byte {
+func item(call Call, result pipeline.Outcome, publicURL string, now time.Time) []byte {
 	if result.Refused != nil {
-		return uk.JSON(failedItem{BankCode: result.Bank, Status: "FAILURE", Message: failureMessage(result.Refused)})
+		return wire.JSON(failedItem{BankCode: result.Bank, Status: "FAILURE", Message: failureMessage(result.Refused)})
 	}
 	c := result.Consent
 	link := journey{Scope: result.Scope, State: result.State, BankRedirectURL: result.Link}
 	switch call {
 	case Delete:
-		return uk.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID, Success: true, Message: "Successfully delete consent", Status: "success"})
+		return wire.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID, Success: true, Message: "Successfully delete consent", Status: "success"})
 	case Refresh:
-		return uk.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID})
+		return wire.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID})
 	case Reauthorise:
-		return uk.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID, journey: link})
+		return wire.JSON(shortItem{BankCode: c.Bank, ConsentID: c.ID, journey: link})
 	}
 	status, since := c.StatusAt(now)
 	full := consentItem{
 		Data: consentData{
-			Permissions: c.Permissions, ExpirationDateTime: uk.Time(c.ExpiresAt),
-			TransactionFromDateTime: uk.Time(c.From), TransactionToDateTime: uk.Time(c.To),
-			ConsentID: c.ID, Status: string(status), CreationDateTime: uk.Time(c.CreatedAt), StatusUpdateDateTime: uk.Time(since),
+			Permissions: c.Permissions, ExpirationDateTime: wire.Time(c.ExpiresAt),
+			TransactionFromDateTime: wire.Time(c.From), TransactionToDateTime: wire.Time(c.To),
+			ConsentID: c.ID, Status: string(status), CreationDateTime: wire.Time(c.CreatedAt), StatusUpdateDateTime: wire.Time(since),
 		},
 		Risk: c.Risk, Links: uk.V31.Links(publicURL, c.ID), BankCode: c.Bank,
 	}
@@ -112,7 +102,7 @@ func item(call Call, result Result, publicURL string, now time.Time) []byte {
 		// The vendor's Token grants nothing here.
 		full.Data.ConsentIDAgain, full.journey, full.Token = c.ID, link, uuid.NewString()
 	}
-	return uk.JSON(full)
+	return wire.JSON(full)
 }
 
 func failureMessage(refused *refusal.Refusal) string {
@@ -131,7 +121,7 @@ func LoginAnswer(token, sid string) []byte {
 		AccessToken string `json:"accessToken"`
 		SID         string `json:"sid"`
 	}
-	return uk.JSON(map[string]answer{"osvPlatformLoginRS": {"200", "SUCCESS", "Login successful", token, sid}})
+	return wire.JSON(map[string]answer{"osvPlatformLoginRS": {"200", "SUCCESS", "Login successful", token, sid}})
 }
 
 // Error is the body of a refusal.
@@ -152,5 +142,5 @@ func Error(refused *refusal.Refusal) []byte {
 	for _, item := range refused.Items {
 		body.Items = append(body.Items, refusedItem{item.Index, item.Bank, item.ConsentID, "FAILURE", item.Codes, item.Message})
 	}
-	return uk.JSON(body)
+	return wire.JSON(body)
 }

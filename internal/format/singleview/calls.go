@@ -1,4 +1,3 @@
-// Package singleview reads and writes the Singleview wire format. It holds no rules.
 package singleview
 
 // The API's paths.

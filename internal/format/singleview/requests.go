@@ -2,11 +2,14 @@ package singleview
 
 import (
 	"encoding/json"
+	"net/http"
 	"time"
 
 	"github.com/tidwall/gjson"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/caller"
+	"github.com/consentgate/consentgate/internal/pipeline"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
@@ -16,20 +19,6 @@ const API = "singleview"
 
 const maxRisk = 4096
 
-// Envelope is what every call but login starts with.
-type Envelope struct {
-	Stamp     string
-	RequestID string
-	User      string
-}
-
-// Item is one item of a consent call. Create fills Terms, and the others ConsentID.
-type Item struct {
-	Bank      string
-	ConsentID string
-	Terms     consent.Terms
-}
-
 // ParseLogin reads a login call.
 func ParseLogin(body *reqbody.Body) (user, password string, refused *refusal.Refusal) {
 	login := body.Child("osvPlatformLoginRQ")
@@ -37,21 +26,28 @@ func ParseLogin(body *reqbody.Body) (user, password string, refused *refusal.Ref
 	return user, password, body.Refusal()
 }
 
-// ParseEnvelope reads the envelope under the body's outer key.
-func ParseEnvelope(body *reqbody.Body, key string) (Envelope, *refusal.Refusal) {
+// OpenEnvelope reads what every call but login starts with, under the body's outer key.
+func OpenEnvelope(body *reqbody.Body, key string, from *caller.Caller) (requestID, stamp string, refused *refusal.Refusal) {
 	outer := body.Child(key)
 	// The stamp has no zone in the vendor's samples. It must parse, but its age is not judged.
 	outer.Time("DateTimeStamp", time.UTC)
-	envelope := Envelope{Stamp: outer.Text("DateTimeStamp"), RequestID: outer.Text("RequestID"), User: outer.Text("userName")}
-	return envelope, body.Refusal()
+	stamp, requestID = outer.Text("DateTimeStamp"), outer.Text("RequestID")
+	user := outer.Text("userName")
+	if refused = body.Refusal(); refused != nil {
+		return "", "", refused
+	}
+	if user != from.User {
+		refused = refusal.New(http.StatusUnauthorized, refusal.SessionInvalid, "userName is not the user who logged in.")
+	}
+	return requestID, stamp, refused
 }
 
 // ParseItems reads the items of a consent call. Dates without a zone are read in zone, if there is one.
-func ParseItems(body *reqbody.Body, call Call, zone *time.Location) ([]Item, *refusal.Refusal) {
-	var items []Item
+func ParseItems(body *reqbody.Body, call Call, zone *time.Location) ([]pipeline.ConsentItem, *refusal.Refusal) {
+	var items []pipeline.ConsentItem
 	for _, wrapper := range body.Child(call.Envelope + "Request").Children(call.Message) {
 		fields := wrapper.Child(itemKey(wrapper, call))
-		item := Item{Bank: fields.Text("BankCode")}
+		item := pipeline.ConsentItem{Bank: fields.Text("BankCode")}
 		if call == Create {
 			item.Terms = parseTerms(fields, zone)
 		} else {

@@ -12,8 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/format/uk"
+	"github.com/consentgate/consentgate/internal/pipeline"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
 
@@ -60,7 +62,7 @@ func FuzzEnvelopes(f *testing.F) {
 			return
 		}
 		singleview.ParseLogin(read())
-		singleview.ParseEnvelope(read(), "SVConsentRequest")
+		singleview.OpenEnvelope(read(), "SVConsentRequest", new(caller.Caller))
 		singleview.ParseItems(read(), singleview.Delete, nil)
 		items, refused := singleview.ParseItems(read(), singleview.Create, time.UTC)
 		if refused != nil {
@@ -68,7 +70,7 @@ func FuzzEnvelopes(f *testing.F) {
 			items = nil
 		}
 		if terms, refused := uk.ParseTerms(read(), nil); refused == nil {
-			items = append(items, singleview.Item{Terms: terms})
+			items = append(items, pipeline.ConsentItem{Terms: terms})
 		}
 		for _, item := range items {
 			c := consent.New("id", item.Bank, singleview.API, consent.Owner{}, item.Terms, consent.Change{At: time.Now()})
@@ -76,7 +78,7 @@ func FuzzEnvelopes(f *testing.F) {
 			require.Equal(t, item.Terms.To.IsZero(), c.To.IsZero())
 			_, err := json.Marshal(c)
 			require.NoError(t, err)
-			require.True(t, json.Valid(singleview.Answer(singleview.Create, []singleview.Result{{Consent: c}}, "", time.Now())))
+			require.True(t, json.Valid(singleview.Answer(singleview.Create, []pipeline.Outcome{{Consent: c}}, "", time.Now())))
 		}
 	})
 }

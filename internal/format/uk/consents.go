@@ -1,12 +1,11 @@
-// Package uk reads and writes the wire format of UK Open Banking v3.1 and v4.0. It holds no rules.
 package uk
 
 import (
-	"bytes"
 	"encoding/json"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/wire"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
@@ -90,8 +89,8 @@ var v4Statuses = map[consent.Status]struct {
 func (v Version) Consent(c *consent.Consent, publicURL string, now time.Time) []byte {
 	status, since := c.StatusAt(now)
 	data := consentData{
-		ConsentID: c.ID, CreationDateTime: Time(c.CreatedAt), Permissions: c.Permissions,
-		ExpirationDateTime: Time(c.ExpiresAt), TransactionFromDateTime: Time(c.From), TransactionToDateTime: Time(c.To),
+		ConsentID: c.ID, CreationDateTime: wire.Time(c.CreatedAt), Permissions: c.Permissions,
+		ExpirationDateTime: wire.Time(c.ExpiresAt), TransactionFromDateTime: wire.Time(c.From), TransactionToDateTime: wire.Time(c.To),
 	}
 	ended := status == consent.Revoked || status == consent.Expired
 	switch {
@@ -105,30 +104,11 @@ func (v Version) Consent(c *consent.Consent, publicURL string, now time.Time) []
 	default:
 		data.Status = string(status)
 	}
-	data.StatusUpdateDateTime = Time(since)
-	return JSON(struct {
+	data.StatusUpdateDateTime = wire.Time(since)
+	return wire.JSON(struct {
 		Data  consentData `json:"Data"`
 		Risk  struct{}    `json:"Risk"`
 		Links Links       `json:"Links"`
 		Meta  struct{}    `json:"Meta"`
 	}{Data: data, Links: v.Links(publicURL, c.ID)})
-}
-
-// Time writes an instant in UTC with milliseconds, and the zero time as "".
-func Time(t time.Time) string {
-	if t.IsZero() {
-		return ""
-	}
-	return t.UTC().Format("2006-01-02T15:04:05.000Z")
-}
-
-// JSON encodes one of our own answer types, which cannot fail, leaving the & of a URL readable.
-func JSON[T any](value T) []byte {
-	var out bytes.Buffer
-	encoder := json.NewEncoder(&out)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(value); err != nil {
-		panic(err)
-	}
-	return bytes.TrimSuffix(out.Bytes(), []byte("\n"))
 }

@@ -5,6 +5,10 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/consentgate/consentgate/internal/caller"
+	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/wire"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
@@ -61,13 +65,37 @@ func codeOf(refused *refusal.Refusal) errorCode {
 	}
 }
 
-// Bodiless reports whether the standard gives a token caller this refusal with no body.
-func (v Version) Bodiless(refused *refusal.Refusal) bool {
-	if refused.Status != http.StatusUnauthorized {
-		return false
+// errorShape is an OBErrorResponse1.
+var errorShape = disclosure.ErrorShape{
+	Fields: []string{"Code", "Id", "Message"}, List: "Errors", Code: "ErrorCode", CauseFields: []string{"ErrorCode", "Message", "Path", "Url"},
+}
+
+// Status treats a token without a live consent as a dead token.
+func Status(refused *refusal.Refusal, to *caller.Caller) int {
+	if to.Tied && refused.IsAboutStatus() {
+		return http.StatusUnauthorized
 	}
+	return refused.Status
+}
+
+// Restate gives a refusal the status that the standard has for it on the consent endpoints.
+func Restate(refused refusal.Refusal) refusal.Refusal {
+	switch {
+	case refused.Field != "":
+		refused.Status, refused.Field = http.StatusBadRequest, "Data."+refused.Field
+	case refused.Status == http.StatusUnauthorized:
+		refused.Status = http.StatusBadRequest
+	}
+	return refused
+}
+
+// refusalBody is nil for the 401s that the standard gives a token caller with no body.
+func (v Version) refusalBody(refused *refusal.Refusal, to *caller.Caller, recordID string) []byte {
 	code := codeOf(refused)
-	return v == V31 || code.v40 != "TKXP" && code != consentStatus
+	if to.Kind == tokens.Kind && refused.Status == http.StatusUnauthorized && (v == V31 || code.v40 != "TKXP" && code != consentStatus) {
+		return nil
+	}
+	return v.Error(refused, recordID)
 }
 
 // Error is the OBErrorResponse1 of a refusal. Id is its record's.
@@ -81,7 +109,7 @@ func (v Version) Error(refused *refusal.Refusal, id string) []byte {
 	if v == V40 {
 		code = codeOf(refused).v40
 	}
-	return JSON(struct {
+	return wire.JSON(struct {
 		Code    string   `json:"Code"`
 		ID      string   `json:"Id,omitempty"`
 		Message string   `json:"Message"`

@@ -143,7 +143,7 @@ func TestEachChangeHasItsEvent(t *testing.T) {
 		}
 		assert.Equal(t, want, got)
 	}
-	_, example, _ := strings.Cut(string(must(os.ReadFile("../../docs/webhooks.md"))), "```json")
+	_, example, _ := strings.Cut(string(must(os.ReadFile("../../../docs/webhooks.md"))), "```json")
 	example, _, _ = strings.Cut(example, "```")
 	assert.JSONEq(t, example, string(sender.Events(must(live.Lapse(late)))[0].Body))
 }

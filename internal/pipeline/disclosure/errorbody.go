@@ -11,42 +11,46 @@ import (
 
 const (
 	maxErrorSize = 16 << 10
-	// maxErrorText is the standard's limit on a message.
+	// maxErrorText is the standards' limit on a message.
 	maxErrorText = 500
-	// errorDepth reaches the objects in Errors.
+	// errorDepth reaches the objects in a list of errors.
 	errorDepth = 3
 )
 
-// ErrorBody returns the body of an upstream's 4xx or 5xx if it is an OBErrorResponse1
-// or a Singleview failure and holds nothing else. Any other body must not be passed on.
-func ErrorBody(body []byte) ([]byte, bool) {
+// ErrorShape is all that an error document may hold: short values under the given keys.
+type ErrorShape struct {
+	Fields []string
+	// False, if set, is the field that must say false.
+	False string
+	// List, if set, is the key of one or more causes, each with CauseFields and a string in Code.
+	List, Code  string
+	CauseFields []string
+}
+
+// ErrorBody returns the body of an upstream's 4xx or 5xx if it has one of the shapes. Any other body must not be passed on.
+func ErrorBody(body []byte, shapes []ErrorShape) ([]byte, bool) {
 	if len(body) > maxErrorSize {
 		return nil, false
 	}
 	clean, err := strictjson.Check(body, errorDepth)
-	if err != nil {
-		return nil, false
-	}
-	if document := gjson.ParseBytes(clean); !isUKError(document) && !isSingleviewError(document) {
+	if err != nil || !slices.ContainsFunc(shapes, func(shape ErrorShape) bool { return shape.fits(gjson.ParseBytes(clean)) }) {
 		return nil, false
 	}
 	return clean, true
 }
 
-func isUKError(document gjson.Result) bool {
-	list := document.Get("Errors")
-	return holdsOnly(document, "Errors", "Code", "Id", "Message") && list.IsArray() && list.Get("0").Exists() &&
-		!slices.ContainsFunc(list.Array(), func(one gjson.Result) bool {
-			return !holdsOnly(one, "", "ErrorCode", "Message", "Path", "Url") || one.Get("ErrorCode").Type != gjson.String
-		})
-}
-
-func isSingleviewError(document gjson.Result) bool {
-	return holdsOnly(document, "", "success", "message", "status", "statusCode") && document.Get("success").String() == "false"
+func (s ErrorShape) fits(document gjson.Result) bool {
+	if !holdsOnly(document, s.List, s.Fields) || s.False != "" && document.Get(s.False).String() != "false" {
+		return false
+	}
+	list := document.Get(s.List)
+	return s.List == "" || list.IsArray() && list.Get("0").Exists() && !slices.ContainsFunc(list.Array(), func(cause gjson.Result) bool {
+		return !holdsOnly(cause, "", s.CauseFields) || cause.Get(s.Code).Type != gjson.String
+	})
 }
 
 // holdsOnly reports whether object has nothing but short values under the given keys, and perhaps the list.
-func holdsOnly(object gjson.Result, list string, keys ...string) bool {
+func holdsOnly(object gjson.Result, list string, keys []string) bool {
 	plain := object.IsObject()
 	object.ForEach(func(key, value gjson.Result) bool {
 		short := value.Type != gjson.JSON && utf8.RuneCountInString(value.String()) <= maxErrorText

@@ -9,12 +9,13 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/policies"
 )
 
-var shipped = sync.OnceValues(func() (*routes.Table, error) { return routes.Load() })
+var shipped = sync.OnceValues(func() (*routes.Table, error) { return format.All(format.Config{}).Routes() })
 
 const singleviewTransactions = "/v1/api/openBanking/aisp/accountsTransaction"
 
@@ -76,4 +77,11 @@ func batch(items ...string) string {
 		items[i] = `{"SVTransInfoResponse":` + item + `}`
 	}
 	return `{"success":true,"message":"","SVTransByIdResponse":{"SVTransInfoMessage":[` + strings.Join(items, ",") + `]}}`
+}
+
+func errorShapes() (shapes []disclosure.ErrorShape) {
+	for _, f := range format.All(format.Config{}) {
+		shapes = append(shapes, f.UpstreamError)
+	}
+	return shapes
 }

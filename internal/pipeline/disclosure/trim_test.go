@@ -335,7 +335,7 @@ func TestErrorBody(t *testing.T) {
 		`<html>`:                                                         false,
 		``:                                                               false,
 	} {
-		clean, ok := disclosure.ErrorBody([]byte(body))
+		clean, ok := disclosure.ErrorBody([]byte(body), errorShapes())
 		assert.Equal(t, plain, ok, body)
 		assert.Equal(t, plain, len(clean) > 0, body)
 	}

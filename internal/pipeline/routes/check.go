@@ -15,7 +15,6 @@ var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 const nameRule = "up to 64 letters, digits, dots, hyphens and underscores"
 
 func (l *loader) checkAPI(api apiSpec, here place) error {
-	formats := []string{string(UK31), string(UK40), string(Singleview)}
 	switch {
 	case !namePattern.MatchString(api.Name):
 		return here.at("name").fault("an API needs a name of %s", nameRule)
@@ -23,8 +22,8 @@ func (l *loader) checkAPI(api apiSpec, here place) error {
 		return here.fault("the new API %q needs a prefix, such as /cards/v1%s", api.Name, nearest.Hint(api.Name, slices.Sorted(maps.Keys(l.apis))))
 	case templateProblem(api.Prefix) != "":
 		return here.at("prefix").fault("the prefix %q is not valid: %s", api.Prefix, templateProblem(api.Prefix))
-	case !slices.Contains(formats, string(api.Format)):
-		return here.at("format").fault("there is no format %q%s", api.Format, hint(string(api.Format), formats))
+	case !slices.Contains(l.formats, api.Format):
+		return here.at("format").fault("there is no format %q%s", api.Format, hint(api.Format, l.formats))
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ type file struct {
 type apiSpec struct {
 	Name   string `yaml:"name"`
 	Prefix string `yaml:"prefix"`
-	Format Format `yaml:"format"`
+	Format string `yaml:"format"`
 }
 
 // routeSpec uses pointers where a replacement must tell a setting left out from an empty one.

@@ -2,7 +2,6 @@ package routes
 
 import (
 	"cmp"
-	_ "embed"
 	"fmt"
 	"slices"
 	"strconv"
@@ -13,17 +12,17 @@ import (
 
 const maxFileSize = 1 << 20
 
-var (
-	//go:embed shipped/uk.yaml
-	ukRoutes []byte
-	//go:embed shipped/singleview.yaml
-	singleviewRoutes []byte
-)
+// Shipped is what the formats bring.
+type Shipped struct {
+	// Formats are their names. The first is the default.
+	Formats []string
+	Files   [][]byte
+}
 
 // Load returns the shipped routes with those of the files laid over them. An error names the file and line.
-func Load(files ...string) (*Table, error) {
-	l := loader{apis: map[string]apiSpec{}}
-	for _, text := range [][]byte{ukRoutes, singleviewRoutes} {
+func Load(builtIn Shipped, files ...string) (*Table, error) {
+	l := loader{apis: map[string]apiSpec{}, formats: builtIn.Formats}
+	for _, text := range builtIn.Files {
 		if err := l.read(shipped, text); err != nil {
 			return nil, fmt.Errorf("%s: %w", shipped, err)
 		}
@@ -44,6 +43,7 @@ func Load(files ...string) (*Table, error) {
 const shipped = "the shipped routes"
 
 type loader struct {
+	formats []string
 	apis    map[string]apiSpec
 	entries []*entry
 }
@@ -100,7 +100,7 @@ func (l *loader) addAPI(api apiSpec, here place) (apiSpec, error) {
 		}
 		return known, nil
 	}
-	api.Format = cmp.Or(api.Format, UK31)
+	api.Format = cmp.Or(api.Format, l.formats[0])
 	if err := l.checkAPI(api, here); err != nil {
 		return api, err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 )
 
@@ -37,14 +38,14 @@ func load(t testing.TB, texts ...string) (*routes.Table, error) {
 		names = append(names, filepath.Join(folder, fmt.Sprintf("team%d.yaml", i+1)))
 		require.NoError(t, os.WriteFile(names[i], []byte(text), 0o600))
 	}
-	return routes.Load(names...)
+	return format.All(format.Config{}).Routes(names...)
 }
 
 func TestAFileReadsTheSameHoweverItIsSaved(t *testing.T) {
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(cards)
 	require.NoError(t, err)
 	want := routes.Route{
-		Name: "cards/list", Method: http.MethodGet, Path: "/cards/v1/cards", Format: routes.UK31, API: "cards", Resource: "accounts",
+		Name: "cards/list", Method: http.MethodGet, Path: "/cards/v1/cards", Format: "uk-v3.1", API: "cards", Resource: "accounts",
 		Request: routes.RequestShape{Consent: routes.Source{Header: "ConsentId"}},
 		Answer:  &routes.AnswerShape{Records: "data.cards", Record: routes.RecordShape{Account: "id"}},
 	}

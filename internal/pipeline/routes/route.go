@@ -2,35 +2,25 @@
 // shipped ones and a platform team's own are read from the same kind of file.
 package routes
 
-// Format is the wire format of a route's errors.
-type Format string
-
-// The wire formats.
-const (
-	Singleview Format = "singleview"
-	UK31       Format = "uk-v3.1"
-	UK40       Format = "uk-v4.0"
-)
-
 // Route is one endpoint of the upstream.
 type Route struct {
 	// Name is the API's name and the route's own, such as v3.1/account-balances.
 	Name string
 	// Method is empty for a public route, which takes any.
 	Method string
-	// Path is a template such as /open-banking/v3.1/aisp/accounts/{AccountId}.
+	// Path is a template such as /cards/v1/accounts/{AccountId}.
 	Path string
 	// Public routes are forwarded with no caller, consent, trimming or record.
 	Public bool
-	Format Format
-	// API is given to the policy: "singleview", "v3.1", "v4.0" or a team's own name.
+	// Format names the wire format of the route's callers and errors.
+	Format string
+	// API is given to the policy: a shipped name such as "v3.1", or a team's own.
 	API string
 	// Resource is what the policy is asked about. The shipped ones are accounts,
 	// balances, transactions, beneficiaries, direct_debits, standing_orders,
 	// scheduled_payments, products, offers, parties, party_psu, statements and statement_file.
 	Resource string
-	// Envelope is the outer key of a Singleview body, which holds DateTimeStamp,
-	// RequestID and userName. Only Singleview callers may use a route that has one.
+	// Envelope is the outer key of a body that says who sends it. See pipeline.Envelope.
 	Envelope string
 	// Request says where the ids are.
 	Request RequestShape

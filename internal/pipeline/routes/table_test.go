@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 )
 
@@ -17,7 +18,7 @@ const uk = "/open-banking/v3.1/aisp"
 
 func shipped(t testing.TB) *routes.Table {
 	t.Helper()
-	table, err := routes.Load()
+	table, err := format.All(format.Config{}).Routes()
 	require.NoError(t, err)
 	return table
 }

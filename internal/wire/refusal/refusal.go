@@ -4,6 +4,7 @@ package refusal
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 )
@@ -75,6 +76,8 @@ type Refusal struct {
 	RetryAfter time.Duration
 	// Items are the refused items of a batch.
 	Items []Item
+	// Cause is a failure on our side. It goes only to the log.
+	Cause error
 }
 
 // Item is one refused item of a batch.
@@ -97,6 +100,29 @@ func BadField(code, field, format string, args ...any) *Refusal {
 	r := New(http.StatusBadRequest, code, "%s %s", field, fmt.Sprintf(format, args...))
 	r.Field = field
 	return r
+}
+
+// Unavailable returns a 503 for a failure that should pass.
+func Unavailable(code, message string) *Refusal {
+	r := New(http.StatusServiceUnavailable, code, "%s Try again shortly.", message)
+	r.RetryAfter = time.Second
+	return r
+}
+
+// StoreDown returns the refusal for a failure of the consent store.
+func StoreDown(err error) *Refusal {
+	return Unavailable(StoreUnavailable, "The consent store is unavailable.").Because("the consent store is unavailable", err)
+}
+
+// Because sets the cause, and returns r.
+func (r *Refusal) Because(what string, err error) *Refusal {
+	r.Cause = fmt.Errorf("%s: %w", what, err)
+	return r
+}
+
+// IsAboutStatus reports whether the cause is that the caller has no consent in force.
+func (r *Refusal) IsAboutStatus() bool {
+	return slices.Contains([]string{ConsentMissing, ConsentNotFound, ConsentNotAuthorised, ConsentRejected, ConsentRevoked, ConsentExpired}, r.Code())
 }
 
 // Code is the most telling code.

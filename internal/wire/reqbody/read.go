@@ -8,6 +8,7 @@ import (
 	"mime"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -124,4 +125,20 @@ func (h *hurried) Read(p []byte) (int, error) {
 		return 0, os.ErrDeadlineExceeded
 	}
 	return h.Reader.Read(p)
+}
+
+// CheckAccept refuses a caller that takes no JSON, such as one that wants an encrypted answer, which could not be trimmed.
+func CheckAccept(header http.Header) *refusal.Refusal {
+	accept := strings.Join(header["Accept"], ",")
+	if accept == "" || accept == "application/json" || accept == "*/*" {
+		return nil
+	}
+	for element := range strings.SplitSeq(accept, ",") {
+		if mediaType, _, _ := mime.ParseMediaType(element); slices.Contains([]string{"application/json", "application/*", "*/*"}, mediaType) {
+			return nil
+		}
+	}
+	refused := refusal.New(http.StatusNotAcceptable, refusal.NotAcceptable, "Accept must allow application/json.")
+	refused.Field = "Accept"
+	return refused
 }

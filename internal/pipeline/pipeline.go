@@ -1,27 +1,28 @@
-// Package pipeline is the pipeline that every request takes, in either wire format:
+// Package pipeline is the pipeline that every request takes, in any wire format:
 //
 //	route -> authenticate -> load consent -> decide -> upstream -> trim -> record -> answer
 //	route -> authenticate -> load consent -> decide -> store -> record -> answer
 //
-// It establishes facts and carries out verdicts. The rules are in the policy.
+// It establishes facts and carries out verdicts. The rules are in the policy, and all that is a
+// format's own comes in a Format. Beside it are the table of guarded endpoints (routes) and the trimming (disclosure).
 package pipeline
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/bank/journey"
-	"github.com/consentgate/consentgate/internal/caller/sessions"
-	"github.com/consentgate/consentgate/internal/caller/tokens"
-	"github.com/consentgate/consentgate/internal/format/singleview"
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
@@ -45,16 +46,15 @@ type Config struct {
 	// PageKey signs paging links. All nodes have the same.
 	PageKey []byte
 
-	Routes     *routes.Table
-	Policy     *policies.Engine
-	Singleview *sessions.Singleview
-	Tokens     *tokens.Verifier
-	Journey    *journey.Journey
-	Store      consent.Store
-	Changes    *lifecycle.Service
-	Recorder   *recording.Recorder
-	Buffers    *Buffers
-	Logger     *slog.Logger
+	Formats  Formats
+	Routes   *routes.Table
+	Policy   *policies.Engine
+	Journeys Journeys
+	Store    consent.Store
+	Changes  *lifecycle.Service
+	Recorder *recording.Recorder
+	Buffers  *Buffers
+	Logger   *slog.Logger
 }
 
 // Host is the server around one request.
@@ -73,27 +73,40 @@ type Gateway struct {
 	Config
 	releasedHeaders map[string]bool
 	outages         outageLog
+	// What follows is gathered from all the formats.
+	envelope    *Envelope
+	schemes     []caller.Scheme
+	errorShapes []disclosure.ErrorShape
+	// unredacted matches our other paths, which hold at most a consent's id.
+	unredacted *regexp.Regexp
 }
 
 // New returns a gateway.
 func New(config Config) *Gateway {
-	return &Gateway{Config: config, releasedHeaders: releasedHeaders(config.PassHeaders)}
+	g := &Gateway{Config: config, releasedHeaders: releasedHeaders(config.PassHeaders)}
+	var prefixes []string
+	for _, f := range config.Formats {
+		g.envelope, g.errorShapes = cmp.Or(g.envelope, f.Envelope), append(g.errorShapes, f.UpstreamError)
+		g.schemes, prefixes = appendNew(g.schemes, f.Callers...), append(prefixes, regexp.QuoteMeta(f.ConsentPrefix))
+	}
+	g.unredacted = regexp.MustCompile(`^/(consentgate(/[a-z.]+)+|consents(/(` + strings.Join(prefixes, "|") + `)[0-9a-f-]{36}(/[a-z]+)?)?|metrics)$`)
+	return g
 }
 
 // Serve answers a request. It returns an error only for a public route whose upstream failed.
 func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, host Host) error {
 	path := r.URL.EscapedPath()
 	match, err := g.Routes.Match(r.Method, path)
-	own := g.ownEndpoint(path, err)
+	format, own := g.formatOf(path, match, err)
 	if own == nil && err == nil && match.Route.Public {
 		return g.forwardPublic(w, r, host)
 	}
 
-	c := g.begin(w, r, host, path)
+	c := g.begin(w, r, host, format)
 	defer c.replayable.release()
 	switch {
 	case r.Method != http.MethodGet && reqbody.IsEarlyData(r):
-		c.refuse(reqbody.TooEarly())
+		c.Refuse(reqbody.TooEarly())
 	case own != nil:
 		own(c)
 	case err != nil:
@@ -104,57 +117,61 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, host Host) error
 	return nil
 }
 
-// ownEndpoint returns the handler of a path that we answer ourselves, whatever the routes say.
-func (g *Gateway) ownEndpoint(path string, matchErr error) func(*call) {
-	if errors.Is(matchErr, routes.ErrNotCanonical) {
-		return nil
+// formatOf also returns the handler of a path that a format answers itself. A public route has no format.
+func (g *Gateway) formatOf(path string, match routes.Match, matchErr error) (*Format, func(*Call)) {
+	if !errors.Is(matchErr, routes.ErrNotCanonical) {
+		if format, own := g.Formats.endpoint(path); own != nil {
+			return format, own
+		}
 	}
-	path = strings.TrimSuffix(path, "/")
-	if path == singleview.LoginPath {
-		return (*call).login
+	if wrongMethod, ok := errors.AsType[*routes.MethodError](matchErr); ok {
+		match.Route = wrongMethod.Route
 	}
-	if serve, ok := singleviewCalls[path]; ok {
-		return serve
+	switch {
+	case match.Route == nil:
+		return g.Formats.territoryOf(path), nil
+	case match.Route.Public:
+		return nil, nil
+	default:
+		return g.Formats.named(match.Route.Format), nil
 	}
-	return ukConsentCall(path)
 }
 
-func (c *call) refuseRoute(path string, err error) {
-	var wrongMethod *routes.MethodError
-	if errors.As(err, &wrongMethod) {
-		c.format = wrongMethod.Route.Format
-		c.name(audit.KindDecision, string(policies.Read), wrongMethod.Route.Path)
-		c.refuseMethod(wrongMethod.Allow...)
+func (c *Call) refuseRoute(path string, err error) {
+	if wrongMethod, ok := errors.AsType[*routes.MethodError](err); ok {
+		c.Begin(audit.KindDecision, string(policies.Read), wrongMethod.Route.Path, wrongMethod.Allow...)
 		return
 	}
 	c.name(audit.KindDecision, string(policies.Read), c.Routes.Mask(path))
 	c.attribute()
 	if errors.Is(err, routes.ErrNotCanonical) {
-		c.refuse(refusal.New(http.StatusBadRequest, refusal.PathNotCanonical, "Refused, because %v.", err))
+		c.Refuse(refusal.New(http.StatusBadRequest, refusal.PathNotCanonical, "Refused, because %v.", err))
 		return
 	}
-	c.refuse(refusal.New(http.StatusNotFound, refusal.RouteUnknown, "There is no such endpoint."))
+	c.Refuse(refusal.New(http.StatusNotFound, refusal.RouteUnknown, "There is no such endpoint."))
 }
 
-func (c *call) refuseMethod(allowed ...string) {
+// Begin says what the call is, for its records, and reports whether it has one of the methods. If not, it has been refused.
+func (c *Call) Begin(kind audit.Kind, action, route string, methods ...string) bool {
+	if c.name(kind, action, route); slices.Contains(methods, c.Request.Method) {
+		return true
+	}
 	c.attribute()
-	allow := strings.Join(allowed, ", ")
+	allow := strings.Join(methods, ", ")
 	c.w.Header().Set("Allow", allow)
-	c.refuse(refusal.New(http.StatusMethodNotAllowed, refusal.MethodNotAllowed, "This endpoint takes only %s.", allow))
+	c.Refuse(refusal.New(http.StatusMethodNotAllowed, refusal.MethodNotAllowed, "This endpoint takes only %s.", allow))
+	return false
 }
 
 // Redact returns an escaped path without the ids that it may hold, for a log.
 func (g *Gateway) Redact(path string) string {
 	match, err := g.Routes.Match(http.MethodGet, path)
-	switch {
+	switch _, own := g.formatOf(path, match, err); {
 	case err == nil && !match.Route.Public:
 		return match.Route.Path
-	case err == nil, g.ownEndpoint(path, err) != nil, unredacted.MatchString(path):
+	case err == nil, own != nil, g.unredacted.MatchString(path):
 		return path
 	default:
 		return g.Routes.Mask(path)
 	}
 }
-
-// unredacted are our other paths, which hold at most a consent's id.
-var unredacted = regexp.MustCompile(`^/(consentgate(/[a-z.]+)+|consents(/aac-[0-9a-f-]+(/[a-z]+)?)?|metrics)$`)

@@ -46,10 +46,10 @@ func TestASessionOfTheFirstReleaseLastsUntilItsPasswordChanges(t *testing.T) {
 	defer store.Close()
 	alice, token, sid := consent.Owner{Client: "acme", User: "alice"}, sha256.Sum256([]byte("token")), sha256.Sum256([]byte("sid"))
 	require.NoError(t, store.PutSession(t.Context(), consent.Session{TokenHash: token[:], SIDHash: sid[:], Owner: alice, ExpiresAt: time.Now().Add(time.Hour)}))
-	node := func(hash string) *sessions.Singleview {
+	node := func(hash string) *sessions.Sessions {
 		return sessions.New([]*sessions.Client{{Name: "acme", Users: acme.Users, PasswordHashes: map[string]string{"alice": hash}}}, store)
 	}
-	ownerAt := func(node *sessions.Singleview) consent.Owner {
+	ownerAt := func(node *sessions.Sessions) consent.Owner {
 		owner, _, err := node.Session(t.Context(), acme, http.Header{"Sid": {"sid"}, "Authorization": {"Bearer token"}})
 		require.NoError(t, err)
 		return owner

@@ -8,14 +8,13 @@ import (
 	"crypto/subtle"
 	"errors"
 	"net/http"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/format/singleview"
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
@@ -25,9 +24,6 @@ const (
 	// sessionRecheck bounds how long this node misses that another has ended a session.
 	sessionRecheck = time.Minute
 )
-
-// Headers are the five that carry a Singleview caller's credentials, in canonical form.
-var Headers = []string{"Clientid", "Clientcode", "Signature", "Sid", "Authorization"}
 
 // Client is a configured Singleview client.
 type Client struct {
@@ -46,13 +42,13 @@ type Store interface {
 	Agree(ctx context.Context, name string, value []byte) ([]byte, error)
 }
 
-// Singleview authenticates the configured clients. It is safe for concurrent use.
-type Singleview struct {
-	clients  map[string]*Client
-	store    Store
-	roll     atomic.Pointer[roll]
-	sessions *lru.Cache[[sha256.Size]byte, cachedSession]
-	logins   *loginThrottle
+// Sessions authenticates the configured clients. It is safe for concurrent use.
+type Sessions struct {
+	clients map[string]*Client
+	store   Store
+	roll    atomic.Pointer[roll]
+	cache   *lru.Cache[[sha256.Size]byte, cachedSession]
+	logins  *loginThrottle
 }
 
 type cachedSession struct {
@@ -61,22 +57,17 @@ type cachedSession struct {
 }
 
 // New returns an authenticator that keeps sessions in store.
-func New(clients []*Client, store Store) *Singleview {
-	s := &Singleview{clients: map[string]*Client{}, store: store, logins: newLoginThrottle()}
-	s.sessions, _ = lru.New[[sha256.Size]byte, cachedSession](sessionsCached) // fails only for a size below one
+func New(clients []*Client, store Store) *Sessions {
+	s := &Sessions{clients: map[string]*Client{}, store: store, logins: newLoginThrottle()}
+	s.cache, _ = lru.New[[sha256.Size]byte, cachedSession](sessionsCached) // fails only for a size below one
 	for _, client := range clients {
 		s.clients[client.Name] = client
 	}
 	return s
 }
 
-// Claims reports whether a request presents itself as a Singleview caller's.
-func Claims(header http.Header) bool {
-	return header["Clientid"] != nil || header["Clientcode"] != nil || header["Sid"] != nil
-}
-
 // Client checks clientId and clientCode.
-func (s *Singleview) Client(header http.Header) (*Client, *refusal.Refusal) {
+func (s *Sessions) Client(header http.Header) (*Client, *refusal.Refusal) {
 	if refused := present(header, "clientId", "clientCode", "signature"); refused != nil {
 		return nil, refused
 	}
@@ -84,14 +75,14 @@ func (s *Singleview) Client(header http.Header) (*Client, *refusal.Refusal) {
 	if client != nil {
 		expected = client.Code
 	}
-	if !SameSecret(header["Clientcode"][0], expected) || client == nil {
+	if !caller.SameSecret(header["Clientcode"][0], expected) || client == nil {
 		return nil, refusal.New(http.StatusUnauthorized, refusal.CredentialsInvalid, "clientId or clientCode is wrong.")
 	}
 	return client, nil
 }
 
 // Session checks the bearer token and sid of a client's request. An error means that the store failed.
-func (s *Singleview) Session(ctx context.Context, client *Client, header http.Header) (consent.Owner, *refusal.Refusal, error) {
+func (s *Sessions) Session(ctx context.Context, client *Client, header http.Header) (consent.Owner, *refusal.Refusal, error) {
 	if refused := present(header, "sid", "Authorization"); refused != nil {
 		return consent.Owner{}, refused, nil
 	}
@@ -100,7 +91,7 @@ func (s *Singleview) Session(ctx context.Context, client *Client, header http.He
 		return consent.Owner{}, nil, err
 	}
 	now := time.Now()
-	session, err := s.session(ctx, sha256.Sum256([]byte(Bearer(header))), now)
+	session, err := s.session(ctx, sha256.Sum256([]byte(caller.Bearer(header))), now)
 	if err != nil && !errors.Is(err, consent.ErrNotFound) {
 		return consent.Owner{}, nil, err
 	}
@@ -114,19 +105,19 @@ func (s *Singleview) Session(ctx context.Context, client *Client, header http.He
 		"The Authorization token and sid are not those of a live session of this client. Log in again."), nil
 }
 
-func (s *Singleview) session(ctx context.Context, tokenHash [sha256.Size]byte, now time.Time) (*consent.Session, error) {
-	if cached, ok := s.sessions.Get(tokenHash); ok && now.Before(cached.recheckAt) {
+func (s *Sessions) session(ctx context.Context, tokenHash [sha256.Size]byte, now time.Time) (*consent.Session, error) {
+	if cached, ok := s.cache.Get(tokenHash); ok && now.Before(cached.recheckAt) {
 		return cached.Session, nil
 	}
 	session, err := s.store.Session(ctx, append([]byte(nil), tokenHash[:]...))
 	if err == nil {
-		s.sessions.Add(tokenHash, cachedSession{session, now.Add(sessionRecheck)})
+		s.cache.Add(tokenHash, cachedSession{session, now.Add(sessionRecheck)})
 	}
 	return session, err
 }
 
 // Open starts a session for a user whose password was right.
-func (s *Singleview) Open(ctx context.Context, owner consent.Owner) (token, sid string, err error) {
+func (s *Sessions) Open(ctx context.Context, owner consent.Owner) (token, sid string, err error) {
 	users, err := s.users(ctx)
 	if err != nil {
 		return "", "", err
@@ -137,31 +128,6 @@ func (s *Singleview) Open(ctx context.Context, owner consent.Owner) (token, sid 
 		TokenHash: tokenHash[:], SIDHash: sidHash[:], Owner: users.aliases[owner], ExpiresAt: time.Now().Add(sessionLifetime),
 	})
 	return token, sid, err
-}
-
-// CheckSignature checks the signature header against the body.
-func (c *Client) CheckSignature(header http.Header, body []byte) *refusal.Refusal {
-	if singleview.Verify(header.Get("Signature"), body, c.SignatureKey) {
-		return nil
-	}
-	return refusal.New(http.StatusUnauthorized, refusal.SignatureInvalid,
-		"signature does not match the body. It is the hex SHA-256 of the base64 of the body followed by the signature key.")
-}
-
-// Bearer returns the token of the one Authorization header, or "".
-func Bearer(header http.Header) string {
-	if values := header["Authorization"]; len(values) == 1 {
-		if scheme, token, _ := strings.Cut(values[0], " "); strings.EqualFold(scheme, "Bearer") {
-			return strings.TrimSpace(token)
-		}
-	}
-	return ""
-}
-
-// SameSecret compares in a time that depends on neither content nor length.
-func SameSecret(given, expected string) bool {
-	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(expected))
-	return subtle.ConstantTimeCompare(a[:], b[:]) == 1
 }
 
 var canonical = map[string]string{

@@ -48,7 +48,7 @@ func (t *loginThrottle) allowance(key loginKey) *rate.Limiter {
 }
 
 // CheckPassword checks a user of an authenticated client, who calls from source.
-func (s *Singleview) CheckPassword(ctx context.Context, client *Client, user, password, source string) *refusal.Refusal {
+func (s *Sessions) CheckPassword(ctx context.Context, client *Client, user, password, source string) *refusal.Refusal {
 	select {
 	case s.logins.hashing <- struct{}{}:
 		defer func() { <-s.logins.hashing }()

@@ -25,7 +25,7 @@ type roll struct {
 }
 
 // users draws up the roll on first use.
-func (s *Singleview) users(ctx context.Context) (*roll, error) {
+func (s *Sessions) users(ctx context.Context) (*roll, error) {
 	if r := s.roll.Load(); r != nil {
 		return r, nil
 	}
@@ -53,7 +53,7 @@ func (s *Singleview) users(ctx context.Context) (*roll, error) {
 	return r, nil
 }
 
-func (s *Singleview) agreeOnFirst(ctx context.Context, stamps []string) (first []string, err error) {
+func (s *Sessions) agreeOnFirst(ctx context.Context, stamps []string) (first []string, err error) {
 	value, err := json.Marshal(stamps)
 	if err == nil {
 		value, err = s.store.Agree(ctx, firstPasswords, value)
@@ -65,7 +65,7 @@ func (s *Singleview) agreeOnFirst(ctx context.Context, stamps []string) (first [
 }
 
 // EndOtherSessions ends the sessions of users and passwords that have left the config, so that coming back does not revive them.
-func (s *Singleview) EndOtherSessions(ctx context.Context) error {
+func (s *Sessions) EndOtherSessions(ctx context.Context) error {
 	users, err := s.users(ctx)
 	if err != nil {
 		return err

@@ -1,0 +1,57 @@
+// Package caller establishes who is calling. Each way of proving that is a Scheme, with a
+// folder here for what it keeps and checks: sessions, tokens, certificates. None decides what a caller may do.
+package caller
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"net/http"
+	"strings"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+// Caller is what has been verified so far of who is calling.
+type Caller struct {
+	// Kind names the scheme, as the policy knows it.
+	Kind string
+	consent.Owner
+	// Proven is true once the caller has shown credentials that no stranger has.
+	Proven bool
+	// Bank is set if the credentials are good at that bank only.
+	Bank string
+	// Tied credentials read under ConsentID alone, whatever else a request names.
+	Tied      bool
+	ConsentID string
+	// Claim reads what the credentials say, if they say anything.
+	Claim func(name string) string
+	// CheckBody, if set, checks a signature over the request's body.
+	CheckBody func(body []byte) *refusal.Refusal
+}
+
+// Scheme is one way in which callers prove who they are.
+type Scheme interface {
+	// Claims reports whether a request presents this scheme's credentials.
+	Claims(header http.Header) bool
+	// Identify fills in who as far as it could be verified, also when it refuses.
+	Identify(r *http.Request, trustedProxy bool, who *Caller) *refusal.Refusal
+	// Secrets are the headers, in canonical form, that the upstream must not get from a request that the scheme claims.
+	Secrets() []string
+}
+
+// Bearer returns the token of the one Authorization header, or "".
+func Bearer(header http.Header) string {
+	if values := header["Authorization"]; len(values) == 1 {
+		if scheme, token, _ := strings.Cut(values[0], " "); strings.EqualFold(scheme, "Bearer") {
+			return strings.TrimSpace(token)
+		}
+	}
+	return ""
+}
+
+// SameSecret compares in a time that depends on neither content nor length.
+func SameSecret(given, expected string) bool {
+	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(expected))
+	return subtle.ConstantTimeCompare(a[:], b[:]) == 1
+}

@@ -1,0 +1,27 @@
+// Package format lists the wire formats. Each has a folder here with its consent calls, errors, headers and
+// routes file, and gives the pipeline a pipeline.Format. A format parses and words things, and holds no rule.
+package format
+
+import (
+	"github.com/consentgate/consentgate/internal/caller/sessions"
+	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/format/singleview"
+	"github.com/consentgate/consentgate/internal/format/uk"
+	"github.com/consentgate/consentgate/internal/pipeline"
+)
+
+// Config is what the formats are made with. The zero value is enough to load their routes.
+type Config struct {
+	Sessions *sessions.Sessions
+	Tokens   *tokens.Verifier
+}
+
+// All returns the formats that are switched on.
+func All(config Config) pipeline.Formats {
+	logins := singleview.Logins{Sessions: config.Sessions}
+	return pipeline.Formats{
+		uk.V31.Format(logins, config.Tokens),
+		uk.V40.Format(logins, config.Tokens),
+		singleview.Format(logins, config.Tokens),
+	}
+}

@@ -1,0 +1,98 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/caller"
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/internal/wire/reqbody"
+)
+
+// Format is all that a wire format supplies. It parses and words things, and holds no rule.
+type Format struct {
+	// Name is how a routes file asks for the format.
+	Name string
+	// Routes is the routes file of its data endpoints. Formats may share one, and then the first brings it.
+	Routes []byte
+	// Endpoint returns the handler of a path that the format answers itself, or nil.
+	Endpoint func(path string) func(*Call)
+	// Territory claims the errors of paths that hold it and have no route. The longest claim wins.
+	Territory string
+
+	// Callers are tried in order for one that claims a request. The last takes those that none claims.
+	Callers []caller.Scheme
+	// Envelope is set by the format whose bodies have one.
+	Envelope *Envelope
+	// RequestIDHeader is echoed, recorded and forwarded. PresenceHeader is sent while the customer is at the screen. Both are in canonical form.
+	RequestIDHeader, PresenceHeader string
+
+	// ConsentPrefix goes before the UUID in a new consent's id.
+	ConsentPrefix string
+
+	// Status gives a refusal the status that the format has for it.
+	Status func(refused *refusal.Refusal, to *caller.Caller) int
+	// Error words a refusal, or returns nil for one that has no body.
+	Error func(refused *refusal.Refusal, to *caller.Caller, recordID string) []byte
+	// UpstreamError is what an upstream's error may hold and still be passed on.
+	UpstreamError disclosure.ErrorShape
+}
+
+// Envelope is an outer object in a request's body that says who sends it, and under which request id.
+type Envelope struct {
+	// Callers are the only ones who may use a route that has an envelope.
+	Callers []caller.Scheme
+	// Open reads the envelope under key.
+	Open func(body *reqbody.Body, key string, from *caller.Caller) (requestID, stamp string, refused *refusal.Refusal)
+}
+
+// Journeys lead a customer to the bank.
+type Journeys interface {
+	// Link returns where the customer authorises c, and the state that comes back from there.
+	Link(ctx context.Context, c *consent.Consent) (link, state string, err error)
+	// Scope is what the link asks a bank for.
+	Scope(bank string) string
+}
+
+// Formats are those that are switched on. The first is the default of a routes file.
+type Formats []*Format
+
+// Routes returns the formats' routes with those of the files laid over them.
+func (formats Formats) Routes(files ...string) (*routes.Table, error) {
+	var shipped routes.Shipped
+	for _, f := range formats {
+		if shipped.Formats = append(shipped.Formats, f.Name); f.Routes != nil {
+			shipped.Files = append(shipped.Files, f.Routes)
+		}
+	}
+	return routes.Load(shipped, files...)
+}
+
+func (formats Formats) named(name string) *Format {
+	return formats[slices.IndexFunc(formats, func(f *Format) bool { return f.Name == name })]
+}
+
+// endpoint returns the format that answers a path itself, whatever the routes say, and its handler.
+func (formats Formats) endpoint(path string) (*Format, func(*Call)) {
+	for _, f := range formats {
+		if serve := f.Endpoint(strings.TrimSuffix(path, "/")); serve != nil {
+			return f, serve
+		}
+	}
+	return nil, nil
+}
+
+func (formats Formats) territoryOf(path string) *Format {
+	var best *Format
+	for _, f := range formats {
+		if strings.Contains(path, f.Territory) && (best == nil || len(f.Territory) > len(best.Territory)) {
+			best = f
+		}
+	}
+	return cmp.Or(best, formats[0])
+}
