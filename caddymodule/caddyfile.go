@@ -3,7 +3,6 @@ package caddymodule
 import (
 	"slices"
 
-	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
@@ -90,52 +89,6 @@ func (c *Config) parsePolicyBundle(d *caddyfile.Dispenser) error {
 	}.parse(d, "policy_bundle")
 }
 
-func (c *Config) parseAudit(d *caddyfile.Dispenser) error {
-	a := new(Audit)
-	c.Audit = a
-	return words{
-		"signing_key":   text(&a.SigningKey),
-		"pseudonym_key": text(&a.PseudonymKey),
-		"retention":     duration(&a.Retention),
-		"segment_size":  size(&a.SegmentSize),
-	}.parse(d, "audit")
-}
-
-func (c *Config) parseOTLP(d *caddyfile.Dispenser) error {
-	o := &OTLP{Headers: map[string]string{}}
-	c.OTLP = o
-	if d.NextArg() {
-		o.Endpoint = d.Val()
-	}
-	return words{
-		"protocol":           text(&o.Protocol),
-		"compression":        text(&o.Compression),
-		"timeout":            duration(&o.Timeout),
-		"ca_file":            text(&o.CAFile),
-		"client_certificate": text(&o.CertFile, &o.KeyFile),
-		"header": repeated(func(d *caddyfile.Dispenser) error {
-			var name, value string
-			err := arguments(d, &name, &value)
-			o.Headers[name] = value
-			return err
-		}),
-	}.parse(d, "otlp")
-}
-
-func (c *Config) parseWebhook(d *caddyfile.Dispenser) error {
-	c.Webhooks = append(c.Webhooks, Webhook{})
-	w := &c.Webhooks[len(c.Webhooks)-1]
-	if err := arguments(d, &w.URL); err != nil {
-		return err
-	}
-	return words{
-		"secret":  text(&w.Secret),
-		"clients": list(&w.Clients),
-		"events":  list(&w.Events),
-		"ca_file": text(&w.CAFile),
-	}.parse(d, "webhook")
-}
-
 func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 	var client Client
 	if err := arguments(d, &client.Name); err != nil {
@@ -175,51 +128,4 @@ func (c *Config) parseBank(d *caddyfile.Dispenser) error {
 	}.parse(d, "bank "+bank.Code)
 	c.Banks = append(c.Banks, bank)
 	return err
-}
-
-func (b *Bank) parseOIDC(d *caddyfile.Dispenser) error {
-	o := new(OIDC)
-	b.OIDC = o
-	return words{
-		"issuer":             text(&o.Issuer),
-		"client_id":          text(&o.ClientID),
-		"client_secret":      text(&o.ClientSecret),
-		"auth_method":        text(&o.AuthMethod),
-		"signing_key_file":   text(&o.SigningKeyFile),
-		"client_certificate": text(&o.CertFile, &o.KeyFile),
-		"ca_file":            text(&o.CAFile),
-		"accounts_claim":     text(&o.AccountsClaim),
-		"scope":              list(&o.Scope),
-	}.parse(d, "oidc")
-}
-
-func (b *Bank) parseTokens(d *caddyfile.Dispenser) error {
-	t := new(Tokens)
-	b.Tokens = t
-	return words{
-		"issuer":              text(&t.Issuer),
-		"audience":            text(&t.Audience),
-		"jwks_url":            text(&t.JWKSURL),
-		"consent_claim":       text(&t.ConsentClaim),
-		"ca_file":             text(&t.CAFile),
-		"require_certificate": flag(&t.RequireCertificate),
-		"certificate_header":  text(&t.CertificateHeader),
-		"introspection":       once(t.parseIntrospection),
-	}.parse(d, "tokens")
-}
-
-func (t *Tokens) parseIntrospection(d *caddyfile.Dispenser) error {
-	i := new(Introspection)
-	t.Introspection = i
-	if err := arguments(d, &i.URL); err != nil {
-		return err
-	}
-	return words{
-		"client_id":     text(&i.ClientID),
-		"client_secret": text(&i.ClientSecret),
-		"cache": once(func(d *caddyfile.Dispenser) error {
-			i.Cache = new(caddy.Duration)
-			return duration(i.Cache).read(d)
-		}),
-	}.parse(d, "introspection")
 }

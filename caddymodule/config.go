@@ -66,18 +66,6 @@ type PolicyBundle struct {
 	CAFile        string         `json:"ca_file,omitempty"`
 }
 
-// Audit tunes the trail.
-type Audit struct {
-	// The key that signs checkpoints, from `consentgate audit keygen`. Changing it is a recorded rotation. Default: generated.
-	SigningKey string `json:"signing_key,omitempty"`
-	// The secret behind the pseudonyms of customers and accounts. It can never change. Default: generated.
-	PseudonymKey string `json:"pseudonym_key,omitempty"`
-	// How long records are kept. Default: for ever.
-	Retention caddy.Duration `json:"retention,omitempty"`
-	// The size in bytes at which a journal file is closed and compressed.
-	SegmentSize int64 `json:"segment_size,omitempty"`
-}
-
 // TLS is how the gateway connects to another server.
 type TLS struct {
 	// PEM certificates to trust instead of the system's.
@@ -85,29 +73,6 @@ type TLS struct {
 	// A PEM certificate and key with which to authenticate.
 	CertFile string `json:"client_certificate_file,omitempty"`
 	KeyFile  string `json:"client_key_file,omitempty"`
-}
-
-// OTLP forwards the trail to a collector. What is left out is taken from the OTEL_EXPORTER_OTLP_* variables.
-type OTLP struct {
-	Endpoint string `json:"endpoint,omitempty"`
-	// "grpc", "http/protobuf" or "http/json".
-	Protocol string            `json:"protocol,omitempty"`
-	Headers  map[string]string `json:"headers,omitempty"`
-	// "gzip" or "none".
-	Compression string         `json:"compression,omitempty"`
-	Timeout     caddy.Duration `json:"timeout,omitempty"`
-	TLS
-}
-
-// Webhook receives consent events.
-type Webhook struct {
-	URL string `json:"url"`
-	// The Standard Webhooks secret: "whsec_" and base64.
-	Secret string `json:"secret,omitempty"`
-	// Whose consents, and which events. Default: all.
-	Clients []string `json:"clients,omitempty"`
-	Events  []string `json:"events,omitempty"`
-	CAFile  string   `json:"ca_file,omitempty"`
 }
 
 // Client is a Singleview caller.
@@ -139,43 +104,4 @@ type Bank struct {
 	AuthorizeURL string  `json:"authorize_url,omitempty"`
 	OIDC         *OIDC   `json:"oidc,omitempty"`
 	Tokens       *Tokens `json:"tokens,omitempty"`
-}
-
-// OIDC is the gateway's registration at a bank's OpenID provider.
-type OIDC struct {
-	Issuer       string `json:"issuer,omitempty"`
-	ClientID     string `json:"client_id,omitempty"`
-	ClientSecret string `json:"client_secret,omitempty"`
-	// "private_key_jwt", "tls_client_auth", "client_secret_basic" or "client_secret_post".
-	AuthMethod string `json:"auth_method,omitempty"`
-	// A PEM key that signs request objects. Default: generated.
-	SigningKeyFile string `json:"signing_key_file,omitempty"`
-	// The ID token's claim that lists the chosen accounts. Without it, the bank names them through the bank API.
-	AccountsClaim string   `json:"accounts_claim,omitempty"`
-	Scope         []string `json:"scope,omitempty"`
-	TLS
-}
-
-// Tokens admits callers that hold the bank's access tokens.
-type Tokens struct {
-	Issuer   string `json:"issuer,omitempty"`
-	Audience string `json:"audience,omitempty"`
-	JWKSURL  string `json:"jwks_url,omitempty"`
-	// The claim that names the consent. Default: openbanking_intent_id.
-	ConsentClaim string `json:"consent_claim,omitempty"`
-	CAFile       string `json:"ca_file,omitempty"`
-	// Refuse tokens that are not bound to a certificate.
-	RequireCertificate bool `json:"require_certificate,omitempty"`
-	// The header in which a trusted proxy passes the client's certificate.
-	CertificateHeader string         `json:"certificate_header,omitempty"`
-	Introspection     *Introspection `json:"introspection,omitempty"`
-}
-
-// Introspection checks opaque tokens at the bank (RFC 7662).
-type Introspection struct {
-	URL          string `json:"url"`
-	ClientID     string `json:"client_id,omitempty"`
-	ClientSecret string `json:"client_secret,omitempty"`
-	// How long the bank's answer is relied on. 0 asks on every request. Default: 10s.
-	Cache *caddy.Duration `json:"cache,omitempty"`
 }

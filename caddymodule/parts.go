@@ -1,11 +1,8 @@
 package caddymodule
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"log/slog"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -14,7 +11,6 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/caddyauth"
 	"golang.org/x/crypto/bcrypt"
 
-	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/otlp"
 	"github.com/consentgate/consentgate/internal/bank/journey"
 	"github.com/consentgate/consentgate/internal/caller/sessions"
@@ -23,7 +19,6 @@ import (
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/webhook"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
-	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/policies"
 )
 
@@ -82,33 +77,6 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 	return p, errors.Join(errs...)
 }
 
-func (c *Config) newForwarder(logger *slog.Logger) (*otlp.Forwarder, error) {
-	o := cmp.Or(c.OTLP, new(OTLP))
-	forwarder, err := otlp.New(otlp.Config{
-		Endpoint: o.Endpoint, Protocol: o.Protocol, Compression: o.Compression, Headers: o.Headers, Timeout: time.Duration(o.Timeout),
-		CAFile: o.CAFile, CertFile: o.CertFile, KeyFile: o.KeyFile,
-	}, os.Getenv, logger)
-	if err == nil && forwarder == nil && c.OTLP != nil {
-		err = errors.New("otlp: there is no endpoint, here or in OTEL_EXPORTER_OTLP_ENDPOINT")
-	}
-	return forwarder, err
-}
-
-func (c *Config) nodeConfig() (node.Config, error) {
-	dir, err := filepath.Abs(c.DataDir)
-	if err != nil {
-		return node.Config{}, fmt.Errorf("data_dir: %w", err)
-	}
-	config := node.Config{
-		Identity: node.Identity{Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey, PostgresURL: c.Store.URL},
-		Trail:    audit.Settings{SigningKey: c.Audit.SigningKey, Retention: time.Duration(c.Audit.Retention), SegmentSize: c.Audit.SegmentSize},
-	}
-	if err := config.Trail.Validate(); err != nil {
-		return config, fmt.Errorf("audit: %w", err)
-	}
-	return config, nil
-}
-
 func (c *Config) policyConfig(dataDir string, logger *slog.Logger) policies.Config {
 	config := policies.Config{
 		Dir: c.PolicyDir, ShadowDir: c.ShadowPolicyDir, Timeout: time.Duration(c.PolicyTimeout),
@@ -154,57 +122,4 @@ func passwordCheck(hash string) func(password string) bool {
 		same, err := comparer.Compare([]byte(hash), []byte(password))
 		return same && err == nil
 	}
-}
-
-func (c *Config) tokenConfigs() []tokens.Config {
-	var configs []tokens.Config
-	for _, bank := range c.Banks {
-		t := bank.Tokens
-		if t == nil {
-			continue
-		}
-		config := tokens.Config{
-			Bank: bank.Code, Issuer: t.Issuer, Audience: t.Audience, JWKSURL: t.JWKSURL, ConsentClaim: t.ConsentClaim,
-			CAFile: t.CAFile, RequireCertificate: t.RequireCertificate, CertificateHeader: t.CertificateHeader,
-		}
-		if i := t.Introspection; i != nil {
-			config.Introspection = &tokens.Introspection{URL: i.URL, ClientID: i.ClientID, ClientSecret: i.ClientSecret}
-			if i.Cache != nil {
-				// To the verifier, zero means the default and less than zero means none.
-				if config.Introspection.Cache = time.Duration(*i.Cache); *i.Cache == 0 {
-					config.Introspection.Cache = -1
-				}
-			}
-		}
-		configs = append(configs, config)
-	}
-	return configs
-}
-
-func (c *Config) journeyConfig(logger *slog.Logger) journey.Config {
-	config := journey.Config{PublicURL: c.PublicURL, Banks: map[string]journey.Bank{}, ReturnURLs: map[string]string{}, Logger: logger}
-	for _, bank := range c.Banks {
-		entry := journey.Bank{AuthorizeURL: bank.AuthorizeURL}
-		if o := bank.OIDC; o != nil {
-			entry.OIDC = &journey.OIDC{
-				Issuer: o.Issuer, ClientID: o.ClientID, ClientSecret: o.ClientSecret, AuthMethod: o.AuthMethod,
-				SigningKeyFile: o.SigningKeyFile, AccountsClaim: o.AccountsClaim, Scope: o.Scope, TLS: outbound.TLS(o.TLS),
-			}
-		}
-		config.Banks[bank.Code] = entry
-	}
-	for _, client := range c.Clients {
-		if client.ReturnURL != "" {
-			config.ReturnURLs[client.Name] = client.ReturnURL
-		}
-	}
-	return config
-}
-
-func (c *Config) webhookEndpoints() []webhook.Endpoint {
-	endpoints := make([]webhook.Endpoint, len(c.Webhooks))
-	for i, w := range c.Webhooks {
-		endpoints[i] = webhook.Endpoint(w)
-	}
-	return endpoints
 }

@@ -65,7 +65,7 @@ func TestTheReferenceHasEverySettingAndReasonCode(t *testing.T) {
 		}
 	}
 	for kind, names := range map[string][]string{
-		"setting":        captures(`(?m)^\t\t"(\w+)": `, sources(t, ".go", "caddymodule/caddyfile.go")),
+		"setting":        captures(`(?m)^\t\t"(\w+)": `, sources(t, ".go", "caddymodule")),
 		"gateway's code": captures(`= "(\w+)"`, sources(t, ".go", "internal/wire/refusal")),
 		"policy's code":  captures(`"code": "(\w+)"`, rules),
 	} {

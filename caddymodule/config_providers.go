@@ -1,0 +1,178 @@
+package caddymodule
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+
+	"github.com/consentgate/consentgate/internal/bank/journey"
+	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/node/webhook"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
+)
+
+// OIDC is the gateway's registration at a bank's OpenID provider.
+type OIDC struct {
+	Issuer       string `json:"issuer,omitempty"`
+	ClientID     string `json:"client_id,omitempty"`
+	ClientSecret string `json:"client_secret,omitempty"`
+	// "private_key_jwt", "tls_client_auth", "client_secret_basic" or "client_secret_post".
+	AuthMethod string `json:"auth_method,omitempty"`
+	// A PEM key that signs request objects. Default: generated.
+	SigningKeyFile string `json:"signing_key_file,omitempty"`
+	// The ID token's claim that lists the chosen accounts. Without it, the bank names them through the bank API.
+	AccountsClaim string   `json:"accounts_claim,omitempty"`
+	Scope         []string `json:"scope,omitempty"`
+	TLS
+}
+
+// Tokens admits callers that hold the bank's access tokens.
+type Tokens struct {
+	Issuer   string `json:"issuer,omitempty"`
+	Audience string `json:"audience,omitempty"`
+	JWKSURL  string `json:"jwks_url,omitempty"`
+	// The claim that names the consent. Default: openbanking_intent_id.
+	ConsentClaim string `json:"consent_claim,omitempty"`
+	CAFile       string `json:"ca_file,omitempty"`
+	// Refuse tokens that are not bound to a certificate.
+	RequireCertificate bool `json:"require_certificate,omitempty"`
+	// The header in which a trusted proxy passes the client's certificate.
+	CertificateHeader string         `json:"certificate_header,omitempty"`
+	Introspection     *Introspection `json:"introspection,omitempty"`
+}
+
+// Introspection checks opaque tokens at the bank (RFC 7662).
+type Introspection struct {
+	URL          string `json:"url"`
+	ClientID     string `json:"client_id,omitempty"`
+	ClientSecret string `json:"client_secret,omitempty"`
+	// How long the bank's answer is relied on. 0 asks on every request. Default: 10s.
+	Cache *caddy.Duration `json:"cache,omitempty"`
+}
+
+// Webhook receives consent events.
+type Webhook struct {
+	URL string `json:"url"`
+	// The Standard Webhooks secret: "whsec_" and base64.
+	Secret string `json:"secret,omitempty"`
+	// Whose consents, and which events. Default: all.
+	Clients []string `json:"clients,omitempty"`
+	Events  []string `json:"events,omitempty"`
+	CAFile  string   `json:"ca_file,omitempty"`
+}
+
+func (b *Bank) parseOIDC(d *caddyfile.Dispenser) error {
+	o := new(OIDC)
+	b.OIDC = o
+	return words{
+		"issuer":             text(&o.Issuer),
+		"client_id":          text(&o.ClientID),
+		"client_secret":      text(&o.ClientSecret),
+		"auth_method":        text(&o.AuthMethod),
+		"signing_key_file":   text(&o.SigningKeyFile),
+		"client_certificate": text(&o.CertFile, &o.KeyFile),
+		"ca_file":            text(&o.CAFile),
+		"accounts_claim":     text(&o.AccountsClaim),
+		"scope":              list(&o.Scope),
+	}.parse(d, "oidc")
+}
+
+func (b *Bank) parseTokens(d *caddyfile.Dispenser) error {
+	t := new(Tokens)
+	b.Tokens = t
+	return words{
+		"issuer":              text(&t.Issuer),
+		"audience":            text(&t.Audience),
+		"jwks_url":            text(&t.JWKSURL),
+		"consent_claim":       text(&t.ConsentClaim),
+		"ca_file":             text(&t.CAFile),
+		"require_certificate": flag(&t.RequireCertificate),
+		"certificate_header":  text(&t.CertificateHeader),
+		"introspection":       once(t.parseIntrospection),
+	}.parse(d, "tokens")
+}
+
+func (t *Tokens) parseIntrospection(d *caddyfile.Dispenser) error {
+	i := new(Introspection)
+	t.Introspection = i
+	if err := arguments(d, &i.URL); err != nil {
+		return err
+	}
+	return words{
+		"client_id":     text(&i.ClientID),
+		"client_secret": text(&i.ClientSecret),
+		"cache": once(func(d *caddyfile.Dispenser) error {
+			i.Cache = new(caddy.Duration)
+			return duration(i.Cache).read(d)
+		}),
+	}.parse(d, "introspection")
+}
+
+func (c *Config) parseWebhook(d *caddyfile.Dispenser) error {
+	c.Webhooks = append(c.Webhooks, Webhook{})
+	w := &c.Webhooks[len(c.Webhooks)-1]
+	if err := arguments(d, &w.URL); err != nil {
+		return err
+	}
+	return words{
+		"secret":  text(&w.Secret),
+		"clients": list(&w.Clients),
+		"events":  list(&w.Events),
+		"ca_file": text(&w.CAFile),
+	}.parse(d, "webhook")
+}
+
+func (c *Config) tokenConfigs() []tokens.Config {
+	var configs []tokens.Config
+	for _, bank := range c.Banks {
+		t := bank.Tokens
+		if t == nil {
+			continue
+		}
+		config := tokens.Config{
+			Bank: bank.Code, Issuer: t.Issuer, Audience: t.Audience, JWKSURL: t.JWKSURL, ConsentClaim: t.ConsentClaim,
+			CAFile: t.CAFile, RequireCertificate: t.RequireCertificate, CertificateHeader: t.CertificateHeader,
+		}
+		if i := t.Introspection; i != nil {
+			config.Introspection = &tokens.Introspection{URL: i.URL, ClientID: i.ClientID, ClientSecret: i.ClientSecret}
+			if i.Cache != nil {
+				// To the verifier, zero means the default and less than zero means none.
+				if config.Introspection.Cache = time.Duration(*i.Cache); *i.Cache == 0 {
+					config.Introspection.Cache = -1
+				}
+			}
+		}
+		configs = append(configs, config)
+	}
+	return configs
+}
+
+func (c *Config) journeyConfig(logger *slog.Logger) journey.Config {
+	config := journey.Config{PublicURL: c.PublicURL, Banks: map[string]journey.Bank{}, ReturnURLs: map[string]string{}, Logger: logger}
+	for _, bank := range c.Banks {
+		entry := journey.Bank{AuthorizeURL: bank.AuthorizeURL}
+		if o := bank.OIDC; o != nil {
+			entry.OIDC = &journey.OIDC{
+				Issuer: o.Issuer, ClientID: o.ClientID, ClientSecret: o.ClientSecret, AuthMethod: o.AuthMethod,
+				SigningKeyFile: o.SigningKeyFile, AccountsClaim: o.AccountsClaim, Scope: o.Scope, TLS: outbound.TLS(o.TLS),
+			}
+		}
+		config.Banks[bank.Code] = entry
+	}
+	for _, client := range c.Clients {
+		if client.ReturnURL != "" {
+			config.ReturnURLs[client.Name] = client.ReturnURL
+		}
+	}
+	return config
+}
+
+func (c *Config) webhookEndpoints() []webhook.Endpoint {
+	endpoints := make([]webhook.Endpoint, len(c.Webhooks))
+	for i, w := range c.Webhooks {
+		endpoints[i] = webhook.Endpoint(w)
+	}
+	return endpoints
+}
