@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"errors"
+	"maps"
 	"math"
 	"net/http"
 	"net/textproto"
@@ -193,7 +194,12 @@ func (c *Call) sendRefusal(refused *refusal.Refusal, recordID string) {
 	}
 	if refused.Status == http.StatusUnauthorized {
 		header.Set("WWW-Authenticate", "Bearer")
+		if c.Caller.Tied {
+			// The token is sound but opens nothing, which RFC 6750, section 3.1, calls invalid.
+			header.Set("WWW-Authenticate", `Bearer error="invalid_token"`)
+		}
 	}
+	maps.Copy(header, refused.Header)
 	c.send(refused.Status, recordID, c.format.Error(refused, &c.Caller, recordID))
 }
 
