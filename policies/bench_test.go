@@ -4,6 +4,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
 const (
@@ -98,7 +100,7 @@ func BenchmarkGoLive(b *testing.B) {
 
 deny contains {"code": "balances_paused", "message": "Balances are paused."} if input.request.resource == "balances"`
 	for b.Loop() {
-		_, err := new(slot).vet(b.Context(), map[string]string{"pause.rego": pause})
+		_, err := new(slot).vet(b.Context(), load.Contents{Files: map[string]string{"pause.rego": pause}})
 		require.NoError(b, err)
 	}
 }

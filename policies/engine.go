@@ -67,7 +67,10 @@ type Activation struct {
 	Source string
 	Shadow bool
 	// Archive is the whole set, for OpenArchive. Digest is its SHA-256. It must not be modified.
-	Archive []byte
+	Archive    []byte
+	Provenance Provenance
+	// Restated is true if the rules have changed and their author and reason have not, so those may be an earlier change's.
+	Restated bool
 }
 
 // Rejection is a set that was kept out. The set in force stays.

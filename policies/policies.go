@@ -10,9 +10,11 @@ import (
 	"context"
 	"embed"
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -35,16 +37,54 @@ func Shipped() fs.FS { return embedded }
 
 // Set is a compiled policy: the shipped files with a folder or bundle laid over
 // them. It is immutable and safe for concurrent use.
-type Set struct{ built check.Set }
+type Set struct {
+	built      check.Set
+	provenance Provenance
+}
+
+// Provenance is what a source says of its rules. It is no part of the digest, and any field may be empty.
+type Provenance struct {
+	// Author and Reason are from a folder's change.yaml. Nothing vouches for them.
+	Author, Reason string
+	// Revision is from a bundle's manifest.
+	Revision string
+	// SigningKey is the key that verified a bundle: its KeyID, if it has one, and the SHA-256 of its DER form.
+	SigningKey string
+}
+
+// String names the fields that are set, on one line.
+func (p Provenance) String() string {
+	var parts []string
+	for _, part := range [][2]string{{"author", p.Author}, {"reason", p.Reason}, {"revision", p.Revision}, {"signing key", p.SigningKey}} {
+		if part[1] != "" {
+			parts = append(parts, fmt.Sprintf("%s %.*q", part[0], load.LongestStatement, part[1]))
+		}
+	}
+	return strings.Join(parts, ", ")
+}
 
 // Load compiles the shipped policy with dir laid over it, or alone if dir is
 // empty. Each line of an error names a file and a line in it. Load runs no tests: see Set.Check.
-func Load(dir string) (*Set, error) {
-	overlay, err := load.Folder(dir).Read(context.Background())
+func Load(dir string) (*Set, error) { return loadFrom(load.Folder(dir)) }
+
+// LoadBundle is Load for a bundle. Without a PublicKeyFile the Source must be a file, and its signature is not checked.
+func LoadBundle(cfg BundleConfig) (*Set, error) {
+	if cfg.Source != "" && cfg.PublicKeyFile == "" {
+		return loadFrom(load.UnverifiedBundle(cfg.Source, shipped()))
+	}
+	source, err := load.Bundle(load.BundleConfig(cfg), "", shipped())
 	if err != nil {
 		return nil, err
 	}
-	return build(overlay)
+	return loadFrom(source)
+}
+
+func loadFrom(source *load.Source) (*Set, error) {
+	contents, err := source.Read(context.Background())
+	if err != nil {
+		return nil, err
+	}
+	return build(contents)
 }
 
 // OpenArchive compiles the set in an Activation's Archive. It takes nothing from the shipped files.
@@ -56,24 +96,31 @@ func OpenArchive(archive []byte) (*Set, error) {
 	return compile(p)
 }
 
-func build(overlay map[string]string) (*Set, error) {
-	if len(overlay) == 0 {
+func build(contents load.Contents) (*Set, error) {
+	if len(contents.Files) == 0 && contents.Provenance == (load.Provenance{}) {
 		return shippedSet()
 	}
-	built, err := check.Build(shipped(), overlay)
+	built, err := check.Build(shipped(), contents.Files)
 	if err != nil {
 		return nil, err
 	}
-	return &Set{built}, nil
+	return &Set{built, Provenance(contents.Provenance)}, nil
 }
 
 func compile(p *load.Policy) (*Set, error) {
 	compiled, err := evaluate.Compile(p, nil)
-	return &Set{check.Set{Set: compiled}}, err
+	return &Set{built: check.Set{Set: compiled}}, err
 }
 
 // Digest is the SHA-256 of the set's archive, in hex.
 func (s *Set) Digest() string { return s.built.Digest }
+
+// Provenance is empty for a set from an archive.
+func (s *Set) Provenance() Provenance { return s.provenance }
+
+// Mistakes looks for rules that run but cannot mean what they say, such as one that compares a number with text.
+// Each names its file, its line and the fix. They do not keep a set from going into force.
+func (s *Set) Mistakes() []error { return check.Mistakes(s.built.Policy) }
 
 // Files returns the text of each file by its path. All settings and other data are in data.json.
 func (s *Set) Files() map[string]string { return maps.Clone(s.built.Files) }

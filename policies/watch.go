@@ -14,12 +14,12 @@ import (
 
 // reading is one look at a source.
 type reading struct {
-	overlay map[string]string
-	err     error
+	load.Contents
+	err error
 }
 
 func (r *reading) same(other *reading) bool {
-	return other != nil && fmt.Sprint(r.err) == fmt.Sprint(other.err) && (r.err != nil || maps.Equal(r.overlay, other.overlay))
+	return other != nil && fmt.Sprint(r.err) == fmt.Sprint(other.err) && (r.err != nil || r.Provenance == other.Provenance && maps.Equal(r.Files, other.Files))
 }
 
 // slot keeps one set in force and in step with its source.
@@ -45,29 +45,29 @@ func (s *slot) digest() string {
 }
 
 func (s *slot) read(ctx context.Context) *reading {
-	overlay, err := s.source.Read(ctx)
-	return &reading{overlay, err}
+	contents, err := s.source.Read(ctx)
+	return &reading{contents, err}
 }
 
 func (s *slot) judge(ctx context.Context, r *reading) {
 	s.judged, s.waiting, s.refused = r, nil, r.err
 	if r.err == nil {
-		s.waiting, s.refused = s.vet(ctx, r.overlay)
+		s.waiting, s.refused = s.vet(ctx, r.Contents)
 	}
 }
 
 // vet builds an overlay and checks it. Only what it returns may go into force.
-func (s *slot) vet(ctx context.Context, overlay map[string]string) (set *Set, err error) {
+func (s *slot) vet(ctx context.Context, contents load.Contents) (set *Set, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			set, err = nil, fmt.Errorf("compiling panicked: %v", cause)
 		}
 	}()
-	if set, err = build(overlay); err != nil || len(overlay) == 0 {
+	if set, err = build(contents); err != nil || len(contents.Files) == 0 {
 		return set, err
 	}
 	if failures := set.Check(ctx).Blocking(s.allowOverrides); len(failures) > 0 {
-		return nil, errors.Join(failures...)
+		return nil, errors.Join(append(set.Mistakes(), failures...)...)
 	}
 	return set, nil
 }
@@ -88,8 +88,8 @@ func (s *slot) prepare() error {
 
 // fallBack returns the set that was in force before a restart, or else why the source was refused.
 func (s *slot) fallBack(ctx context.Context) (*Set, error) {
-	if overlay, ok := s.source.Kept(); ok {
-		if set, err := s.vet(ctx, overlay); err == nil {
+	if contents, ok := s.source.Kept(); ok {
+		if set, err := s.vet(ctx, contents); err == nil {
 			return set, nil
 		}
 	}
@@ -153,7 +153,7 @@ func (s *slot) watch(ctx context.Context, observer Observer) {
 
 // promote puts the waiting set into force.
 func (s *slot) promote(observer Observer) error {
-	if s.waiting.Digest() != s.digest() {
+	if s.waiting.Digest() != s.digest() || s.waiting.provenance != s.active.Load().provenance {
 		if err := s.activate(observer, s.waiting, s.source.Name); err != nil {
 			s.stale.Store(true)
 			return err
@@ -168,14 +168,20 @@ func (s *slot) promote(observer Observer) error {
 }
 
 func (s *slot) activate(observer Observer, set *Set, from string) error {
-	err := observer.Activated(Activation{Digest: set.Digest(), Source: from, Shadow: s.isShadow, Archive: set.built.Archive})
-	if err != nil {
+	activation := Activation{Digest: set.Digest(), Source: from, Shadow: s.isShadow, Archive: set.built.Archive, Provenance: set.provenance}
+	if before := s.active.Load(); before != nil && set.provenance.Author != "" {
+		activation.Restated = before.provenance == set.provenance
+	}
+	if err := observer.Activated(activation); err != nil {
 		return fmt.Errorf("recording the policy's activation: %w", err)
 	}
 	s.active.Store(set)
 	s.log.Info("policy in force", "digest", set.Digest(), "source", from, "shadow", s.isShadow)
 	if len(set.built.Overrides) > 0 {
 		s.log.Warn("the policy in force overrides shipped rules", "digest", set.Digest(), "shadow", s.isShadow, "error", errors.Join(set.built.Overrides...))
+	}
+	for _, mistake := range set.Mistakes() {
+		s.log.Warn("a rule in force has a mistake, and does not do what it says", "digest", set.Digest(), "shadow", s.isShadow, "error", mistake)
 	}
 	return nil
 }

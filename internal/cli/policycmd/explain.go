@@ -68,9 +68,10 @@ func (x *explainer) run(cmd *cobra.Command, args []string) error {
 	var set *policies.Set
 	var err error
 	if x.dir != "" {
-		if set, err = load(cmd, x.dir); err != nil {
+		if set, err = load(cmd, x.dir, policies.BundleConfig{}); err != nil {
 			return err
 		}
+		warn(cmd, set)
 	}
 	now := time.Now()
 	changes, err := x.changes(cmd, now)

@@ -17,7 +17,6 @@ import (
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
-	"github.com/consentgate/consentgate/policies"
 )
 
 // Command returns the `policy` command and its subcommands.
@@ -81,44 +80,6 @@ func oneFolder(cmd *cobra.Command, args []string) error {
 func isFolder(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && info.IsDir()
-}
-
-// load compiles a folder, and lists its mistakes if it has any.
-func load(cmd *cobra.Command, dir string) (*policies.Set, error) {
-	if info, err := os.Stat(dir); err != nil {
-		return nil, fmt.Errorf("there is no folder %q; run this from the folder that holds it, or make it with `consentgate policy init`", dir)
-	} else if !info.IsDir() {
-		return nil, fmt.Errorf("%q is a file; name the whole folder of rules, since they are checked together", dir)
-	}
-	set, err := policies.Load(dir)
-	if err != nil {
-		return nil, rejected(cmd, dir, err)
-	}
-	return set, nil
-}
-
-func registerOverrides(cmd *cobra.Command) {
-	cmd.Flags().Bool("allow-overrides", false, "judge the folder as a gateway with policy_allow_overrides would")
-}
-
-// vet loads a folder and checks it as the gateway would.
-func vet(cmd *cobra.Command, dir string) (set *policies.Set, report policies.Report, err error) {
-	if set, err = load(cmd, dir); err != nil {
-		return nil, report, err
-	}
-	report = set.Check(cmd.Context())
-	if failures := report.Blocking(cmd.Flag("allow-overrides").Value.String() == "true"); len(failures) > 0 {
-		err = rejected(cmd, dir, failures...)
-	}
-	return set, report, err
-}
-
-func rejected(cmd *cobra.Command, dir string, problems ...error) error {
-	lines := strings.Split(errors.Join(problems...).Error(), "\n")
-	for _, line := range lines {
-		say(cmd, "%s", line)
-	}
-	return fmt.Errorf("the gateway would reject %s", dir)
 }
 
 // say prints a line. Much of it comes from callers, by way of the trail, so it is made safe for a terminal.

@@ -98,3 +98,14 @@ func TestWrongUseIsNamed(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 }
+
+func TestAMistakeFailsTheTestAndIsAWarningElsewhere(t *testing.T) {
+	draft(t, `input.now_ms >= "2026-01-01"`)
+	const mistake = "my.rego:4: input.now_ms is a number"
+	out, err := run(t, "test", "draft")
+	require.ErrorContains(t, err, "draft has 1 mistake")
+	assert.Contains(t, out, mistake)
+	assert.NotContains(t, out, "Passed")
+	assert.Contains(t, must(t, "test", "draft", "--allow-mistakes"), "Warning: "+mistake)
+	assert.Contains(t, must(t, "explain", "--policy-dir", "draft", "--client", "acme"), "Warning: "+mistake)
+}

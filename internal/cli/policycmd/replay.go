@@ -18,6 +18,7 @@ type replayer struct {
 	period       trailflags.Period
 	format       format
 	options      policytool.ReplayOptions
+	against      string
 	failOnChange bool
 }
 
@@ -27,8 +28,9 @@ func replayCommand() *cobra.Command {
 		Use:   "replay [DIR]",
 		Short: "Shows what a folder's rules would have changed in past traffic",
 		Long: "Makes past decisions again under the rules in DIR, and groups those that come out differently.\n" +
+			"They are compared with what was recorded, or with --against with what that folder's rules decide.\n" +
 			"With no DIR, each is made again under the rules of its time, and any difference exits with 1.",
-		Example: "  consentgate policy replay draft --data-dir data --since yesterday",
+		Example: "  consentgate policy replay draft --against policy --data-dir data --since yesterday",
 		Args:    cobra.MaximumNArgs(1),
 		RunE:    r.run,
 	}
@@ -39,6 +41,7 @@ func replayCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&r.options.Filter.Client, "client", "", "only this client's calls")
 	flags.StringVar(&r.options.Filter.ConsentID, "consent", "", "only calls about this consent")
+	flags.StringVar(&r.against, "against", "", "compare with this folder or bundle, such as the one in force, and not with the records")
 	flags.IntVar(&r.options.Examples, "examples", 2, "how many calls to show for each group")
 	flags.DurationVar(&r.options.Timeout, "timeout", policies.DefaultTimeout, "the gateway's policy_timeout")
 	flags.BoolVar(&r.failOnChange, "fail-on-change", false, "exit with 1 if any decision changes, or there is none to replay")
@@ -54,7 +57,16 @@ func (r *replayer) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	if len(args) == 1 {
-		if r.options.Candidate, _, err = vet(cmd, args[0]); err != nil {
+		if r.options.Candidate, _, err = vet(cmd, args[0], policies.BundleConfig{}); err != nil {
+			return err
+		}
+		warn(cmd, r.options.Candidate)
+	}
+	if cmd.Flags().Changed("against") {
+		if len(args) == 0 {
+			return errors.New("--against needs a draft to compare, as in: policy replay draft --against policy")
+		}
+		if r.options.Against, err = load(cmd, r.against, policies.BundleConfig{}); err != nil {
 			return err
 		}
 	}
@@ -119,6 +131,9 @@ func (r *replayer) print(cmd *cobra.Command, result *policytool.Replay, zone *ti
 			say(cmd, "")
 			say(cmd, text, counted(n, noun))
 		}
+	}
+	if r.options.Candidate != nil && r.options.Against == nil {
+		note(result.Changed, "decision", "The %s may include what earlier edits changed. To see only this draft's part, add --against and the folder in force.")
 	}
 	note(result.Counted, "read", "The quota was simulated for %s, counting from the start of the replay and with no client retrying.")
 	note(result.Unfinished, "decision", "Not compared: %s that ran out of time then, and finished now.")

@@ -12,49 +12,96 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
+type tester struct {
+	signed        policies.BundleConfig
+	sameAs        string
+	allowMistakes bool
+}
+
 func testCommand() *cobra.Command {
+	var t tester
 	cmd := &cobra.Command{
-		Use:   "test DIR",
-		Short: "Checks a folder as the gateway would, and shows what its tests cover",
-		Long: "Lays the folder over the shipped rules, checks every name in it, and runs its tests and the\n" +
-			"built-in guard cases. Exits with 1 if anything is wrong.",
-		Args: oneFolder,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			set, report, err := vet(cmd, args[0])
-			if err != nil {
-				return err
-			}
-			if len(report.Runaways) > 0 {
-				return fmt.Errorf("a rule runs for too long on %s, such as %s; the gateway would refuse such calls once their time was up",
-					counted(len(report.Runaways), "guard case"), report.Runaways[0])
-			}
-			shipped, err := policies.Load("")
-			if err != nil {
-				return err
-			}
-			printDifference(cmd, policytool.Compare(shipped, set))
-			printCoverage(cmd, report.Coverage)
-			say(cmd, "Passed: %s and %s.", counted(report.Tests, "test"), counted(report.Guards, "guard case"))
-			say(cmd, "Digest: %s", set.Digest())
-			return nil
-		},
+		Use:   "test DIR|BUNDLE",
+		Short: "Checks a folder or a built bundle as the gateway would, and shows what its tests cover",
+		Long: "Lays the files over the shipped rules, checks every name in them, looks for rules that cannot mean\n" +
+			"what they say, and runs their tests and the built-in guard cases. Exits with 1 if anything is wrong.",
+		Example: "  consentgate policy test draft\n  consentgate policy test bundle.tar.gz --public-key-file public.pem --same-as draft",
+		Args:    oneFolder,
+		RunE:    t.run,
 	}
 	registerOverrides(cmd)
+	flags := cmd.Flags()
+	flags.BoolVar(&t.allowMistakes, "allow-mistakes", false, "only warn of the mistakes that the gateway only warns of")
+	flags.StringVar(&t.sameAs, "same-as", "", "fail unless the rules and settings are those of this folder")
+	flags.StringVar(&t.signed.PublicKeyFile, "public-key-file", "", "check a bundle's signature with this key")
+	flags.StringVar(&t.signed.Algorithm, "algorithm", "", "the signature's algorithm (default RS256)")
+	flags.StringVar(&t.signed.Scope, "scope", "", "the signature's scope")
 	return cmd
 }
 
-func printDifference(cmd *cobra.Command, d policytool.Difference) {
-	if len(d.Settings)+len(d.Files) == 0 {
-		say(cmd, "The folder changes nothing in the shipped policy.")
-		return
+func (t *tester) run(cmd *cobra.Command, args []string) error {
+	set, report, err := vet(cmd, args[0], t.signed)
+	if err != nil {
+		return err
 	}
-	say(cmd, "Changes to the shipped policy:")
+	if len(report.Runaways) > 0 {
+		return fmt.Errorf("a rule runs for too long on %s, such as %s; the gateway would refuse such calls once their time was up",
+			counted(len(report.Runaways), "guard case"), report.Runaways[0])
+	}
+	if t.allowMistakes {
+		warn(cmd, set)
+	} else if mistakes := set.Mistakes(); len(mistakes) > 0 {
+		for _, mistake := range mistakes {
+			say(cmd, "%s", mistake)
+		}
+		return fmt.Errorf("%s has %s; the gateway would load it with a warning, but the rules would not do what they say", args[0], counted(len(mistakes), "mistake"))
+	}
+	if cmd.Flags().Changed("same-as") {
+		if err := t.compare(cmd, args[0], set); err != nil {
+			return err
+		}
+	}
+	shipped, err := policies.Load("")
+	if err != nil {
+		return err
+	}
+	if !printDifference(cmd, "Changes to the shipped policy:", policytool.Compare(shipped, set)) {
+		say(cmd, "The folder changes nothing in the shipped policy.")
+	}
+	printCoverage(cmd, report.Coverage)
+	if stated := set.Provenance().String(); stated != "" {
+		say(cmd, "The trail will record: %s.", stated)
+	}
+	if isBundle(args[0]) && t.signed.PublicKeyFile == "" {
+		say(cmd, "The signature was not checked. To check it, add --public-key-file.")
+	}
+	say(cmd, "Passed: %s and %s.", counted(report.Tests, "test"), counted(report.Guards, "guard case"))
+	say(cmd, "Digest: %s", set.Digest())
+	return nil
+}
+
+func (t *tester) compare(cmd *cobra.Command, path string, set *policies.Set) error {
+	other, err := load(cmd, t.sameAs, policies.BundleConfig{})
+	if err != nil || other.Digest() == set.Digest() {
+		return err
+	}
+	printDifference(cmd, "Compared with "+t.sameAs+":", policytool.Compare(other, set))
+	return fmt.Errorf("%s is not the same as %s; `opa build` drops symbolic links and includes hidden folders", path, t.sameAs)
+}
+
+// printDifference reports whether there is any.
+func printDifference(cmd *cobra.Command, heading string, d policytool.Difference) bool {
+	if len(d.Settings)+len(d.Files) == 0 {
+		return false
+	}
+	say(cmd, "%s", heading)
 	for _, s := range d.Settings {
 		say(cmd, "  %s: %.200s (was %.200s)", s.Name, cmp.Or(s.After, "not set"), cmp.Or(s.Before, "not set"))
 	}
 	for _, f := range d.Files {
 		say(cmd, "  %s: %s", f.Path, f.Change)
 	}
+	return true
 }
 
 func printCoverage(cmd *cobra.Command, files []policies.Coverage) {

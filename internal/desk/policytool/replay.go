@@ -19,6 +19,8 @@ type ReplayOptions struct {
 	Filter audit.Filter
 	// Candidate is the set to try. With nil, each decision is made again under the set that made it.
 	Candidate *policies.Set
+	// Against, if set, gives the verdicts that Candidate's are compared with, in place of the recorded ones.
+	Against *policies.Set
 	// Examples is how many records to keep for each group.
 	Examples int
 	// Timeout bounds one evaluation. The default is policies.DefaultTimeout.
@@ -74,8 +76,9 @@ type replayer struct {
 	library *Library
 	result  Replay
 	groups  map[[3]string]*Group
-	quota   quotaForecast
-	buffer  []byte
+	// Each of the two sets counts its own reads.
+	quota, quotaAgainst quotaForecast
+	buffer              []byte
 }
 
 // Replay makes past decisions again. Each is judged alone, on the facts of its
@@ -112,38 +115,67 @@ func (r *replayer) replay(ctx context.Context, record *audit.Record) error {
 	if err != nil {
 		return err
 	}
-	set := r.Candidate
-	if set == nil {
-		if set, err = r.library.Set(ctx, record.Policy.Digest); err != nil {
-			return err
-		}
-	}
 	r.count(time.UnixMilli(call.NowMS).UTC())
-	in := call.Input()
-	after := set.Decide(ctx, in, r.Timeout)
-	if r.buffer = after.AppendJSON(r.buffer[:0]); bytes.Equal(r.buffer, record.Policy.Result) {
-		if r.Candidate != nil {
-			r.quota.note(in, after.Quota)
-		}
-		return nil
+	if r.Candidate != nil {
+		return r.try(ctx, record, call)
 	}
-	before, err := ParseVerdict(record.Policy.Result)
+	set, err := r.library.Set(ctx, record.Policy.Digest)
 	if err != nil {
 		return err
 	}
-	if r.Candidate != nil {
-		after = r.quota.apply(in, &before, after, func() policies.Verdict { return set.Decide(ctx, in, r.Timeout) })
-		// To be counted is not yet to be answered differently.
-		before.Quota, after.Quota = nil, nil
-		if bytes.Equal(before.AppendJSON(nil), after.AppendJSON(nil)) {
-			return nil
-		}
-	} else if codes(&before) == "policy_error" {
-		r.result.Unfinished++
+	after := set.Decide(ctx, call.Input(), r.Timeout)
+	if r.isRecorded(record, &after) {
 		return nil
 	}
-	r.add(record.ID, call, &before, &after)
-	return nil
+	before, err := ParseVerdict(record.Policy.Result)
+	switch {
+	case err != nil:
+	case codes(&before) == "policy_error":
+		r.result.Unfinished++
+	default:
+		r.add(record.ID, call, &before, &after)
+	}
+	return err
+}
+
+func (r *replayer) isRecorded(record *audit.Record, v *policies.Verdict) bool {
+	r.buffer = v.AppendJSON(r.buffer[:0])
+	return bytes.Equal(r.buffer, record.Policy.Result)
+}
+
+// try notes whether the candidate would have answered a call differently.
+func (r *replayer) try(ctx context.Context, record *audit.Record, call *Call) error {
+	after, asRecorded, err := r.foresee(ctx, r.Candidate, &r.quota, record, call)
+	if err != nil || asRecorded && r.Against == nil {
+		return err
+	}
+	var before policies.Verdict
+	if r.Against != nil {
+		before, _, err = r.foresee(ctx, r.Against, &r.quotaAgainst, record, call)
+	} else {
+		before, err = ParseVerdict(record.Policy.Result)
+	}
+	// To be counted is not yet to be answered differently.
+	before.Quota, after.Quota = nil, nil
+	if err == nil && !bytes.Equal(before.AppendJSON(nil), after.AppendJSON(nil)) {
+		r.add(record.ID, call, &before, &after)
+	}
+	return err
+}
+
+// foresee returns the verdict that a gateway with set in force would have reached.
+func (r *replayer) foresee(ctx context.Context, set *policies.Set, quota *quotaForecast, record *audit.Record, call *Call) (v policies.Verdict, asRecorded bool, err error) {
+	in := call.Input()
+	decide := func() policies.Verdict { return set.Decide(ctx, in, r.Timeout) }
+	if v = decide(); r.isRecorded(record, &v) {
+		quota.note(in, v.Quota)
+		return v, true, nil
+	}
+	recorded, err := ParseVerdict(record.Policy.Result)
+	if err != nil {
+		return v, false, err
+	}
+	return quota.apply(in, &recorded, v, decide), false, nil
 }
 
 func (r *replayer) count(at time.Time) {

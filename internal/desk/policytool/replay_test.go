@@ -243,3 +243,24 @@ func BenchmarkReplay(b *testing.B) {
 		})
 	}
 }
+
+func TestReplayAgainstTheRulesInForceShowsOnlyTheDraftsPart(t *testing.T) {
+	h := newHistory(t, "pause.rego", pauseBalances)
+	h.add(0, `{"request": {"resource": "balances"}}`)
+	for hours := range 3 {
+		h.add(float64(hours), `{"request": {"resource": "offers"}}`)
+	}
+	h.add(4, `{"caller": {"client": "rival"}}`)
+	inForce, draft := settings(t, "max_unattended_calls: 2"), settings(t, "max_unattended_calls: 2\nblocked_clients: [rival]")
+
+	_, groups := h.replay(draft)
+	assert.Equal(t, []string{"1 now allowed: balances_paused, acme", "1 now refused: client_blocked, rival", "1 now refused: quota_exceeded, acme"}, groups)
+	result, err := h.Replay(t.Context(), ReplayOptions{Candidate: draft, Against: inForce, Timeout: time.Minute})
+	require.NoError(t, err)
+	assert.Equal(t, []*Group{{Change: NowRefused, Reason: "client_blocked", Client: "rival", Count: 1, Examples: []Example{}}}, result.Groups)
+
+	// A draft that brings the old rule back agrees with the record, and is a change all the same.
+	result, err = h.Replay(t.Context(), ReplayOptions{Candidate: h.set, Against: set(t), Timeout: time.Minute})
+	require.NoError(t, err)
+	assert.Equal(t, 1, result.Changed)
+}

@@ -27,8 +27,15 @@ func (o PolicyObserver) Activated(a policies.Activation) error {
 	if err := o.Recorder.journal.KeepPolicySet(a.Digest, a.Archive); err != nil {
 		return err
 	}
+	message := a.Source
+	if stated := a.Provenance.String(); stated != "" {
+		message += ": " + stated
+	}
+	if a.Restated {
+		message += " (both left as they were for the rules before)"
+	}
 	return o.Recorder.Append(&audit.Record{
-		Kind: policyKind(a.Shadow), Action: "activate", Outcome: audit.Allow, Message: a.Source, Policy: audit.Policy{Digest: a.Digest},
+		Kind: policyKind(a.Shadow), Action: "activate", Outcome: audit.Allow, Message: message, Policy: audit.Policy{Digest: a.Digest},
 	})
 }
 

@@ -49,6 +49,9 @@ func ruleTitles(file policytool.File) []string {
 			}
 		}
 	}
+	if path.Dir(file.Path) == "consentgate/when" {
+		return []string{"Functions for dates and hours"}
+	}
 	if path.Dir(file.Path) == "consentgate/examples" {
 		return titles[:min(len(titles), 1)]
 	}

@@ -44,8 +44,8 @@ func Build(shipped *load.Shipped, overlay map[string]string) (s Set, err error) 
 		s.Set, err = evaluate.Compile(p, l.rawSchema)
 	}
 	if err != nil {
-		// An override is often the cause, and its words are plainer than OPA's.
-		err = errors.Join(append(s.Overrides, err)...)
+		// An override or a mistake is often the cause, and its words are plainer than OPA's.
+		err = errors.Join(slices.Concat(s.Overrides, Mistakes(p), []error{err})...)
 	}
 	return s, err
 }

@@ -35,10 +35,14 @@ type linter struct {
 	problems []error
 	// rules holds the full name of each rule, and the others each reference into data.
 	rules, wanted, wantedByTests []ast.Ref
+	// definitions holds x, by the rule's full name, for each rule that is only `name := x`.
+	definitions map[string]*ast.Term
 }
 
 type schemaNode struct {
+	Type       string                 `json:"type"`
 	Properties map[string]*schemaNode `json:"properties"`
+	Items      *schemaNode            `json:"items"`
 	Enum       []string               `json:"enum"`
 }
 
@@ -150,7 +154,8 @@ func (l *linter) checkTests(module *ast.Module) {
 
 // shippedHas tells whether the shipped file of this name has the rule too, as the examples do, which only tests use.
 func (l *linter) shippedHas(file string, rule *ast.Rule) bool {
-	return strings.Contains(l.Shipped.Files[file], "\n"+ruleName(rule)+" ")
+	module := l.Shipped.Modules[file]
+	return module != nil && slices.ContainsFunc(module.Rules, func(shipped *ast.Rule) bool { return ruleName(shipped) == ruleName(rule) })
 }
 
 // checkHead tries out a deny or withhold rule's result, as far as it is written in the head.
@@ -165,7 +170,7 @@ func (l *linter) checkHead(rule *ast.Rule) {
 	}
 	value := rule.Head.Key.Value
 	if object, ok := value.(ast.Object); ok {
-		value, _ = object.Map(func(key, part *ast.Term) (*ast.Term, *ast.Term, error) { return key, sample(key, part), nil })
+		value = withSamples(object)
 	}
 	if !ast.IsConstant(value) {
 		return
@@ -181,16 +186,26 @@ func (l *linter) checkHead(rule *ast.Rule) {
 	}
 }
 
+func withSamples(object ast.Object) ast.Object {
+	filled, _ := object.Map(func(key, part *ast.Term) (*ast.Term, *ast.Term, error) { return key, sample(key, part), nil })
+	return filled
+}
+
 // sample stands in for a part of a result that is known only when the rule runs.
 func sample(key, part *ast.Term) *ast.Term {
 	name, _ := key.Value.(ast.String)
 	switch {
 	case ast.IsConstant(part.Value):
 		return part
-	case strings.HasSuffix(string(name), "_ms"):
+	case strings.HasSuffix(string(name), "_ms"), name == "keep_last":
 		return ast.InternedTerm(0)
-	case name == "detail_fields":
+	case name == "detail_fields", name == "all_but_basic_and", name == "in":
 		return ast.ArrayTerm()
+	case name == "records":
+		if object, ok := part.Value.(ast.Object); ok {
+			return ast.NewTerm(withSamples(object))
+		}
+		return ast.MustParseTerm(`{"field": "sample", "in": []}`)
 	default:
 		return ast.StringTerm("sample")
 	}
@@ -226,7 +241,7 @@ func (l *linter) checkAction(rule *ast.Rule) {
 func dataRefs(rule *ast.Rule) (found []ast.Ref) {
 	ast.WalkRefs(rule, func(ref ast.Ref) bool {
 		if ref.HasPrefix(ast.DefaultRootRef) {
-			found = append(found, ref.GroundPrefix())
+			found = append(found, ref.ConstantPrefix())
 		}
 		return false
 	})
@@ -236,7 +251,7 @@ func dataRefs(rule *ast.Rule) (found []ast.Ref) {
 func inTest(rule *ast.Rule) bool { return load.IsTest(rule.Location.File) || isTestRule(rule) }
 
 func fullName(rule *ast.Rule) ast.Ref {
-	return rule.Module.Package.Path.Extend(rule.Head.Ref().GroundPrefix())
+	return rule.Module.Package.Path.Extend(rule.Head.Ref().ConstantPrefix())
 }
 
 func ruleName(rule *ast.Rule) string { return rule.Head.Ref()[0].String() }

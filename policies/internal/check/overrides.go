@@ -45,7 +45,7 @@ func (l *linter) overrides() (found []error) {
 		}
 		for _, rule := range module.Rules {
 			overlaps := func(path ast.Ref) bool { return overlapsAny(path, []ast.Ref{fullName(rule)}) }
-			if !onlyTightens(rule) && !report(rule.Location, merges("your "+rule.Head.Ref().GroundPrefix().String(), overlaps, others)) {
+			if !onlyTightens(rule) && !report(rule.Location, merges("your "+rule.Head.Ref().ConstantPrefix().String(), overlaps, others)) {
 				report(rule.Location, l.captures(rule, others))
 			}
 		}

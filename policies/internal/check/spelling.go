@@ -17,12 +17,12 @@ func (l *linter) checkNames(rule *ast.Rule) {
 		ref, ok := term.Value.(ast.Ref)
 		switch {
 		case ast.String("Local").Equal(term.Value) && usesTime(rule):
-			l.fail(term.Location, `the time zone "Local" differs between machines: name one, such as "Europe/London"`)
+			l.fail(term.Location, localZone)
 		case !ok:
 		case ref.HasPrefix(ast.InputRootRef):
 			l.checkInputField(term.Location, ref)
 		case ref.HasPrefix(ast.DefaultRootRef):
-			l.checkData(term.Location, ref.GroundPrefix())
+			l.checkData(term.Location, ref.ConstantPrefix())
 		default:
 			if builtin := ast.BuiltinMap[ref.String()]; builtin != nil && builtin.Nondeterministic {
 				l.fail(term.Location, "%s is forbidden: a decision must come out the same when it is replayed (the time is input.now_ms)", builtin.Name)
@@ -36,7 +36,9 @@ func (l *linter) checkNames(rule *ast.Rule) {
 	}
 }
 
-func usesTime(rule *ast.Rule) bool { return strings.Contains(rule.String(), "time.") }
+func usesTime(rule *ast.Rule) bool {
+	return strings.Contains(rule.String(), "time.") || strings.Contains(rule.String(), whenPackage)
+}
 
 func (l *linter) checkInputField(at *ast.Location, ref ast.Ref) {
 	node := l.schema
@@ -147,7 +149,7 @@ func eachComparison(rule *ast.Rule, visit func(at *ast.Location, field, value st
 		for side := range 2 {
 			if ref, ok := expr.Operand(side).Value.(ast.Ref); ok && ref.HasPrefix(ast.InputRootRef) {
 				for _, value := range load.NamesIn(expr.Operand(1 - side).Value) {
-					visit(expr.Location, ref.GroundPrefix().String(), value)
+					visit(expr.Location, ref.ConstantPrefix().String(), value)
 				}
 			}
 		}

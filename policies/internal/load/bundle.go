@@ -45,12 +45,13 @@ func Bundle(cfg BundleConfig, stateDir string, shipped *Shipped) (*Source, error
 		return nil, errors.New("the poll interval must not be negative")
 	}
 	algorithm, id := cmp.Or(cfg.Algorithm, string(jose.RS256)), cmp.Or(cfg.KeyID, "default")
-	key, err := readPublicKey(cfg.PublicKeyFile, jose.SignatureAlgorithm(algorithm))
+	key, fingerprint, err := readPublicKey(cfg.PublicKeyFile, jose.SignatureAlgorithm(algorithm))
 	if err != nil {
 		return nil, err
 	}
 	keys := map[string]*bundle.KeyConfig{id: {Key: key, Algorithm: algorithm}}
 	s := &Source{Name: cfg.Source, Interval: FolderInterval, shipped: shipped, cfg: cfg, verify: bundle.NewVerificationConfig(keys, id, cfg.Scope, nil)}
+	s.signingKey = strings.TrimSpace(cfg.KeyID + " " + fingerprint)
 	if strings.Contains(cfg.Source, "://") {
 		if err := outbound.CheckURL(cfg.Source); err != nil {
 			return nil, err
@@ -70,6 +71,11 @@ func Bundle(cfg BundleConfig, stateDir string, shipped *Shipped) (*Source, error
 		s.keptAt = filepath.Join(stateDir, fmt.Sprintf("bundle-%x.tar.gz", sum[:8]))
 	}
 	return s, nil
+}
+
+// UnverifiedBundle is the source for a bundle in a file, whatever its signature. It is for looking, never for deciding.
+func UnverifiedBundle(file string, shipped *Shipped) *Source {
+	return &Source{Name: file, shipped: shipped, cfg: BundleConfig{Source: file}}
 }
 
 func (s *Source) fetch(ctx context.Context) ([]byte, error) {
@@ -106,22 +112,22 @@ func (s *Source) fetch(ctx context.Context) ([]byte, error) {
 }
 
 // unpack verifies raw and returns its files as a folder would hold them.
-func (s *Source) unpack(raw []byte) (map[string]string, error) {
+func (s *Source) unpack(raw []byte) (Contents, error) {
 	// OPA limits each file, but not their sum.
 	inflated, err := gzip.NewReader(bytes.NewReader(raw))
 	if err != nil {
-		return nil, errors.New("not a bundle: it should be the .tar.gz file that `opa build` writes")
+		return Contents{}, errors.New("not a bundle: it should be the .tar.gz file that `opa build` writes")
 	}
 	if _, err := readBounded(inflated); err != nil {
-		return nil, err
+		return Contents{}, err
 	}
 	read, err := bundle.NewCustomReader(bundle.NewTarballLoaderWithBaseURL(bytes.NewReader(raw), "").WithSizeLimitBytes(maxPolicyBytes)).
-		WithSizeLimitBytes(maxPolicyBytes).WithBundleVerificationConfig(s.verify).Read()
+		WithSizeLimitBytes(maxPolicyBytes).WithBundleVerificationConfig(s.verify).WithSkipBundleVerification(s.verify == nil).Read()
 	if err != nil {
-		return nil, fmt.Errorf("verifying the bundle and its signature: %w", err)
+		return Contents{}, fmt.Errorf("verifying the bundle and its signature: %w", err)
 	}
 	if len(read.WasmModules)+len(read.PlanModules) > 0 {
-		return nil, errors.New("the bundle holds compiled policies: build it for the default target, rego")
+		return Contents{}, errors.New("the bundle holds compiled policies: build it for the default target, rego")
 	}
 	overlay := map[string]string{}
 	for _, module := range read.Modules {
@@ -130,11 +136,11 @@ func (s *Source) unpack(raw []byte) (map[string]string, error) {
 	if len(read.Data) > 0 {
 		data, err := json.MarshalIndent(read.Data, "", "  ")
 		if err != nil {
-			return nil, err
+			return Contents{}, err
 		}
 		overlay[dataFile] = string(data)
 	}
-	return overlay, nil
+	return Contents{overlay, Provenance{Revision: read.Manifest.Revision, SigningKey: s.signingKey}}, nil
 }
 
 // overlayName undoes the prefix that `opa build -b DIR` puts before each path, where that decides whether a shipped file is replaced.

@@ -3,6 +3,7 @@
 package load
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -75,7 +76,7 @@ func (s *Shipped) Overlay(overlay map[string]string) (*Policy, error) {
 	}
 	p.Files[manifestFile] = manifest
 	if p.Files[dataFile], err = s.mergeData(texts, p.Origins); err != nil {
-		return nil, err
+		return nil, cmp.Or(strayIndent(texts[SettingsFile]), err)
 	}
 	if p.Archive, err = writeArchive(p.Files); err != nil {
 		return nil, err

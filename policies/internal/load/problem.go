@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
@@ -48,6 +49,9 @@ func plainer(e *ast.Error) string {
 		return "nothing is called " + found[1] + nearest.Hint(found[1], []string{"input", "data", "true", "false"}) + "; text needs double quotes round it"
 	}
 	if found := undefinedFunction.FindStringSubmatch(e.Message); found != nil {
+		if strings.HasPrefix(found[1], "when.") {
+			return e.Message + ": put `import data.consentgate.when` under the package line"
+		}
 		return e.Message + nearest.Hint(found[1], slices.Sorted(maps.Keys(ast.BuiltinMap)))
 	}
 	if strings.Contains(e.Message, "package annotation redeclared") {
@@ -74,6 +78,11 @@ func plainer(e *ast.Error) string {
 		if strings.HasPrefix(detail.Line, "```") {
 			return e.Message + ": delete the line of backticks, which is no part of the rule"
 		}
+		for _, habit := range habits {
+			if habit.written.MatchString(quotedOrComment.ReplaceAllString(detail.Line, `""`)) {
+				return e.Message + ": " + habit.advice
+			}
+		}
 	}
 	for words, advice := range parserAdvice {
 		if strings.Contains(e.Message, words) {
@@ -81,6 +90,41 @@ func plainer(e *ast.Error) string {
 		}
 	}
 	return e.Message
+}
+
+var quotedOrComment = regexp.MustCompile(`"[^"]*"|#.*`)
+
+// habits are what people bring from spreadsheets and SQL.
+var habits = []struct {
+	written *regexp.Regexp
+	advice  string
+}{
+	{regexp.MustCompile(`(?i)\bnot\s+in\b`), "put not at the start of the line, as in `not input.caller.client in {\"a\", \"b\"}`"},
+	{regexp.MustCompile(`<>`), `for "is not", write !=`},
+	{regexp.MustCompile(`=>|=<`), "write >= or <=, with the equals sign last"},
+	{regexp.MustCompile(`\d{4}-\d\d-\d\d`), `write a date as when.date("2026-01-01", "Europe/London")`},
+	{regexp.MustCompile(`(?i)\sand\s|&&`), "put each condition on a line of its own, and all must hold"},
+	{regexp.MustCompile(`(?i)\sor\s|\|\|`), "for one value or another, write `in {\"a\", \"b\"}`; for one condition or another, write two rules"},
+}
+
+// strayIndent finds a setting that starts further right than the others, which YAML words in many ways, none of them plain.
+func strayIndent(settings string) error {
+	var stray error
+	var level bool
+	for i, line := range strings.Split(settings, "\n") {
+		trimmed := strings.TrimLeftFunc(line, unicode.IsSpace)
+		if name, _, _ := strings.Cut(trimmed, ":"); SettingsShape.Fields[name] == nil {
+			continue
+		} else if trimmed == line {
+			level = true
+		} else if stray == nil {
+			stray = Problem(SettingsFile, i+1, "there is a space before %s: delete it, so that the name starts the line", name)
+		}
+	}
+	if !level {
+		return nil
+	}
+	return stray
 }
 
 var parserAdvice = map[string]string{

@@ -17,6 +17,13 @@ import (
 // for events, notices every way of changing them, on every kind of file system.
 const FolderInterval = 250 * time.Millisecond
 
+// Contents are what a source held at one moment.
+type Contents struct {
+	// Files are by path.
+	Files      map[string]string
+	Provenance Provenance
+}
+
 // Source is where an overlay comes from: a folder, a bundle, or nowhere.
 type Source struct {
 	Name string
@@ -28,7 +35,9 @@ type Source struct {
 	// The rest is for a bundle.
 	shipped *Shipped
 	cfg     BundleConfig
-	verify  *bundle.VerificationConfig
+	// verify is nil for a bundle that is only being looked at.
+	verify     *bundle.VerificationConfig
+	signingKey string
 	// client is nil for a file.
 	client *http.Client
 	// keptAt is the file that holds the last good bundle, or empty.
@@ -36,7 +45,7 @@ type Source struct {
 	// What was last read, and what came of it.
 	raw       []byte
 	etag      string
-	unpacked  map[string]string
+	unpacked  Contents
 	unpackErr error
 }
 
@@ -51,22 +60,26 @@ func Folder(dir string) *Source {
 // Remote is true if Read calls a server. Such a source changes all at once.
 func (s *Source) Remote() bool { return s.client != nil }
 
-// Read returns the source's files by path.
-func (s *Source) Read(ctx context.Context) (map[string]string, error) {
+// Read returns what the source holds.
+func (s *Source) Read(ctx context.Context) (Contents, error) {
 	var raw []byte
 	var err error
 	switch {
 	case s.dir != "":
-		return readFolder(s.dir)
-	case s.verify == nil:
-		return nil, nil
+		files, err := readFolder(s.dir)
+		if err != nil {
+			return Contents{}, err
+		}
+		return takeStatement(files)
+	case s.cfg.Source == "":
+		return Contents{}, nil
 	case s.Remote():
 		raw, err = s.fetch(ctx)
 	default:
 		raw, err = readBundleFile(s.cfg.Source)
 	}
 	if err != nil {
-		return nil, err
+		return Contents{}, err
 	}
 	if s.raw == nil || !bytes.Equal(raw, s.raw) {
 		s.raw = raw
@@ -87,11 +100,11 @@ func (s *Source) Keep() error {
 }
 
 // Kept returns that after a restart. It verifies the copy again, so that writing to the state folder gives no way round the signature.
-func (s *Source) Kept() (map[string]string, bool) {
+func (s *Source) Kept() (Contents, bool) {
 	raw, err := readBundleFile(s.keptAt)
 	if err != nil {
-		return nil, false
+		return Contents{}, false
 	}
-	overlay, err := s.unpack(raw)
-	return overlay, err == nil
+	contents, err := s.unpack(raw)
+	return contents, err == nil
 }

@@ -79,7 +79,14 @@ func TestMistakesAreNamedWithFileLineAndHint(t *testing.T) {
 		"no space":            {settings("max_consent_days:90"), "with a space after the colon"},
 		"switch":              {settings("allow_open_ended_consents: never"), `must be true or false`},
 		"list":                {settings("blocked_clients: acme, other"), `blocked_clients must be a list`},
-		"indented":            {settings("max_consent_days: 90\n max_history_days: 30"), `data.yaml:3: mapping values are not allowed in this context; look at the spaces`},
+		"indented":            {settings("max_consent_days: 90\n max_history_days: 30"), `data.yaml:3: there is a space before max_history_days: delete it`},
+		"indented first":      {settings(" max_consent_days: 90\nmax_history_days: 30"), `data.yaml:2: there is a space before max_consent_days`},
+		"indented in a table": {settings("resources:\n  loans:\n    opened_by: [ReadProducts]\n     dated: true"), `look at the spaces`},
+		"not in":              {condition(`input.caller.client not in {"a"}`), `my.rego:4: unexpected not keyword: expected \n or ; or }: put not at the start`},
+		"<>":                  {condition(`input.caller.client <> "not in"`), `for "is not", write !=`},
+		"bare date":           {condition(`input.now_ms >= 2026-01-01`), `write a date as when.date(`},
+		"no import":           {condition(`when.hour("UTC") > 17`), "my.rego:4: undefined function when.hour: put `import data.consentgate.when`"},
+		"equal to a date":     {condition(`input.now_ms == "2026-01-01"`), `for a date, write when.date(`},
 		"twice":               {settings("max_consent_days: 90\nmax_consent_days: 30"), `data.yaml:3: mapping key "max_consent_days" already defined`},
 		"in two files":        {files{settingsFile: "max_consent_days: 90", "settings/data.json": `{"max_consent_days": 30}`}, `settings.max_consent_days is also set in another file`},
 		"second document":     {settings("max_consent_days: 90\n---\nmax_history_days: 30"), `what follows --- would be ignored`},
@@ -151,6 +158,7 @@ func FuzzBuild(f *testing.F) {
 	f.Fuzz(func(t *testing.T, rule, settings string) {
 		s, err := policies.Load(write(t, t.TempDir(), files{"my.rego": rule, settingsFile: settings}))
 		if err == nil {
+			s.Mistakes()
 			v := s.Decide(t.Context(), read("balances"), policies.DefaultTimeout)
 			require.Equal(t, v.Allow, len(v.Reasons) == 0)
 		}
