@@ -1,14 +1,11 @@
 package audit
 
 import (
-	"errors"
+	"bytes"
+	"context"
 	"fmt"
-	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
@@ -25,182 +22,129 @@ func Backup(srcDir, dstDir string) error {
 	if entries, _ := os.ReadDir(dstDir); len(entries) > 0 {
 		return fmt.Errorf("%s is not empty", dstDir)
 	}
-	b := backup{folder.Folder(srcDir), folder.Folder(dstDir)}
-	earlier, err := b.src.Within(folder.EarlierDir)
+	src := folder.Folder(srcDir)
+	earlier, err := src.Within(folder.EarlierDir)
 	if err != nil {
 		return err
 	}
 	for _, trail := range earlier {
-		if err := (backup{trail, folder.Folder(b.dst.Path(folder.EarlierDir, filepath.Base(string(trail))))}).run(); err != nil {
+		if err := trail.CopyTo(filepath.Join(dstDir, folder.EarlierDir, filepath.Base(string(trail)))); err != nil {
 			return err
 		}
 	}
-	return b.run()
+	return src.CopyTo(dstDir)
 }
 
-type backup struct{ src, dst folder.Folder }
-
-// run copies a folder's own trail.
-func (b backup) run() error {
-	if err := folder.MakeDir(string(b.dst)); err != nil {
-		return err
+// Retire ends the trail in dir, which no journal may have open. The next Open starts a new origin, whose first
+// record names the old checkpoint, and the old trail is read with the new. If backupDir is not "", the trails there
+// stand in for those that dir lacks. Nothing is deleted, and it can be repeated after any interruption.
+// It returns, in words, each reason why records may be missing.
+func Retire(ctx context.Context, dir, backupDir string) (gaps []string, err error) {
+	f := folder.Folder(dir)
+	if err := folder.MakeDir(dir); err != nil {
+		return nil, err
 	}
-	// What speaks of records is copied before them, and what they speak of after them.
-	// The manifest is last, so that an unfinished copy is not taken for a trail.
-	for _, step := range []func() error{
-		func() error { return b.copyDir(folder.CursorsDir) },
-		b.copySegments,
-		func() error { return b.copyDir(folder.PoliciesDir) },
-		func() error { return b.copyFile(folder.KeysFile) },
-		func() error { return b.copyFile(folder.ManifestFile) },
-		func() error { return durable.SyncDir(string(b.dst)) },
-	} {
-		if err := step(); err != nil {
-			return fmt.Errorf("backing up the trail: %w", err)
-		}
+	if err := f.Vacate(); err != nil {
+		return nil, fmt.Errorf("moving the old trail: %w", err)
 	}
-	return nil
-}
-
-// copySegments leaves the copy as a crash could have: sealed segments, then plain ones.
-func (b backup) copySegments() error {
-	active, err := b.openActive()
-	defer active.close()
+	if gaps, err = setAsideDamaged(ctx, f); err != nil || backupDir == "" {
+		return gaps, err
+	}
+	copies, err := folder.Folder(backupDir).Trails()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	for _, first := range active.sealed {
-		if first == active.sealed[0] && !b.src.HasRecords(first) {
-			continue // what is left of a pruned segment
+	for i, copied := range copies {
+		gap, err := adopt(ctx, f, copied)
+		if err != nil {
+			return nil, fmt.Errorf("taking the trail from the backup: %w", err)
 		}
-		for _, extension := range []string{folder.Packed, folder.Seals, folder.Index} {
-			err := b.copyFile(folder.SegmentName(first, extension))
-			if err != nil && (extension != folder.Index || !errors.Is(err, fs.ErrNotExist)) {
-				return fmt.Errorf("%w (if the segment has just been pruned, try again)", err)
-			}
+		if gap != "" && i == 0 { // the others had ended before the backup was made
+			gaps = append(gaps, gap)
 		}
 	}
-	for _, each := range active.files {
-		if err := b.write(filepath.Base(each.file.Name()), io.LimitReader(each.file, each.size)); err != nil {
-			return err
-		}
+	if follows, err := f.Text(folder.FollowsFile); err != nil || follows != "" {
+		return gaps, err
 	}
-	return nil
+	return gaps, folder.WriteFile(f.Path(folder.FollowsFile), []byte(copies[0].Name()))
 }
 
-// snapshot holds open the files that are still changing, with their sizes at one moment.
-type snapshot struct {
-	sealed []int64
-	files  []heldFile
-}
-
-type heldFile struct {
-	file *os.File
-	size int64
-}
-
-func (s *snapshot) hold(path string) error {
-	file, err := os.Open(path)
+func setAsideDamaged(ctx context.Context, f folder.Folder) (gaps []string, err error) {
+	earlier, err := f.Within(folder.EarlierDir)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	s.files = append(s.files, heldFile{file: file})
-	info, err := file.Stat()
-	if err == nil {
-		s.files[len(s.files)-1].size = info.Size()
-	}
-	return err
-}
-
-func (s *snapshot) close() {
-	for _, each := range s.files {
-		each.file.Close()
-	}
-}
-
-// openActive tries again if the journal moves on to another segment while it looks.
-func (b backup) openActive() (*snapshot, error) {
-	for attempt := 1; ; attempt++ {
-		s := new(snapshot)
-		err := b.holdActive(s)
-		if err == nil || !errors.Is(err, fs.ErrNotExist) || attempt == 500 {
-			return s, err
+	for _, trail := range earlier {
+		result, damage := NewTrail(folder.Own{Folder: trail}).Verify(ctx, VerifyOptions{})
+		if damage == nil && !result.Intact() {
+			damage = result.Nodes[0].Fault
 		}
-		s.close()
-		time.Sleep(2 * time.Millisecond)
-	}
-}
-
-func (b backup) holdActive(s *snapshot) error {
-	// The checkpoint must be no older than the sealed segments, and no newer than the plain ones.
-	plain, err := b.src.List(folder.Plain)
-	if err != nil {
-		return err
-	}
-	if err := s.hold(b.src.Path(folder.CheckpointFile)); err != nil {
-		return err
-	}
-	if len(plain) == 0 {
-		return fmt.Errorf("the newest segment: %w", fs.ErrNotExist)
-	}
-	all, err := b.src.Segments()
-	if err == nil {
-		all, err = b.src.Settle(all)
-	}
-	if err != nil {
-		return err
-	}
-	from, _ := slices.BinarySearch(all, plain[0])
-	s.sealed = all[:from]
-	for i, logged := from, true; i < len(all); i++ {
-		first := all[i]
-		// A checkpoint log is copied only if the one before it was complete when that was taken.
-		if logged {
-			logged = i+1 < len(all) && b.src.HasSealLog(all[i+1])
-			if err := s.hold(b.src.Segment(first, folder.Seals)); err != nil {
-				return err
-			}
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
 		}
-		if err := s.hold(b.src.Segment(first, folder.Plain)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (b backup) copyDir(name string) error {
-	entries, err := os.ReadDir(b.src.Path(name))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	if err := folder.MakeDir(b.dst.Path(name)); err != nil {
-		return err
-	}
-	for _, entry := range entries {
-		if strings.HasPrefix(entry.Name(), ".") { // a file on its way to replacing another
+		if damage == nil {
 			continue
 		}
-		if err := b.copyFile(filepath.Join(name, entry.Name())); err != nil {
+		if err := f.SetAside(trail); err != nil {
+			return nil, err
+		}
+		gaps = append(gaps, fmt.Sprintf("The old trail does not verify, and is kept in %s: %v.", f.Path(folder.AsideDir), damage))
+	}
+	return gaps, nil
+}
+
+// adopt copies a backup's trail, unless f has as much of it.
+func adopt(ctx context.Context, f, copied folder.Folder) (gap string, err error) {
+	theirs, err := describe(ctx, copied)
+	if err != nil {
+		return "", err
+	}
+	place := folder.Folder(f.Path(folder.EarlierDir, copied.Name()))
+	if ours, err := describe(ctx, place); err == nil && ours.Records >= theirs.Records {
+		if ours.Pruned > theirs.Records {
+			gap = fmt.Sprintf("Records %d to %d came after the backup, and have been pruned.", theirs.Records, ours.Pruned-1)
+		}
+		return gap, nil
+	}
+	draft := f.Path(folder.EarlierDir, ".draft")
+	if err := os.RemoveAll(draft); err != nil {
+		return "", err
+	}
+	if err := copied.CopyTo(draft); err != nil {
+		return "", err
+	}
+	if err := f.SetAside(place); err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("No sound trail here goes beyond the backup's, which ends at %s.", theirs.Newest.Format(time.RFC3339)), durable.Rename(draft, string(place))
+}
+
+func describe(ctx context.Context, f folder.Folder) (Node, error) {
+	nodes, err := NewTrail(folder.Own{Folder: f}).Nodes(ctx)
+	if err != nil {
+		return Node{}, err
+	}
+	return nodes[0], nil
+}
+
+// Salvage calls each with every record of one kind that can still be read in the trails that Retire set aside.
+// Nothing proves them.
+func (j *Journal) Salvage(kind Kind, each func(*Record) error) error {
+	aside, err := j.lines.Folder.Within(folder.AsideDir)
+	if err != nil {
+		return err
+	}
+	quoted := []byte(`"` + kind + `"`)
+	for _, trail := range aside {
+		err := trail.Salvage(func(line []byte) error {
+			if r := new(Record); bytes.Contains(line, quoted) && r.UnmarshalBinary(line) == nil && r.Kind == kind {
+				return each(r)
+			}
+			return nil
+		})
+		if err != nil {
 			return err
 		}
 	}
-	return durable.SyncDir(b.dst.Path(name))
-}
-
-func (b backup) copyFile(name string) error {
-	file, err := os.Open(b.src.Path(name))
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	return b.write(name, file)
-}
-
-func (b backup) write(name string, content io.Reader) error {
-	file, err := os.OpenFile(b.dst.Path(name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, folder.FileMode)
-	if err != nil {
-		return err
-	}
-	_, err = io.Copy(file, content)
-	return errors.Join(err, file.Sync(), file.Close())
+	return nil
 }

@@ -12,8 +12,10 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
@@ -138,4 +140,28 @@ func bytesPerSealedRecord(t testing.TB, dir string) float64 {
 		return err
 	}))
 	return float64(total) / float64(records)
+}
+
+// BenchmarkReadLine compares the span package's readers with pdata's.
+func BenchmarkReadLine(b *testing.B) {
+	line, err := fullRecord("").MarshalBinary()
+	require.NoError(b, err)
+	var facts span.Facts
+	for name, read := range map[string]func([]byte) error{
+		"facts":  facts.Scan,
+		"record": new(audit.Record).UnmarshalBinary,
+		"pdata": func(line []byte) error {
+			_, err := new(ptrace.JSONUnmarshaler).UnmarshalTraces(line)
+			return err
+		},
+	} {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				if err := read(line); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
 }

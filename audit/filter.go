@@ -105,7 +105,7 @@ func newSieve(f *Filter) *sieve { return &sieve{filter: f, period: f.period()} }
 func (s *sieve) pick(found *part.Block, from, to int64) error {
 	var err error
 	if s.rows, err = s.reader.Read(&found.Entry); err != nil {
-		return errOutOfPlace(found.First)
+		return part.OutOfPlace(found.First)
 	}
 	s.picked, s.lines = s.picked[:0], s.lines[:0]
 	for i := range s.rows {
@@ -124,7 +124,7 @@ func (s *sieve) pick(found *part.Block, from, to int64) error {
 	kept := s.picked[:0]
 	for _, i := range s.picked {
 		if err := s.facts.Scan(s.lines[i]); err != nil {
-			return errOutOfPlace(found.First + int64(i))
+			return part.OutOfPlace(found.First + int64(i))
 		}
 		if s.filter.admitsFacts(&s.facts) {
 			kept = append(kept, i)
@@ -143,8 +143,8 @@ func (s *sieve) load(found *part.Block) error {
 	if s.content, err = found.Lines(s.content); err != nil {
 		return err
 	}
-	if s.lines = splitLines(s.lines, s.content); len(s.lines) != found.Count {
-		return errOutOfPlace(found.First)
+	if s.lines = part.SplitLines(s.lines, s.content); len(s.lines) != found.Count {
+		return part.OutOfPlace(found.First)
 	}
 	return nil
 }

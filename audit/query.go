@@ -75,7 +75,7 @@ func (t *Trail) searches(ctx context.Context, f *Filter, places map[string]int64
 	var searches []*search
 	var total int64
 	for _, p := range parts {
-		last, err := lastBlock(ctx, p)
+		last, err := part.LastBlock(ctx, p)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -137,7 +137,7 @@ func (s *search) records(ctx context.Context, f *Filter, progress func()) iter.S
 			for _, i := range sieve.picked {
 				record, index := new(Record), found.First+int64(i)
 				if err := record.UnmarshalBinary(sieve.lines[i]); err != nil || record.Index != index {
-					return errOutOfPlace(index)
+					return part.OutOfPlace(index)
 				}
 				if !yield(record, nil) {
 					return errEnough

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/consentgate/consentgate/audit/internal/block"
 	"github.com/consentgate/consentgate/audit/internal/folder"
 	"github.com/consentgate/consentgate/audit/internal/part"
 	"github.com/consentgate/consentgate/audit/internal/span"
@@ -94,7 +93,7 @@ func (t *Trail) Nodes(ctx context.Context) ([]Node, error) {
 	nodes := make([]Node, len(parts))
 	for i, p := range parts {
 		info := p.Info()
-		last, err := lastBlock(ctx, p)
+		last, err := part.LastBlock(ctx, p)
 		if err != nil {
 			return nil, err
 		}
@@ -110,19 +109,6 @@ func (t *Trail) Nodes(ctx context.Context) ([]Node, error) {
 		}
 	}
 	return nodes, nil
-}
-
-// lastBlock returns the bounds of a part's newest block, which is empty if there is none.
-func lastBlock(ctx context.Context, p part.Part) (block.Entry, error) {
-	newest := part.All()
-	newest.Backward = true
-	for found, err := range p.Blocks(ctx, newest) {
-		if err != nil {
-			return block.Entry{}, err
-		}
-		return block.Entry{First: found.First, Count: found.Count, Starts: found.Starts}, nil
-	}
-	return block.Entry{First: p.Info().Base.Size}, nil
 }
 
 // CheckPseudonyms returns an error if the trail was not written with this key. It reports

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/audit/internal/proof"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 )
 
@@ -61,15 +62,15 @@ type FaultKind string
 
 // The kinds of fault.
 const (
-	FaultEdited     FaultKind = "edited"
-	FaultRemoved    FaultKind = "removed"
-	FaultReordered  FaultKind = "reordered"
-	FaultInserted   FaultKind = "inserted"
-	FaultRolledBack FaultKind = "rolled_back"
-	FaultSignature  FaultKind = "signature"
+	FaultEdited     FaultKind = proof.Edited
+	FaultRemoved    FaultKind = proof.Removed
+	FaultReordered  FaultKind = proof.Reordered
+	FaultInserted   FaultKind = proof.Inserted
+	FaultRolledBack FaultKind = proof.RolledBack
+	FaultSignature  FaultKind = proof.Signature
 	// FaultIndex means that the records are sound, but a search might not show them as they are.
-	FaultIndex   FaultKind = "index"
-	FaultDamaged FaultKind = "damaged"
+	FaultIndex   FaultKind = proof.Index
+	FaultDamaged FaultKind = proof.Damaged
 )
 
 // Fault is something wrong with a trail.
@@ -114,9 +115,16 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 	result := &Verification{OwnKeys: len(o.Keys) == 0}
 	advance := progressOver(parts, o.Progress)
 	for _, p := range parts {
-		node, err := verifyPart(ctx, p, o.Keys, earlier[p.Info().Origin], advance)
+		r, err := proof.Check(ctx, p, o.Keys, earlier[p.Info().Origin], decodeEvent, advance)
 		if err != nil {
 			return nil, err
+		}
+		node := NodeVerification{
+			Name: p.Info().Node, Origin: r.Origin, Pruned: r.Pruned, Proven: r.Proven, Unsigned: r.Unsigned,
+			Checkpoint: r.Checkpoint, Extends: r.Extends, Notes: r.Notes, OlderNotes: r.OlderNotes, follows: r.Follows,
+		}
+		if f := r.Fault; f != nil {
+			node.Fault = &Fault{FaultKind(f.Kind), f.Index, f.Place, f.Message}
 		}
 		result.Nodes = append(result.Nodes, node)
 		delete(earlier, node.Origin)
@@ -156,29 +164,4 @@ func progressOver(parts []part.Part, report func(done, total int64)) func(int64)
 			report(done, max(done, total))
 		}
 	}
-}
-
-func verifyPart(ctx context.Context, p part.Part, keys []string, earlier []tree.Checkpoint, advance func(int64)) (NodeVerification, error) {
-	c, fault := newChecker(p.Info(), keys, earlier)
-	for stretch, err := range p.Walk(ctx) {
-		if err != nil {
-			return NodeVerification{}, err
-		}
-		before := c.tree.Size
-		if fault == nil {
-			fault = c.take(stretch)
-		}
-		if fault != nil {
-			break
-		}
-		advance(c.tree.Size - before)
-	}
-	if fault == nil {
-		fault = c.finish()
-	}
-	c.result.Fault = fault
-	if fault == nil {
-		c.result.Unsigned = c.tree.Size - c.result.Pruned - c.result.Proven
-	}
-	return c.result, nil
 }

@@ -3,8 +3,10 @@
 package part
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"math"
 	"time"
@@ -105,4 +107,31 @@ type Stretch struct {
 	Signed, Complete bool
 	// Damage is a fault in the records' storage, and IndexDamage one in the index.
 	Damage, IndexDamage string
+}
+
+// LastBlock returns the bounds of a part's newest block, which is empty if there is none.
+func LastBlock(ctx context.Context, p Part) (block.Entry, error) {
+	newest := All()
+	newest.Backward = true
+	for found, err := range p.Blocks(ctx, newest) {
+		if err != nil {
+			return block.Entry{}, err
+		}
+		return block.Entry{First: found.First, Count: found.Count, Starts: found.Starts}, nil
+	}
+	return block.Entry{First: p.Info().Base.Size}, nil
+}
+
+// OutOfPlace is the error of a reader that meets another line than the index promised.
+func OutOfPlace(index int64) error {
+	return fmt.Errorf("record %d is not where it should be: run `audit verify`", index)
+}
+
+// SplitLines appends the lines of content, without their line feeds.
+func SplitLines(lines [][]byte, content []byte) [][]byte {
+	for line := range bytes.Lines(content) {
+		line = bytes.TrimSuffix(line, []byte("\n"))
+		lines = append(lines, line[:len(line):len(line)])
+	}
+	return lines
 }

@@ -1,4 +1,4 @@
-package audit
+package journal
 
 import (
 	"sync"
@@ -41,37 +41,43 @@ func (p *bufferPool) put(b *buffer) {
 	}
 }
 
-// Append adds records, one after another, and returns once they are durable. It fills in
-// each one's Node and Index, and its ID, time and trace id if they are empty. It takes no
-// context, because a caller that has gone away must still leave its record.
-func (j *Journal) Append(records ...*Record) error { return j.append(records, nil) }
+// Append adds count lines, which encode appends one at a time, all but the index. It returns once they
+// are durable, with the first one's index, which is negative if they were refused before they had one.
+func (j *Journal) Append(count int, encode func(span.Line, int) (span.Line, error)) (int64, error) {
+	return j.append(count, encode, nil)
+}
 
-// appendSigned returns once a checkpoint covers the record.
-func (j *Journal) appendSigned(record *Record) error {
+func (j *Journal) appendEvent(event span.Event, adjust func(*batch)) error {
+	_, err := j.append(1, func(l span.Line, _ int) (span.Line, error) { return j.Encode(l, event, j.Node), nil }, adjust)
+	return err
+}
+
+// appendSigned returns once a checkpoint covers the event.
+func (j *Journal) appendSigned(event span.Event) error {
 	signed := make(chan error, 1)
-	if err := j.append([]*Record{record}, func(b *batch) { b.signed = append(b.signed, signed) }); err != nil {
+	if err := j.appendEvent(event, func(b *batch) { b.signed = append(b.signed, signed) }); err != nil {
 		return err
 	}
 	return <-signed
 }
 
-func (j *Journal) append(records []*Record, adjust func(*batch)) error {
+func (j *Journal) append(count int, encode func(span.Line, int) (span.Line, error), adjust func(*batch)) (first int64, err error) {
 	encoded := recordBuffers.get()
 	ends := make([]int, 0, 8)
-	for _, record := range records {
-		if err := record.complete(); err != nil {
-			return err
+	for i := range count {
+		if encoded.Line, err = encode(encoded.Line, i); err != nil {
+			return -1, err
 		}
-		encoded.Line = record.encode(encoded.Line, j.node)
 		ends = append(ends, len(encoded.Line))
 	}
 
 	j.mu.Lock()
 	if err := j.Err(); err != nil {
 		j.mu.Unlock()
-		return err
+		return -1, err
 	}
-	b := j.join(records, encoded.Line, ends)
+	first = j.next
+	b := j.join(encoded.Line, ends)
 	if adjust != nil {
 		adjust(b)
 	}
@@ -79,11 +85,11 @@ func (j *Journal) append(records []*Record, adjust func(*batch)) error {
 
 	recordBuffers.put(encoded)
 	<-b.done
-	return b.err
+	return first, b.err
 }
 
 // join numbers encoded records and adds them to the open batch. The caller holds j.mu.
-func (j *Journal) join(records []*Record, encoded []byte, ends []int) *batch {
+func (j *Journal) join(encoded []byte, ends []int) *batch {
 	if j.open == nil {
 		j.open = &batch{lines: batchBuffers.get(), done: make(chan struct{})}
 		select {
@@ -92,13 +98,12 @@ func (j *Journal) join(records []*Record, encoded []byte, ends []int) *batch {
 		}
 	}
 	b, start := j.open, 0
-	for i, record := range records {
-		record.Node, record.Index = j.node, j.next
-		b.lines.Line = append(append(b.lines.Line, encoded[start:ends[i]]...).End(span.Index, j.next), '\n')
-		start = ends[i]
+	for _, end := range ends {
+		b.lines.Line = append(append(b.lines.Line, encoded[start:end]...).End(span.Index, j.next), '\n')
+		start = end
 		j.next++
 	}
-	b.records += len(records)
+	b.records += len(ends)
 	if j.wanted > 0 && b.records >= j.wanted {
 		j.wanted = 0
 		j.full <- struct{}{}

@@ -1,4 +1,4 @@
-package audit
+package journal
 
 import (
 	"crypto/rand"
@@ -13,49 +13,42 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 	"github.com/consentgate/consentgate/internal/plain/textfile"
 )
 
-const signingKeyFile = "signing.key"
-
-// GenerateKey returns a new Ed25519 key for signing checkpoints, and its public key.
-func GenerateKey(name string) (private, public string, err error) {
-	if private, public, err = note.GenerateKey(rand.Reader, name); err != nil {
-		return "", "", err
-	}
-	if _, err := tree.ParseKey(private); err != nil {
-		return "", "", fmt.Errorf("%q cannot name a key: use no space or plus sign", name)
-	}
-	return private, public, nil
-}
+const (
+	signingKeyFile = "signing.key"
+	maxKeyFile     = 64 << 10
+)
 
 // signingKey returns the supplied key, or else the journal's own, which it makes on first use.
 func (j *Journal) signingKey(s Settings) (tree.Key, error) {
 	if s.SigningKey != "" {
 		return tree.ParseKey(s.SigningKey)
 	}
-	if j.keyDir == "" {
+	if j.KeyDir == "" {
 		return tree.Key{}, errors.New("the journal needs a signing key, or a folder to keep one in")
 	}
 	if key, err := j.ownKey(); !errors.Is(err, fs.ErrNotExist) {
 		return key, err
 	}
-	private, _, err := GenerateKey("consentgate")
+	private, _, err := note.GenerateKey(rand.Reader, "consentgate")
 	if err != nil {
 		return tree.Key{}, err
 	}
-	if err := os.MkdirAll(j.keyDir, 0o700); err != nil {
+	if err := os.MkdirAll(j.KeyDir, 0o700); err != nil {
 		return tree.Key{}, err
 	}
-	if err := folder.WriteSecret(filepath.Join(j.keyDir, signingKeyFile), []byte(private+"\n")); err != nil {
+	if err := folder.WriteSecret(filepath.Join(j.KeyDir, signingKeyFile), []byte(private+"\n")); err != nil {
 		return tree.Key{}, err
 	}
 	return tree.ParseKey(private)
 }
 
 func (j *Journal) ownKey() (tree.Key, error) {
-	path := filepath.Join(j.keyDir, signingKeyFile)
+	path := filepath.Join(j.KeyDir, signingKeyFile)
 	text, err := textfile.Read(path, maxKeyFile)
 	if err != nil {
 		return tree.Key{}, err
@@ -69,11 +62,11 @@ func (j *Journal) ownKey() (tree.Key, error) {
 
 // publish adds a public key to those that the folder lists.
 func (j *Journal) publish(key tree.Key) error {
-	keys, err := j.folder.PublicKeys()
+	keys, err := j.Folder.PublicKeys()
 	if err != nil || slices.Contains(keys, key.Public) {
 		return err
 	}
-	return folder.WriteFile(j.folder.Path(folder.KeysFile), []byte(strings.Join(append(keys, key.Public), "\n")+"\n"))
+	return folder.WriteFile(j.Folder.Path(folder.KeysFile), []byte(strings.Join(append(keys, key.Public), "\n")+"\n"))
 }
 
 // rotate hands over to a new key. If the old one is at hand, both sign the checkpoint
@@ -83,11 +76,11 @@ func (j *Journal) rotate(key tree.Key) error {
 		return err
 	}
 	old := (*j.signers.Load())[0]
-	record := &Record{Kind: KindTrail, Action: actionRotateKey, Message: key.Public}
+	record := span.Event{Action: span.ActionRotateKey, Message: key.Public}
 	if old.Public == j.manifest.PublicKey {
 		j.signers.Store(&[]tree.Key{old, key})
 	} else {
-		record.Reasons = []string{reasonOldKeyAbsent}
+		record.Reasons = []string{span.ReasonOldKeyAbsent}
 	}
 	manifest := j.manifest
 	manifest.PublicKey = key.Public
@@ -100,7 +93,7 @@ func (j *Journal) rotate(key tree.Key) error {
 		return fmt.Errorf("changing the signing key: %w", err)
 	}
 	j.signers.Store(&[]tree.Key{key})
-	j.log.Info("the trail's signing key has changed", "public_key", key.Public, "signed_by_the_old_key", record.Reasons == nil)
+	j.Logger.Info("the trail's signing key has changed", "public_key", key.Public, "signed_by_the_old_key", record.Reasons == nil)
 	return nil
 }
 
@@ -111,8 +104,8 @@ func (j *Journal) notePseudonymKey(fingerprint string) error {
 		return nil
 	}
 	if len(used) > 0 {
-		j.log.Warn("the pseudonym key has changed: finding a customer or account in earlier records needs the old key")
-		if err := j.Append(&Record{Kind: KindTrail, Action: actionRotatePseudonyms, Message: fingerprint}); err != nil {
+		j.Logger.Warn("the pseudonym key has changed: finding a customer or account in earlier records needs the old key")
+		if err := j.appendEvent(span.Event{Action: span.ActionRotatePseudonyms, Message: fingerprint}, nil); err != nil {
 			return err
 		}
 	}
@@ -122,7 +115,7 @@ func (j *Journal) notePseudonymKey(fingerprint string) error {
 }
 
 func (j *Journal) saveManifest(manifest folder.Manifest) error {
-	if err := j.folder.SaveManifest(manifest); err != nil {
+	if err := j.Folder.SaveManifest(manifest); err != nil {
 		return err
 	}
 	j.manifest = manifest

@@ -1,4 +1,4 @@
-package audit
+package journal
 
 import (
 	"errors"
@@ -22,7 +22,7 @@ type recovery struct {
 	seals []*tree.Seal
 	// head is the checkpoint file's, and newest the note of the largest checkpoint met.
 	head   tree.Checkpoint
-	newest signedCheckpoint
+	newest Checkpoint
 	// kept is the length of the lines accepted from the current segment.
 	kept int64
 }
@@ -30,7 +30,7 @@ type recovery struct {
 var errPastLimit = errors.New("the rest was never acknowledged")
 
 // recover returns a writer that continues the trail, having appended the given records and its own.
-func (j *Journal) recover(limit int64, records ...*Record) (*writer, error) {
+func (j *Journal) recover(limit int64, records ...span.Event) (*writer, error) {
 	r, segments, err := j.newRecovery(limit)
 	if err != nil {
 		return nil, err
@@ -45,7 +45,7 @@ func (j *Journal) recover(limit int64, records ...*Record) (*writer, error) {
 }
 
 func (j *Journal) newRecovery(limit int64) (*recovery, []int64, error) {
-	view, err := j.folder.View()
+	view, err := j.Folder.View()
 	if err != nil {
 		return nil, nil, err
 	}
@@ -55,11 +55,11 @@ func (j *Journal) newRecovery(limit int64) (*recovery, []int64, error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w: the file %q: %w", errDamaged, folder.CheckpointFile, err)
 	}
-	all, err := j.folder.Segments()
+	all, err := j.Folder.Segments()
 	if err != nil {
 		return nil, nil, err
 	}
-	plain, err := j.folder.List(folder.Plain)
+	plain, err := j.Folder.List(folder.Plain)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -70,18 +70,18 @@ func (j *Journal) newRecovery(limit int64) (*recovery, []int64, error) {
 	if from == len(all) {
 		return nil, nil, fmt.Errorf("%w: the newest segment is missing", errDamaged)
 	}
-	log, err := j.folder.SealLog(all[from])
+	log, err := j.Folder.SealLog(all[from])
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w: %w", errDamaged, err)
 	}
-	r := &recovery{sealer: newSealer(j, log.Start), limit: limit, head: head, newest: signedCheckpoint{size: head.Size, note: note}}
+	r := &recovery{sealer: newSealer(j, log.Start), limit: limit, head: head, newest: Checkpoint{Size: head.Size, Note: note}}
 	if head.Size < log.Start.Size {
 		return nil, nil, fmt.Errorf("%w: the file %q is older than the sealed segments", errDamaged, folder.CheckpointFile)
 	}
 	return r, all[from:], r.checkHead()
 }
 
-func (r *recovery) finish(w *writer, segments []int64, records []*Record) error {
+func (r *recovery) finish(w *writer, segments []int64, records []span.Event) error {
 	j := r.journal
 	var size, unsigned int64
 	for i, first := range segments {
@@ -108,7 +108,7 @@ func (r *recovery) finish(w *writer, segments []int64, records []*Record) error 
 	}
 	// What a failed write left, and so comes with the record of that, was never answered.
 	if len(records) == 0 {
-		keptIn, err := j.folder.KeepTail(segments[len(segments)-1], r.kept, r.tree.Size)
+		keptIn, err := j.Folder.KeepTail(segments[len(segments)-1], r.kept, r.tree.Size)
 		if err == nil && r.limit < 0 {
 			records, err = r.findings(size-r.kept, unsigned, keptIn)
 		}
@@ -116,8 +116,8 @@ func (r *recovery) finish(w *writer, segments []int64, records []*Record) error 
 			return err
 		}
 	}
-	if known := j.checkpoint.Load(); known == nil || known.size <= r.newest.size {
-		r.newest.at = time.Now()
+	if known := j.checkpoint.Load(); known == nil || known.Size <= r.newest.Size {
+		r.newest.At = time.Now()
 		j.checkpoint.Store(&r.newest)
 	}
 	return r.reopen(w, segments[len(segments)-1], records)
@@ -128,7 +128,7 @@ func (r *recovery) seal() error {
 	if err := r.checkSignature(); err != nil {
 		return err
 	}
-	if err := r.journal.announce(r.newest.size, r.newest.note); err != nil {
+	if err := r.journal.announce(r.newest.Size, r.newest.Note); err != nil {
 		return err
 	}
 	return r.endSegment()
@@ -141,7 +141,7 @@ func (r *recovery) replay(first int64) (int64, error) {
 		return 0, err
 	}
 	r.kept = 0
-	_, size, err := r.journal.folder.PlainLines(first, r.line)
+	_, size, err := r.journal.Folder.PlainLines(first, r.line)
 	_, diskFault := errors.AsType[*fs.PathError](err)
 	switch {
 	case err != nil && (diskFault || errors.Is(err, errDamaged)):
@@ -161,7 +161,7 @@ func (r *recovery) line(line []byte) error {
 	}
 	if len(r.seals) == 0 {
 		// No checkpoint vouches for this line, and one is about to.
-		if err := new(Record).UnmarshalBinary(line); err != nil {
+		if _, err := r.journal.Decode(line); err != nil {
 			return fmt.Errorf("record %d: %w", r.tree.Size, err)
 		}
 	}
@@ -174,8 +174,8 @@ func (r *recovery) line(line []byte) error {
 		if signed, err := tree.ParseCheckpoint(seal.Note); err != nil || signed != r.expected() {
 			return fmt.Errorf("%w: the records before %d differ from those that were signed", errDamaged, seal.Size)
 		}
-		if seal.Size >= r.newest.size {
-			r.newest = signedCheckpoint{size: seal.Size, note: seal.Note}
+		if seal.Size >= r.newest.Size {
+			r.newest = Checkpoint{Size: seal.Size, Note: seal.Note}
 		}
 		r.seals, r.unsigned = r.seals[1:], tree.Seal{}
 	}
@@ -201,14 +201,14 @@ func (r *recovery) checkSignature() error {
 	if err := ring.Add(r.journal.startKey, (*r.journal.signers.Load())[0].Public); err != nil {
 		return fmt.Errorf("%w: %s: %w", errDamaged, folder.ManifestFile, err)
 	}
-	if signed, _ := ring.Signed(r.newest.note); !signed {
+	if signed, _ := ring.Signed(r.newest.Note); !signed {
 		return fmt.Errorf("%w: the newest checkpoint is not signed by the key that was in use", errDamaged)
 	}
 	return nil
 }
 
 // findings returns the records of what a restore or an unclean stop left behind.
-func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []*Record, err error) {
+func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []span.Event, err error) {
 	if r.tree.Size == 0 {
 		records, err = r.journal.succeed()
 	}
@@ -217,12 +217,12 @@ func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []*Rec
 		if keptIn != "" {
 			message = fmt.Sprintf("An unsigned end of %d bytes with zeros in it, as a power cut leaves, was moved to %s at start-up.", torn, keptIn)
 		}
-		r.journal.log.Warn("removing an unfinished end from the trail", "bytes", torn, "kept_in", keptIn)
-		records = append(records, &Record{Kind: KindTrail, Action: actionRepair, Count: int(torn), Message: message})
+		r.journal.Logger.Warn("removing an unfinished end from the trail", "bytes", torn, "kept_in", keptIn)
+		records = append(records, span.Event{Action: span.ActionRepair, Count: int(torn), Message: message})
 	}
 	if unsigned > 0 {
-		records = append(records, &Record{
-			Kind: KindTrail, Action: actionRecover, Count: int(unsigned),
+		records = append(records, span.Event{
+			Action: span.ActionRecover, Count: int(unsigned),
 			Message: fmt.Sprintf("Records %d to %d were found unsigned at start-up, and were signed then.", r.tree.Size-unsigned, r.tree.Size-1),
 		})
 	}
@@ -230,7 +230,7 @@ func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []*Rec
 }
 
 // reopen cuts the active segment to the accepted lines, appends records, and signs once all is durable.
-func (r *recovery) reopen(w *writer, first int64, records []*Record) error {
+func (r *recovery) reopen(w *writer, first int64, records []span.Event) error {
 	j := r.journal
 	var err error
 	if w.file, err = j.openSegment(first); err != nil {
@@ -241,10 +241,7 @@ func (r *recovery) reopen(w *writer, first int64, records []*Record) error {
 	}
 	var lines span.Line
 	for i, record := range records {
-		if err := record.complete(); err != nil {
-			return err
-		}
-		lines = append(record.encode(lines, j.node).End(span.Index, r.tree.Size+int64(i)), '\n')
+		lines = append(j.Encode(lines, record, j.Node).End(span.Index, r.tree.Size+int64(i)), '\n')
 	}
 	w.size = r.kept
 	if err := w.store(lines); err != nil {
@@ -258,5 +255,5 @@ func (r *recovery) reopen(w *writer, first int64, records []*Record) error {
 		return err
 	}
 	newest := j.checkpoint.Load()
-	return j.announce(newest.size, newest.note)
+	return j.announce(newest.Size, newest.Note)
 }

@@ -1,4 +1,4 @@
-package audit
+package journal
 
 import (
 	"runtime"
@@ -50,7 +50,7 @@ func TestGatheringEndsByCountOrByTime(t *testing.T) {
 	join := func() {
 		j.mu.Lock()
 		defer j.mu.Unlock()
-		j.join([]*Record{{}}, nil, []int{0})
+		j.join(nil, []int{0})
 	}
 	for round := range 200 {
 		join()

@@ -1,17 +1,20 @@
-package audit
+package journal
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
 const (
-	resumeInterval = time.Second
+	defaultSegmentSize = 64 << 20
+	resumeInterval     = time.Second
 	// resumeRoom must be free before the journal resumes, so that a nearly full disk does not make it flap.
 	resumeRoom = 1 << 20
 )
@@ -43,14 +46,14 @@ func (j *Journal) write(w *writer) error {
 			return errors.Join(w.file.Close(), w.sealer.stop())
 		}
 		j.failures.Add(1)
-		j.log.Error("THE TRAIL CANNOT BE WRITTEN: every call is refused until it can", "dir", j.Dir(), "error", err)
+		j.Logger.Error("THE TRAIL CANNOT BE WRITTEN: every call is refused until it can", "dir", string(j.Folder), "error", err)
 		w.discard()
 		if w = j.resume(err); w == nil {
 			j.takeBatch(ErrClosed)
 			return fmt.Errorf("the trail could not be written: %w", err)
 		}
 		j.admit(w)
-		j.log.Warn("the trail can be written again", "dir", j.Dir())
+		j.Logger.Warn("the trail can be written again", "dir", string(j.Folder))
 	}
 }
 
@@ -61,8 +64,8 @@ func (w *writer) run() error {
 		var err error
 		select {
 		case <-j.wake:
-			if j.callers != nil {
-				j.gather(w.load.worthGathering(j.callers()))
+			if j.Callers != nil {
+				j.gather(w.load.worthGathering(j.Callers()))
 			}
 			err = w.commit(j.takeBatch(nil))
 		case <-w.sealer.failed:
@@ -102,11 +105,11 @@ func (w *writer) commit(b *batch) error {
 	// The goroutine woken last runs first, and that should be a caller rather than the sealer.
 	defer b.finish(nil)
 	j.progress.notify()
-	if j.onSync != nil && b.records > 0 {
-		j.onSync(b.records, took)
+	if j.OnSync != nil && b.records > 0 {
+		j.OnSync(b.records, took)
 	}
 	var err error
-	if b.rotate = w.size > 0 && (b.rotate || w.size >= j.settings.Load().segmentSize()); b.rotate {
+	if b.rotate = w.size > 0 && (b.rotate || w.size >= cmp.Or(j.settings.Load().SegmentSize, defaultSegmentSize)); b.rotate {
 		err = w.rotate()
 		b.rotate = err == nil
 	}
@@ -118,7 +121,7 @@ func (w *writer) store(lines []byte) error {
 	if _, err := w.file.WriteAt(lines, w.size); err != nil {
 		return err
 	}
-	if err := w.journal.syncData(w.file); err != nil {
+	if err := w.journal.SyncData(w.file); err != nil {
 		return err
 	}
 	w.size += int64(len(lines))
@@ -136,11 +139,11 @@ func (w *writer) rotate() error {
 }
 
 func (j *Journal) openSegment(first int64) (*os.File, error) {
-	file, err := os.OpenFile(j.folder.Segment(first, folder.Plain), os.O_WRONLY|os.O_CREATE, folder.FileMode)
+	file, err := os.OpenFile(j.Folder.Segment(first, folder.Plain), os.O_WRONLY|os.O_CREATE, folder.FileMode)
 	if err != nil {
 		return nil, err
 	}
-	if err := durable.SyncDir(j.Dir()); err != nil {
+	if err := durable.SyncDir(string(j.Folder)); err != nil {
 		file.Close()
 		return nil, err
 	}
@@ -167,24 +170,24 @@ func (j *Journal) resume(cause error) *writer {
 		err := j.probe()
 		if err == nil {
 			var w *writer
-			outage := &Record{Kind: KindTrail, Action: actionResume, Start: since, End: time.Now(), Message: "No record could be written: " + cause.Error()}
+			outage := span.Event{Action: span.ActionResume, Start: since, End: time.Now(), Message: "No record could be written: " + cause.Error()}
 			if w, err = j.recover(j.durable.Load(), outage); err == nil {
 				return w
 			}
 		}
 		if attempt%60 == 1 {
-			j.log.Error("THE TRAIL STILL CANNOT BE WRITTEN", "dir", j.Dir(), "since", since, "error", err)
+			j.Logger.Error("THE TRAIL STILL CANNOT BE WRITTEN", "dir", string(j.Folder), "since", since, "error", err)
 		}
 	}
 }
 
 func (j *Journal) probe() error {
-	file, err := os.OpenFile(j.folder.Path("probe.tmp"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, folder.FileMode)
+	file, err := os.OpenFile(j.Folder.Path("probe.tmp"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, folder.FileMode)
 	if err != nil {
 		return err
 	}
 	if _, err = file.Write(make([]byte, resumeRoom)); err == nil {
-		err = j.syncData(file)
+		err = j.SyncData(file)
 	}
 	return errors.Join(err, file.Close(), os.Remove(file.Name()))
 }

@@ -1,4 +1,4 @@
-package audit
+package proof
 
 import (
 	"bytes"
@@ -16,34 +16,34 @@ import (
 // provedAtOnce bounds an export's memory.
 const provedAtOnce = 2000
 
-// prover makes inclusion proofs in a tree of size records. It takes the high hashes
+// prover makes inclusion proofs under a checkpoint. It takes the high hashes
 // from the seals, and works the low ones out from the records nearby.
 type prover struct {
 	part   part.Part
-	size   int64
+	head   tree.Checkpoint
 	pruned map[tree.Node]tlog.Hash
 }
 
-type provenLine struct {
-	index int64
-	line  []byte
-	proof tlog.RecordProof
-}
-
-func newProver(p part.Part, size int64) *prover {
-	prover := &prover{part: p, size: size}
-	if base := &p.Info().Base; base.Valid() {
-		prover.pruned = base.Nodes()
+// Prove calls each with the line at every index, in order, and the proof that head includes it.
+func Prove(ctx context.Context, of part.Part, head tree.Checkpoint, indexes []int64, each func(int64, []byte, tlog.RecordProof) error) error {
+	p := &prover{part: of, head: head}
+	if base := &of.Info().Base; base.Valid() {
+		p.pruned = base.Nodes()
 	}
-	return prover
+	for some := range slices.Chunk(indexes, provedAtOnce) {
+		if err := p.prove(ctx, some, each); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // prove runs each proof twice: first to learn which hashes it needs, and then with them.
-func (p *prover) prove(ctx context.Context, indexes []int64) ([]provenLine, error) {
+func (p *prover) prove(ctx context.Context, indexes []int64, each func(int64, []byte, tlog.RecordProof) error) error {
 	high, groups := map[tree.Node]bool{}, map[int64]bool{}
 	for _, index := range indexes {
 		groups[index>>tree.KeptLevel] = true
-		if _, err := tlog.ProveRecord(p.size, index, hashReader(func(n tree.Node) (tlog.Hash, bool) {
+		if _, err := tlog.ProveRecord(p.head.Size, index, hashReader(func(n tree.Node) (tlog.Hash, bool) {
 			if _, known := p.pruned[n]; !known && n.Level >= tree.KeptLevel {
 				high[n] = true
 			} else if !known {
@@ -51,27 +51,31 @@ func (p *prover) prove(ctx context.Context, indexes []int64) ([]provenLine, erro
 			}
 			return tlog.Hash{}, true
 		})); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	hashes := map[tree.Node]tlog.Hash{}
 	maps.Copy(hashes, p.pruned)
 	if err := p.readHigh(ctx, slices.Collect(maps.Keys(high)), hashes); err != nil {
-		return nil, err
+		return err
 	}
 	lines, err := p.readLow(ctx, slices.Sorted(maps.Keys(groups)), indexes, hashes)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	proven := make([]provenLine, len(indexes))
-	for i, index := range indexes {
-		proof, err := tlog.ProveRecord(p.size, index, hashReader(func(n tree.Node) (tlog.Hash, bool) { return subtree(n, hashes) }))
+	for _, index := range indexes {
+		proof, err := tlog.ProveRecord(p.head.Size, index, hashReader(func(n tree.Node) (tlog.Hash, bool) { return subtree(n, hashes) }))
 		if err != nil {
-			return nil, err
+			return err
 		}
-		proven[i] = provenLine{index, lines[index], proof}
+		if tlog.CheckRecord(proof, p.head.Size, p.head.Root, index, tlog.RecordHash(lines[index])) != nil {
+			return fmt.Errorf("record %d does not match the checkpoint: run `audit verify`", index)
+		}
+		if err := each(index, lines[index], proof); err != nil {
+			return err
+		}
 	}
-	return proven, nil
+	return nil
 }
 
 func (p *prover) readHigh(ctx context.Context, nodes []tree.Node, hashes map[tree.Node]tlog.Hash) error {
@@ -107,7 +111,7 @@ func (p *prover) readLow(ctx context.Context, groups, indexes []int64, hashes ma
 		if content, err = found.Lines(content); err != nil {
 			return nil, err
 		}
-		for i, line := range splitLines(nil, content) {
+		for i, line := range part.SplitLines(nil, content) {
 			index := found.First + int64(i)
 			hashes[tree.Node{Number: index}] = tlog.RecordHash(line)
 			if _, wanted := slices.BinarySearch(indexes, index); wanted {
