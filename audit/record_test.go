@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,11 +20,14 @@ import (
 	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
-// fullRecord has every field set, each text to something of its own that ends in suffix.
-func fullRecord(suffix string) *audit.Record {
+// fullRecord has every field set but the omitted, each text to something of its own that ends in suffix.
+func fullRecord(suffix string, omitted ...string) *audit.Record {
 	r, n := &audit.Record{Terms: &audit.Terms{}}, 0
 	var fill func(reflect.Value, string)
 	fill = func(v reflect.Value, name string) {
+		if slices.Contains(omitted, name) {
+			return
+		}
 		n++
 		switch v.Interface().(type) {
 		case time.Time:
@@ -122,7 +126,7 @@ func TestARecordIsCompleted(t *testing.T) {
 }
 
 func TestANewerLineIsRefusedByName(t *testing.T) {
-	line, _ := fullRecord("").MarshalBinary()
+	line, _ := (&audit.Record{Kind: audit.KindLogin}).MarshalBinary()
 	err := new(audit.Record).UnmarshalBinary(bytes.Replace(line, []byte(`"version":"1"`), []byte(`"version":"3"`), 1))
 	assert.ErrorContains(t, err, `format version "3"`)
 }

@@ -8,16 +8,14 @@ import (
 	"embed"
 	"errors"
 	"fmt"
-	"io/fs"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/jackc/pgx/v5/stdlib"
-	"github.com/pressly/goose/v3"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/migrate"
 	"github.com/consentgate/consentgate/internal/plain/pgurl"
 )
 
@@ -86,44 +84,13 @@ func storedVersion(ctx context.Context, pool *pgxpool.Pool) (int64, error) {
 	return version, nil
 }
 
-// migrate holds a lock that belongs to a transaction, the only kind that a pooler keeps.
-// It waits outside one, so as not to take the pooler's last connection from the node that migrates.
-func migrate(ctx context.Context, pool *pgxpool.Pool) error {
+func prepare(ctx context.Context, pool *pgxpool.Pool) error {
 	ctx, cancel := context.WithTimeout(ctx, migrationTimeout)
 	defer cancel()
-	for {
-		if version, err := storedVersion(ctx, pool); err != nil || version == schemaVersion {
-			return err
-		}
-		var locked bool
-		err := pgx.BeginFunc(ctx, pool, func(tx pgx.Tx) error {
-			err := tx.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock($1), set_config('idle_in_transaction_session_timeout', '60s', true)`,
-				int64(migrationLock)).Scan(&locked, nil)
-			if err != nil || !locked {
-				return err
-			}
-			return runMigrations(ctx, pool)
-		})
-		if err != nil || locked {
-			return err
-		}
-		time.Sleep(pollInterval)
+	if version, err := storedVersion(ctx, pool); err != nil || version == schemaVersion {
+		return err
 	}
-}
-
-func runMigrations(ctx context.Context, pool *pgxpool.Pool) error {
 	db := stdlib.OpenDBFromPool(pool)
 	defer db.Close()
-	files, err := fs.Sub(migrations, "migrations")
-	if err != nil {
-		return err
-	}
-	provider, err := goose.NewProvider(goose.DialectPostgres, db, files, goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true))
-	if err != nil {
-		return err
-	}
-	if _, err := provider.Up(ctx); err != nil {
-		return fmt.Errorf("migrating the trail's schema: %w", err)
-	}
-	return nil
+	return migrate.Schema{Files: migrations, Table: versionTable}.UpTogether(ctx, db, migrationLock)
 }

@@ -122,7 +122,7 @@ func (s *shipper) shipEarlier(ctx context.Context) error {
 
 func (s *shipper) catchUp(ctx context.Context, committed func(int64)) (int64, error) {
 	if !s.migrated {
-		if err := migrate(ctx, s.pool); err != nil {
+		if err := prepare(ctx, s.pool); err != nil {
 			return 0, err
 		}
 		if err := s.shipEarlier(ctx); err != nil {

@@ -67,10 +67,7 @@ func (s source) Parts(ctx context.Context) ([]part.Part, error) {
 }
 
 func collect[T any](ctx context.Context, pool *pgxpool.Pool, scan pgx.RowToFunc[T], query string, args ...any) ([]T, error) {
-	rows, err := pool.Query(ctx, query, args...)
-	if err != nil {
-		return nil, err
-	}
+	rows, _ := pool.Query(ctx, query, args...) // the rows carry the error too
 	return pgx.CollectRows(rows, scan)
 }
 
@@ -157,29 +154,17 @@ func (p *shippedPart) lines(ctx context.Context, e *block.Entry, buffer []byte) 
 	return lines[:e.Size], nil
 }
 
-func scanSeal(row pgx.CollectableRow) (*tree.Seal, error) {
-	seal := new(tree.Seal)
-	return seal, row.Scan(&seal.Size, &seal.Note, &seal.Marks, &seal.Hashes)
-}
-
-func (p *shippedPart) Seals(ctx context.Context, indexes []int64) iter.Seq2[*tree.Seal, error] {
-	return func(yield func(*tree.Seal, error) bool) {
-		for after := int64(-1); ; {
-			seals, err := collect(ctx, p.pool, scanSeal, `SELECT size, note, marks, hashes FROM audit_checkpoints WHERE part = $1 AND size > $3 AND size IN (
-				SELECT (SELECT min(size) FROM audit_checkpoints WHERE part = $1 AND size > wanted) FROM unnest($2::bigint[]) wanted)
-				ORDER BY size LIMIT $4`, p.id, indexes, after, largePage/4)
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			for _, seal := range seals {
-				if after = seal.Size; !yield(seal, nil) {
-					return
-				}
-			}
-			if len(seals) < largePage/4 {
-				return
-			}
+func (p *shippedPart) Seals(ctx context.Context, indexes []int64, each func(*tree.Seal)) error {
+	for after := int64(-1); ; {
+		seals, err := collect(ctx, p.pool, pgx.RowToAddrOfStructByName[tree.Seal], `SELECT size, note, marks, hashes FROM audit_checkpoints WHERE part = $1 AND size > $3 AND size IN (
+			SELECT (SELECT min(size) FROM audit_checkpoints WHERE part = $1 AND size > wanted) FROM unnest($2::bigint[]) wanted)
+			ORDER BY size LIMIT $4`, p.id, indexes, after, largePage/4)
+		for _, seal := range seals {
+			after = seal.Size
+			each(seal)
+		}
+		if err != nil || len(seals) < largePage/4 {
+			return err
 		}
 	}
 }
@@ -189,33 +174,31 @@ type storedBlock struct {
 	frame []byte
 }
 
-func (p *shippedPart) Walk(ctx context.Context) iter.Seq2[*part.Stretch, error] {
-	return func(yield func(*part.Stretch, error) bool) {
-		var lines []byte
-		for after, sealed := int64(math.MinInt64), int64(math.MinInt64); ; {
-			blocks, seals, err := p.page(ctx, after, sealed)
-			if err != nil {
-				yield(nil, err)
-				return
+func (p *shippedPart) Walk(ctx context.Context, each func(*part.Stretch) error) error {
+	var lines []byte
+	for after, sealed := int64(math.MinInt64), int64(math.MinInt64); ; {
+		blocks, seals, err := p.page(ctx, after, sealed)
+		if err != nil {
+			return err
+		}
+		if len(seals) > 0 {
+			sealed = seals[len(seals)-1].Size
+		}
+		if err := each(&part.Stretch{Place: "audit_checkpoints", Seals: seals}); err != nil || len(blocks) == 0 {
+			return err
+		}
+		for _, b := range blocks {
+			s := part.Stretch{
+				Place: fmt.Sprintf("audit_blocks, part %d, first %d", p.id, b.First), Line: 1,
+				Claimed: &b.Entry, AdmittedStarts: block.Always, AdmittedIDs: block.Always,
 			}
-			if len(seals) > 0 {
-				sealed = seals[len(seals)-1].Size
+			if s.Lines, err = block.Unpack(lines[:0], b.frame); err != nil {
+				s.Lines, s.Damage = nil, "the compressed data cannot be read: "+err.Error()
 			}
-			if !yield(&part.Stretch{Place: "audit_checkpoints", Seals: seals}, nil) || len(blocks) == 0 {
-				return
+			if err := each(&s); err != nil {
+				return err
 			}
-			for _, b := range blocks {
-				s := part.Stretch{
-					Place: fmt.Sprintf("audit_blocks, part %d, first %d", p.id, b.First), Line: 1,
-					Claimed: &b.Entry, AdmittedStarts: block.Always, AdmittedIDs: block.Always,
-				}
-				if s.Lines, err = block.Unpack(lines[:0], b.frame); err != nil {
-					s.Lines, s.Damage = nil, "the compressed data cannot be read: "+err.Error()
-				}
-				if lines, after = s.Lines, b.First; !yield(&s, nil) {
-					return
-				}
-			}
+			lines, after = s.Lines, b.First
 		}
 	}
 }
@@ -232,7 +215,7 @@ func (p *shippedPart) page(ctx context.Context, after, sealed int64) ([]storedBl
 	}
 	// A block may have grown past the checkpoint of the part; a later seal is wanted only if it ends within the block.
 	end := blocks[len(blocks)-1].End()
-	seals, err := collect(ctx, p.pool, scanSeal, `SELECT size, note, marks, hashes FROM audit_checkpoints WHERE part = $1 AND size > $2
+	seals, err := collect(ctx, p.pool, pgx.RowToAddrOfStructByName[tree.Seal], `SELECT size, note, marks, hashes FROM audit_checkpoints WHERE part = $1 AND size > $2
 		AND size <= greatest($3, (SELECT min(size) FROM audit_checkpoints WHERE part = $1 AND size >= $3 AND size <= $4)) ORDER BY size`,
 		p.id, sealed, end, p.size)
 	return blocks, seals, err

@@ -7,14 +7,15 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
-	"github.com/pressly/goose/v3"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/internal/sqlstore"
 	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/plain/pgurl"
 )
 
 // migrationTimeout covers the wait for another node's migration as well as our own.
@@ -53,6 +54,28 @@ func CheckURL(url string) error {
 	return err
 }
 
+func parse(url string) (*pgx.ConnConfig, error) {
+	config, err := pgurl.Parse(url)
+	if err != nil {
+		return nil, err
+	}
+	// A standby lags, and so would admit a revoked consent.
+	config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	if config.ConnectTimeout == 0 {
+		// It applies to each host, so a second host still has time when the first is silent.
+		config.ConnectTimeout = briefTimeout / time.Duration(min(hosts(config), 2))
+	}
+	return config, nil
+}
+
+func hosts(config *pgx.ConnConfig) int {
+	distinct := map[string]bool{fmt.Sprint(config.Host, " ", config.Port): true}
+	for _, fallback := range config.Fallbacks {
+		distinct[fmt.Sprint(fallback.Host, " ", fallback.Port)] = true
+	}
+	return len(distinct)
+}
+
 // Get returns the newest version, or consent.ErrNotFound. It always asks the database.
 func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
 	if !sqlstore.Storable(id) {
@@ -72,7 +95,6 @@ func (s *Store) Close() error {
 	return errors.Join(s.lookups.close(), s.engine.close())
 }
 
-// prepare migrates under a lock that belongs to a transaction, the only kind that a pooler keeps.
 func prepare(ctx context.Context, db *sql.DB) error {
 	first, cancel := context.WithTimeout(ctx, 5*briefTimeout)
 	defer cancel()
@@ -86,31 +108,5 @@ func prepare(ctx context.Context, db *sql.DB) error {
 
 	ctx, cancel = context.WithTimeout(ctx, migrationTimeout)
 	defer cancel()
-	for {
-		// Waiting inside a transaction could take the pooler's last connection from the node that migrates.
-		if done, err := tryMigrate(ctx, db); done || err != nil {
-			return err
-		}
-		select {
-		case <-ctx.Done():
-			return fmt.Errorf("waiting for another node to migrate the schema: %w", ctx.Err())
-		case <-time.After(50 * time.Millisecond):
-		}
-	}
-}
-
-func tryMigrate(ctx context.Context, db *sql.DB) (done bool, err error) {
-	tx, err := db.BeginTx(ctx, nil)
-	if err != nil {
-		return false, err
-	}
-	defer func() { _ = tx.Rollback() }()
-	var locked bool
-	// The timeout frees the lock of a node that vanishes. Each migration is a transaction, so an overlap can only fail.
-	err = tx.QueryRowContext(ctx, `SELECT pg_try_advisory_xact_lock($1), set_config('idle_in_transaction_session_timeout', '60s', true)`,
-		lockID("migration")).Scan(&locked, new(string))
-	if err != nil || !locked {
-		return false, err
-	}
-	return true, sqlstore.Migrate(ctx, db, goose.DialectPostgres, strings.NewReplacer())
+	return sqlstore.Schema.UpTogether(ctx, db, lockID("migration"))
 }

@@ -62,7 +62,7 @@ func openEngine(ctx context.Context, path string) (*engine, error) {
 		return nil, err
 	}
 	respell := strings.NewReplacer(` COLLATE "C"`, "", "BYTEA", "BLOB")
-	if err := sqlstore.Migrate(ctx, writes, goose.DialectSQLite3, respell); err != nil {
+	if err := sqlstore.Schema.Up(ctx, writes, goose.DialectSQLite3, respell); err != nil {
 		return nil, errors.Join(err, writes.Close())
 	}
 	reads, err := connect(path, "query_only(1)", "cache_size(-2048)")
@@ -118,21 +118,7 @@ func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
 		return nil, consent.ErrNotFound
 	}
 	mark := s.cache.mark(id)
-	var body []byte
-	err := s.engine.Read(ctx, sqlstore.Brief, func(r sqlstore.Reader) error {
-		rows, err := r.Query(`SELECT body FROM consents WHERE id = $1`, id)
-		if err != nil {
-			return err
-		}
-		defer rows.Close()
-		if rows.Next() {
-			return rows.Scan(&body)
-		}
-		if err := rows.Err(); err != nil {
-			return err
-		}
-		return consent.ErrNotFound
-	})
+	body, err := sqlstore.Body(ctx, s.shared, id)
 	if err != nil {
 		return nil, err
 	}

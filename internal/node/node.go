@@ -199,7 +199,7 @@ func (n *Node) open(config Config) error {
 	if err != nil {
 		return err
 	}
-	n.closers = append(n.closers, tether.hold())
+	tether.hold()
 	return nil
 }
 
@@ -226,6 +226,18 @@ func (n *Node) openStore(ctx context.Context, config Config) (err error) {
 		n.closers = append(n.closers, n.Store.Close)
 	}
 	return err
+}
+
+// background runs work until the node closes, and then last.
+func (n *Node) background(work func(context.Context), last func() error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { work(ctx) })
+	n.closers = append(n.closers, func() error {
+		cancel()
+		running.Wait()
+		return last()
+	})
 }
 
 func (n *Node) close() {

@@ -13,17 +13,11 @@ const lastShipment = 5 * time.Second
 
 // ship copies the journal to PostgreSQL until the node closes, and then once more for its last checkpoint.
 func (n *Node) ship(url string) {
-	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
+	n.background(func(ctx context.Context) {
 		if err := postgres.Ship(ctx, url, n.Journal, n.logger); err != nil && ctx.Err() == nil {
 			n.logger.Error("the trail is not being copied to PostgreSQL", "error", err)
 		}
-	}()
-	n.closers = append(n.closers, func() error {
-		cancel()
-		<-done
+	}, func() error {
 		ctx, cancel := context.WithTimeout(context.Background(), lastShipment)
 		defer cancel()
 		if err := postgres.ShipDir(ctx, url, n.Journal.Dir(), nil); err != nil {

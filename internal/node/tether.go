@@ -23,10 +23,7 @@ const (
 	newestChanges = 1000
 )
 
-var (
-	never         = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
-	errSeenEnough = errors.New("the store is as new as the trail")
-)
+var never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // mark is what a node leaves in the store every few seconds. A change reaches the store before
 // the trail, so any copy of the store holds every change among the records that its mark covers.
@@ -101,9 +98,7 @@ func (t *tether) checkChanges(ctx context.Context, changes *lifecycle.Service) e
 	marked, seen := t.last.Serial > 0, 0
 	each := func(record *audit.Record) error {
 		refusal = t.checkChange(ctx, changes, record, marked || seen == 0)
-		if seen++; refusal == nil && !marked && seen == newestChanges {
-			return errSeenEnough
-		}
+		seen++
 		return refusal
 	}
 	var err error
@@ -111,9 +106,10 @@ func (t *tether) checkChanges(ctx context.Context, changes *lifecycle.Service) e
 	if marked {
 		err = t.Journal.QueryFrom(ctx, t.last.Signed, filter, each)
 	} else {
+		filter.Limit = newestChanges
 		_, err = t.Journal.Trail().Query(ctx, filter, each)
 	}
-	if err != nil && refusal == nil && !errors.Is(err, errSeenEnough) {
+	if err != nil && refusal == nil {
 		// Damage to a sealed segment does not keep a node from serving.
 		t.logger.Error("the consent store could be compared with only a part of the trail", "error", err)
 	}
@@ -138,29 +134,24 @@ func (t *tether) checkChange(ctx context.Context, changes *lifecycle.Service, re
 		record.Action, record.ConsentID, record.End.UTC().Format(time.RFC3339), record.ID, t.remedy())
 }
 
-// hold renews the mark until the function that it returns is called.
-func (t *tether) hold() (release func() error) {
+// hold renews the mark until the node closes.
+func (t *tether) hold() {
 	t.renew()
-	stop, done := make(chan struct{}), make(chan struct{})
-	go func() {
-		defer close(done)
+	t.background(func(ctx context.Context) {
 		for ticks := time.Tick(markInterval); ; {
 			select {
-			case <-stop:
+			case <-ctx.Done():
 				return
 			case <-ticks:
 				t.renew()
 			}
 		}
-	}()
-	return func() error {
-		close(stop)
-		<-done
+	}, func() error {
 		if t.identity.PostgresURL != "" {
 			t.renew()
 		}
 		return nil
-	}
+	})
 }
 
 // renew may fail quietly: a store or disk that is down is reported elsewhere, and an older mark is still true.

@@ -57,8 +57,8 @@ func (b backup) copySegments() error {
 			}
 		}
 	}
-	for _, each := range active.files {
-		if err := b.write(filepath.Base(each.file.Name()), io.LimitReader(each.file, each.size)); err != nil {
+	for i, file := range active.files {
+		if err := b.write(filepath.Base(file.Name()), io.LimitReader(file, active.sizes[i])); err != nil {
 			return err
 		}
 	}
@@ -68,12 +68,8 @@ func (b backup) copySegments() error {
 // snapshot holds open the files that are still changing, with their sizes at one moment.
 type snapshot struct {
 	sealed []int64
-	files  []heldFile
-}
-
-type heldFile struct {
-	file *os.File
-	size int64
+	files  []*os.File
+	sizes  []int64
 }
 
 func (s *snapshot) hold(path string) error {
@@ -81,17 +77,17 @@ func (s *snapshot) hold(path string) error {
 	if err != nil {
 		return err
 	}
-	s.files = append(s.files, heldFile{file: file})
+	s.files = append(s.files, file)
 	info, err := file.Stat()
 	if err == nil {
-		s.files[len(s.files)-1].size = info.Size()
+		s.sizes = append(s.sizes, info.Size())
 	}
 	return err
 }
 
 func (s *snapshot) close() {
-	for _, each := range s.files {
-		each.file.Close()
+	for _, file := range s.files {
+		file.Close()
 	}
 }
 

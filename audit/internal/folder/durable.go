@@ -16,9 +16,6 @@ const (
 // WriteFile replaces a file whole, and returns once that would outlast a power cut.
 func WriteFile(path string, content []byte) error { return durable.WriteFile(path, content, FileMode) }
 
-// WriteSecret is WriteFile for a file that only its owner may read.
-func WriteSecret(path string, content []byte) error { return durable.WriteFile(path, content, 0o600) }
-
 // MakeDir creates a folder durably.
 func MakeDir(path string) error {
 	if err := os.MkdirAll(path, dirMode); err != nil {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
+	"io"
 	"os"
 
 	"github.com/consentgate/consentgate/audit/internal/block"
@@ -104,12 +105,9 @@ func (f Folder) Summary(first int64) (summary Summary, found bool) {
 		return unknown, false
 	}
 	defer file.Close()
-	info, err := file.Stat()
-	if err != nil {
-		return unknown, false
-	}
+	size, _ := file.Seek(0, io.SeekEnd) // if this fails, so does the read
 	stored := make([]byte, summarySize)
-	if _, err := file.ReadAt(stored, info.Size()-int64(summarySize)); err != nil {
+	if _, err := file.ReadAt(stored, size-int64(summarySize)); err != nil {
 		return unknown, false
 	}
 	if _, err := binary.Decode(stored[len(summaryMagic):], order, &summary); err != nil || !bytes.Equal(stored, summary.append(nil)) {

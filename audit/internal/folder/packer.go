@@ -125,16 +125,16 @@ func (f Folder) PlainLines(first int64, each func(line []byte) error) (whole, si
 		return 0, 0, err
 	}
 	defer file.Close()
-	for run, err := range (&segment{file: file}).runs(located{Entry: block.Entry{First: first}}) {
-		if err != nil {
-			return 0, 0, err
-		}
-		for line := range bytes.Lines(run.lines) {
+	if err := (&segment{file: file}).runs(located{Entry: block.Entry{First: first}}, func(lines []byte, _ int) error {
+		for line := range bytes.Lines(lines) {
 			if err := each(line[:len(line)-1]); err != nil {
-				return 0, 0, err
+				return err
 			}
 		}
-		whole += int64(len(run.lines))
+		whole += int64(len(lines))
+		return nil
+	}); err != nil {
+		return 0, 0, err
 	}
 	size, err = file.Seek(0, io.SeekEnd)
 	return whole, size, err

@@ -3,9 +3,7 @@ package folder
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 
 	"github.com/consentgate/consentgate/audit/internal/tree"
@@ -38,10 +36,7 @@ func (f Folder) CreateSealLog(start tree.Tree) error {
 }
 
 // HasSealLog reports whether a segment's log has been started, which means that the one before it is complete.
-func (f Folder) HasSealLog(first int64) bool {
-	_, err := os.Stat(f.Segment(first, Seals))
-	return !errors.Is(err, fs.ErrNotExist)
-}
+func (f Folder) HasSealLog(first int64) bool { return f.has(SegmentName(first, Seals)) }
 
 // SealLog reads a segment's checkpoint log.
 func (f Folder) SealLog(first int64) (*SealLog, error) {

@@ -3,11 +3,11 @@ package folder
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"iter"
 	"math"
 	"os"
 	"path/filepath"
@@ -57,72 +57,55 @@ func (s *segment) lines(at *located, buffer []byte) ([]byte, error) {
 	return block.Unpack(buffer[:0], s.frame)
 }
 
-// run is a block as found in the records' own file.
-type run struct {
-	lines      []byte
-	packedSize int
-}
-
-// runs yields the blocks from one on, without the index. An unfinished last line of a plain file is left out.
+// runs calls each with the blocks from one on, without the index. An unfinished last line of a plain file is left out.
 // So is all from a line with a zero byte on: no record has one, and a power cut leaves them where a write never arrived.
-func (s *segment) runs(from located) iter.Seq2[run, error] {
+func (s *segment) runs(from located, each func(lines []byte, packedSize int) error) error {
 	if s.packed {
-		return s.frames(from.packedAt)
+		return s.frames(from.packedAt, each)
 	}
-	return func(yield func(run, error) bool) {
-		in := bufio.NewReaderSize(io.NewSectionReader(s.file, from.plainAt, math.MaxInt64-from.plainAt), 64<<10)
-		var lines []byte
-		for next, whole := from.First, 0; ; {
-			piece, err := in.ReadSlice('\n')
-			lines = append(lines, piece...)
-			if bytes.IndexByte(piece, 0) >= 0 {
-				lines, err = lines[:whole], io.EOF
+	in := bufio.NewReaderSize(io.NewSectionReader(s.file, from.plainAt, math.MaxInt64-from.plainAt), 64<<10)
+	var lines []byte
+	for next, whole := from.First, 0; ; {
+		piece, err := in.ReadSlice('\n')
+		lines = append(lines, piece...)
+		if bytes.IndexByte(piece, 0) >= 0 {
+			lines, err = lines[:whole], io.EOF
+		}
+		switch {
+		case len(lines)-whole > span.MaxLine:
+			return fmt.Errorf("record %d is longer than any that the journal writes", next)
+		case errors.Is(err, bufio.ErrBufferFull):
+			continue
+		case errors.Is(err, io.EOF) && whole > 0:
+			return each(lines[:whole], 0)
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
+		}
+		next, whole = next+1, len(lines)
+		if block.Ends(next, whole) {
+			if err := each(lines, 0); err != nil {
+				return err
 			}
-			switch {
-			case len(lines)-whole > span.MaxLine:
-				yield(run{}, fmt.Errorf("record %d is longer than any that the journal writes", next))
-				return
-			case errors.Is(err, bufio.ErrBufferFull):
-				continue
-			case errors.Is(err, io.EOF):
-				_ = whole > 0 && yield(run{lines: lines[:whole]}, nil)
-				return
-			case err != nil:
-				yield(run{}, err)
-				return
-			}
-			next, whole = next+1, len(lines)
-			if block.Ends(next, whole) {
-				if !yield(run{lines: lines}, nil) {
-					return
-				}
-				lines, whole = lines[:0], 0
-			}
+			lines, whole = lines[:0], 0
 		}
 	}
 }
 
-func (s *segment) frames(offset int64) iter.Seq2[run, error] {
-	return func(yield func(run, error) bool) {
-		info, err := s.file.Stat()
+func (s *segment) frames(offset int64, each func([]byte, int) error) error {
+	size, err := s.file.Seek(0, io.SeekEnd)
+	var lines []byte
+	for at := (located{packedAt: offset}); err == nil && at.packedAt < size; at = at.next() {
+		if at.packedSize, err = s.frameSize(at.packedAt); err == nil {
+			lines, err = s.lines(&at, lines)
+		}
 		if err != nil {
-			yield(run{}, err)
-			return
+			return fmt.Errorf("the compressed data at byte %d cannot be read: %w", at.packedAt, err)
 		}
-		var lines []byte
-		for at := (located{packedAt: offset}); at.packedAt < info.Size(); at = at.next() {
-			if at.packedSize, err = s.frameSize(at.packedAt); err == nil {
-				lines, err = s.lines(&at, lines)
-			}
-			if err != nil {
-				yield(run{}, fmt.Errorf("the compressed data at byte %d cannot be read: %w", at.packedAt, err))
-				return
-			}
-			if !yield(run{lines, at.packedSize}, nil) {
-				return
-			}
-		}
+		err = each(lines, at.packedSize)
 	}
+	return err
 }
 
 // frameSize steps over the blocks of the Zstandard frame at offset (RFC 8878, section 3.1.1).
@@ -163,20 +146,16 @@ func (s *segment) frameSize(offset int64) (int, error) {
 
 // describe appends the entries of the blocks from one on.
 func (s *segment) describe(entries []located, at located) ([]located, error) {
-	for run, err := range s.runs(at) {
-		expected := at.First
-		if err == nil {
-			at.Entry, err = block.Describe(run.lines)
+	if err := s.runs(at, func(lines []byte, packedSize int) error {
+		entry, err := block.Describe(lines)
+		if err != nil || entry.First != at.First || entry.Count == 0 {
+			return cmp.Or(err, errors.New("the records are out of order"))
 		}
-		if err == nil && (at.First != expected || at.Count == 0) {
-			err = errors.New("the records are out of order")
-		}
-		if err != nil {
-			return nil, damaged(s.name(), expected, err)
-		}
-		at.packedSize = run.packedSize
-		entries = append(entries, at)
-		at = at.next()
+		at.Entry, at.packedSize = entry, packedSize
+		entries, at = append(entries, at), at.next()
+		return nil
+	}); err != nil {
+		return nil, damaged(s.name(), at.First, err)
 	}
 	return entries, nil
 }

@@ -2,13 +2,13 @@ package folder
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"iter"
-	"math"
 	"slices"
 	"sort"
 
@@ -163,29 +163,30 @@ func ordered[T any](values []T, backward bool) iter.Seq2[int, T] {
 }
 
 // Seals implements part.Part.
-func (v *View) Seals(ctx context.Context, indexes []int64) iter.Seq2[*tree.Seal, error] {
-	return func(yield func(*tree.Seal, error) bool) {
-		for len(indexes) > 0 && len(v.segments) > 0 {
-			at := v.holding(indexes[0])
-			seals, err := v.sealsOf(ctx, at)
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			for _, seal := range seals {
-				covered, _ := slices.BinarySearch(indexes, seal.Size)
-				if indexes = indexes[covered:]; covered > 0 && !yield(seal, nil) {
-					return
-				}
-			}
-			end := int64(math.MaxInt64)
-			if at+1 < len(v.segments) {
-				end = v.segments[at+1]
-			}
-			uncovered, _ := slices.BinarySearch(indexes, end)
-			indexes = indexes[uncovered:]
+func (v *View) Seals(ctx context.Context, indexes []int64, each func(*tree.Seal)) error {
+	for len(indexes) > 0 && len(v.segments) > 0 {
+		at := v.holding(indexes[0])
+		log, err := v.folder.SealLog(v.segments[at])
+		if err := cmp.Or(ctx.Err(), err); err != nil {
+			return err
 		}
+		seals, err := log.Seals()
+		if err != nil {
+			return err
+		}
+		for _, seal := range seals {
+			covered, _ := slices.BinarySearch(indexes, seal.Size)
+			if indexes = indexes[covered:]; covered > 0 {
+				each(seal)
+			}
+		}
+		if at+1 == len(v.segments) {
+			break
+		}
+		uncovered, _ := slices.BinarySearch(indexes, v.segments[at+1])
+		indexes = indexes[uncovered:]
 	}
+	return nil
 }
 
 // SealsFrom returns the root that was signed at size, or zero if none was, and the
@@ -217,15 +218,4 @@ func (v *View) SealsFrom(size int64) (root tlog.Hash, later []*tree.Seal, err er
 	}
 	slices.Reverse(later)
 	return root, later, nil
-}
-
-func (v *View) sealsOf(ctx context.Context, at int) ([]*tree.Seal, error) {
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	log, err := v.folder.SealLog(v.segments[at])
-	if err != nil {
-		return nil, err
-	}
-	return log.Seals()
 }

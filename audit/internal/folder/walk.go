@@ -2,38 +2,24 @@ package folder
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-	"iter"
 
 	"github.com/consentgate/consentgate/audit/internal/block"
 	"github.com/consentgate/consentgate/audit/internal/part"
 )
 
 // Walk implements part.Part.
-func (v *View) Walk(ctx context.Context) iter.Seq2[*part.Stretch, error] {
-	return func(yield func(*part.Stretch, error) bool) {
-		segments, err := v.folder.Settle(v.segments)
-		if err != nil {
-			yield(nil, err)
-			return
-		}
-		w := walk{View: v, segments: segments}
-		for i := range segments {
-			err := w.segment(i, func(s *part.Stretch) error {
-				if !yield(s, nil) {
-					return errStopped
-				}
-				return ctx.Err()
-			})
-			if err != nil {
-				_ = errors.Is(err, errStopped) || yield(nil, err)
-				return
-			}
-		}
+func (v *View) Walk(ctx context.Context, each func(*part.Stretch) error) error {
+	segments, err := v.folder.Settle(v.segments)
+	w := walk{View: v, segments: segments}
+	for i := 0; i < len(segments) && err == nil; i++ {
+		err = w.segment(i, func(s *part.Stretch) error { return cmp.Or(each(s), ctx.Err()) })
 	}
+	return err
 }
 
 type walk struct {
@@ -73,25 +59,27 @@ func (w *walk) segment(at int, emit func(*part.Stretch) error) error {
 		}
 	}
 	line := 1
-	for run, err := range segment.runs(located{Entry: block.Entry{First: first}}) {
-		s := part.Stretch{Place: segment.name(), Line: line, Lines: run.lines, AdmittedStarts: summary.Starts, AdmittedIDs: summary.IDs}
-		if err != nil {
-			s.Damage = err.Error()
-		}
+	var stopped error
+	damage := segment.runs(located{Entry: block.Entry{First: first}}, func(lines []byte, packedSize int) error {
+		s := part.Stretch{Place: segment.name(), Line: line, Lines: lines, AdmittedStarts: summary.Starts, AdmittedIDs: summary.IDs}
 		if len(entries) > 0 {
 			s.Claimed = &entries[0].Entry
-			if segment.packed && entries[0].packedSize != run.packedSize {
+			if segment.packed && entries[0].packedSize != packedSize {
 				s.IndexDamage = "it points to the wrong place"
 			}
 			entries = entries[1:]
 		}
-		if err := emit(&s); err != nil {
-			return err
-		}
-		line += bytes.Count(run.lines, []byte("\n"))
+		line += bytes.Count(lines, []byte("\n"))
+		stopped = emit(&s)
+		return stopped
+	})
+	if stopped != nil {
+		return stopped
 	}
 	end := part.Stretch{Place: segment.name(), Line: line, Signed: segment.packed && !w.unsealed, Complete: !last}
-	if len(entries) > 0 {
+	if damage != nil {
+		end.Damage = damage.Error()
+	} else if len(entries) > 0 {
 		end.IndexDamage = fmt.Sprintf("it lists records from %d on, which the segment does not hold", entries[0].First)
 	}
 	return emit(&end)

@@ -24,23 +24,22 @@ type Cursor struct {
 
 	mu      sync.Mutex
 	holding bool
-	closed  chan struct{}
+	// life ends with Close.
+	life context.Context
+	end  context.CancelFunc
 }
 
 // Cursor opens the place saved under name.
 func (j *Journal) Cursor(name string) (*Cursor, error) {
-	select {
-	case <-j.stopped:
+	if j.life.Err() != nil {
 		return nil, ErrClosed
-	default:
 	}
-	position, err := j.cursors.open(j.Folder, name)
+	position, err := j.cursors.open(j.Folder, name, j.durable.Load())
 	if err != nil {
 		return nil, err
 	}
-	// A place beyond the end belongs to another trail, or to one that was restored.
-	position.rewindIfPast(j.durable.Load())
-	return &Cursor{journal: j, position: position, closed: make(chan struct{})}, nil
+	life, end := context.WithCancel(context.Background())
+	return &Cursor{journal: j, position: position, life: life, end: end}, nil
 }
 
 // Next returns the lines from first on, and the newest checkpoint unless it has been committed.
@@ -78,9 +77,9 @@ func waitFor[T any](ctx context.Context, c *Cursor, event <-chan T) error {
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-c.closed:
+	case <-c.life.Done():
 		return ErrClosed
-	case <-c.journal.stopped:
+	case <-c.journal.life.Done():
 		return ErrClosed
 	}
 }
@@ -98,21 +97,12 @@ func (c *Cursor) hold(ctx context.Context) error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.isClosed() {
+	if c.life.Err() != nil {
 		c.position.turn <- struct{}{}
 		return ErrClosed
 	}
 	c.holding = true
 	return nil
-}
-
-func (c *Cursor) isClosed() bool {
-	select {
-	case <-c.closed:
-		return true
-	default:
-		return false
-	}
 }
 
 func (c *Cursor) lines(ctx context.Context, from, to int64, maxBytes int) (lines [][]byte, err error) {
@@ -166,7 +156,7 @@ func readLines(ctx context.Context, view *folder.View, from, to int64, maxBytes 
 // Commit moves the place to the record end, and past the checkpoint of signed records.
 func (c *Cursor) Commit(end, signed int64) error {
 	switch {
-	case c.isClosed():
+	case c.life.Err() != nil:
 		return ErrClosed
 	case end > c.journal.durable.Load():
 		return errors.New("the batch goes beyond the end of the trail")
@@ -196,10 +186,10 @@ func (j *Journal) lag(p *position) int64 {
 func (c *Cursor) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.isClosed() {
+	if c.life.Err() != nil {
 		return nil
 	}
-	close(c.closed)
+	c.end()
 	err := c.position.release()
 	if c.holding {
 		c.holding = false

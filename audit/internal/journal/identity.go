@@ -1,20 +1,28 @@
 package journal
 
 import (
-	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net/url"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"golang.org/x/mod/sumdb/note"
+
 	"github.com/consentgate/consentgate/audit/internal/folder"
-	"github.com/consentgate/consentgate/audit/internal/part"
 	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
+	"github.com/consentgate/consentgate/internal/plain/durable"
+	"github.com/consentgate/consentgate/internal/plain/textfile"
+)
+
+const (
+	signingKeyFile = "signing.key"
+	maxKeyFile     = 64 << 10
 )
 
 // identify loads the trail's identity and keys, or starts a trail.
@@ -84,59 +92,101 @@ func (j *Journal) create(key tree.Key) error {
 	return j.saveManifest(folder.Manifest{Version: folder.Version, Origin: origin, Node: j.Node, PublicKey: key.Public})
 }
 
-// succeed returns the first record of a trail that follows another, or none.
-func (j *Journal) succeed() ([]span.Event, error) {
-	name, err := j.Folder.Text(folder.FollowsFile)
-	if err != nil || name == "" {
-		return nil, err
+// signingKey returns the supplied key, or else the journal's own, which it makes on first use.
+func (j *Journal) signingKey(s Settings) (tree.Key, error) {
+	if s.SigningKey != "" {
+		return tree.ParseKey(s.SigningKey)
 	}
-	aside, err := j.Folder.Within(folder.AsideDir)
+	if j.KeyDir == "" {
+		return tree.Key{}, errors.New("the journal needs a signing key, or a folder to keep one in")
+	}
+	if key, err := j.ownKey(); !errors.Is(err, fs.ErrNotExist) {
+		return key, err
+	}
+	private, _, err := note.GenerateKey(rand.Reader, "consentgate")
 	if err != nil {
-		return nil, err
+		return tree.Key{}, err
 	}
-	aside = slices.DeleteFunc(aside, func(f folder.Folder) bool { return !strings.HasPrefix(filepath.Base(string(f)), name+".") })
-	before, said := folder.Folder(j.Folder.Path(folder.EarlierDir, name)), "This trail was started by a restore."
-	if late, err := j.signTheRest(before); err != nil {
-		j.Logger.Warn("the end of the old trail may be unsigned", "error", err)
-	} else if late > 0 {
-		said += fmt.Sprintf(" The last %d records of the one before it were found unsigned, and were signed then.", late)
+	if err := os.MkdirAll(j.KeyDir, 0o700); err != nil {
+		return tree.Key{}, err
 	}
-	if len(aside) > 0 {
-		said += " A copy of the one before it was set aside, as damaged or older than the backup."
+	if err := durable.WriteFile(filepath.Join(j.KeyDir, signingKeyFile), []byte(private+"\n"), 0o600); err != nil {
+		return tree.Key{}, err
 	}
-	record := span.Event{Action: span.ActionRestore, Count: -1}
-	for _, copied := range append(aside, before) {
-		note, _ := copied.Text(folder.CheckpointFile) // a damaged trail may have none
-		if checkpoint, err := tree.ParseCheckpoint(note); err == nil && int(checkpoint.Size) >= record.Count {
-			record.Count, record.Message = int(checkpoint.Size), said+" It follows this checkpoint:\n"+note
-		}
-	}
-	if record.Count < 0 {
-		record.Count, record.Message = 0, said+" No checkpoint of that could be read."
-	}
-	return []span.Event{record}, nil
+	return tree.ParseKey(private)
 }
 
-// signTheRest signs what an unclean stop or a backup left unsigned in an earlier trail. It
-// adds no record there, so the tree is one that any longer copy of that trail also has.
-func (j *Journal) signTheRest(earlier folder.Folder) (int64, error) {
-	view, err := earlier.View()
+func (j *Journal) ownKey() (tree.Key, error) {
+	path := filepath.Join(j.KeyDir, signingKeyFile)
+	text, err := textfile.Read(path, maxKeyFile)
 	if err != nil {
-		return 0, err
+		return tree.Key{}, err
 	}
-	signed, _ := tree.ParseCheckpoint(view.Info().Checkpoint) // recovery reports a damaged one
-	last, err := part.LastBlock(context.Background(), view)
-	if err != nil || signed.Size == last.End() {
-		return 0, err
-	}
-	signers := j.signers.Load()
-	ended := &Journal{Options: j.Options, origin: view.Info().Origin, startKey: (*signers)[0].Public}
-	ended.Folder = earlier
-	ended.signers.Store(signers)
-	w, err := ended.recover(last.End())
+	key, err := tree.ParseKey(string(text))
 	if err != nil {
-		return 0, err
+		return key, fmt.Errorf("%s: %w", path, err)
 	}
-	w.sealer.closeFiles()
-	return last.End() - signed.Size, w.file.Close()
+	return key, nil
+}
+
+// publish adds a public key to those that the folder lists.
+func (j *Journal) publish(key tree.Key) error {
+	keys, err := j.Folder.PublicKeys()
+	if err != nil || slices.Contains(keys, key.Public) {
+		return err
+	}
+	return folder.WriteFile(j.Folder.Path(folder.KeysFile), []byte(strings.Join(append(keys, key.Public), "\n")+"\n"))
+}
+
+// rotate hands over to a new key. If the old one is at hand, both sign the checkpoint
+// that covers the record of it, so whoever trusts the old key can trust the new.
+func (j *Journal) rotate(key tree.Key) error {
+	if err := j.publish(key); err != nil {
+		return err
+	}
+	old := (*j.signers.Load())[0]
+	record := span.Event{Action: span.ActionRotateKey, Message: key.Public}
+	if old.Public == j.manifest.PublicKey {
+		j.signers.Store(&[]tree.Key{old, key})
+	} else {
+		record.Reasons = []string{span.ReasonOldKeyAbsent}
+	}
+	manifest := j.manifest
+	manifest.PublicKey = key.Public
+	err := j.appendSigned(record)
+	if err == nil {
+		err = j.saveManifest(manifest)
+	}
+	if err != nil {
+		j.signers.Store(&[]tree.Key{old})
+		return fmt.Errorf("changing the signing key: %w", err)
+	}
+	j.signers.Store(&[]tree.Key{key})
+	j.Logger.Info("the trail's signing key has changed", "public_key", key.Public, "signed_by_the_old_key", record.Reasons == nil)
+	return nil
+}
+
+// notePseudonymKey records a change of key, after which a customer has another pseudonym.
+func (j *Journal) notePseudonymKey(fingerprint string) error {
+	used := j.manifest.PseudonymKeys
+	if fingerprint == "" || len(used) > 0 && used[len(used)-1] == fingerprint {
+		return nil
+	}
+	if len(used) > 0 {
+		j.Logger.Warn("the pseudonym key has changed: finding a customer or account in earlier records needs the old key")
+		if err := j.appendEvent(span.Event{Action: span.ActionRotatePseudonyms, Message: fingerprint}, nil); err != nil {
+			return err
+		}
+	}
+	manifest := j.manifest
+	manifest.PseudonymKeys = append(slices.Clone(used), fingerprint)
+	return j.saveManifest(manifest)
+}
+
+func (j *Journal) saveManifest(manifest folder.Manifest) error {
+	if err := j.Folder.SaveManifest(manifest); err != nil {
+		return err
+	}
+	j.manifest = manifest
+	return nil
 }

@@ -74,8 +74,8 @@ type Journal struct {
 	progress       broadcast
 	cursors        cursorSet
 
+	life    context.Context
 	stop    context.CancelFunc
-	stopped <-chan struct{}
 	running sync.WaitGroup
 	close   func() error
 	// closeErr is the writer's last word.
@@ -100,14 +100,14 @@ func Open(o Options, s Settings) (*Journal, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the trail in %s: %w", o.Folder, err)
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	j.stop, j.stopped, j.close = stop, ctx.Done(), sync.OnceValue(j.shutDown)
+	j.life, j.stop = context.WithCancel(context.Background())
+	j.close = sync.OnceValue(j.shutDown)
 	j.admit(w)
 	j.running.Go(func() { j.closeErr = j.write(w) })
 	if err := j.Configure(s); err != nil {
 		return nil, errors.Join(err, j.Close())
 	}
-	j.running.Go(func() { j.keepHouse(ctx) })
+	j.running.Go(func() { j.keepHouse(j.life) })
 	return j, nil
 }
 

@@ -57,14 +57,6 @@ func (p *position) advance(next, signed int64) {
 	}
 }
 
-func (p *position) rewindIfPast(size int64) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.users == 1 && max(p.place.Next, p.place.Signed) > size {
-		p.place.Next, p.place.Signed, p.unsaved = 0, 0, true
-	}
-}
-
 // save writes a changed place, unless it was written less than interval ago.
 // An open cursor is also written daily, to show that it is in use.
 func (p *position) save(interval time.Duration) error {
@@ -92,13 +84,14 @@ func (p *position) release() error {
 	return p.save(0)
 }
 
-// cursorSet is every position of a journal. The zero value is empty.
+// cursorSet is every position of a journal.
 type cursorSet struct {
 	mu        sync.Mutex
 	positions map[string]*position
 }
 
 func (s *cursorSet) load(f folder.Folder, log *slog.Logger) error {
+	s.positions = map[string]*position{}
 	entries, err := os.ReadDir(f.Path(folder.CursorsDir))
 	if err != nil {
 		return err
@@ -127,9 +120,6 @@ func (s *cursorSet) load(f folder.Folder, log *slog.Logger) error {
 
 // named needs s.mu, unless the journal is still being opened.
 func (s *cursorSet) named(f folder.Folder, name string) *position {
-	if s.positions == nil {
-		s.positions = map[string]*position{}
-	}
 	if s.positions[name] == nil {
 		p := &position{name: name, path: f.Path(folder.CursorsDir, url.QueryEscape(name)+cursorExtension), turn: make(chan struct{}, 1)}
 		p.turn <- struct{}{}
@@ -138,7 +128,7 @@ func (s *cursorSet) named(f folder.Folder, name string) *position {
 	return s.positions[name]
 }
 
-func (s *cursorSet) open(f folder.Folder, name string) (*position, error) {
+func (s *cursorSet) open(f folder.Folder, name string, size int64) (*position, error) {
 	if name == "" || len(url.QueryEscape(name)) > maxCursorName {
 		return nil, fmt.Errorf("a cursor's name must have 1 to %d characters", maxCursorName)
 	}
@@ -146,7 +136,10 @@ func (s *cursorSet) open(f folder.Folder, name string) (*position, error) {
 	defer s.mu.Unlock()
 	p := s.named(f, name)
 	p.mu.Lock()
-	p.users++
+	// A place beyond the end belongs to another trail, or to one that was restored.
+	if p.users++; p.users == 1 && max(p.place.Next, p.place.Signed) > size {
+		p.place.Next, p.place.Signed, p.unsaved = 0, 0, true
+	}
 	p.mu.Unlock()
 	// A full disk must not keep a forwarder from starting. Housekeeping saves the place later.
 	_ = p.save(0)

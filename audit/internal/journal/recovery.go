@@ -1,13 +1,17 @@
 package journal
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
+	"github.com/consentgate/consentgate/audit/internal/part"
 	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 )
@@ -256,4 +260,61 @@ func (r *recovery) reopen(w *writer, first int64, records []span.Event) error {
 	}
 	newest := j.checkpoint.Load()
 	return j.announce(newest.Size, newest.Note)
+}
+
+// succeed returns the first record of a trail that follows another, or none.
+func (j *Journal) succeed() ([]span.Event, error) {
+	name, err := j.Folder.Text(folder.FollowsFile)
+	if err != nil || name == "" {
+		return nil, err
+	}
+	aside, err := j.Folder.Within(folder.AsideDir)
+	if err != nil {
+		return nil, err
+	}
+	aside = slices.DeleteFunc(aside, func(f folder.Folder) bool { return !strings.HasPrefix(filepath.Base(string(f)), name+".") })
+	before, said := folder.Folder(j.Folder.Path(folder.EarlierDir, name)), "This trail was started by a restore."
+	if late, err := j.signTheRest(before); err != nil {
+		j.Logger.Warn("the end of the old trail may be unsigned", "error", err)
+	} else if late > 0 {
+		said += fmt.Sprintf(" The last %d records of the one before it were found unsigned, and were signed then.", late)
+	}
+	if len(aside) > 0 {
+		said += " A copy of the one before it was set aside, as damaged or older than the backup."
+	}
+	record := span.Event{Action: span.ActionRestore, Count: -1}
+	for _, copied := range append(aside, before) {
+		note, _ := copied.Text(folder.CheckpointFile) // a damaged trail may have none
+		if checkpoint, err := tree.ParseCheckpoint(note); err == nil && int(checkpoint.Size) >= record.Count {
+			record.Count, record.Message = int(checkpoint.Size), said+" It follows this checkpoint:\n"+note
+		}
+	}
+	if record.Count < 0 {
+		record.Count, record.Message = 0, said+" No checkpoint of that could be read."
+	}
+	return []span.Event{record}, nil
+}
+
+// signTheRest signs what an unclean stop or a backup left unsigned in an earlier trail. It
+// adds no record there, so the tree is one that any longer copy of that trail also has.
+func (j *Journal) signTheRest(earlier folder.Folder) (int64, error) {
+	view, err := earlier.View()
+	if err != nil {
+		return 0, err
+	}
+	signed, _ := tree.ParseCheckpoint(view.Info().Checkpoint) // recovery reports a damaged one
+	last, err := part.LastBlock(context.Background(), view)
+	if err != nil || signed.Size == last.End() {
+		return 0, err
+	}
+	signers := j.signers.Load()
+	ended := &Journal{Options: j.Options, origin: view.Info().Origin, startKey: (*signers)[0].Public}
+	ended.Folder = earlier
+	ended.signers.Store(signers)
+	w, err := ended.recover(last.End())
+	if err != nil {
+		return 0, err
+	}
+	w.sealer.closeFiles()
+	return last.End() - signed.Size, w.file.Close()
 }

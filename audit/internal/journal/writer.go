@@ -47,7 +47,8 @@ func (j *Journal) write(w *writer) error {
 		}
 		j.failures.Add(1)
 		j.Logger.Error("THE TRAIL CANNOT BE WRITTEN: every call is refused until it can", "dir", string(j.Folder), "error", err)
-		w.discard()
+		w.file.Close()
+		_ = w.sealer.stop() // recovery does its work again
 		if w = j.resume(err); w == nil {
 			j.takeBatch(ErrClosed)
 			return fmt.Errorf("the trail could not be written: %w", err)
@@ -70,7 +71,7 @@ func (w *writer) run() error {
 			err = w.commit(j.takeBatch(nil))
 		case <-w.sealer.failed:
 			err = w.sealer.err
-		case <-j.stopped:
+		case <-j.life.Done():
 			if err = w.commit(j.takeBatch(ErrClosed)); err == nil {
 				return nil
 			}
@@ -150,11 +151,6 @@ func (j *Journal) openSegment(first int64) (*os.File, error) {
 	return file, nil
 }
 
-func (w *writer) discard() {
-	w.file.Close()
-	_ = w.sealer.stop() // recovery does its work again
-}
-
 // resume returns a new writer once the disk takes records, or nil when the journal is closed.
 // It never syncs again what a failed sync left: that is cut off, as its callers were refused.
 func (j *Journal) resume(cause error) *writer {
@@ -163,7 +159,7 @@ func (j *Journal) resume(cause error) *writer {
 	defer ticker.Stop()
 	for attempt := 1; ; attempt++ {
 		select {
-		case <-j.stopped:
+		case <-j.life.Done():
 			return nil
 		case <-ticker.C:
 		}

@@ -50,10 +50,10 @@ type Part interface {
 	Info() *Info
 	// Blocks yields the blocks that may hold records for the selector.
 	Blocks(ctx context.Context, s Selector) iter.Seq2[*Block, error]
-	// Seals yields the seals that cover the given records, which are in order.
-	Seals(ctx context.Context, indexes []int64) iter.Seq2[*tree.Seal, error]
-	// Walk yields everything that is stored, in order, relying on no index.
-	Walk(ctx context.Context) iter.Seq2[*Stretch, error]
+	// Seals calls each with the seals that cover the given records, which are in order.
+	Seals(ctx context.Context, indexes []int64, each func(*tree.Seal)) error
+	// Walk calls each with everything that is stored, in order, relying on no index. An error from each ends it.
+	Walk(ctx context.Context, each func(*Stretch) error) error
 }
 
 // Selector narrows down blocks.
@@ -87,7 +87,7 @@ type Block struct {
 	Frame func() []byte
 }
 
-// Stretch is a step of a walk, valid until the next is yielded. Any field may be empty.
+// Stretch is a step of a walk, valid until the next. Any field may be empty.
 type Stretch struct {
 	// Place names the file or row, for a person.
 	Place string

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -45,6 +46,8 @@ const (
 // lookAhead is how far a missing record is sought before it counts as removed rather than moved.
 const lookAhead = 200_000
 
+var errFaulty = errors.New("a fault ends the walk")
+
 // checker verifies one part as it is walked. It keeps only the tree's edge and the current segment's seals.
 type checker struct {
 	trust
@@ -76,18 +79,19 @@ func Check(ctx context.Context, p part.Part, keys []string, earlier []tree.Check
 	info := p.Info()
 	c := &checker{tree: info.Base.Clone(), sealed: info.Base.Size, decode: decode, result: Result{Origin: info.Origin, Pruned: info.Base.Size}}
 	fault := c.beginTrust(info, keys, earlier)
-	for stretch, err := range p.Walk(ctx) {
-		if err != nil {
-			return Result{}, err
-		}
+	err := p.Walk(ctx, func(stretch *part.Stretch) error {
 		before := c.tree.Size
 		if fault == nil {
 			fault = c.take(stretch)
 		}
 		if fault != nil {
-			break
+			return errFaulty
 		}
 		advance(c.tree.Size - before)
+		return nil
+	})
+	if err != nil && !errors.Is(err, errFaulty) {
+		return Result{}, err
 	}
 	if fault == nil {
 		fault = c.finish()

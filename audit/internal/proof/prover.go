@@ -84,17 +84,13 @@ func (p *prover) readHigh(ctx context.Context, nodes []tree.Node, hashes map[tre
 	for i, n := range nodes {
 		lasts[i] = n.End() - 1
 	}
-	for seal, err := range p.part.Seals(ctx, slices.Compact(lasts)) {
-		if err != nil {
-			return err
-		}
+	return p.part.Seals(ctx, slices.Compact(lasts), func(seal *tree.Seal) {
 		for ; len(nodes) > 0 && nodes[0].End() <= seal.Size; nodes = nodes[1:] {
 			if hash, found := seal.Hash(nodes[0]); found {
 				hashes[nodes[0]] = hash
 			}
 		}
-	}
-	return nil
+	})
 }
 
 // readLow hashes the records of each group of 2^KeptLevel, and returns the lines at indexes.
@@ -131,18 +127,17 @@ func subtree(n tree.Node, hashes map[tree.Node]tlog.Hash) (tlog.Hash, bool) {
 	return tlog.NodeHash(left, right), foundLeft && foundRight
 }
 
-type hashReader func(tree.Node) (tlog.Hash, bool)
-
-// ReadHashes implements tlog.HashReader.
-func (read hashReader) ReadHashes(indexes []int64) ([]tlog.Hash, error) {
-	hashes := make([]tlog.Hash, len(indexes))
-	for i, index := range indexes {
-		var n tree.Node
-		n.Level, n.Number = tlog.SplitStoredHashIndex(index)
-		var found bool
-		if hashes[i], found = read(n); !found {
-			return nil, fmt.Errorf("the hash of records %d to %d is missing: run `audit verify`", n.First(), n.End()-1)
+func hashReader(read func(tree.Node) (tlog.Hash, bool)) tlog.HashReaderFunc {
+	return func(indexes []int64) ([]tlog.Hash, error) {
+		hashes := make([]tlog.Hash, len(indexes))
+		for i, index := range indexes {
+			var n tree.Node
+			n.Level, n.Number = tlog.SplitStoredHashIndex(index)
+			var found bool
+			if hashes[i], found = read(n); !found {
+				return nil, fmt.Errorf("the hash of records %d to %d is missing: run `audit verify`", n.First(), n.End()-1)
+			}
 		}
+		return hashes, nil
 	}
-	return hashes, nil
 }

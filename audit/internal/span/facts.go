@@ -2,12 +2,16 @@ package span
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 )
 
-// Amounts are a record's eight counts of what was withheld, in the order of
-// the attributes' constants, and then its Count.
-type Amounts [9]int
+// Amounts are a record's eight counts of what was withheld and then its Count, in the order of amountKeys.
+type Amounts [len(amountKeys)]int
+
+var amountKeys = [...]string{
+	WithheldAccounts, WithheldDirection, WithheldWindow, WithheldDetail, WithheldRule, WithheldTotals, WithheldCardNumbers, WithheldUnexpected, Count,
+}
 
 // Facts are what the index holds of a record. The slices point into the line.
 type Facts struct {
@@ -37,7 +41,7 @@ func (f *Facts) Scan(line []byte) error {
 }
 
 func (f *Facts) take(r *Reader) bool {
-	switch string(r.Key()) {
+	switch key := r.Key(); string(key) {
 	case ID:
 		f.ID = r.Text()
 	case Kind:
@@ -58,26 +62,12 @@ func (f *Facts) take(r *Reader) bool {
 		f.Customer = r.Text()
 	case Accounts:
 		f.Accounts = r.List(f.Accounts)
-	case WithheldAccounts:
-		f.Amounts[0] = r.Number()
-	case WithheldDirection:
-		f.Amounts[1] = r.Number()
-	case WithheldWindow:
-		f.Amounts[2] = r.Number()
-	case WithheldDetail:
-		f.Amounts[3] = r.Number()
-	case WithheldRule:
-		f.Amounts[4] = r.Number()
-	case WithheldTotals:
-		f.Amounts[5] = r.Number()
-	case WithheldCardNumbers:
-		f.Amounts[6] = r.Number()
-	case WithheldUnexpected:
-		f.Amounts[7] = r.Number()
-	case Count:
-		f.Amounts[8] = r.Number()
 	default:
-		return false
+		at := slices.IndexFunc(amountKeys[:], func(name string) bool { return name == string(key) })
+		if at < 0 {
+			return false
+		}
+		f.Amounts[at] = r.Number()
 	}
 	return true
 }

@@ -1,6 +1,7 @@
 package span
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"unicode/utf8"
@@ -122,8 +123,6 @@ func Bound(text string, limit int) string {
 	return text[:end] + ellipsis
 }
 
-const hexDigits = "0123456789abcdef"
-
 // The classes of a byte. Only plain ones are copied as they are.
 const (
 	quoted = 1 << iota
@@ -176,7 +175,7 @@ func appendEscaped(l Line, text []byte) Line {
 	for _, c := range text {
 		switch classOf[c] {
 		case control:
-			l = append(l, '\\', 'u', '0', '0', hexDigits[c>>4], hexDigits[c&15])
+			l = fmt.Appendf(l, `\u%04x`, c)
 		case quoted:
 			l = append(l, '\\', c)
 		default:

@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -63,8 +64,8 @@ func ParseKey(private string) (Key, error) {
 
 // Keyring is a set of public keys. The zero value is empty.
 type Keyring struct {
+	keys      []string
 	verifiers []note.Verifier
-	held      map[string]bool
 }
 
 // Add puts keys on the ring.
@@ -77,12 +78,8 @@ func (k *Keyring) Add(keys ...string) error {
 		if err != nil {
 			return fmt.Errorf("%.24q is not a public key of the form name+hash+data", key)
 		}
-		if k.held == nil {
-			k.held = map[string]bool{}
-		}
-		if !k.held[key] {
-			k.held[key] = true
-			k.verifiers = append(k.verifiers, verifier)
+		if !slices.Contains(k.keys, key) {
+			k.keys, k.verifiers = append(k.keys, key), append(k.verifiers, verifier)
 		}
 	}
 	return nil

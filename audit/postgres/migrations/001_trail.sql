@@ -1,5 +1,3 @@
--- +goose Up
-
 -- One row for each journal. A node that starts afresh gets a new one.
 CREATE TABLE audit_parts (
     id             integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

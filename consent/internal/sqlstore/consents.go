@@ -11,6 +11,11 @@ import (
 	"github.com/consentgate/consentgate/consent"
 )
 
+// Body returns the newest version as it is stored, or consent.ErrNotFound.
+func Body(ctx context.Context, s *Store, id string) ([]byte, error) {
+	return first(read(ctx, s, Brief, scanValue[[]byte], `SELECT body FROM consents WHERE id = $1`, id))
+}
+
 // History returns every version, oldest first, or consent.ErrNotFound.
 func (s *Store) History(ctx context.Context, id string) ([]*consent.Consent, error) {
 	if !Storable(id) {

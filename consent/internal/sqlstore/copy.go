@@ -70,7 +70,7 @@ func (s *Store) tables(ctx context.Context) ([]table, error) {
 		err = rows.Scan(&c.table, &c.name, &c.kind, &c.required)
 		return c, err
 	}, `SELECT t.name, c.name, c.type, c."notnull" FROM sqlite_schema t, pragma_table_info(t.name) c
-		WHERE t.type = 'table' AND t.name <> $1 AND t.name NOT LIKE 'sqlite%' ORDER BY t.rowid, c.cid`, versionTable)
+		WHERE t.type = 'table' AND t.name <> $1 AND t.name NOT LIKE 'sqlite%' ORDER BY t.rowid, c.cid`, Schema.Table)
 	var tables []table
 	for _, c := range columns {
 		if len(tables) == 0 || tables[len(tables)-1].name != c.table {

@@ -5,10 +5,18 @@ package sqlstore
 import (
 	"context"
 	"database/sql"
+	"embed"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/plain/migrate"
 )
+
+//go:embed migrations/*.sql
+var migrations embed.FS
+
+// Schema is written for PostgreSQL.
+var Schema = migrate.Schema{Files: migrations, Table: "consent_schema"}
 
 // Effort says how long an operation may fairly take.
 type Effort int
@@ -69,7 +77,7 @@ type Store struct {
 	engine Engine
 }
 
-// New returns the store on a database that Migrate has prepared.
+// New returns the store on a database that has the Schema.
 func New(engine Engine) *Store {
 	return &Store{engine: engine}
 }

@@ -91,30 +91,21 @@ func copyKeys(from, to string) ([]string, error) {
 	for _, key := range keys {
 		names = append(names, filepath.Join(keysDir, key.Name()))
 	}
+	// Links are followed, as mounted secrets are. What is absent or no file is passed over.
+	names = slices.DeleteFunc(names, func(name string) bool {
+		info, err := os.Stat(filepath.Join(from, name))
+		return errors.Is(err, fs.ErrNotExist) || err == nil && !info.Mode().IsRegular()
+	})
 	for _, name := range names {
-		if err := copySmallFile(filepath.Join(from, name), filepath.Join(to, name)); err != nil {
+		content, err := os.ReadFile(filepath.Join(from, name))
+		if err == nil {
+			err = durable.WriteFile(filepath.Join(to, name), content, 0o600)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
-	names = slices.DeleteFunc(names, func(name string) bool { return !exists(filepath.Join(to, name)) })
-	return names, durable.SyncDir(filepath.Join(to, keysDir))
-}
-
-// copySmallFile follows links, as mounted secrets are, and passes over what is absent or no file.
-func copySmallFile(from, to string) error {
-	if info, err := os.Stat(from); errors.Is(err, fs.ErrNotExist) || err == nil && !info.Mode().IsRegular() {
-		return nil
-	}
-	content, err := os.ReadFile(from)
-	if err != nil {
-		return err
-	}
-	file, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(content)
-	return errors.Join(err, file.Sync(), file.Close())
+	return names, nil
 }
 
 func publish(staging, to string) error {
