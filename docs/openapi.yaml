@@ -468,7 +468,7 @@ components:
       headers: *refused
       content: {application/json: {schema: {$ref: "#/components/schemas/BankError"}}}
     BankConflict:
-      description: The consent's status does not allow the step, or another customer authorised it.
+      description: The consent's status does not allow the step, another customer authorised it, or it is another client's.
       headers: *refused
       content: {application/json: {schema: {$ref: "#/components/schemas/BankError"}}}
     BankUnavailable:
@@ -1000,6 +1000,9 @@ components:
           description: The accounts that the customer chose, by the ids that the upstream uses.
           maxItems: 100
           items: {type: string, maxLength: 255, pattern: "^[^,]+$"}
+        client:
+          type: string
+          description: The client at whose request the customer approved. Another client's consent is refused with `client_mismatch`.
     Reason:
       type: object
       additionalProperties: false
@@ -1034,7 +1037,7 @@ components:
           properties:
             action: {type: string, enum: [create, authorise, reject, refresh, revoke, delete, expire]}
             at: {$ref: "#/components/schemas/Time"}
-            by: {type: string, description: "`client:NAME`, `bank:CODE`, `operator:NAME` or `clock`."}
+            by: {type: string, description: "`client:NAME`, `bank:CODE`, `operator:NAME`, `clock`, or `gateway` after a failed journey."}
             reason: {type: string}
             record_id: {type: string, description: The step's record in the trail.}
     BankHistory:

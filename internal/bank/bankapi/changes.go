@@ -17,10 +17,19 @@ func (q *request) authorise() {
 		q.refuse(refused)
 		return
 	}
-	body.Only("psu", "accounts")
+	body.Only("psu", "accounts", "client")
 	customer, accounts := body.FreeText("psu"), body.Texts("accounts", lifecycle.MaxIDLength)
+	// A null is a bank's mistake, and must not switch the check off.
+	client, named := "", body.Get("client").Exists()
+	if named {
+		client = body.FreeText("client")
+	}
 	if refused := body.Refusal(); refused != nil {
 		q.refuse(refused)
+		return
+	}
+	if named {
+		q.sendResult(q.Changes.AuthoriseFor(q.r.Context(), q.origin, q.id, client, customer, accounts))
 		return
 	}
 	q.sendResult(q.Changes.Authorise(q.r.Context(), q.origin, q.id, customer, accounts))

@@ -8,12 +8,14 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
+	"github.com/consentgate/consentgate/internal/lab/testkit"
 	tk "github.com/consentgate/consentgate/internal/lab/testkit"
 )
 
@@ -154,4 +156,21 @@ func TestAnOperatorListsShowsAndRevokes(t *testing.T) {
 	require.Contains(t, shown, "Balances (ReadBalances)")
 	record := g.Records(audit.Filter{ConsentID: mine, Action: "revoke"})[0]
 	require.Equal(t, []string{"operator:omar", "Licence withdrawn"}, []string{record.Actor, record.Message})
+}
+
+func TestAnApprovalAtOneClientsRequestDoesNotAuthoriseAnothers(t *testing.T) {
+	t.Parallel()
+	g := testkit.Start(t, testkit.Options{})
+	id := g.Login(testkit.Rival, testkit.Rita).Consent(testkit.Terms("ReadAccountsBasic"), sandbox.CurrentAccount)
+	path := "/consents/" + id
+	body := func(client string) string {
+		return `{"psu": "` + sandbox.Customer + `", "accounts": ["acc-current", "acc-savings"], "client": ` + client + `}`
+	}
+	refused := g.AsBank(http.MethodPost, path+"/authorise", body(`"acme"`))
+	assert.Equal(t, http.StatusConflict, refused.Status)
+	assert.Equal(t, []string{"client_mismatch"}, g.Record(refused).Reasons)
+	assert.Equal(t, http.StatusConflict, g.AsBank(http.MethodPost, path+"/authorise", body(`""`)).Status)
+	assert.Equal(t, http.StatusBadRequest, g.AsBank(http.MethodPost, path+"/authorise", body("null")).Status)
+	assert.EqualValues(t, 2, g.AsBank(http.MethodGet, path, "").Get("version").Int())
+	assert.Len(t, g.AsBank(http.MethodPost, path+"/authorise", body(`"rival"`)).Get("accounts").Array(), 2)
 }

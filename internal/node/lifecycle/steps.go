@@ -26,6 +26,9 @@ const (
 // ErrInvalid wraps an error about a customer, account or reason that cannot be accepted.
 var ErrInvalid = errors.New("invalid request")
 
+// ErrOtherClient refuses an approval that the customer gave at another client's request.
+var ErrOtherClient = errors.New("the consent is another client's")
+
 // Result is what a step leaves behind. RecordID is also set when the step was refused and that was recorded.
 type Result struct {
 	Consent  *consent.Consent
@@ -38,6 +41,16 @@ type Step func(current *consent.Consent, change consent.Change) (*consent.Consen
 // Authorise stores a customer's approval, or their approval again.
 func (s *Service) Authorise(ctx context.Context, origin Origin, id, customer string, accounts []string) (Result, error) {
 	return s.Change(ctx, origin, id, consent.ActionAuthorise, "", func(c *consent.Consent, change consent.Change) (*consent.Consent, error) {
+		return c.Authorise(customer, accounts, change)
+	})
+}
+
+// AuthoriseFor is Authorise for a bank that says at which client's request the customer approved.
+func (s *Service) AuthoriseFor(ctx context.Context, origin Origin, id, client, customer string, accounts []string) (Result, error) {
+	return s.Change(ctx, origin, id, consent.ActionAuthorise, "", func(c *consent.Consent, change consent.Change) (*consent.Consent, error) {
+		if c.Owner.Client != client {
+			return nil, ErrOtherClient
+		}
 		return c.Authorise(customer, accounts, change)
 	})
 }
@@ -159,6 +172,8 @@ func Classify(err error) (status int, code string) {
 		return http.StatusConflict, "illegal_transition"
 	case errors.Is(err, consent.ErrOtherCustomer):
 		return http.StatusConflict, "customer_mismatch"
+	case errors.Is(err, ErrOtherClient):
+		return http.StatusConflict, "client_mismatch"
 	case errors.Is(err, consent.ErrConflict):
 		return http.StatusServiceUnavailable, "consent_busy"
 	case errors.Is(err, ErrInvalid):
