@@ -110,7 +110,8 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	p := a.parts
 	changes := &lifecycle.Service{Store: shared.Store, Recorder: shared.Recorder, Notifier: p.webhooks, Node: shared.Name, Logger: a.logger}
 	logins := sessions.New(p.clients, shared.Store)
-	if err := p.journey.Start(ctx, shared.Store, changes); err != nil {
+	p.tokens.Start(shared.Store, a.PublicURL)
+	if err := p.journey.Start(ctx, shared.Store, changes, p.tokens.Signers()...); err != nil {
 		return nil, err
 	}
 	if err := p.policy.Start(recording.PolicyObserver{Recorder: shared.Recorder, Logger: a.logger}); err != nil {

@@ -5,14 +5,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"github.com/tidwall/gjson"
-	"golang.org/x/oauth2"
 
 	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 // setback is why a journey ended without an approval.
@@ -28,6 +29,21 @@ func outage(cause error) *setback {
 	return &setback{unavailable, "bank_unavailable", "The bank could not be reached, or failed.", cause}
 }
 
+// troubleOf tells a fault that someone must mend from an outage, which the customer can wait out.
+func troubleOf(cause error, code, message string) *setback {
+	switch {
+	case errors.Is(cause, errDiscovery):
+		return &setback{failed, "discovery_invalid", "The bank's discovery document does not fit the issuer setting, or cannot be used.", cause}
+	case oauthclient.IsLasting(cause):
+		return &setback{failed, code, message, cause}
+	}
+	return outage(cause)
+}
+
+func requestTrouble(cause error) *setback {
+	return troubleOf(cause, "bank_error", "The bank did not accept the request, or our credentials.")
+}
+
 func badIDToken(message string, cause error) *setback {
 	return &setback{failed, "id_token_invalid", message, cause}
 }
@@ -39,64 +55,104 @@ type approval struct {
 	accounts []string
 }
 
-// redeem exchanges the code. The access token that comes with the ID token is dropped.
-func (p *provider) redeem(ctx context.Context, bank *metadata, t *ticket, code string) (*approval, *setback) {
-	config := oauth2.Config{
-		ClientID: p.ClientID, ClientSecret: p.ClientSecret, RedirectURL: p.redirectURL,
-		Endpoint: oauth2.Endpoint{TokenURL: bank.TokenURL, AuthStyle: oauth2.AuthStyleInParams},
-	}
-	if p.AuthMethod == ClientSecretBasic {
-		config.Endpoint.AuthStyle = oauth2.AuthStyleInHeader
-	}
-	credentials, err := p.credentials()
-	if err != nil {
-		return nil, outage(err)
-	}
-	options := []oauth2.AuthCodeOption{oauth2.VerifierOption(t.Verifier)}
-	for name := range credentials {
-		options = append(options, oauth2.SetAuthURLParam(name, credentials.Get(name)))
-	}
-	granted, err := config.Exchange(oidc.ClientContext(ctx, p.client), code, options...)
-	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		status := refusal.Response.StatusCode
-		err = fmt.Errorf("the token endpoint answered %d: %.60q %.200q", status, refusal.ErrorCode, refusal.ErrorDescription)
-		if status < http.StatusInternalServerError && status != http.StatusTooManyRequests {
-			return nil, &setback{failed, "code_refused", "The bank did not accept the code, or our credentials.", err}
+// redeem exchanges the code in the bank's answer. The tokens that come with the ID token are dropped.
+func (p *provider) redeem(ctx context.Context, bank *metadata, t *ticket, answer url.Values) (*approval, *setback) {
+	var front *idToken
+	if p.ResponseType == hybridFlow {
+		var problem *setback
+		if front, problem = p.checkDetachedSignature(ctx, bank, t, answer); problem != nil {
+			return nil, problem
 		}
 	}
+	granted, err := p.client.Grant(ctx, bank.TokenURL, url.Values{
+		"grant_type": {"authorization_code"}, "code": {answer.Get("code")}, "redirect_uri": {p.redirectURL}, "code_verifier": {t.Verifier},
+	})
 	if err != nil {
-		return nil, outage(err)
+		return nil, troubleOf(fmt.Errorf("the token endpoint: %w", err), "code_refused", "The bank did not accept the code, or our credentials.")
 	}
-	raw, _ := granted.Extra("id_token").(string)
-	token, err := bank.verifier.Verify(ctx, raw)
+	token, problem := p.readIDToken(ctx, bank, t, granted.ID)
 	switch {
-	case err != nil && strings.Contains(err.Error(), "fetching keys"): // go-oidc does not wrap this cause.
-		return nil, outage(err)
-	case err != nil:
-		return nil, badIDToken("The ID token is missing, or has the wrong signature, issuer, audience or times.", err)
+	case problem != nil:
+		return nil, problem
+	case front != nil && front.Subject != token.Subject:
+		return nil, badIDToken("The two ID tokens name different customers.", nil)
 	}
-	return p.readApproval(token, t)
+	return p.readApproval(token.Subject, token.claims, t)
 }
 
-// readApproval makes the checks of OpenID Connect Core section 3.1.3.7 that go-oidc leaves to its caller.
-func (p *provider) readApproval(token *oidc.IDToken, t *ticket) (*approval, *setback) {
-	var raw json.RawMessage
-	if err := token.Claims(&raw); err != nil {
-		return nil, badIDToken("The ID token cannot be read.", err)
+// checkDetachedSignature checks that the ID token in a hybrid answer vouches for its code and state, before the code is used.
+func (p *provider) checkDetachedSignature(ctx context.Context, bank *metadata, t *ticket, answer url.Values) (*idToken, *setback) {
+	token, problem := p.readIDToken(ctx, bank, t, answer.Get("id_token"))
+	if problem != nil {
+		return nil, problem
 	}
-	claims := gjson.ParseBytes(raw)
-	party := claims.Get("azp")
+	// s_hash comes from FAPI 1.0 Advanced, which a bank that takes unsigned requests does not follow.
+	owesStateHash := p.signsRequests() || token.claims.Get("s_hash").Exists()
+	switch named := token.claims.Get(tokens.DefaultConsentClaim); {
+	case !token.vouchesFor("c_hash", answer.Get("code")):
+		return nil, badIDToken("The ID token's c_hash is missing, or is not that of the code.", nil)
+	case owesStateHash && !token.vouchesFor("s_hash", t.state):
+		return nil, badIDToken("The ID token's s_hash is missing, or is not that of the state.", nil)
+	case named.Exists() && named.Str != t.ConsentID:
+		return nil, badIDToken("The ID token does not name this consent.", nil)
+	}
+	return token, nil
+}
+
+type idToken struct {
+	oidc.IDToken
+	claims gjson.Result
+}
+
+// vouchesFor borrows go-oidc's check of at_hash, since c_hash and s_hash are made in the same way.
+func (t *idToken) vouchesFor(claim, value string) bool {
+	token := t.IDToken
+	token.AccessTokenHash = t.claims.Get(claim).Str
+	return token.VerifyAccessToken(value) == nil
+}
+
+// verify checks the signature, issuer, audience and times of a JWT from the bank. invalid is what it means if they are wrong.
+func (m *metadata) verify(ctx context.Context, signed string, invalid *setback) (*idToken, *setback) {
+	token, err := m.verifier.Verify(ctx, signed)
+	var raw json.RawMessage
+	if err == nil {
+		err = token.Claims(&raw)
+	}
 	switch {
+	case err == nil:
+		return &idToken{*token, gjson.ParseBytes(raw)}, nil
+	case strings.HasPrefix(err.Error(), "failed to verify signature: fetching keys"): // go-oidc does not wrap this cause.
+		return nil, outage(err)
+	}
+	invalid.cause = err
+	return nil, invalid
+}
+
+// readIDToken adds the checks of OpenID Connect Core section 3.1.3.7 that go-oidc leaves to its caller.
+func (p *provider) readIDToken(ctx context.Context, bank *metadata, t *ticket, signed string) (*idToken, *setback) {
+	token, problem := bank.verify(ctx, signed, badIDToken("The ID token is missing, or has the wrong signature, issuer, audience or times.", nil))
+	if problem != nil {
+		return nil, problem
+	}
+	switch party := token.claims.Get("azp"); {
 	case token.Nonce != t.Nonce:
 		return nil, badIDToken("The ID token has the wrong nonce.", nil)
 	case (party.Exists() || len(token.Audience) > 1) && party.Str != p.ClientID:
 		return nil, badIDToken("The ID token was issued to another party.", nil)
-	case claims.Get(tokens.DefaultConsentClaim).Str != t.ConsentID:
-		return nil, badIDToken("The ID token does not name this consent.", nil)
 	case token.Subject == "":
 		return nil, badIDToken("The ID token names no customer.", nil)
 	}
-	approved := &approval{customer: token.Subject}
+	return token, nil
+}
+
+func (p *provider) readApproval(customer string, claims gjson.Result, t *ticket) (*approval, *setback) {
+	switch acr := claims.Get("acr").Str; {
+	case claims.Get(tokens.DefaultConsentClaim).Str != t.ConsentID:
+		return nil, badIDToken("The ID token does not name this consent.", nil)
+	case len(p.ACRValues) > 0 && !slices.Contains(p.ACRValues, acr):
+		return nil, badIDToken("The ID token's acr is not one of acr_values.", fmt.Errorf("the acr is %.100q", acr))
+	}
+	approved := &approval{customer: customer}
 	if claim := tokens.Find(claims, p.AccountsClaim); p.AccountsClaim != "" && claim.Type != gjson.Null {
 		if approved.accounts = accountsIn(claim); approved.accounts == nil {
 			return nil, badIDToken("The ID token's accounts are neither a list of ids nor text.", nil)

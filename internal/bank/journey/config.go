@@ -9,15 +9,16 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
 // The ways in which we can prove ourselves to a bank.
 const (
-	PrivateKeyJWT     = "private_key_jwt"
-	TLSClientAuth     = "tls_client_auth"
-	ClientSecretBasic = "client_secret_basic"
-	ClientSecretPost  = "client_secret_post"
+	PrivateKeyJWT     = oauthclient.PrivateKeyJWT
+	TLSClientAuth     = oauthclient.TLSClientAuth
+	ClientSecretBasic = oauthclient.ClientSecretBasic
+	ClientSecretPost  = oauthclient.ClientSecretPost
 )
 
 // Config says where customers go, and where they return.
@@ -50,38 +51,65 @@ type OIDC struct {
 	// Scope defaults to "accounts". "openid" is always asked for.
 	Scope []string
 	TLS   outbound.TLS
+	// ResponseType is codeFlow, the default, or hybridFlow.
+	ResponseType string
+	// ResponseMode is one of responseModes, or empty for the bank's default.
+	ResponseMode string
+	// RequestObject is "on", the default, or "off".
+	RequestObject string
+	Prompt        []string
+	// ACRValues, if there are any, must include the ID token's acr.
+	ACRValues []string
+	DPoP      bool
 }
 
-// settled returns the registration with its defaults filled in, or its first mistake.
+const (
+	codeFlow   = "code"
+	hybridFlow = "code id_token"
+)
+
+var responseModes = []string{"query", "fragment", "form_post", "jwt", "query.jwt", "fragment.jwt", "form_post.jwt"}
+
+// settled returns the flow's settings with their defaults filled in, or their first mistake.
 func (o OIDC) settled() (OIDC, error) {
-	if o.AuthMethod == "" && o.ClientSecret != "" {
-		o.AuthMethod = ClientSecretBasic
-	}
-	o.AuthMethod = cmp.Or(o.AuthMethod, PrivateKeyJWT)
+	o.ResponseType = cmp.Or(inOrder(o.ResponseType), codeFlow)
 	o.Scope = strings.Fields(cmp.Or(strings.Join(o.Scope, " "), "accounts"))
+	o.Prompt, o.ACRValues = strings.Fields(strings.Join(o.Prompt, " ")), strings.Fields(strings.Join(o.ACRValues, " "))
 	if !slices.Contains(o.Scope, "openid") {
 		o.Scope = slices.Insert(o.Scope, 0, "openid")
 	}
 	if err := outbound.CheckURL(o.Issuer); err != nil {
 		return o, fmt.Errorf("issuer: %w", err)
 	}
-	methods := []string{PrivateKeyJWT, TLSClientAuth, ClientSecretBasic, ClientSecretPost}
-	bySecret := o.AuthMethod == ClientSecretBasic || o.AuthMethod == ClientSecretPost
 	switch {
 	case strings.ContainsAny(o.Issuer, "?#") || strings.Contains(o.Issuer, "/.well-known/"):
 		return o, errors.New(`issuer must be the "issuer" in the bank's discovery document, with no query and no /.well-known/ path`)
-	case o.ClientID == "":
-		return o, errors.New("client_id is missing")
-	case !slices.Contains(methods, o.AuthMethod):
-		return o, fmt.Errorf("auth_method %q is not one of %s", o.AuthMethod, strings.Join(methods, ", "))
-	case bySecret && o.ClientSecret == "":
-		return o, fmt.Errorf("auth_method %s needs a client_secret", o.AuthMethod)
-	case !bySecret && o.ClientSecret != "":
-		return o, fmt.Errorf("auth_method %s takes no client_secret", o.AuthMethod)
-	case o.AuthMethod == TLSClientAuth && o.TLS.CertFile == "":
-		return o, fmt.Errorf("auth_method %s needs a client_certificate", o.AuthMethod)
+	case o.ResponseType != codeFlow && o.ResponseType != hybridFlow:
+		return o, fmt.Errorf("response_type %q is neither %q nor %q", o.ResponseType, codeFlow, hybridFlow)
+	case o.ResponseMode != "" && !slices.Contains(responseModes, o.ResponseMode):
+		return o, fmt.Errorf("response_mode %q is not one of %s", o.ResponseMode, strings.Join(responseModes, ", "))
+	case o.ResponseType == hybridFlow && strings.HasPrefix(o.ResponseMode, "query"):
+		return o, errors.New("an ID token may not travel in a query: leave response_mode out, or use form_post")
+	case !slices.Contains([]string{"", "on", "off"}, o.RequestObject):
+		return o, fmt.Errorf("request_object is %q, which is neither on nor off", o.RequestObject)
+	case slices.Contains(o.Prompt, "none"):
+		return o, errors.New("prompt none would keep the bank from asking the customer")
 	}
 	return o, nil
+}
+
+// inOrder spells a response type one way, since the order of its words means nothing.
+func inOrder(responseType string) string {
+	return strings.Join(slices.Sorted(slices.Values(strings.Fields(responseType))), " ")
+}
+
+func (o OIDC) signsRequests() bool { return o.RequestObject != "off" }
+
+func (o OIDC) wantsSignedAnswers() bool { return strings.HasSuffix(o.ResponseMode, "jwt") }
+
+// answersInQuery is false if the answer comes in a fragment or a form.
+func (o OIDC) answersInQuery() bool {
+	return o.ResponseType == codeFlow && slices.Contains([]string{"", "query", "jwt", "query.jwt"}, o.ResponseMode)
 }
 
 // checkDestination accepts a URL that a browser can be sent to: a web page, or an app by its own scheme.

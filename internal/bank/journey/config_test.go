@@ -20,6 +20,7 @@ import (
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/bank/journey"
 	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 func TestABanksOwnPage(t *testing.T) {
@@ -101,6 +102,11 @@ func TestConfigMistakesAreNamed(t *testing.T) {
 		"needs a client_certificate":            func(_ *journey.Config, o *journey.OIDC) { o.AuthMethod = journey.TLSClientAuth },
 		"holds no private key":                  func(_ *journey.Config, o *journey.OIDC) { o.SigningKeyFile = saved(t, "junk") },
 		"EC on P-256":                           func(_ *journey.Config, o *journey.OIDC) { o.SigningKeyFile = saved(t, otherCurve) },
+		"is neither \"code\"":                   func(_ *journey.Config, o *journey.OIDC) { o.ResponseType = "token" },
+		`response_mode "jarm"`:                  func(_ *journey.Config, o *journey.OIDC) { o.ResponseMode = "jarm" },
+		"travel in a query":                     func(_ *journey.Config, o *journey.OIDC) { o.ResponseType, o.ResponseMode = "id_token code", "query" },
+		"neither on nor off":                    func(_ *journey.Config, o *journey.OIDC) { o.RequestObject = "no" },
+		"prompt none":                           func(_ *journey.Config, o *journey.OIDC) { o.Prompt = []string{"none"} },
 		"back to public_url":                    func(c *journey.Config, _ *journey.OIDC) { c.PublicURL = "" },
 		"not both":                              func(c *journey.Config, o *journey.OIDC) { c.Banks["B"] = journey.Bank{AuthorizeURL: o.Issuer, OIDC: o} },
 		"bank B: authorize_url":                 func(c *journey.Config, _ *journey.OIDC) { c.Banks["B"] = journey.Bank{AuthorizeURL: "bank.example/x"} },
@@ -128,7 +134,7 @@ func FuzzParseKeys(f *testing.F) {
 	f.Add([]byte(asPEM))
 	f.Add([]byte(asJWK))
 	f.Fuzz(func(t *testing.T, text []byte) {
-		keys, err := journey.ParseKeys(text)
+		keys, err := oauthclient.ParseKeys(text)
 		require.NotEqual(t, err == nil, len(keys) == 0)
 		for _, key := range keys {
 			require.Contains(t, []string{"PS256", "ES256"}, key.Algorithm)

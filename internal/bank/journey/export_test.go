@@ -1,6 +1,3 @@
 package journey
 
-var (
-	ParseKeys     = parseKeys
-	CheckEndpoint = checkEndpoint
-)
+var CheckEndpoint = checkEndpoint

@@ -1,5 +1,5 @@
 // Package journey takes a customer to their bank to authorise a consent, and
-// back. With a bank's OpenID provider it is the relying party of the code flow.
+// back. With a bank's OpenID provider it is the relying party of the code or hybrid flow.
 package journey
 
 import (
@@ -20,6 +20,7 @@ import (
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
@@ -75,7 +76,7 @@ func (j *Journey) addBank(code string, bank Bank) error {
 	if err := outbound.CheckURL(j.config.PublicURL); err != nil {
 		return fmt.Errorf("oidc brings customers back to public_url: %w", err)
 	}
-	p, err := newProvider(*bank.OIDC, j.config.PublicURL+callbackPath+url.PathEscape(code))
+	p, err := newProvider(*bank.OIDC, j.config.PublicURL+callbackPath+url.PathEscape(code), j.config.Logger.With("bank", code))
 	if err != nil {
 		return fmt.Errorf("oidc: %w", err)
 	}
@@ -83,27 +84,45 @@ func (j *Journey) addBank(code string, bank Bank) error {
 	return nil
 }
 
-// Start settles the signing keys. It is called once, before Link.
-func (j *Journey) Start(ctx context.Context, store consent.Store, changes *lifecycle.Service) (err error) {
-	var generated, all []jose.JSONWebKey
+// Start settles and publishes the signing keys: its own, and those of our other clients at banks. It is called once, before Link.
+func (j *Journey) Start(ctx context.Context, store consent.Store, changes *lifecycle.Service, others ...*oauthclient.Client) (err error) {
+	var clients []*oauthclient.Client
 	for _, code := range slices.Sorted(maps.Keys(j.providers)) {
-		p := j.providers[code]
-		if p.keys == nil {
+		clients = append(clients, j.providers[code].client)
+	}
+	var generated, all []jose.JSONWebKey
+	for _, client := range append(clients, others...) {
+		if client.Keys == nil {
 			if generated == nil {
 				if generated, err = agreedKey(ctx, store); err != nil {
 					return fmt.Errorf("the OpenID Connect signing key: %w", err)
 				}
 			}
-			p.keys = generated
+			client.Keys = generated
 		}
-		all = append(all, p.keys...)
+		all = append(all, client.Keys...)
 	}
-	if j.jwks, err = publish(all); err != nil {
-		return err
+	if len(all) > 0 {
+		if j.jwks, err = oauthclient.Publish(all); err != nil {
+			return err
+		}
 	}
 	j.store, j.changes = store, changes
 	j.started.Store(true)
 	return nil
+}
+
+// agreedKey returns the generated key that every node signs with.
+func agreedKey(ctx context.Context, store consent.Store) ([]jose.JSONWebKey, error) {
+	proposed, err := oauthclient.GenerateKey()
+	if err != nil {
+		return nil, err
+	}
+	agreed, err := store.Agree(ctx, "oidc-signing-key-v1", proposed)
+	if err != nil {
+		return nil, err
+	}
+	return oauthclient.ParseKeys(agreed)
 }
 
 // Scope is what the customers of a bank are asked for.
@@ -152,15 +171,17 @@ func (j *Journey) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Referrer-Policy", "no-referrer")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	bank, isCallback := strings.CutPrefix(r.URL.Path, callbackPath)
+	methods := j.methodsAt(r.URL.Path)
 	switch {
-	case len(j.providers) == 0 || r.URL.Path != startPath && r.URL.Path != jwksPath && (!isCallback || j.providers[bank] == nil):
+	case methods == nil:
 		http.NotFound(w, r)
-	case r.Method != http.MethodGet && (r.Method != http.MethodHead || r.URL.Path != jwksPath):
-		// Not even HEAD, with which a link checker would spend a state.
-		w.Header().Set("Allow", http.MethodGet)
+	case !slices.Contains(methods, r.Method):
+		w.Header().Set("Allow", strings.Join(methods, ", "))
 		http.Error(w, "Use GET.", http.StatusMethodNotAllowed)
 	case !j.started.Load():
 		showPage(w, r, unavailable, "", "")
+	case isCallback && r.Method == http.MethodGet && r.URL.RawQuery == "" && !j.providers[bank].answersInQuery():
+		showPage(w, r, relaying, "", "")
 	case isCallback:
 		j.visit(w, r, callbackPath+"{BankCode}").comeBack(bank)
 	case r.URL.Path == startPath:
@@ -170,4 +191,18 @@ func (j *Journey) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		_, _ = w.Write(j.jwks) // The caller has gone.
 	}
+}
+
+// methodsAt returns nil for a path that is not served. A link takes no HEAD, with which a link checker would spend a state.
+func (j *Journey) methodsAt(path string) []string {
+	bank, isCallback := strings.CutPrefix(path, callbackPath)
+	switch p := j.providers[bank]; {
+	case isCallback && p != nil && !p.answersInQuery():
+		return []string{http.MethodGet, http.MethodPost}
+	case isCallback && p != nil, path == startPath && len(j.providers) > 0:
+		return []string{http.MethodGet}
+	case path == jwksPath && (!j.started.Load() || j.jwks != nil):
+		return []string{http.MethodGet, http.MethodHead}
+	}
+	return nil
 }

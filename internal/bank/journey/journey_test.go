@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -185,16 +186,16 @@ func TestASilentBankIsWaitedForOnce(t *testing.T) {
 }
 
 func TestDiscoveryIsChecked(t *testing.T) {
-	for _, document := range []string{
-		`{"issuer": "https://other.example", "authorization_endpoint": "%s", "token_endpoint": "%[1]s", "jwks_uri": "%[1]s"}`,
-		`{"issuer": "%s", "authorization_endpoint": "%[1]s", "token_endpoint": "ftp://127.0.0.1", "jwks_uri": "%[1]s"}`,
-		`{"issuer": "%s", "authorization_endpoint": "%[1]s", "token_endpoint": "%[1]s", "jwks_uri": "%[1]s"}` + strings.Repeat(" ", 1<<20),
+	for document, reason := range map[string]string{
+		`{"issuer": "https://other.example", "authorization_endpoint": "%s", "token_endpoint": "%[1]s", "jwks_uri": "%[1]s"}`:              "discovery_invalid",
+		`{"issuer": "%s", "authorization_endpoint": "%[1]s", "token_endpoint": "ftp://127.0.0.1", "jwks_uri": "%[1]s"}`:                    "discovery_invalid",
+		`{"issuer": "%s", "authorization_endpoint": "%[1]s", "token_endpoint": "%[1]s", "jwks_uri": "%[1]s"}` + strings.Repeat(" ", 1<<20): "bank_unavailable",
 	} {
 		w := newWorld(t, func(ours *journey.Config, _ *provider.Config) {
 			ours.Banks["SAMA"].OIDC.Issuer = serve(t, func(w http.ResponseWriter, r *http.Request) { fmt.Fprintf(w, document, "http://"+r.Host) })
 		})
 		id, link := w.create()
-		w.refused(w.open(link), id, "bank_unavailable")
+		w.refused(w.open(link), id, reason)
 	}
 }
 
@@ -256,16 +257,17 @@ func TestAccountsFromTheBankAPI(t *testing.T) {
 	assert.Equal(t, layla.Accounts, w.consent(id).Accounts, "named after the callback, and kept by the next")
 }
 
-func TestACallbackUndoesNothingThatTheBankAPIDidMeanwhile(t *testing.T) {
+func TestOnlyAccountsThatBothTheBankAPIAndTheIDTokenNameStand(t *testing.T) {
 	w := newWorld(t)
-	for _, named := range [][]string{{sandbox.CardAccount}, {sandbox.SavingsAccount}, {}} {
+	for _, named := range [][]string{{sandbox.CardAccount}, {sandbox.CardAccount, sandbox.SavingsAccount}, {sandbox.SavingsAccount}, {}} {
 		id, link := w.create()
 		for range 2 { // The second round is a re-authorisation.
 			first, second := w.atBank(link, layla), w.atBank(w.link(id), layla)
 			require.NoError(t, w.bankAPI.Authorise(t.Context(), id, sandbox.Customer, named))
 			for _, callback := range []string{first, second} {
 				require.Equal(t, http.StatusOK, w.open(callback).status)
-				require.ElementsMatch(t, named, w.consent(id).Accounts)
+				inBoth := slices.DeleteFunc(slices.Clone(named), func(id string) bool { return id == sandbox.SavingsAccount })
+				require.ElementsMatch(t, inBoth, w.consent(id).Accounts)
 			}
 			w.open(w.atBank(w.link(id), layla))
 			require.Equal(t, layla.Accounts, w.consent(id).Accounts, "a journey that begins afterwards chooses afresh")
@@ -277,13 +279,41 @@ func TestACallbackUndoesNothingThatTheBankAPIDidMeanwhile(t *testing.T) {
 	}
 }
 
+func TestAFailedJourneyLeavesNothingReadable(t *testing.T) {
+	w := newWorld(t)
+	spoilt := func(link string) string {
+		return edited(t, w.atBank(link, layla), func(q url.Values) { q.Set("code", "wrong") })
+	}
+	id, link := w.create()
+	require.NoError(t, w.bankAPI.Authorise(t.Context(), id, sandbox.Customer, layla.Accounts))
+	require.Equal(t, "code_refused", w.open(spoilt(link)).reason())
+	assert.Equal(t, consent.Revoked, w.consent(id).Status)
+
+	id, link = w.create()
+	require.NoError(t, w.bankAPI.Authorise(t.Context(), id, sandbox.OtherCustomer, []string{sandbox.OtherAccount}))
+	require.Equal(t, "customer_mismatch", w.open(w.atBank(link, layla)).reason())
+	assert.Equal(t, consent.Revoked, w.consent(id).Status)
+
+	id, stale := w.create()
+	w.open(w.atBank(w.link(id), layla))
+	require.NoError(t, w.bankAPI.Authorise(t.Context(), id, sandbox.Customer, []string{sandbox.CardAccount}))
+	w.open(spoilt(stale))
+	assert.Equal(t, 3, w.consent(id).Version, "what another journey confirmed stands")
+
+	link = w.link(id)
+	require.NoError(t, w.bankAPI.Authorise(t.Context(), id, sandbox.Customer, layla.Accounts))
+	w.open(spoilt(link))
+	assert.Equal(t, consent.Authorised, w.consent(id).Status)
+	assert.Equal(t, []string{sandbox.CardAccount}, w.consent(id).Accounts, "a failed renewal adds no account")
+}
+
 func TestTheLaterOfTwoJourneysChoosesTheAccounts(t *testing.T) {
 	w := newWorld(t)
 	id, link := w.create()
 	second := w.link(id)
 	w.open(w.atBank(link, layla))
-	w.open(w.atBank(second, provider.Answer{Customer: sandbox.Customer, Accounts: []string{sandbox.CardAccount}}))
-	assert.Equal(t, []string{sandbox.CardAccount}, w.consent(id).Accounts)
+	w.open(w.atBank(second, provider.Answer{Customer: sandbox.Customer, Accounts: []string{sandbox.SavingsAccount}}))
+	assert.Equal(t, []string{sandbox.SavingsAccount}, w.consent(id).Accounts)
 }
 
 func TestSpellingsOfTheAccountsClaim(t *testing.T) {

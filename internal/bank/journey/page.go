@@ -37,11 +37,15 @@ var (
 		words{"This link no longer works", "It has been used, or has expired. If you have already answered at your bank, there is nothing more to do. Otherwise, start again from the app."},
 		words{"هذا الرابط لم يعد صالحًا", "سبق استخدام الرابط أو انتهت صلاحيته. إذا أكملت الطلب لدى بنكك فلا يلزمك أي إجراء، وإلا فابدأ من جديد من التطبيق."}}
 	otherCustomer = ending{"failed", http.StatusForbidden, "note",
-		words{"Someone else gave this access", "Only the customer who first approved it can renew it. Nothing has changed."},
-		words{"هذه الموافقة تخص عميلًا آخر", "لا يمكن تجديد الموافقة إلا من العميل الذي منحها. لم يتغير شيء."}}
+		words{"Someone else gave this access", "Only the customer who first approved it can renew it. This request gave the app nothing."},
+		words{"هذه الموافقة تخص عميلًا آخر", "لا يمكن تجديد الموافقة إلا من العميل الذي منحها. لم يحصل التطبيق على شيء عبر هذا الطلب."}}
 	failed = ending{"failed", http.StatusBadRequest, "note",
-		words{"We could not confirm your answer", "Nothing has changed. Please start again from the app."},
-		words{"تعذّر تأكيد ردّك", "لم يتغير شيء. يرجى البدء من جديد من التطبيق."}}
+		words{"We could not confirm your answer", "This request gave the app nothing. Please start again from the app."},
+		words{"تعذّر تأكيد ردّك", "لم يحصل التطبيق على شيء عبر هذا الطلب. يرجى البدء من جديد من التطبيق."}}
+	// relaying is no ending, but the page that posts a fragment back to us, since a browser sends none.
+	relaying = ending{"", http.StatusOK, "note",
+		words{"Confirming your answer", "If this page stays, switch JavaScript on and load it again."},
+		words{"جارٍ تأكيد ردّك", "إذا بقيت هذه الصفحة ظاهرة، فعّل JavaScript ثم أعد تحميلها."}}
 	unavailable = ending{"unavailable", http.StatusServiceUnavailable, "note", tryLater, tryLaterInArabic}
 	throttled   = ending{"unavailable", http.StatusTooManyRequests, "note", tryLater, tryLaterInArabic}
 
@@ -70,28 +74,43 @@ var (
 	pageSource string
 	//go:embed page.css
 	styleSource string
-	// A browser hashes the style with LF line ends, however the file was checked out.
-	pageStyle = strings.ReplaceAll(styleSource, "\r\n", "\n")
+	//go:embed relay.js
+	scriptSource string
+
+	pageStyle, styleHash    = inline(styleSource)
+	relayScript, scriptHash = inline(scriptSource)
 
 	pageTemplate = template.Must(template.New("").Parse(pageSource))
-	styleSum     = sha256.Sum256([]byte(pageStyle))
-	pagePolicy   = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; style-src 'sha256-" +
-		base64.StdEncoding.EncodeToString(styleSum[:]) + "'"
+	pagePolicy   = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'; style-src " + styleHash
 )
+
+// inline returns a style or script, and its name in a content security policy.
+func inline(source string) (text, hash string) {
+	// A browser hashes it with LF line ends, however the file was checked out.
+	text = strings.ReplaceAll(source, "\r\n", "\n")
+	sum := sha256.Sum256([]byte(text))
+	return text, "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+}
 
 func showPage(w http.ResponseWriter, r *http.Request, end ending, recordID, retry string) {
 	page := struct {
 		pageLanguage
 		words
 		Style                 template.CSS
+		Script                template.JS
 		Mark, RecordID, Retry string
-	}{languageOf(r), end.english, template.CSS(pageStyle), end.mark, recordID, retry} //nolint:gosec // our own embedded file
+	}{languageOf(r), end.english, template.CSS(pageStyle), "", end.mark, recordID, retry} //nolint:gosec // our own embedded file
 	if page.pageLanguage == arabic {
 		page.words = end.arabic
 	}
+	policy := pagePolicy + "; form-action 'none'"
+	if end == relaying {
+		// A form-action would also govern the redirect to the client that follows the post.
+		page.Script, policy = template.JS(relayScript), pagePolicy+"; script-src "+scriptHash //nolint:gosec // our own embedded file
+	}
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.Header().Set("Content-Language", page.Code)
-	w.Header().Set("Content-Security-Policy", pagePolicy)
+	w.Header().Set("Content-Security-Policy", policy)
 	w.WriteHeader(end.status)
 	_ = pageTemplate.Execute(w, page) // The browser has gone.
 }

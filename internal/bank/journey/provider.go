@@ -3,36 +3,41 @@ package journey
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
+	"log/slog"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
-	"github.com/go-jose/go-jose/v4"
 	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
 
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
 const (
 	callTimeout     = 10 * time.Second
-	maxAnswerSize   = 1 << 20
 	rediscoverAfter = 5 * time.Minute
 	// A client that creates consents waits linkPatience for a silent bank, once in every linkRespite.
 	linkPatience = 2 * time.Second
 	linkRespite  = 30 * time.Second
 )
 
+// errDiscovery is a discovery document that is there, and cannot be used.
+var errDiscovery = errors.New("the discovery document cannot be used")
+
 // provider is one bank's OpenID provider.
 type provider struct {
 	OIDC
 	redirectURL string
-	client      *http.Client
-	// The first of keys signs, and all are published.
-	keys []jose.JSONWebKey
+	client      *oauthclient.Client
+	logger      *slog.Logger
+	complain    rate.Sometimes
 
 	flights     singleflight.Group
 	discovered  atomic.Pointer[metadata]
@@ -47,6 +52,8 @@ type endpoints struct {
 // metadata is what a provider says of itself.
 type metadata struct {
 	endpoints
+	abilities
+	Issuer  string    `json:"issuer"`
 	AuthURL string    `json:"authorization_endpoint"`
 	JWKSURL string    `json:"jwks_uri"`
 	MTLS    endpoints `json:"mtls_endpoint_aliases"`
@@ -57,32 +64,16 @@ type metadata struct {
 	at       time.Time
 }
 
-func newProvider(config OIDC, redirectURL string) (p *provider, err error) {
-	p = &provider{redirectURL: redirectURL}
+func newProvider(config OIDC, redirectURL string, logger *slog.Logger) (p *provider, err error) {
+	p = &provider{redirectURL: redirectURL, logger: logger, complain: rate.Sometimes{Interval: time.Minute}}
 	if p.OIDC, err = config.settled(); err != nil {
 		return nil, err
 	}
-	if p.client, err = outbound.Client(config.TLS, callTimeout); err != nil {
-		return nil, err
-	}
-	p.client.Transport = bounded{p.client.Transport}
-	if config.SigningKeyFile != "" {
-		if p.keys, err = readKeys(config.SigningKeyFile); err != nil {
-			return nil, fmt.Errorf("signing_key_file: %w", err)
-		}
-	}
-	return p, nil
-}
-
-// bounded caps answers, which go-oidc would read whole.
-type bounded struct{ http.RoundTripper }
-
-func (b bounded) RoundTrip(request *http.Request) (*http.Response, error) {
-	answer, err := b.RoundTripper.RoundTrip(request)
-	if err == nil {
-		answer.Body = http.MaxBytesReader(nil, answer.Body, maxAnswerSize)
-	}
-	return answer, err
+	p.client, err = oauthclient.New(oauthclient.Config{
+		Issuer: p.Issuer, ClientID: p.ClientID, ClientSecret: p.ClientSecret, AuthMethod: p.AuthMethod,
+		SigningKeyFile: p.SigningKeyFile, TLS: p.TLS, DPoP: p.DPoP,
+	}, callTimeout)
+	return p, err
 }
 
 // discover waits for the bank only the first time. Later it answers from
@@ -92,7 +83,13 @@ func (p *provider) discover(ctx context.Context) (*metadata, error) {
 	if known != nil && time.Since(known.at) < rediscoverAfter {
 		return known, nil
 	}
-	flight := p.flights.DoChan("", func() (any, error) { return nil, p.fetchMetadata() })
+	flight := p.flights.DoChan("", func() (any, error) {
+		err := p.fetchMetadata()
+		if err != nil {
+			p.complain.Do(func() { p.logger.Warn("the bank's OpenID provider cannot be discovered", "error", err) })
+		}
+		return nil, err
+	})
 	if known != nil {
 		return known, nil
 	}
@@ -119,14 +116,18 @@ func (p *provider) discoverSoon(ctx context.Context) *metadata {
 }
 
 func (p *provider) fetchMetadata() error {
-	// go-oidc checks that the document names the issuer that we asked for.
-	document, err := oidc.NewProvider(oidc.ClientContext(context.Background(), p.client), p.Issuer)
-	bank := &metadata{at: time.Now()}
-	if err == nil {
-		err = document.Claims(bank)
-	}
-	if err != nil {
+	ctx := oidc.ClientContext(context.Background(), p.client.HTTP)
+	document, err := oauthclient.Get(ctx, p.client.HTTP, strings.TrimSuffix(p.Issuer, "/")+"/.well-known/openid-configuration")
+	if oauthclient.IsLasting(err) {
+		return fmt.Errorf("%w: %w", errDiscovery, err)
+	} else if err != nil {
 		return fmt.Errorf("discovery: %w", err)
+	}
+	bank := &metadata{at: time.Now()}
+	// A field of the wrong type is as good as missing, which the checks below catch where it matters.
+	_ = json.Unmarshal(document, bank)
+	if bank.Issuer != p.Issuer {
+		return fmt.Errorf("%w: its issuer is %.200q, and the issuer setting must be exactly that, not %q", errDiscovery, bank.Issuer, p.Issuer)
 	}
 	if p.TLS.CertFile != "" {
 		// RFC 8705 section 5.
@@ -138,12 +139,16 @@ func (p *provider) fetchMetadata() error {
 	}
 	for name, endpoint := range urls {
 		if err := checkEndpoint(endpoint, p.Issuer); err != nil {
-			return fmt.Errorf("discovery: %s: %w", name, err)
+			return fmt.Errorf("%w: %s: %w", errDiscovery, name, err)
 		}
 	}
-	bank.verifier = document.Verifier(&oidc.Config{ClientID: p.ClientID, SupportedSigningAlgs: []string{
-		oidc.PS256, oidc.PS384, oidc.PS512, oidc.ES256, oidc.ES384, oidc.ES512, oidc.RS256, oidc.RS384, oidc.RS512, oidc.EdDSA,
-	}})
+	bank.verifier = oidc.NewVerifier(p.Issuer, oidc.NewRemoteKeySet(ctx, bank.JWKSURL), &oidc.Config{ClientID: p.ClientID, SupportedSigningAlgs: signingAlgorithms})
+	misfits := p.misfits(bank)
+	if before := p.discovered.Load(); before == nil || !slices.Equal(misfits, p.misfits(before)) {
+		for _, misfit := range misfits {
+			p.logger.Warn("a setting does not fit the bank's discovery document", "advice", misfit)
+		}
+	}
 	p.discovered.Store(bank)
 	return nil
 }

@@ -2,34 +2,29 @@ package journey
 
 import (
 	"context"
-	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 	"strings"
 	"time"
 
-	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
+	"github.com/tidwall/gjson"
 	"golang.org/x/oauth2"
 
 	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
-const (
-	// FAPI 1.0 Advanced allows a request object at most 60 minutes from nbf to exp.
-	requestLifetime   = 59 * time.Minute
-	assertionLifetime = 5 * time.Minute
-	// backdating lets a bank whose clock is a little behind accept what we sign.
-	backdating = 10 * time.Second
-)
+// FAPI 1.0 Advanced allows a request object at most 60 minutes from nbf to exp.
+const requestLifetime = 59 * time.Minute
 
-// requestObject is an authorisation request as RFC 9101 has it signed.
-type requestObject struct {
-	jwt.Claims
+// parameters are those of an authorisation request.
+type parameters struct {
 	ClientID        string `json:"client_id"`
 	ResponseType    string `json:"response_type"`
+	ResponseMode    string `json:"response_mode,omitempty"`
 	RedirectURI     string `json:"redirect_uri"`
 	Scope           string `json:"scope"`
 	State           string `json:"state"`
@@ -37,108 +32,87 @@ type requestObject struct {
 	Challenge       string `json:"code_challenge"`
 	ChallengeMethod string `json:"code_challenge_method"`
 	Locales         string `json:"ui_locales,omitempty"`
+	Prompt          string `json:"prompt,omitempty"`
+	ACRValues       string `json:"acr_values,omitempty"`
+	KeyThumbprint   string `json:"dpop_jkt,omitempty"`
 	Wanted          struct {
 		IDToken map[string]wantedClaim `json:"id_token"`
 	} `json:"claims"`
 }
 
 type wantedClaim struct {
-	Value     string `json:"value,omitempty"`
-	Essential bool   `json:"essential"`
+	Value     string   `json:"value,omitempty"`
+	Values    []string `json:"values,omitempty"`
+	Essential bool     `json:"essential"`
 }
 
 // authorisationURL calls the bank only if that takes pushed requests.
 func (p *provider) authorisationURL(ctx context.Context, bank *metadata, t *ticket, locale string) (string, error) {
-	request := requestObject{
-		Claims: p.freshClaims(requestLifetime), ClientID: p.ClientID, ResponseType: "code",
-		RedirectURI: p.redirectURL, Scope: strings.Join(p.Scope, " "), State: t.state, Nonce: t.Nonce,
-		Challenge: oauth2.S256ChallengeFromVerifier(t.Verifier), ChallengeMethod: "S256", Locales: locale,
+	request, err := p.parametersFor(t, locale)
+	if err != nil {
+		return "", err
 	}
-	request.Wanted.IDToken = map[string]wantedClaim{tokens.DefaultConsentClaim: {t.ConsentID, true}}
-	if p.AccountsClaim != "" {
-		request.Wanted.IDToken[p.AccountsClaim] = wantedClaim{}
-	}
-	signed, err := p.sign(request, "oauth-authz-req+jwt")
+	form, err := p.encode(request)
 	if err != nil {
 		return "", err
 	}
 	if bank.PushURL == "" {
-		// OpenID Connect Core section 6.1 wants these three outside the object as well.
-		return withQuery(bank.AuthURL, url.Values{
-			"client_id": {p.ClientID}, "response_type": {request.ResponseType}, "scope": {request.Scope}, "request": {signed},
-		}), nil
+		// OpenID Connect Core section 6.1 wants these outside a request object as well.
+		form.Set("response_type", request.ResponseType)
+		form.Set("scope", request.Scope)
+		return withQuery(bank.AuthURL, form), nil
 	}
-	requestURI, err := p.push(ctx, bank.PushURL, signed)
+	// RFC 9126.
+	answer, err := p.client.Post(ctx, bank.PushURL, form)
+	requestURI := gjson.GetBytes(answer, "request_uri").Str
+	if err == nil && requestURI == "" {
+		err = errors.New("the answer has no request_uri")
+	}
 	if err != nil {
 		return "", fmt.Errorf("pushing the request: %w", err)
 	}
 	return withQuery(bank.AuthURL, url.Values{"client_id": {p.ClientID}, "request_uri": {requestURI}}), nil
 }
 
-// push follows RFC 9126 section 3.
-func (p *provider) push(ctx context.Context, endpoint, signed string) (requestURI string, err error) {
-	form, err := p.credentials()
-	if err != nil {
-		return "", err
+func (p *provider) parametersFor(t *ticket, locale string) (request parameters, err error) {
+	request = parameters{
+		ClientID: p.ClientID, ResponseType: p.ResponseType, ResponseMode: p.ResponseMode,
+		RedirectURI: p.redirectURL, Scope: strings.Join(p.Scope, " "), State: t.state, Nonce: t.Nonce,
+		Challenge: oauth2.S256ChallengeFromVerifier(t.Verifier), ChallengeMethod: "S256", Locales: locale,
+		Prompt: strings.Join(p.Prompt, " "), ACRValues: strings.Join(p.ACRValues, " "),
 	}
-	form.Set("client_id", p.ClientID)
-	form.Set("request", signed)
-	if p.AuthMethod == ClientSecretPost {
-		form.Set("client_secret", p.ClientSecret)
+	request.Wanted.IDToken = map[string]wantedClaim{tokens.DefaultConsentClaim: {Value: t.ConsentID, Essential: true}}
+	if p.AccountsClaim != "" {
+		request.Wanted.IDToken[p.AccountsClaim] = wantedClaim{}
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, strings.NewReader(form.Encode())) //nolint:gosec // checked at discovery
-	if err != nil {
-		return "", err
+	if len(p.ACRValues) > 0 {
+		// acr_values alone is a wish. Open Banking's profile asks for the claim.
+		request.Wanted.IDToken["acr"] = wantedClaim{Values: p.ACRValues, Essential: true}
 	}
-	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	if p.AuthMethod == ClientSecretBasic {
-		request.SetBasicAuth(url.QueryEscape(p.ClientID), url.QueryEscape(p.ClientSecret))
+	if p.DPoP {
+		request.KeyThumbprint, err = oauthclient.Thumbprint(p.client.Keys[0])
 	}
-	answer, err := p.client.Do(request) //nolint:gosec // checked at discovery
-	if err != nil {
-		return "", err
-	}
-	defer answer.Body.Close()
-	var pushed struct {
-		RequestURI  string `json:"request_uri"`
-		Error       string `json:"error"`
-		Description string `json:"error_description"`
-	}
-	if err := json.NewDecoder(answer.Body).Decode(&pushed); err != nil || answer.StatusCode/100 != 2 || pushed.RequestURI == "" {
-		return "", fmt.Errorf("the bank answered %d with no request_uri: %.60q %.200q", answer.StatusCode, pushed.Error, pushed.Description)
-	}
-	return pushed.RequestURI, nil
+	return request, err
 }
 
-// credentials returns a new client assertion (RFC 7523), if that is how we prove ourselves.
-func (p *provider) credentials() (url.Values, error) {
-	if p.AuthMethod != PrivateKeyJWT {
-		return url.Values{}, nil
+// encode gives the parameters as a request object (RFC 9101), or one by one.
+func (p *provider) encode(request parameters) (url.Values, error) {
+	if !p.signsRequests() {
+		object, err := json.Marshal(request)
+		return asForm(object), err
 	}
-	claims := p.freshClaims(assertionLifetime)
-	claims.Subject = p.ClientID
-	assertion, err := p.sign(claims, "JWT")
-	return url.Values{
-		"client_assertion_type": {"urn:ietf:params:oauth:client-assertion-type:jwt-bearer"},
-		"client_assertion":      {assertion},
-	}, err
+	signed, err := p.client.Sign("oauth-authz-req+jwt", struct {
+		jwt.Claims
+		parameters
+	}{p.client.FreshClaims(requestLifetime), request})
+	return url.Values{"client_id": {p.ClientID}, "request": {signed}}, err
 }
 
-// freshClaims addresses the issuer and not an endpoint. A bank chooses its own
-// endpoints, and could name another bank's to get an assertion that works there.
-func (p *provider) freshClaims(lifetime time.Duration) jwt.Claims {
-	start := time.Now().Add(-backdating)
-	return jwt.Claims{
-		Issuer: p.ClientID, Audience: jwt.Audience{p.Issuer}, ID: rand.Text(),
-		IssuedAt: jwt.NewNumericDate(start), NotBefore: jwt.NewNumericDate(start), Expiry: jwt.NewNumericDate(start.Add(lifetime)),
+// asForm spells the members of a JSON object as OAuth's parameters.
+func asForm(object []byte) url.Values {
+	form := url.Values{}
+	for name, value := range gjson.ParseBytes(object).ForEach {
+		form.Add(name.Str, value.String())
 	}
-}
-
-func (p *provider) sign(claims any, kind jose.ContentType) (string, error) {
-	key := jose.SigningKey{Algorithm: jose.SignatureAlgorithm(p.keys[0].Algorithm), Key: p.keys[0]}
-	signer, err := jose.NewSigner(key, (&jose.SignerOptions{}).WithType(kind))
-	if err != nil {
-		return "", err
-	}
-	return jwt.Signed(signer).Claims(claims).Serialize()
+	return form
 }

@@ -1,12 +1,12 @@
 package journey
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
@@ -14,14 +14,12 @@ import (
 	"github.com/consentgate/consentgate/internal/node/recording"
 )
 
-// approvedAtBank is stored as the reason of a callback's authorisation, which tells it from one by the bank API.
-const approvedAtBank = "The customer approved at the bank."
-
 // visit is one request by a customer's browser.
 type visit struct {
 	*Journey
-	w      http.ResponseWriter
-	r      *http.Request
+	w http.ResponseWriter
+	r *http.Request
+	// query holds the parameters, wherever they came. For a signed answer they are its claims.
 	query  url.Values
 	origin lifecycle.Origin
 
@@ -73,8 +71,11 @@ func (v *visit) setOut() {
 		link, err = v.provider.authorisationURL(ctx, bank, v.ticket, languageOf(v.r).Code)
 	}
 	if err != nil {
-		v.retry = v.startLink(v.ticket.state)
-		v.giveUp(outage(err))
+		problem := requestTrouble(err)
+		if problem.ending == unavailable {
+			v.retry = v.startLink(v.ticket.state)
+		}
+		v.giveUp(problem)
 		return
 	}
 	http.Redirect(v.w, v.r, link, http.StatusSeeOther) //nolint:gosec // the host is the one in the bank's discovery document
@@ -84,16 +85,17 @@ func (v *visit) setOut() {
 func (v *visit) comeBack(bankCode string) {
 	// From here on, a browser that hangs up must not lose the customer's answer.
 	ctx := context.WithoutCancel(v.r.Context())
+	signed := v.readAnswer(v.providers[bankCode])
 	if problem := v.recognise(ctx, v.store.TakeTicket); problem != nil {
 		v.giveUp(problem)
 		return
 	}
 	bank, err := v.provider.discover(ctx)
 	if err != nil {
-		v.giveUp(outage(err))
+		v.giveUp(requestTrouble(err))
 		return
 	}
-	if problem := v.checkSender(bankCode, bank); problem != nil {
+	if problem := v.checkSender(ctx, bankCode, bank, signed); problem != nil {
 		v.giveUp(problem)
 		return
 	}
@@ -102,59 +104,18 @@ func (v *visit) comeBack(bankCode string) {
 		v.takeError(ctx)
 		return
 	}
-	approved, problem := v.provider.redeem(ctx, bank, v.ticket, v.query.Get("code"))
+	approved, problem := v.provider.redeem(ctx, bank, v.ticket, v.query)
 	if problem != nil {
 		v.giveUp(problem)
 		return
 	}
-	result, err := v.changes.Change(ctx, v.origin, v.consent.ID, consent.ActionAuthorise, approvedAtBank,
-		func(current *consent.Consent, change consent.Change) (*consent.Consent, error) {
-			accounts, err := v.accountsAfter(ctx, approved, current)
-			if err != nil {
-				return nil, err
-			}
-			return current.Authorise(approved.customer, accounts, change)
-		})
+	result, err := v.authorise(ctx, approved)
 	v.conclude(authorised, result, err)
-}
-
-// accountsAfter lets the accounts stand if the bank API has named them since the link was made. It is
-// given the newest version, inside the change, so that holds for a call that races with the callback too.
-func (v *visit) accountsAfter(ctx context.Context, approved *approval, current *consent.Consent) ([]string, error) {
-	if v.provider.AccountsClaim == "" {
-		return current.Accounts, nil
-	}
-	if current.AuthorisedAt.Equal(v.ticket.AuthorisedAt) {
-		return approved.accounts, nil
-	}
-	history, err := v.store.History(ctx, current.ID)
-	for _, version := range slices.Backward(history) {
-		if version.AuthorisedAt.Equal(v.ticket.AuthorisedAt) {
-			break
-		}
-		if version.Change.Action == consent.ActionAuthorise && version.Change.Reason != approvedAtBank {
-			return current.Accounts, nil
-		}
-	}
-	return approved.accounts, lifecycle.StoreError(err)
-}
-
-// checkSender follows RFC 9207 section 2.4, which holds for errors too.
-func (v *visit) checkSender(bankCode string, bank *metadata) *setback {
-	if bankCode != v.ticket.Bank || (bank.NamesItself || v.query.Has("iss")) && v.query.Get("iss") != v.provider.Issuer {
-		return &setback{ending: failed, code: "issuer_mismatch", message: "The answer is not from the consent's bank."}
-	}
-	repeated := len(v.query["state"]) > 1 || len(v.query["iss"]) > 1
-	if repeated || len(v.query["code"])+len(v.query["error"]) != 1 {
-		return &setback{ending: failed, code: "request_invalid", message: "The answer must hold one state, and one code or error."}
-	}
-	return nil
 }
 
 // takeError rejects the consent for access_denied alone. Any other error is the bank's, and the consent waits.
 func (v *visit) takeError(ctx context.Context) {
-	code := v.query.Get("error")
-	cause := fmt.Errorf("the bank sent the error %.60q %.200q", code, v.query.Get("error_description"))
+	code, cause := v.query.Get("error"), v.banksError()
 	switch {
 	case code == "server_error" || code == "temporarily_unavailable":
 		v.giveUp(outage(cause))
@@ -192,29 +153,42 @@ func (v *visit) conclude(end ending, result lifecycle.Result, err error) {
 
 // giveUp records why the consent stays as it is.
 func (v *visit) giveUp(problem *setback) {
-	if problem.ending == failed || problem.ending == unavailable {
-		logger := v.config.Logger.With("reason", problem.code, "detail", problem.message)
-		if v.consent != nil {
-			logger = logger.With("bank", v.consent.Bank, "consent", v.consent.ID)
-		}
-		if problem.cause != nil {
-			logger = logger.With("error", fmt.Sprintf("%.500s", problem.cause))
-		}
-		logger.Warn("a customer could not authorise")
-	}
 	end, code := problem.ending, problem.code
 	recordID, err := v.changes.Refuse(v.origin, v.consent, code, problem.message)
 	if errors.Is(err, recording.ErrThrottled) {
 		end, code, recordID = throttled, "throttled", ""
-	} else if err != nil {
+	} else if v.log(problem); err != nil {
 		end, code, recordID = unavailable, "trail_unavailable", ""
 	}
 	v.w.Header().Set("X-Consent-Reason", code)
 	v.finish(end, recordID)
 }
 
+// log also has the bank's error when that came with no state, as from a bank that could not read the request.
+func (v *visit) log(problem *setback) {
+	cause := cmp.Or(problem.cause, v.banksError())
+	if problem.ending != failed && problem.ending != unavailable && (problem != unknownState || cause == nil) {
+		return
+	}
+	logger := v.config.Logger.With("reason", problem.code, "detail", problem.message)
+	if v.consent != nil {
+		logger = logger.With("bank", v.consent.Bank, "consent", v.consent.ID)
+	}
+	if cause != nil {
+		logger = logger.With("error", fmt.Sprintf("%.500s", cause))
+	}
+	logger.Warn("a customer could not authorise")
+}
+
 // finish returns the customer to the client, or shows them how it ended.
 func (v *visit) finish(end ending, recordID string) {
+	if end.result == failed.result && v.consent != nil {
+		if err := v.takeBack(context.WithoutCancel(v.r.Context())); err != nil {
+			v.config.Logger.Error("a journey failed, and what the bank API gave during it could not be taken back",
+				"bank", v.consent.Bank, "consent", v.consent.ID, "error", err)
+			end = unavailable
+		}
+	}
 	if recordID != "" {
 		v.w.Header().Set("X-Audit-Id", recordID)
 	}

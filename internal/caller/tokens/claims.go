@@ -59,6 +59,8 @@ type claims struct {
 	hasScope             bool
 	// thumbprint is that of the certificate to which the token is bound, if it is.
 	thumbprint string
+	// keyThumbprint is that of the DPoP key to which it is bound, if it is.
+	keyThumbprint string
 }
 
 // readClaims reads a JWT's payload, or an introspection answer, in which RFC
@@ -79,7 +81,8 @@ func (b *bank) readClaims(raw []byte, signed bool) (claims, error) {
 	read := claims{
 		token:     token,
 		notBefore: standard.NotBefore.Time(), expiresAt: standard.Expiry.Time(),
-		thumbprint: strings.TrimRight(binding.Get(`x5t\#S256`).Str, "="),
+		thumbprint:    strings.TrimRight(binding.Get(`x5t\#S256`).Str, "="),
+		keyThumbprint: strings.TrimRight(binding.Get("jkt").Str, "="),
 	}
 	if issuedAt := standard.IssuedAt.Time(); issuedAt.After(read.notBefore) {
 		read.notBefore = issuedAt
@@ -97,19 +100,30 @@ func (b *bank) readClaims(raw []byte, signed bool) (claims, error) {
 		return claims{}, errors.New("it has no expiry")
 	case token.Client == "":
 		return claims{}, errors.New("it names no client in client_id or azp")
-	case isAnotherKind(payload):
+	case isOfKind(payload, "refresh", "offline", "id"):
 		return claims{}, errors.New("it is a refresh or ID token")
-	case binding.Type != gjson.Null && read.thumbprint == "":
-		return claims{}, errors.New("it is bound to a key in a way other than by certificate")
+	case len(standard.Audience) == 0 && !isOfKind(payload, "bearer", "dpop", "access") && !b.introspector.admitsUntyped():
+		return claims{}, errUntyped
 	}
-	return read, nil
+	return read, b.checkBinding(&read, binding.Type != gjson.Null || isOfKind(payload, "dpop"))
 }
 
-// isAnotherKind looks where authorisation servers tell their kinds of token apart.
-func isAnotherKind(payload gjson.Result) bool {
+// checkBinding refuses a token that is bound in a way that would go unchecked.
+func (b *bank) checkBinding(read *claims, bound bool) error {
+	switch {
+	case !bound || read.thumbprint != "" || read.keyThumbprint != "" && b.DPoP:
+		return nil
+	case read.keyThumbprint != "":
+		return errors.New("it is bound to a DPoP key, and dpop is not set for its bank's tokens")
+	default:
+		return errors.New("it is bound to neither a certificate nor a DPoP key that it names")
+	}
+}
+
+// isOfKind looks where authorisation servers tell their kinds of token apart.
+func isOfKind(payload gjson.Result, kinds ...string) bool {
 	return slices.ContainsFunc([]string{"token_type", "token_use", "typ"}, func(name string) bool {
-		kind := strings.TrimSuffix(strings.ToLower(payload.Get(name).Str), "_token")
-		return kind == "refresh" || kind == "offline" || kind == "id"
+		return slices.Contains(kinds, strings.TrimSuffix(strings.ToLower(payload.Get(name).Str), "_token"))
 	})
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
@@ -36,22 +37,26 @@ type Config struct {
 	RequireCertificate bool
 	// CertificateHeader is where a trusted proxy puts the client's certificate.
 	CertificateHeader string
+	// DPoP admits tokens that are bound to a key (RFC 9449). RequireDPoP admits no others.
+	DPoP, RequireDPoP bool
 	Introspection     *Introspection
 }
 
 // Introspection is a bank's RFC 7662 endpoint.
 type Introspection struct {
-	URL          string
-	ClientID     string
-	ClientSecret string
+	URL string
+	// Client is our registration there. Its issuer is the bank's, and so by default is its CAFile.
+	Client oauthclient.Config
+	// AllowUntyped admits an answer with neither an audience nor a type, which may describe a refresh token.
+	AllowUntyped bool
 	// Cache is how long an answer is believed: 10 seconds if zero, and not at all if negative.
 	Cache time.Duration
 }
 
 type bank struct {
 	Config
-	// host is the audience's, if that is a URL.
-	host         string
+	// host and origin are the audience's, if that is a URL.
+	host, origin string
 	keys         *keySet
 	introspector *introspector
 }
@@ -65,16 +70,19 @@ func newBank(config Config, logger *slog.Logger) (*bank, error) {
 		return nil, err
 	}
 	config.ConsentClaim = cmp.Or(config.ConsentClaim, DefaultConsentClaim)
+	config.DPoP = config.DPoP || config.RequireDPoP
 	b := &bank{Config: config}
 	if audience, err := url.Parse(config.Audience); err == nil {
-		b.host = strings.ToLower(audience.Hostname())
+		b.host, b.origin = strings.ToLower(audience.Hostname()), originOf(audience)
 	}
 	logger = logger.With("bank", config.Bank)
 	if config.JWKSURL != "" {
 		b.keys = newKeySet(config.JWKSURL, client, logger)
 	}
 	if config.Introspection != nil {
-		b.introspector = newIntrospector(*config.Introspection, client, logger)
+		if b.introspector, err = newIntrospector(config, logger); err != nil {
+			return nil, fmt.Errorf("introspection: %w", err)
+		}
 	}
 	return b, nil
 }
@@ -101,8 +109,9 @@ func (c Config) check() error {
 	if err := outbound.CheckURL(c.Introspection.URL); err != nil {
 		return fmt.Errorf("introspection: %w", err)
 	}
-	if c.Introspection.ClientID == "" || c.Introspection.ClientSecret == "" {
-		return errors.New("introspection needs a client_id and a client_secret")
+	// A secret's variable that is unset must not pass for a choice of private_key_jwt.
+	if client := c.Introspection.Client; client.ClientID == "" || client.ClientSecret+client.AuthMethod+client.SigningKeyFile == "" {
+		return errors.New("introspection needs a client_id and a client_secret, or an auth_method that takes none")
 	}
 	if c.Introspection.Cache > longestCache {
 		return fmt.Errorf("introspection: cache is at most %s, since a withdrawn token works for that long", longestCache)

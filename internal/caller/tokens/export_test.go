@@ -2,6 +2,9 @@ package tokens
 
 import "time"
 
-var DecodeCertificate = decodeCertificate
+var (
+	DecodeCertificate = decodeCertificate
+	ReadProof         = readProof
+)
 
 func (v *Verifier) SetClock(now func() time.Time) { v.now = now }

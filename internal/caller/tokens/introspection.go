@@ -7,9 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -17,6 +15,8 @@ import (
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
+
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 const (
@@ -25,33 +25,48 @@ const (
 	rememberedRefusals = 10_000
 )
 
-var errInactive = fmt.Errorf("%w: the bank says that it is not active", ErrInvalid)
+var (
+	errInactive    = fmt.Errorf("%w: the bank says that it is not active", ErrInvalid)
+	errUnsupported = fmt.Errorf("%w: the bank does not introspect tokens of its kind", ErrInvalid)
+	errUntyped     = errors.New("the bank's description of it has neither an audience nor the type of an access token")
+)
 
 type introspector struct {
 	Introspection
-	client    *http.Client
+	client    *oauthclient.Client
 	logger    *slog.Logger
-	complain  rate.Sometimes
 	questions *semaphore.Weighted
 	flights   singleflight.Group
+	// Each kind of trouble is logged once a minute, so that none hides another.
+	failing, unsupported, untyped rate.Sometimes
 	// inactive is apart from the verified tokens, so that made-up ones cannot push those out.
-	inactive *lru.Cache[digest, time.Time]
+	inactive *lru.Cache[digest, denial]
 }
 
-func newIntrospector(config Introspection, client *http.Client, logger *slog.Logger) *introspector {
+type denial struct {
+	cause error
+	until time.Time
+}
+
+func newIntrospector(bank Config, logger *slog.Logger) (*introspector, error) {
+	config := *bank.Introspection
 	config.Cache = cmp.Or(config.Cache, defaultCache)
-	inactive, _ := lru.New[digest, time.Time](rememberedRefusals) // It fails only for a size below 1.
-	return &introspector{
-		Introspection: config, client: client, logger: logger, inactive: inactive,
-		complain: rate.Sometimes{Interval: time.Minute}, questions: semaphore.NewWeighted(maxQuestions),
+	config.Client.Issuer, config.Client.TLS.CAFile = bank.Issuer, cmp.Or(config.Client.TLS.CAFile, bank.CAFile)
+	client, err := oauthclient.New(config.Client, callTimeout)
+	if err != nil {
+		return nil, err
 	}
+	i := &introspector{Introspection: config, client: client, logger: logger, questions: semaphore.NewWeighted(maxQuestions)}
+	i.failing.Interval, i.unsupported.Interval, i.untyped.Interval = time.Minute, time.Minute, time.Minute
+	i.inactive, err = lru.New[digest, denial](rememberedRefusals)
+	return i, err
 }
 
 // ask returns the bank's description of an active token, and until when to believe it.
 func (i *introspector) ask(ctx context.Context, bearer string, now time.Time) ([]byte, time.Time, error) {
 	sum := sha256.Sum256([]byte(bearer))
-	if until, found := i.inactive.Get(sum); found && now.Before(until) {
-		return nil, time.Time{}, errInactive
+	if denied, found := i.inactive.Get(sum); found && now.Before(denied.until) {
+		return nil, time.Time{}, denied.cause
 	}
 	type description struct {
 		body  []byte
@@ -59,15 +74,21 @@ func (i *introspector) ask(ctx context.Context, bearer string, now time.Time) ([
 	}
 	flight := i.flights.DoChan(string(sum[:]), func() (any, error) {
 		body, err := i.post(bearer)
-		if err != nil {
-			i.complain.Do(func() { i.logger.Warn("introspection is failing, so opaque tokens are refused", "error", err) })
+		cause := errInactive
+		switch {
+		case oauthclient.Code(err) == "unsupported_token_type":
+			i.unsupported.Do(func() {
+				i.logger.Warn("the bank would not introspect a token; if its access tokens are JWTs, set jwks_url", "error", err)
+			})
+			cause = errUnsupported
+		case err != nil:
+			i.failing.Do(func() { i.logger.Warn("introspection is failing, so opaque tokens are refused", "error", err) })
 			return nil, fmt.Errorf("%w: introspection: %w", ErrUnavailable, err)
+		case gjson.GetBytes(body, "active").Bool():
+			return description{body, now.Add(i.Cache)}, nil
 		}
-		if !gjson.GetBytes(body, "active").Bool() {
-			i.inactive.Add(sum, now.Add(i.Cache))
-			return nil, errInactive
-		}
-		return description{body, now.Add(i.Cache)}, nil
+		i.inactive.Add(sum, denial{cause, now.Add(i.Cache)})
+		return nil, cause
 	})
 	select {
 	case result := <-flight:
@@ -87,17 +108,20 @@ func (i *introspector) post(bearer string) ([]byte, error) {
 	}
 	defer i.questions.Release(1)
 
-	form := url.Values{"token": {bearer}, "token_type_hint": {"access_token"}}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, i.URL, strings.NewReader(form.Encode()))
-	if err != nil {
-		return nil, err
-	}
-	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	// RFC 6749 section 2.3.1 form-encodes both parts.
-	request.SetBasicAuth(url.QueryEscape(i.ClientID), url.QueryEscape(i.ClientSecret))
-	body, err := fetchJSON(i.client, request)
+	body, err := i.client.Post(ctx, i.URL, url.Values{"token": {bearer}, "token_type_hint": {"access_token"}})
 	if err == nil && !gjson.GetBytes(body, "active").IsBool() {
 		return nil, errors.New(`the answer has no "active" of true or false`)
 	}
 	return body, err
+}
+
+// admitsUntyped says what to do with an answer that may describe a refresh token.
+func (i *introspector) admitsUntyped() bool {
+	if !i.AllowUntyped {
+		i.untyped.Do(func() {
+			i.logger.Warn("a token was refused, as a refresh token would be, because the bank's answer has neither aud nor token_type; " +
+				"if its access tokens have neither, have the bank add one, or set allow_untyped under introspection")
+		})
+	}
+	return i.AllowUntyped
 }

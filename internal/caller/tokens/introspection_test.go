@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 type opaqueBank struct {
@@ -27,7 +28,12 @@ func newOpaqueBank(t *testing.T, code string) *opaqueBank {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		b.questions.Add(1)
 		if id, secret, _ := r.BasicAuth(); id != "gateway" || secret != "s%3Acret" {
-			http.Error(w, r.PostFormValue("token"), http.StatusUnauthorized)
+			w.WriteHeader(http.StatusUnauthorized)
+			_ = json.NewEncoder(w).Encode(claims{"error": "invalid_client", "error_description": "not told about " + r.PostFormValue("token")})
+			return
+		}
+		if r.PostFormValue("token") == "token" {
+			http.Error(w, `{"error": "unsupported_token_type"}`, http.StatusBadRequest)
 			return
 		}
 		answer, _ := b.answers.LoadOrStore(r.PostFormValue("token"), claims{"active": false})
@@ -36,13 +42,13 @@ func newOpaqueBank(t *testing.T, code string) *opaqueBank {
 	t.Cleanup(server.Close)
 	b.config = tokens.Config{
 		Bank: code, Issuer: "https://as." + code + ".example", Audience: "https://api." + code + ".example",
-		Introspection: &tokens.Introspection{URL: server.URL, ClientID: "gateway", ClientSecret: "s:cret", Cache: 5 * time.Minute},
+		Introspection: &tokens.Introspection{URL: server.URL, Client: oauthclient.Config{ClientID: "gateway", ClientSecret: "s:cret"}, Cache: 5 * time.Minute},
 	}
 	return b
 }
 
 func (b *opaqueBank) issue(bearer string, over claims) string {
-	answer := claims{"active": true, "client_id": "acme", "scope": "accounts", "openbanking_intent_id": "aac-1"}
+	answer := claims{"active": true, "token_type": "Bearer", "client_id": "acme", "scope": "accounts", "openbanking_intent_id": "aac-1"}
 	maps.Copy(answer, over)
 	b.answers.Store(bearer, answer)
 	return bearer
@@ -80,20 +86,32 @@ func TestAnIntrospectedTokenIsChecked(t *testing.T) {
 		over claims
 		want error
 	}{
-		"another issuer":   {claims{"iss": "other"}, tokens.ErrInvalid},
-		"another audience": {claims{"aud": []string{"other"}}, tokens.ErrInvalid},
-		"a refresh token":  {claims{"token_use": "refresh_token"}, tokens.ErrInvalid},
-		"bound":            {claims{"cnf": claims{"x5t#S256": "abc"}}, tokens.ErrInvalid},
-		"expired":          {claims{"exp": time.Now().Unix() - 1}, tokens.ErrExpired},
-		"another scope":    {claims{"scope": "payments"}, tokens.ErrScope},
-		"active as text":   {claims{"active": "true"}, tokens.ErrUnavailable},
+		"another issuer":            {claims{"iss": "other"}, tokens.ErrInvalid},
+		"another audience":          {claims{"aud": []string{"other"}}, tokens.ErrInvalid},
+		"a refresh token":           {claims{"token_use": "refresh_token"}, tokens.ErrInvalid},
+		"neither audience nor type": {claims{"token_type": nil}, tokens.ErrInvalid},
+		"an unknown type":           {claims{"token_type": "N_A"}, tokens.ErrInvalid},
+		"an audience alone":         {claims{"token_type": nil, "aud": bank.config.Audience}, nil},
+		"DPoP with no key":          {claims{"token_type": "DPoP"}, tokens.ErrInvalid},
+		"bound":                     {claims{"cnf": claims{"x5t#S256": "abc"}}, tokens.ErrInvalid},
+		"expired":                   {claims{"exp": time.Now().Unix() - 1}, tokens.ErrExpired},
+		"another scope":             {claims{"scope": "payments"}, tokens.ErrScope},
+		"active as text":            {claims{"active": "true"}, tokens.ErrUnavailable},
 	} {
 		assert.ErrorIs(t, verifier.check(bank.issue(name, c.over)), c.want, name)
 	}
 
-	bank.config.Introspection.ClientSecret = "wrong"
+	assert.ErrorIs(t, verifier.check("token"), tokens.ErrInvalid, "a kind that the bank will not introspect is no outage")
+
+	bank.config.Introspection.AllowUntyped = true
+	lenient := newVerifier(t, bank.config)
+	assert.NoError(t, lenient.check("neither audience nor type"))
+	assert.ErrorIs(t, lenient.check("a refresh token"), tokens.ErrInvalid)
+
+	bank.config.Introspection.Client.ClientSecret = "wrong"
 	err := newVerifier(t, bank.config).check(bank.issue("private-token", nil))
 	require.ErrorIs(t, err, tokens.ErrUnavailable)
+	assert.ErrorContains(t, err, "invalid_client")
 	assert.NotContains(t, err.Error(), "private-token")
 }
 

@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -18,7 +17,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"golang.org/x/time/rate"
 
-	"github.com/consentgate/consentgate/internal/plain/textfile"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 const (
@@ -33,8 +32,7 @@ const (
 	surpriseBurst = 3
 	surpriseEvery = 10 * time.Second
 
-	maxAnswerSize = 1 << 20
-	minRSABits    = 2048
+	minRSABits = 2048
 )
 
 var asymmetric = []jose.SignatureAlgorithm{
@@ -185,11 +183,7 @@ func (s *keySet) await(ctx context.Context, done <-chan struct{}) error {
 }
 
 func (s *keySet) fetch() (map[string]jose.JSONWebKey, error) {
-	request, err := http.NewRequest(http.MethodGet, s.url, nil)
-	if err != nil {
-		return nil, err
-	}
-	body, err := fetchJSON(s.client, request)
+	body, err := oauthclient.Get(context.Background(), s.client, s.url)
 	if err != nil {
 		return nil, err
 	}
@@ -219,25 +213,4 @@ func fitToVerify(key jose.JSONWebKey) bool {
 		return false
 	}
 	return key.IsPublic() && slices.Contains([]string{"", "sig"}, key.Use)
-}
-
-// fetchJSON keeps the answer out of its errors, since it may repeat a token.
-func fetchJSON(client *http.Client, request *http.Request) ([]byte, error) {
-	request.Header.Set("Accept", "application/json, application/jwk-set+json")
-	answer, err := client.Do(request)
-	if err != nil {
-		return nil, err
-	}
-	defer answer.Body.Close()
-	if answer.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("%s answered %d", request.URL.Host, answer.StatusCode)
-	}
-	body, err := io.ReadAll(http.MaxBytesReader(nil, answer.Body, maxAnswerSize))
-	if err != nil {
-		return nil, fmt.Errorf("reading at most %d bytes from %s: %w", maxAnswerSize, request.URL.Host, err)
-	}
-	if body = textfile.TrimBOM(body); !json.Valid(body) {
-		return nil, fmt.Errorf("%s did not answer with JSON", request.URL.Host)
-	}
-	return body, nil
 }

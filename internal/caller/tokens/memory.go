@@ -39,6 +39,7 @@ func newMemory(banks []*bank) *flatcache.Cache[verified] {
 		f.Time(&v.expiresAt)
 		f.Bool(&v.hasScope)
 		f.Text(&v.thumbprint)
+		f.Text(&v.keyThumbprint)
 		f.Text(&v.keyID)
 		f.Int64((*int64)(&v.believedUntil))
 		f.Bool(&v.opaque)

@@ -1,6 +1,6 @@
 // Package tokens verifies the access tokens that banks issue: JWTs against the
 // bank's keys, opaque ones by introspection (RFC 7662), and either against the
-// certificate they are bound to (RFC 8705).
+// certificate (RFC 8705) or the key (RFC 9449) that they are bound to.
 package tokens
 
 import (
@@ -18,7 +18,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/plain/flatcache"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 // Verify wraps one of these with the cause. No error holds the token.
@@ -29,6 +31,10 @@ var (
 	ErrScope = errors.New(`the access token lacks the scope "accounts"`)
 	// ErrUnavailable means that the bank could not be asked. The token may be sound.
 	ErrUnavailable = errors.New("the access token cannot be checked just now")
+	// ErrProof is about the DPoP proof that comes with a sound token.
+	ErrProof = errors.New("the DPoP proof is not valid")
+
+	errStoreDown = errors.New("the DPoP proof cannot be noted")
 )
 
 // BankHeader names the bank of an opaque token, where several could have issued it.
@@ -41,6 +47,10 @@ type Verifier struct {
 	banks      []*bank
 	remembered *flatcache.Cache[verified]
 	now        func() time.Time
+
+	// proofs counts the uses of each DPoP proof, on all nodes.
+	proofs     consent.Quotas
+	publicBase string
 }
 
 type digest = [sha256.Size]byte
@@ -67,8 +77,27 @@ func New(configs []Config, logger *slog.Logger) (*Verifier, error) {
 	return v, nil
 }
 
-// Verify checks the bearer token of r. fromTrustedProxy says whether r's peer
-// may speak for the client's certificate.
+// Start gives what DPoP needs. It is called once, before Verify.
+func (v *Verifier) Start(proofs consent.Quotas, publicURL string) {
+	v.proofs = proofs
+	if public, err := url.Parse(publicURL); err == nil {
+		v.publicBase = originOf(public) + strings.TrimRight(public.Path, "/")
+	}
+}
+
+// Signers are the clients that sign for introspection. Before Verify, they need their keys settled and published.
+func (v *Verifier) Signers() []*oauthclient.Client {
+	var signers []*oauthclient.Client
+	for _, b := range v.banks {
+		if b.introspector != nil && b.introspector.client.AuthMethod == oauthclient.PrivateKeyJWT {
+			signers = append(signers, b.introspector.client)
+		}
+	}
+	return signers
+}
+
+// Verify spends any DPoP proof, so it is called once for a request. It checks the token of r.
+// fromTrustedProxy says whether r's peer may speak for the client's certificate.
 func (v *Verifier) Verify(r *http.Request, bearer string, fromTrustedProxy bool) (*Token, error) {
 	if bearer == "" || len(bearer) > maxTokenSize {
 		return nil, fmt.Errorf("%w: it is empty or longer than %d bytes", ErrInvalid, maxTokenSize)
@@ -87,6 +116,9 @@ func (v *Verifier) Verify(r *http.Request, bearer string, fromTrustedProxy bool)
 		return nil, err
 	}
 	if err := known.bank.checkCertificate(r, known.thumbprint, fromTrustedProxy); err != nil {
+		return nil, err
+	}
+	if err := v.checkKey(r, bearer, known, now); err != nil {
 		return nil, err
 	}
 	if !known.hasScope {

@@ -19,6 +19,7 @@ import (
 
 	"github.com/consentgate/consentgate/internal/caller/tokens"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 type claims = map[string]any
@@ -261,7 +262,7 @@ func TestConfigMistakesAreNamed(t *testing.T) {
 		"needs a client_id":                    func(c *tokens.Config) { c.Introspection = &tokens.Introspection{URL: c.JWKSURL} },
 		"cannot be told apart":                 func(*tokens.Config) {},
 		"cache is at most": func(c *tokens.Config) {
-			c.Introspection = &tokens.Introspection{URL: c.JWKSURL, ClientID: "i", ClientSecret: "s", Cache: time.Hour}
+			c.Introspection = &tokens.Introspection{URL: c.JWKSURL, Client: oauthclient.Config{ClientID: "i", ClientSecret: "s"}, Cache: time.Hour}
 		},
 	} {
 		config := good

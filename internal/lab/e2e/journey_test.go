@@ -220,7 +220,7 @@ func TestEachWayOfProvingOurselvesToTheBank(t *testing.T) {
 				b.configure("auth_method " + method + "\n" + wrong)
 				b.Reload()
 				id, link = b.create()
-				b.admitsNobody(id, b.open(link), "bank_unavailable")
+				b.admitsNobody(id, b.open(link), "bank_error")
 				assert.Contains(t, b.ServerLog(), "invalid_client")
 			}
 		})

@@ -59,7 +59,7 @@ func (s *Sender) Events(c *consent.Consent) []consent.Event {
 	}
 	var events []consent.Event
 	for _, t := range s.targets {
-		if wanted(t.clients, c.Owner.Client) && wanted(t.events, name) {
+		if wanted(t.clients, c.Owner.Client) && wanted(t.banks, c.Bank) && wanted(t.events, name) {
 			events = append(events, consent.Event{ID: "msg_" + rand.Text(), Endpoint: t.name, Body: body, At: c.Change.At})
 		}
 	}

@@ -27,10 +27,13 @@ type Endpoint struct {
 	URL string
 	// Secret is "whsec_" and base64. Several, separated by spaces, each sign, so that one can be replaced without a gap.
 	Secret string
-	// Clients and Events choose what is sent. Empty means all.
+	// Clients, Banks and Events choose what is sent. Empty means all.
 	Clients []string
+	Banks   []string
 	Events  []string
 	CAFile  string
+	// KnownBanks are those that Banks may name.
+	KnownBanks []string
 }
 
 // Sender makes events and delivers them.
@@ -46,6 +49,7 @@ type target struct {
 	url     string
 	signers []*standardwebhooks.Webhook
 	clients []string
+	banks   []string
 	events  []string
 	client  *http.Client
 	wake    chan struct{}
@@ -76,9 +80,14 @@ func newTarget(endpoint Endpoint) (*target, error) {
 		return nil, err
 	}
 	sum := sha256.Sum256([]byte(endpoint.URL))
-	t := &target{name: fmt.Sprintf("%s#%x", address.Host, sum[:8]), url: endpoint.URL, clients: endpoint.Clients, wake: make(chan struct{}, 1)}
+	t := &target{name: fmt.Sprintf("%s#%x", address.Host, sum[:8]), url: endpoint.URL, clients: endpoint.Clients, banks: endpoint.Banks, wake: make(chan struct{}, 1)}
 	if t.signers, err = signers(endpoint.Secret); err != nil {
 		return nil, err
+	}
+	for _, bank := range endpoint.Banks {
+		if !slices.Contains(endpoint.KnownBanks, bank) {
+			return nil, fmt.Errorf("unknown bank %q: the banks are %s", bank, strings.Join(endpoint.KnownBanks, ", "))
+		}
 	}
 	for _, given := range endpoint.Events {
 		name := strings.TrimPrefix(strings.ToLower(given), typePrefix)

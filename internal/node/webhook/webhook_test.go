@@ -242,3 +242,13 @@ func TestEventsOfARemovedEndpointWaitAWeek(t *testing.T) {
 	assert.Equal(t, "abandon old", record.Action+" "+record.ConsentID)
 	require.Eventually(t, func() bool { return must(r.store.WaitingEvents(t.Context()))[recent.Endpoint] == 1 }, patience, 5*time.Millisecond)
 }
+
+func TestAnEndpointHearsOnlyOfItsBanks(t *testing.T) {
+	known := []string{"SAMA", "ANB"}
+	for bank, events := range map[string]int{"SAMA": 1, "ANB": 0} {
+		sender := must(New([]Endpoint{{URL: "https://bank.example", Secret: secret, Banks: []string{bank}, KnownBanks: known}}, quiet))
+		assert.Len(t, sender.Events(revoked("c1", time.Now())), events, bank)
+	}
+	_, err := New([]Endpoint{{URL: "https://bank.example", Secret: secret, Banks: []string{"sama"}, KnownBanks: known}}, quiet)
+	assert.ErrorContains(t, err, `unknown bank "sama"`)
+}

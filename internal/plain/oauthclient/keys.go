@@ -1,15 +1,12 @@
-package journey
+package oauthclient
 
 import (
 	"bytes"
-	"context"
-	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/x509"
-	"encoding/base64"
 	"encoding/json"
 	"encoding/pem"
 	"errors"
@@ -19,7 +16,6 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
-	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/internal/plain/textfile"
 )
@@ -29,19 +25,13 @@ const (
 	maxKeyFileSize = 1 << 20
 )
 
-// agreedKey returns the generated key that every node signs with. It is RSA,
-// because some banks take PS256 alone.
-func agreedKey(ctx context.Context, store consent.Store) ([]jose.JSONWebKey, error) {
+// GenerateKey returns a signing key in PEM. It is RSA, because some servers take PS256 alone.
+func GenerateKey() ([]byte, error) {
 	key, err := rsa.GenerateKey(rand.Reader, rsaBits)
 	if err != nil {
 		return nil, err
 	}
-	proposed := pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)})
-	agreed, err := store.Agree(ctx, "oidc-signing-key-v1", proposed)
-	if err != nil {
-		return nil, err
-	}
-	return parseKeys(agreed)
+	return pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)}), nil
 }
 
 func readKeys(path string) ([]jose.JSONWebKey, error) {
@@ -49,15 +39,15 @@ func readKeys(path string) ([]jose.JSONWebKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	keys, err := parseKeys(text)
+	keys, err := ParseKeys(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return keys, nil
 }
 
-// parseKeys reads private keys in PEM, or as a JWK or JWKS, which can carry a kid that a directory assigned.
-func parseKeys(text []byte) (keys []jose.JSONWebKey, err error) {
+// ParseKeys reads private keys in PEM, or as a JWK or JWKS, which can carry a kid that a directory assigned.
+func ParseKeys(text []byte) (keys []jose.JSONWebKey, err error) {
 	if bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
 		keys, err = parseJWKs(text)
 	} else {
@@ -112,7 +102,7 @@ func parsePEMKeys(text []byte) ([]jose.JSONWebKey, error) {
 }
 
 // complete gives a key the algorithm that FAPI allows for its kind, and its RFC 7638 thumbprint if it has no kid.
-func complete(key *jose.JSONWebKey) error {
+func complete(key *jose.JSONWebKey) (err error) {
 	key.Use, key.Algorithm = "sig", ""
 	if private, ok := key.Key.(*rsa.PrivateKey); ok && private.N.BitLen() >= rsaBits {
 		key.Algorithm = string(jose.PS256)
@@ -123,16 +113,14 @@ func complete(key *jose.JSONWebKey) error {
 	if key.Algorithm == "" {
 		return fmt.Errorf("a signing key must be a private key: RSA of at least %d bits, or EC on P-256", rsaBits)
 	}
-	if key.KeyID != "" {
-		return nil
+	if key.KeyID == "" {
+		key.KeyID, err = Thumbprint(*key)
 	}
-	thumbprint, err := key.Thumbprint(crypto.SHA256)
-	key.KeyID = base64.RawURLEncoding.EncodeToString(thumbprint)
 	return err
 }
 
-// publish returns the JWKS of the keys' public halves.
-func publish(keys []jose.JSONWebKey) ([]byte, error) {
+// Publish returns the JWKS of the keys' public halves.
+func Publish(keys []jose.JSONWebKey) ([]byte, error) {
 	var set struct {
 		Keys []json.RawMessage `json:"keys"`
 	}

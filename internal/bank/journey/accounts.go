@@ -1,0 +1,98 @@
+package journey
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+)
+
+const (
+	// approvedAtBank is stored as the reason of a callback's authorisation, which tells it from one by the bank API.
+	approvedAtBank = "The customer approved at the bank."
+	journeyFailed  = "The customer's journey to the bank failed, so what was authorised during it is taken back."
+)
+
+// meanwhile is how a consent has been authorised since its link was made.
+type meanwhile struct {
+	// before is the consent as it then stood, and latest as it stands.
+	before, latest *consent.Consent
+	// named is the last authorisation that no callback made, if there is one.
+	named *consent.Consent
+	// confirmed is true if another journey's callback made one.
+	confirmed bool
+}
+
+// sinceTheLink may read the whole history, so it is called before the consent is held.
+func (v *visit) sinceTheLink(ctx context.Context) (meanwhile, error) {
+	latest, err := v.store.Get(ctx, v.consent.ID)
+	m := meanwhile{before: latest, latest: latest}
+	if err != nil || latest.AuthorisedAt.Equal(v.ticket.AuthorisedAt) {
+		return m, lifecycle.StoreError(err)
+	}
+	history, err := v.store.History(ctx, latest.ID)
+	for _, version := range slices.Backward(history[:min(len(history), latest.Version)]) {
+		m.before = version
+		switch {
+		case version.AuthorisedAt.Equal(v.ticket.AuthorisedAt):
+			return m, nil
+		case version.Change.Action != consent.ActionAuthorise:
+		case version.Change.Reason == approvedAtBank:
+			m.confirmed = true
+		case m.named == nil:
+			m.named = version
+		}
+	}
+	return m, lifecycle.StoreError(err)
+}
+
+// authorise stores the approval. Where the bank API has named accounts too, only those that both name stand.
+func (v *visit) authorise(ctx context.Context, approved *approval) (lifecycle.Result, error) {
+	m, unread := v.sinceTheLink(ctx)
+	return v.changes.Change(ctx, v.origin, v.consent.ID, consent.ActionAuthorise, approvedAtBank,
+		func(current *consent.Consent, change consent.Change) (*consent.Consent, error) {
+			if unread != nil {
+				return nil, unread
+			}
+			if !current.AuthorisedAt.Equal(m.latest.AuthorisedAt) || !slices.Equal(current.Accounts, m.latest.Accounts) {
+				m.named = current // It has raced with this callback, and is taken for the bank API's.
+			}
+			accounts := approved.accounts
+			switch {
+			case v.provider.AccountsClaim == "" || m.named != nil && accounts == nil:
+				accounts = current.Accounts
+			case m.named != nil:
+				accounts = inBoth(accounts, m.named.Accounts)
+			}
+			return current.Authorise(approved.customer, accounts, change)
+		})
+}
+
+// takeBack undoes what the bank API gave during a journey that has failed, unless another journey has confirmed it.
+func (v *visit) takeBack(ctx context.Context) error {
+	m, err := v.sinceTheLink(ctx)
+	if err != nil || m.named == nil || m.confirmed || m.latest.Status != consent.Authorised {
+		return err
+	}
+	origin := v.origin
+	origin.Actor = "gateway"
+	switch {
+	case m.before.Status != consent.Authorised:
+		_, err = v.changes.Revoke(ctx, origin, v.consent.ID, journeyFailed)
+	case len(inBoth(m.latest.Accounts, m.before.Accounts)) < len(m.latest.Accounts):
+		_, err = v.changes.Change(ctx, origin, v.consent.ID, consent.ActionAuthorise, journeyFailed,
+			func(current *consent.Consent, change consent.Change) (*consent.Consent, error) {
+				return current.Authorise(current.Customer, inBoth(current.Accounts, m.before.Accounts), change)
+			})
+	}
+	if _, ended := errors.AsType[*consent.TransitionError](err); ended {
+		return nil
+	}
+	return err
+}
+
+func inBoth(some, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(some), func(id string) bool { return !slices.Contains(others, id) })
+}

@@ -1,0 +1,156 @@
+// Package oauthclient calls an OAuth authorisation server as a confidential client. golang.org/x/oauth2
+// would cover the token endpoint alone, and can make neither client assertions nor DPoP proofs.
+package oauthclient
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+	"github.com/tidwall/gjson"
+
+	"github.com/consentgate/consentgate/internal/plain/outbound"
+)
+
+const (
+	assertionLifetime = 5 * time.Minute
+	// backdating lets a server whose clock is a little behind accept what we sign.
+	backdating = 10 * time.Second
+)
+
+// Client is safe for concurrent use once it has its Keys.
+type Client struct {
+	Config
+	// HTTP presents the certificate, follows no redirect and caps each answer.
+	HTTP *http.Client
+	// Keys are all to be published, and the first signs. With no SigningKeyFile, the client's owner sets them.
+	Keys []jose.JSONWebKey
+
+	// nonces holds the latest DPoP nonce of each host.
+	nonces sync.Map
+}
+
+// New checks the config and reads the files that it names. It calls nobody.
+func New(config Config, timeout time.Duration) (c *Client, err error) {
+	c = &Client{}
+	if c.Config, err = config.settled(); err != nil {
+		return nil, err
+	}
+	if c.HTTP, err = outbound.Client(config.TLS, timeout); err != nil {
+		return nil, err
+	}
+	c.HTTP.Transport = bounded{c.HTTP.Transport}
+	if config.SigningKeyFile != "" {
+		if c.Keys, err = readKeys(config.SigningKeyFile); err != nil {
+			return nil, fmt.Errorf("signing_key_file: %w", err)
+		}
+	}
+	return c, nil
+}
+
+// Tokens is what a token endpoint grants.
+type Tokens struct {
+	Access, Refresh, ID string
+	// Type is the scheme under which to present Access.
+	Type string
+	// Lifetime is that of Access, or zero if it is not stated.
+	Lifetime time.Duration
+}
+
+// Grant asks a token endpoint for a grant of any type.
+func (c *Client) Grant(ctx context.Context, endpoint string, form url.Values) (Tokens, error) {
+	body, err := c.Post(ctx, endpoint, form)
+	granted := gjson.ParseBytes(body)
+	return Tokens{
+		Access: granted.Get("access_token").Str, Refresh: granted.Get("refresh_token").Str, ID: granted.Get("id_token").Str,
+		Type: granted.Get("token_type").Str, Lifetime: time.Duration(granted.Get("expires_in").Int()) * time.Second,
+	}, err
+}
+
+// Post sends a form with our credentials, and returns the JSON of a 2xx answer. Any other answer is an *Error.
+func (c *Client) Post(ctx context.Context, endpoint string, form url.Values) ([]byte, error) {
+	body, err := c.postOnce(ctx, endpoint, form)
+	if c.DPoP && Code(err) == "use_dpop_nonce" {
+		return c.postOnce(ctx, endpoint, form)
+	}
+	return body, err
+}
+
+func (c *Client) postOnce(ctx context.Context, endpoint string, form url.Values) ([]byte, error) {
+	form, err := c.withCredentials(form)
+	if err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, strings.NewReader(form.Encode()))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	request.Header.Set("Accept", "application/json")
+	if c.AuthMethod == ClientSecretBasic {
+		// RFC 6749 section 2.3.1 form-encodes both parts.
+		request.SetBasicAuth(url.QueryEscape(c.ClientID), url.QueryEscape(c.ClientSecret))
+	}
+	if err := c.Prove(request, ""); err != nil {
+		return nil, err
+	}
+	answer, err := c.HTTP.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer answer.Body.Close()
+	c.KeepNonce(request, answer.Header)
+	return readJSON(answer, c.ClientSecret, form.Get("client_assertion"), form.Get("token"), form.Get("refresh_token"), form.Get("code"), form.Get("code_verifier"))
+}
+
+func (c *Client) withCredentials(given url.Values) (url.Values, error) {
+	form := maps.Clone(given)
+	if c.AuthMethod != ClientSecretBasic {
+		form.Set("client_id", c.ClientID)
+	}
+	switch c.AuthMethod {
+	case ClientSecretPost:
+		form.Set("client_secret", c.ClientSecret)
+	case PrivateKeyJWT:
+		claims := c.FreshClaims(assertionLifetime)
+		claims.Subject = c.ClientID
+		assertion, err := c.Sign("JWT", claims)
+		if err != nil {
+			return nil, err
+		}
+		form.Set("client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer")
+		form.Set("client_assertion", assertion)
+	}
+	return form, nil
+}
+
+// FreshClaims addresses the issuer and not an endpoint. A server chooses its own
+// endpoints, and could name another server's to get an assertion that works there.
+func (c *Client) FreshClaims(lifetime time.Duration) jwt.Claims {
+	start := time.Now().Add(-backdating)
+	return jwt.Claims{
+		Issuer: c.ClientID, Audience: jwt.Audience{c.Issuer}, ID: rand.Text(),
+		IssuedAt: jwt.NewNumericDate(start), NotBefore: jwt.NewNumericDate(start), Expiry: jwt.NewNumericDate(start.Add(lifetime)),
+	}
+}
+
+// Sign returns a JWT of the given type.
+func (c *Client) Sign(kind jose.ContentType, claims any) (string, error) {
+	return sign(c.Keys[0], (&jose.SignerOptions{}).WithType(kind), claims)
+}
+
+func sign(key jose.JSONWebKey, options *jose.SignerOptions, claims any) (string, error) {
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.SignatureAlgorithm(key.Algorithm), Key: key}, options)
+	if err != nil {
+		return "", err
+	}
+	return jwt.Signed(signer).Claims(claims).Serialize()
+}

@@ -1,0 +1,56 @@
+package oauthclient
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/internal/plain/outbound"
+)
+
+// The ways in which a client can prove itself.
+const (
+	PrivateKeyJWT     = "private_key_jwt"
+	TLSClientAuth     = "tls_client_auth"
+	ClientSecretBasic = "client_secret_basic"
+	ClientSecretPost  = "client_secret_post"
+)
+
+// Config is a registration at an authorisation server.
+type Config struct {
+	Issuer       string
+	ClientID     string
+	ClientSecret string
+	// AuthMethod defaults to ClientSecretBasic if there is a secret, and else to PrivateKeyJWT.
+	AuthMethod     string
+	SigningKeyFile string
+	// TLS may name a certificate, which is then presented on every call.
+	TLS outbound.TLS
+	// DPoP binds what the server grants to the signing key (RFC 9449).
+	DPoP bool
+}
+
+// settled returns the registration with its defaults filled in, or its first mistake.
+func (c Config) settled() (Config, error) {
+	if c.AuthMethod == "" && c.ClientSecret != "" {
+		c.AuthMethod = ClientSecretBasic
+	}
+	c.AuthMethod = cmp.Or(c.AuthMethod, PrivateKeyJWT)
+	methods := []string{PrivateKeyJWT, TLSClientAuth, ClientSecretBasic, ClientSecretPost}
+	bySecret := c.AuthMethod == ClientSecretBasic || c.AuthMethod == ClientSecretPost
+	switch {
+	case c.ClientID == "":
+		return c, errors.New("client_id is missing")
+	case !slices.Contains(methods, c.AuthMethod):
+		return c, fmt.Errorf("auth_method %q is not one of %s", c.AuthMethod, strings.Join(methods, ", "))
+	case bySecret && c.ClientSecret == "":
+		return c, fmt.Errorf("auth_method %s needs a client_secret", c.AuthMethod)
+	case !bySecret && c.ClientSecret != "":
+		return c, fmt.Errorf("auth_method %s takes no client_secret", c.AuthMethod)
+	case c.AuthMethod == TLSClientAuth && c.TLS.CertFile == "":
+		return c, fmt.Errorf("auth_method %s needs a client_certificate", c.AuthMethod)
+	}
+	return c, nil
+}

@@ -1,0 +1,64 @@
+package oauthclient
+
+import (
+	"crypto"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+)
+
+// ProofType is the typ of a DPoP proof.
+const ProofType = "dpop+jwt"
+
+// Proof is the payload of a DPoP proof (RFC 9449 section 4.2).
+type Proof struct {
+	ID        string          `json:"jti"`
+	Method    string          `json:"htm"`
+	URL       string          `json:"htu"`
+	IssuedAt  jwt.NumericDate `json:"iat"`
+	TokenHash string          `json:"ath,omitempty"`
+	Nonce     string          `json:"nonce,omitempty"`
+}
+
+// Prove adds a proof to a request, if the client uses DPoP. accessToken is the one that the request presents, if any.
+func (c *Client) Prove(request *http.Request, accessToken string) error {
+	if !c.DPoP {
+		return nil
+	}
+	target := url.URL{Scheme: request.URL.Scheme, Host: request.URL.Host, Path: request.URL.Path, RawPath: request.URL.RawPath}
+	proof := Proof{ID: rand.Text(), Method: request.Method, URL: target.String(), IssuedAt: *jwt.NewNumericDate(time.Now())}
+	if accessToken != "" {
+		proof.TokenHash = TokenHash(accessToken)
+	}
+	if nonce, found := c.nonces.Load(target.Host); found {
+		proof.Nonce, _ = nonce.(string)
+	}
+	signed, err := sign(c.Keys[0], (&jose.SignerOptions{EmbedJWK: true}).WithType(ProofType), proof)
+	request.Header.Set("DPoP", signed)
+	return err
+}
+
+// KeepNonce notes the nonce in the answer to request, for the next proofs to that host.
+func (c *Client) KeepNonce(request *http.Request, answer http.Header) {
+	if nonce := answer.Get("DPoP-Nonce"); nonce != "" {
+		c.nonces.Store(request.URL.Host, nonce)
+	}
+}
+
+// TokenHash is a proof's ath.
+func TokenHash(accessToken string) string {
+	sum := sha256.Sum256([]byte(accessToken))
+	return base64.RawURLEncoding.EncodeToString(sum[:])
+}
+
+// Thumbprint names a key as RFC 7638 does.
+func Thumbprint(key jose.JSONWebKey) (string, error) {
+	sum, err := key.Thumbprint(crypto.SHA256)
+	return base64.RawURLEncoding.EncodeToString(sum), err
+}
