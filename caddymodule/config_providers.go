@@ -36,7 +36,7 @@ type OIDC struct {
 	Prompt        []string `json:"prompt,omitempty"`
 	// The kinds of authentication to ask for. The ID token's acr must be one of them.
 	ACRValues []string `json:"acr_values,omitempty"`
-	// Bind the code and the tokens to the signing key (RFC 9449).
+	// Bind the code and the tokens to a key of ours (RFC 9449).
 	DPoP bool `json:"dpop,omitempty"`
 	TLS
 }

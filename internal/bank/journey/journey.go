@@ -94,13 +94,20 @@ func (j *Journey) Start(ctx context.Context, store consent.Store, changes *lifec
 	for _, client := range append(clients, others...) {
 		if client.Keys == nil {
 			if generated == nil {
-				if generated, err = agreedKey(ctx, store); err != nil {
+				if generated, err = agreedKey(ctx, store, "oidc-signing-key-v1", oauthclient.GenerateKey); err != nil {
 					return fmt.Errorf("the OpenID Connect signing key: %w", err)
 				}
 			}
 			client.Keys = generated
 		}
 		all = append(all, client.Keys...)
+		if client.DPoP {
+			keys, err := agreedKey(ctx, store, "dpop-key-v1", oauthclient.GenerateProofKey)
+			if err != nil {
+				return fmt.Errorf("the DPoP key: %w", err)
+			}
+			client.ProofKey = keys[0]
+		}
 	}
 	if len(all) > 0 {
 		if j.jwks, err = oauthclient.Publish(all); err != nil {
@@ -113,12 +120,12 @@ func (j *Journey) Start(ctx context.Context, store consent.Store, changes *lifec
 }
 
 // agreedKey returns the generated key that every node signs with.
-func agreedKey(ctx context.Context, store consent.Store) ([]jose.JSONWebKey, error) {
-	proposed, err := oauthclient.GenerateKey()
+func agreedKey(ctx context.Context, store consent.Store, name string, generate func() ([]byte, error)) ([]jose.JSONWebKey, error) {
+	proposed, err := generate()
 	if err != nil {
 		return nil, err
 	}
-	agreed, err := store.Agree(ctx, "oidc-signing-key-v1", proposed)
+	agreed, err := store.Agree(ctx, name, proposed)
 	if err != nil {
 		return nil, err
 	}

@@ -143,6 +143,7 @@ func (p *provider) fetchMetadata() error {
 		}
 	}
 	bank.verifier = oidc.NewVerifier(p.Issuer, oidc.NewRemoteKeySet(ctx, bank.JWKSURL), &oidc.Config{ClientID: p.ClientID, SupportedSigningAlgs: signingAlgorithms})
+	p.client.TakesProofsIn(bank.DPoPAlgs)
 	misfits := p.misfits(bank)
 	if before := p.discovered.Load(); before == nil || !slices.Equal(misfits, p.misfits(before)) {
 		for _, misfit := range misfits {

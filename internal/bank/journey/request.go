@@ -90,7 +90,7 @@ func (p *provider) parametersFor(t *ticket, locale string) (request parameters, 
 		request.Wanted.IDToken["acr"] = wantedClaim{Values: p.ACRValues, Essential: true}
 	}
 	if p.DPoP {
-		request.KeyThumbprint, err = oauthclient.Thumbprint(p.client.Keys[0])
+		request.KeyThumbprint, err = oauthclient.Thumbprint(p.client.BoundKey())
 	}
 	return request, err
 }

@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -26,16 +27,19 @@ const (
 	backdating = 10 * time.Second
 )
 
-// Client is safe for concurrent use once it has its Keys.
+// Client is safe for concurrent use once it has its keys.
 type Client struct {
 	Config
 	// HTTP presents the certificate, follows no redirect and caps each answer.
 	HTTP *http.Client
 	// Keys are all to be published, and the first signs. With no SigningKeyFile, the client's owner sets them.
 	Keys []jose.JSONWebKey
+	// ProofKey signs DPoP proofs, if the server takes its algorithm. The client's owner sets it too.
+	ProofKey jose.JSONWebKey
 
 	// nonces holds the latest DPoP nonce of each host.
-	nonces sync.Map
+	nonces        sync.Map
+	proofKeyUnfit atomic.Bool
 }
 
 // New checks the config and reads the files that it names. It calls nobody.

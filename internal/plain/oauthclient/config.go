@@ -28,7 +28,7 @@ type Config struct {
 	SigningKeyFile string
 	// TLS may name a certificate, which is then presented on every call.
 	TLS outbound.TLS
-	// DPoP binds what the server grants to the signing key (RFC 9449).
+	// DPoP binds what the server grants to a key of ours (RFC 9449).
 	DPoP bool
 }
 

@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -26,6 +27,19 @@ type Proof struct {
 	Nonce     string          `json:"nonce,omitempty"`
 }
 
+// TakesProofsIn notes the algorithms in which the server says that it takes proofs.
+func (c *Client) TakesProofsIn(algorithms []string) {
+	c.proofKeyUnfit.Store(len(algorithms) > 0 && !slices.Contains(algorithms, c.ProofKey.Algorithm))
+}
+
+// BoundKey is the key that signs proofs: ProofKey, or failing that the signing key.
+func (c *Client) BoundKey() jose.JSONWebKey {
+	if c.proofKeyUnfit.Load() {
+		return c.Keys[0]
+	}
+	return c.ProofKey
+}
+
 // Prove adds a proof to a request, if the client uses DPoP. accessToken is the one that the request presents, if any.
 func (c *Client) Prove(request *http.Request, accessToken string) error {
 	if !c.DPoP {
@@ -39,7 +53,7 @@ func (c *Client) Prove(request *http.Request, accessToken string) error {
 	if nonce, found := c.nonces.Load(target.Host); found {
 		proof.Nonce, _ = nonce.(string)
 	}
-	signed, err := sign(c.Keys[0], (&jose.SignerOptions{EmbedJWK: true}).WithType(ProofType), proof)
+	signed, err := sign(c.BoundKey(), (&jose.SignerOptions{EmbedJWK: true}).WithType(ProofType), proof)
 	request.Header.Set("DPoP", signed)
 	return err
 }

@@ -34,6 +34,16 @@ func GenerateKey() ([]byte, error) {
 	return pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)}), nil
 }
 
+// GenerateProofKey returns a key for DPoP in PEM. It is on P-256, because many servers take no RSA there.
+func GenerateProofKey() ([]byte, error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	der, err := x509.MarshalECPrivateKey(key)
+	return pem.EncodeToMemory(&pem.Block{Type: "EC PRIVATE KEY", Bytes: der}), err
+}
+
 func readKeys(path string) ([]jose.JSONWebKey, error) {
 	text, err := textfile.Read(path, maxKeyFileSize)
 	if err != nil {
