@@ -78,6 +78,8 @@ func (r *Record) textField(key []byte) *string {
 		return &r.Request.Source
 	case span.RequestID:
 		return &r.Request.RequestID
+	case span.Site:
+		return &r.Request.Site
 	case span.Stamp:
 		return &r.Request.Stamp
 	case span.PolicyDigest:
@@ -95,6 +97,8 @@ func (r *Record) numberField(key []byte) *int {
 		return &r.Status
 	case span.UpstreamStatus:
 		return &r.UpstreamStatus
+	case span.Port:
+		return &r.Request.Port
 	case span.Released:
 		return &r.Released
 	case span.Count:
@@ -113,6 +117,12 @@ func (r *Record) numberField(key []byte) *int {
 		return &r.Withheld.Totals
 	case span.WithheldCardNumbers:
 		return &r.Withheld.CardNumbers
+	case span.WithheldRuleRecords:
+		return &r.Withheld.RuleRecords
+	case span.WithheldUnjudged:
+		return &r.Withheld.Unjudged
+	case span.WithheldMasked:
+		return &r.Withheld.Masked
 	case span.WithheldUnexpected:
 		return &r.Withheld.Unexpected
 	default:

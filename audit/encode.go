@@ -58,7 +58,8 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 		Node: node, Kind: string(r.Kind), Action: r.Action,
 		TraceID: r.TraceID, SpanID: r.ID[span.IDTimeLength:], ParentID: r.ParentSpanID,
 		StartNano: unixNano(r.Start), EndNano: unixNano(r.End),
-		Server: r.Request.Method != "", Failed: r.Status >= 500, Extended: r.Request.Statement != "",
+		Server: r.Request.Method != "", Failed: r.Status >= 500,
+		Extended: r.Request.Statement != "" || r.Request.Site != "" || r.Request.Port != 0 || r.Withheld.RuleRecords != 0 || r.Withheld.Unjudged != 0 || r.Withheld.Masked != 0,
 	})
 	l = l.Text(span.ID, r.ID).Text(span.Kind, string(r.Kind)).Text(span.Action, r.Action).Text(span.Outcome, string(r.Outcome))
 	if len(r.Reasons) > 0 {
@@ -71,7 +72,8 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 	w := &r.Withheld
 	l = l.Number(span.WithheldAccounts, w.Accounts).Number(span.WithheldDirection, w.Direction).Number(span.WithheldWindow, w.Window).
 		Number(span.WithheldDetail, w.Detail).Number(span.WithheldRule, w.Rule).Number(span.WithheldTotals, w.Totals).
-		Number(span.WithheldCardNumbers, w.CardNumbers).Number(span.WithheldUnexpected, w.Unexpected).Number(span.Count, r.Count)
+		Number(span.WithheldCardNumbers, w.CardNumbers).Number(span.WithheldUnexpected, w.Unexpected).Number(span.Count, r.Count).
+		Number(span.WithheldRuleRecords, w.RuleRecords).Number(span.WithheldUnjudged, w.Unjudged).Number(span.WithheldMasked, w.Masked)
 
 	l = l.Number(span.ConsentVersion, r.ConsentVersion).Text(span.ConsentStatus, r.ConsentStatus)
 	if t := r.Terms; t != nil {
@@ -82,7 +84,7 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 	l = l.Text(span.Call, r.Call).LongText(span.Message, r.Message, maxMessage).Text(span.Actor, r.Actor).
 		Text(span.User, r.User).Text(span.Issuer, r.Issuer).Text(span.Source, q.Source).
 		Text(span.RequestID, q.RequestID).Text(span.Stamp, q.Stamp).LongText(span.Filter, q.Filter, maxFilter).
-		Text(span.Method, q.Method).Text(span.Route, q.Route).Text(span.Resource, q.Resource).Text(span.Statement, q.Statement).
+		Text(span.Site, q.Site).Number(span.Port, q.Port).Text(span.Method, q.Method).Text(span.Route, q.Route).Text(span.Resource, q.Resource).Text(span.Statement, q.Statement).
 		Number(span.Status, r.Status).Number(span.UpstreamStatus, r.UpstreamStatus).Number(span.Released, r.Released)
 	return l.Text(span.PolicyDigest, r.Policy.Digest).
 		Bytes(span.PolicyInput, policyDocument(r.Policy.Input)).Bytes(span.PolicyResult, policyDocument(r.Policy.Result))

@@ -108,6 +108,9 @@ type Request struct {
 	RequestID string
 	// Stamp is Singleview's DateTimeStamp, as sent.
 	Stamp string
+	// Site is the host name that a client called, and Port the one that the call came in on.
+	Site string
+	Port int
 }
 
 // Withheld counts what was removed from an answer, by cause.
@@ -116,19 +119,36 @@ type Withheld struct {
 	Accounts  int `json:"accounts,omitempty"`
 	Direction int `json:"direction,omitempty"`
 	Window    int `json:"window,omitempty"`
+	// RuleRecords were removed by a rule about a field's value, and Unjudged for lack of an account, date or direction.
+	RuleRecords int `json:"rule_records,omitempty"`
+	Unjudged    int `json:"unjudged,omitempty"`
 	// The rest count fields. Unexpected ones lay outside the records, where the route names none.
 	Detail      int `json:"detail,omitempty"`
 	Rule        int `json:"rule,omitempty"`
 	Totals      int `json:"totals,omitempty"`
 	CardNumbers int `json:"card_numbers,omitempty"`
 	Unexpected  int `json:"unexpected,omitempty"`
+	// Masked are values that a rule cut down to their last characters.
+	Masked int `json:"masked,omitempty"`
 }
 
 // Records returns how many records were removed.
-func (w Withheld) Records() int { return w.Accounts + w.Direction + w.Window }
+func (w Withheld) Records() int {
+	return w.Accounts + w.Direction + w.Window + w.RuleRecords + w.Unjudged
+}
 
 // Fields returns how many fields were removed or masked.
-func (w Withheld) Fields() int { return w.Detail + w.Rule + w.Totals + w.CardNumbers + w.Unexpected }
+func (w Withheld) Fields() int {
+	return w.Detail + w.Rule + w.Totals + w.CardNumbers + w.Unexpected + w.Masked
+}
+
+// Plus returns the sum of two counts.
+func (w Withheld) Plus(more Withheld) Withheld {
+	return Withheld{
+		w.Accounts + more.Accounts, w.Direction + more.Direction, w.Window + more.Window, w.RuleRecords + more.RuleRecords, w.Unjudged + more.Unjudged,
+		w.Detail + more.Detail, w.Rule + more.Rule, w.Totals + more.Totals, w.CardNumbers + more.CardNumbers, w.Unexpected + more.Unexpected, w.Masked + more.Masked,
+	}
+}
 
 // Policy is what a replay needs.
 type Policy struct {

@@ -128,7 +128,7 @@ func (c *counter) add(row *block.Row) {
 	event.records++
 	kind, refused := event.kind, event.refused
 	if kind == KindSummary && row.Amounts != nil {
-		c.report.Throttled += int64(row.Amounts[len(row.Amounts)-1])
+		c.report.Throttled += int64(row.Amounts[span.CountAt])
 	}
 	if kind != KindDecision {
 		return
@@ -146,9 +146,14 @@ func (c *counter) add(row *block.Row) {
 
 func (c *counter) addWithheld(amounts *span.Amounts) {
 	w, trimmed := &c.report.Withheld, false
-	for i, sum := range [...]*int{&w.Accounts, &w.Direction, &w.Window, &w.Detail, &w.Rule, &w.Totals, &w.CardNumbers, &w.Unexpected} {
-		*sum += amounts[i]
-		trimmed = trimmed || amounts[i] != 0
+	for i, sum := range [...]*int{
+		&w.Accounts, &w.Direction, &w.Window, &w.Detail, &w.Rule, &w.Totals, &w.CardNumbers, &w.Unexpected,
+		span.CountAt + 1: &w.RuleRecords, &w.Unjudged, &w.Masked,
+	} {
+		if sum != nil {
+			*sum += amounts[i]
+			trimmed = trimmed || amounts[i] != 0
+		}
 	}
 	if trimmed {
 		c.report.Trimmed++

@@ -124,7 +124,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock, Recorder: shared.Recorder},
 		gateway: pipeline.New(pipeline.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
-			PassParameters: a.PassParameters, PublicUpgrades: a.PublicUpgrades,
+			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: p.journey,
 			Formats: format.All(format.Config{Sessions: logins, Tokens: p.tokens}),
 			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: pipeline.NewBuffers(a.MaxAnswerSize), Logger: a.logger,

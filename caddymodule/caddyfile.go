@@ -123,6 +123,7 @@ func (c *Config) parseBank(d *caddyfile.Dispenser) error {
 	err := words{
 		"api_key":       text(&bank.APIKey),
 		"authorize_url": text(&bank.AuthorizeURL),
+		"date_filters":  text(&bank.DateFilters),
 		"oidc":          once(bank.parseOIDC),
 		"tokens":        once(bank.parseTokens),
 	}.parse(d, "bank "+bank.Code)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
@@ -16,6 +17,7 @@ const (
 	defaultMaxAnswerSize = 32 << 20
 	largestMaxAnswerSize = 1 << 30
 	shortestPseudonymKey = 16
+	filtersAsSent        = "as_sent"
 )
 
 // plainName is what a client, a bank or a node may be called. These names travel in headers and lists.
@@ -134,5 +136,8 @@ func (c *Config) checkBanks(p *problems) {
 			p.add("%s: its api_key is also bank %s's, and the key is what tells them apart", place, other)
 		}
 		keys[bank.APIKey] = bank.Code
+		if !slices.Contains([]string{"", "narrowed", filtersAsSent}, bank.DateFilters) {
+			p.add("%s: date_filters is narrowed or as_sent, not %q", place, bank.DateFilters)
+		}
 	}
 }

@@ -104,4 +104,6 @@ type Bank struct {
 	AuthorizeURL string  `json:"authorize_url,omitempty"`
 	OIDC         *OIDC   `json:"oidc,omitempty"`
 	Tokens       *Tokens `json:"tokens,omitempty"`
+	// "narrowed", the default, limits date filters to the consent's window. "as_sent" leaves them alone and adds none.
+	DateFilters string `json:"date_filters,omitempty"`
 }

@@ -111,4 +111,8 @@ func (h *host) BreakOff() {
 	if tcp, ok := conn.(interface{ SetLinger(int) error }); ok && h.r.ProtoMajor == 1 {
 		_ = tcp.SetLinger(0)
 	}
+	// A handler in front, such as encode, would otherwise write what it still holds as the call unwinds.
+	if own, ok := conn.(net.Conn); ok && h.r.ProtoMajor == 1 {
+		_ = own.Close()
+	}
 }

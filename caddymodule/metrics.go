@@ -21,6 +21,9 @@ var (
 	throttled = prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "consentgate_throttled_total", Help: "Requests without valid credentials that were counted in a summary record.",
 	})
+	unjudged = prometheus.NewCounter(prometheus.CounterOpts{
+		Name: "consentgate_unjudged_records_total", Help: "Records withheld from answers because they lacked an account, date or direction to be judged by.",
+	})
 	policyRejections = prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "consentgate_policy_rejections_total", Help: "Edits of the enforced policy that were kept out of force.",
 	})
@@ -40,7 +43,7 @@ var (
 
 func registerMetrics(registry *prometheus.Registry) error {
 	for _, collector := range []prometheus.Collector{
-		decisions, records, throttled, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
+		decisions, records, throttled, unjudged, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
 	} {
 		if err := registry.Register(collector); err != nil && !errors.As(err, new(prometheus.AlreadyRegisteredError)) {
 			return err
@@ -70,6 +73,9 @@ func observeDecision(record *audit.Record) {
 		plainAllows.Inc()
 	} else {
 		decisions.WithLabelValues(string(record.Outcome), record.Reasons[0]).Inc()
+	}
+	if record.Withheld.Unjudged > 0 {
+		unjudged.Add(float64(record.Withheld.Unjudged))
 	}
 	if record.Call == "" {
 		callSeconds.Observe(time.Since(record.Start).Seconds())

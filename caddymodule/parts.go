@@ -24,12 +24,14 @@ import (
 
 // parts is everything that can be made from a config without touching the data folder or the network.
 type parts struct {
-	node     node.Config
-	zone     *time.Location
-	routes   *routes.Table
-	policy   *policies.Engine
-	clients  []*sessions.Client
-	banks    []string
+	node    node.Config
+	zone    *time.Location
+	routes  *routes.Table
+	policy  *policies.Engine
+	clients []*sessions.Client
+	banks   []string
+	// asSent are the banks whose date filters are left alone.
+	asSent   []string
 	bankKeys map[string]string
 	tokens   *tokens.Verifier
 	journey  *journey.Journey
@@ -56,6 +58,9 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 	}
 	for _, bank := range c.Banks {
 		p.banks = append(p.banks, bank.Code)
+		if bank.DateFilters == filtersAsSent {
+			p.asSent = append(p.asSent, bank.Code)
+		}
 		if bank.APIKey != "" {
 			p.bankKeys[bank.Code] = bank.APIKey
 		}

@@ -77,6 +77,9 @@ type Request struct {
 	// the first evaluation; when the quota that the verdict ordered turns out to
 	// be spent, the request is evaluated again with the count.
 	CallsInWindow int
+	// Site is the host name that was called, in lower case, and Port the one that the call came in on.
+	Site string
+	Port int
 }
 
 // ConsentFacts is one version of a consent as the policy sees it. A zero time is an open end.
@@ -101,6 +104,8 @@ type ConsentFacts struct {
 	// FromMS and ToMS are pointers because 1970 is a date that clients do send.
 	FromMS *int64
 	ToMS   *int64
+	// Labels are the bank's own words for some of the accounts, by pseudonym.
+	Labels map[string][]string
 }
 
 // Consent is ConsentFacts made ready for evaluation and for the trail. It is

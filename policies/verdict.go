@@ -22,6 +22,8 @@ type Verdict struct {
 	Digest string
 	// Err is why the policy gave no answer, if it gave none. The reason is then "policy_error".
 	Err error
+	// ByAccount takes the place of Trim for some accounts, by pseudonym, in a read of all the consent's. Each removes at least as much.
+	ByAccount map[string]Trim
 }
 
 // AppendJSON appends what was decided, without Digest and Err. Two verdicts
@@ -31,6 +33,7 @@ func (v *Verdict) AppendJSON(b []byte) []byte {
 	for _, reason := range v.Reasons {
 		lower.Reasons = append(lower.Reasons, evaluate.Reason(reason))
 	}
+	lower.ByAccount = converted(v.ByAccount, func(t Trim) evaluate.Trim { return evaluate.Trim(t) })
 	return lower.AppendJSON(b)
 }
 
@@ -39,7 +42,19 @@ func verdictOf(lower evaluate.Verdict) Verdict {
 	for _, reason := range lower.Reasons {
 		v.Reasons = append(v.Reasons, Reason(reason))
 	}
+	v.ByAccount = converted(lower.ByAccount, func(t evaluate.Trim) Trim { return Trim(t) })
 	return v
+}
+
+func converted[A, B any](from map[string]A, convert func(A) B) map[string]B {
+	if from == nil {
+		return nil
+	}
+	to := make(map[string]B, len(from))
+	for key, value := range from {
+		to[key] = convert(value)
+	}
+	return to
 }
 
 // Reason is one ground for a refusal.
@@ -67,6 +82,29 @@ type Trim struct {
 	ToMS   *int64 `json:"to_ms,omitempty"`
 	// CardNumbers masks card numbers to their last four digits.
 	CardNumbers bool `json:"card_numbers,omitempty"`
+	// CardNumbersIn are fields of free text in which to do so too.
+	CardNumbersIn []string `json:"card_numbers_in,omitempty"`
+	// Accounts are the pseudonyms of those that a rule refuses, in a read of all the consent's.
+	Accounts []string     `json:"accounts,omitempty"`
+	Records  []RecordRule `json:"records,omitempty"`
+	Masks    []Mask       `json:"masks,omitempty"`
+	// Strict removes totals and an upstream's own words, and refuses parameters that the route does not name.
+	Strict bool `json:"strict,omitempty"`
+	// OnlyBasic removes every field of a record but those that the route lists as Basic, and AlsoBasic.
+	OnlyBasic bool     `json:"only_basic,omitempty"`
+	AlsoBasic []string `json:"also_basic,omitempty"`
+}
+
+// RecordRule removes the records in which Field has one of the values, in any letter case.
+type RecordRule = struct {
+	Field string   `json:"field"`
+	In    []string `json:"in"`
+}
+
+// Mask turns all but the last characters of Field into asterisks.
+type Mask = struct {
+	Field    string `json:"field"`
+	KeepLast int    `json:"keep_last"`
 }
 
 // Quota allows Limit calls in any Window for one consent, account and resource.

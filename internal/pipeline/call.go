@@ -5,7 +5,9 @@ import (
 	"maps"
 	"math"
 	"net/http"
+	"net/netip"
 	"net/textproto"
+	"net/url"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -22,8 +24,9 @@ import (
 
 // Header names, in canonical form.
 const (
-	headerAuditID = "X-Audit-Id"
-	headerReason  = "X-Consent-Reason"
+	headerAuditID  = "X-Audit-Id"
+	headerUnjudged = "X-Consent-Unjudged"
+	headerReason   = "X-Consent-Reason"
 )
 
 // Call is one request on its way through the pipeline.
@@ -55,6 +58,7 @@ func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, forma
 		kind: audit.KindDecision, action: "request", origin: recording.OriginOf(r, "", ""), replayable: g.Buffers.get(),
 	}
 	c.origin.Request.Source, c.trustedProxy = host.Peer()
+	c.origin.Request.Site, c.origin.Request.Port = siteOf(r)
 
 	if sent := r.Header[format.RequestIDHeader]; len(sent) > 0 && isPlainID(sent[0]) {
 		c.requestID = sent[0]
@@ -63,6 +67,14 @@ func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, forma
 	}
 	c.origin.Request.RequestID = c.requestID
 	return c
+}
+
+// siteOf takes the port from the connection, since a client can write any in its Host header.
+func siteOf(r *http.Request) (name string, port int) {
+	if local, ok := r.Context().Value(http.LocalAddrContextKey).(interface{ AddrPort() netip.AddrPort }); ok {
+		port = int(local.AddrPort().Port())
+	}
+	return strings.ToLower(strings.TrimSuffix((&url.URL{Host: r.Host}).Hostname(), ".")), port
 }
 
 // Source is the caller's IP address.

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/consentgate/consentgate/internal/plain/textfile"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
@@ -76,4 +78,9 @@ func (c *capture) makeRoom(size int64, whole bool) {
 	case c.body.grow(c.ctx, size, whole, c.limit) != nil:
 		c.refused = refusal.Unavailable(refusal.Overloaded, "Too many large answers are being checked.")
 	}
+}
+
+// isEmpty reports whether the upstream said that there are no records by sending nothing.
+func (c *capture) isEmpty() bool {
+	return c.status == http.StatusNoContent || c.status == http.StatusOK && len(bytes.TrimSpace(textfile.TrimBOM(c.body.bytes))) == 0
 }

@@ -23,6 +23,8 @@ type decision struct {
 	consent *consent.Consent
 	// latest is the version that a read last saw, which need not be the one decided on.
 	latest *consent.Consent
+	// accounts are those of the consent that the verdict leaves readable.
+	accounts []string
 	// pseudonyms are those of the consent's accounts, in its order.
 	pseudonyms []string
 	// foreign is known only to the trail.
@@ -32,6 +34,7 @@ type decision struct {
 func (c *Call) newDecision(action policies.Action, request policies.Request) *decision {
 	record := c.newRecord()
 	record.ConsentID, record.Bank = request.ConsentID, request.Bank
+	request.Site, request.Port = c.origin.Request.Site, c.origin.Request.Port
 	who := policies.Caller{Kind: c.Caller.Kind, Client: c.Caller.Client, User: c.Caller.User, Issuer: c.Caller.Issuer}
 	return &decision{record: record, input: policies.Input{Action: action, Caller: who, Request: request}}
 }
@@ -71,8 +74,22 @@ func (c *Call) decide(d *decision, now time.Time) {
 	d.record.Policy = audit.Policy{Digest: d.verdict.Digest, Input: encoded[start:split:split], Result: slices.Clip(encoded[split:])}
 	d.record.Outcome = audit.Allow
 	if d.consent != nil {
+		d.leaveOut(d.verdict.Trim.Accounts)
 		status, _ := d.consent.StatusAt(now)
 		d.record.ConsentStatus = string(status)
+	}
+}
+
+// leaveOut takes the accounts that a rule refuses out of a read of all, and out of its record.
+func (d *decision) leaveOut(refused []string) {
+	if d.accounts = d.consent.Accounts; len(refused) == 0 {
+		return
+	}
+	d.accounts, d.record.Accounts = nil, nil
+	for i, pseudonym := range d.pseudonyms {
+		if !slices.Contains(refused, pseudonym) {
+			d.accounts, d.record.Accounts = append(d.accounts, d.consent.Accounts[i]), append(d.record.Accounts, pseudonym)
+		}
 	}
 }
 

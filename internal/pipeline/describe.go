@@ -3,9 +3,9 @@ package pipeline
 import (
 	"fmt"
 	"net/http"
-	"net/url"
 
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
@@ -34,7 +34,7 @@ func (rd *reading) fileIsCovered() bool {
 	}
 	description := rd.newCapture()
 	defer description.body.release()
-	found, _ := rd.consult(route.DescribedBy, rd.match.PathOf(route.DescribedBy), "", description)
+	found, _ := rd.consult(route.DescribedBy, paging.Page{Path: rd.match.PathOf(route.DescribedBy)}, description)
 	for _, list := range route.ListedBy {
 		if found != notOffered && found != notListed {
 			break
@@ -52,9 +52,12 @@ func (rd *reading) fileIsCovered() bool {
 		}
 		rd.decisions[0].record.UpstreamStatus = description.status
 		rd.releaseError(description)
-	case notCovered, notListed:
+	case notListed:
+		rd.decisions[0].record.Withheld.Accounts = 1
+		rd.denyAll(refusal.New(http.StatusForbidden, refusal.AccountNotCovered, "The statement is not one of this account's within the period that the consent covers."))
+	case notCovered:
 		rd.decisions[0].record.Withheld.Window = 1
-		rd.denyAll(refusal.New(http.StatusForbidden, refusal.OutsideWindow, "The statement is not one of this account's within the period that the consent covers."))
+		rd.denyAll(refusal.New(http.StatusForbidden, refusal.OutsideWindow, "The statement does not lie within the period that the consent covers."))
 	}
 	return found == covered
 }
@@ -65,53 +68,58 @@ func isNoEndpoint(status int) bool {
 
 // search follows a list's pages until one tells of the file.
 func (rd *reading) search(list *routes.Route) finding {
-	narrowed, _ := disclosure.Narrow("", list.DateFilter, rd.decisions[0].verdict.Trim, rd.Zone) // an empty query has no faults
-	path, query := rd.match.PathOf(list), narrowed.Query
+	narrowed, _ := disclosure.Narrow("", list.DateFilter, rd.window(), rd.Zone) // an empty query has no faults
+	read := paging.Read{Routes: rd.Routes, Match: routes.Match{Route: list, Path: rd.match.PathOf(list)}}
+	read.Sent = paging.Page{Path: read.Match.Path, Query: narrowed.Query}
 	for page := range maxListPages {
 		answer := rd.newCapture()
-		found, next := rd.consult(list, path, query, answer)
+		found, sought := rd.consult(list, read.Sent, answer)
 		answer.body.release()
-		link, err := url.Parse(next)
+		next, err := read.Resolve(sought.Next, sought.Self)
 		switch {
 		case found == notOffered && page > 0:
 			return notListed
-		case found != notListed || next == "" || err != nil || link.RawQuery == query:
+		case found != notListed || sought.Next == "" || err != nil || next == read.Sent:
 			return found
 		}
-		query = link.RawQuery
+		read.Sent = next
 	}
 	rd.abandon(uncheckable(fmt.Sprintf("the statement is not on the first %d pages of its list", maxListPages)))
 	return answered
 }
 
-// consult asks one endpoint about the file, and also returns the link to its next page.
-func (rd *reading) consult(route *routes.Route, path, query string, answer *capture) (found finding, next string) {
+// consult asks one endpoint about the file, and also returns the links of its page.
+func (rd *reading) consult(route *routes.Route, page paging.Page, answer *capture) (found finding, sought disclosure.Sought) {
 	if !rd.mayGoOn() {
-		return answered, ""
+		return answered, sought
 	}
-	request, bank := rd.upstreamRequest(path, query)
+	request, bank := rd.upstreamRequest(page)
 	request.Header.Set("Accept", "application/json")
 	failed, single := rd.fetch(request, bank, answer), route == rd.match.Route.DescribedBy
 	// Some standards have 400 or 403 for an id that the bank does not know.
 	unknown := single && (answer.status == http.StatusBadRequest || answer.status == http.StatusForbidden)
 	if failed == nil && (unknown || isNoEndpoint(answer.status)) {
-		return notOffered, ""
+		return notOffered, sought
+	}
+	if failed == nil && answer.isEmpty() {
+		return notListed, sought
 	}
 	if !rd.gotJSON(answer, failed) {
-		return answered, ""
+		return answered, sought
 	}
-	sought, err := disclosure.Seek(answer.body.bytes, route.Answer, rd.match.RecordID(), rd.grants()[0], rd.Zone)
+	grants, _ := rd.grants()
+	sought, err := disclosure.Seek(answer.body.bytes, route.Answer, rd.match.RecordID(), grants[0], rd.Zone)
 	switch {
 	case err != nil:
 		rd.abandon(uncheckable(err.Error()))
 	case sought.Covered:
-		return covered, ""
+		return covered, sought
 	case sought.Found:
-		return notCovered, ""
+		return notCovered, sought
 	case single && sought.Others:
 		rd.abandon(uncheckable("the upstream described something other than the file asked for"))
 	default:
-		return notListed, sought.Next
+		return notListed, sought
 	}
-	return answered, ""
+	return answered, sought
 }

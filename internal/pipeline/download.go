@@ -58,7 +58,10 @@ func (d *download) Write(p []byte) (int, error) {
 		return 0, errNoMore
 	}
 	n, err := d.rd.w.Write(p)
-	d.sent += int64(n)
+	// What a buffer held back could leave after the lease has run out.
+	if d.sent += int64(n); err == nil {
+		_ = http.NewResponseController(d.rd.w).Flush()
+	}
 	return n, err
 }
 

@@ -14,7 +14,7 @@ func (rd *reading) releaseFile() {
 	if !rd.fileIsCovered() || !rd.mayGoOn() {
 		return
 	}
-	request, bank := rd.upstreamRequest(rd.match.Path, rd.query)
+	request, bank := rd.upstreamRequest(rd.page.Page)
 	ctx, abandon := context.WithCancel(request.Context())
 	defer abandon()
 

@@ -1,82 +1,80 @@
 package pipeline
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/base64"
-	"errors"
-	"fmt"
-	"strconv"
+	"net/http"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/pipeline/paging"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
 const (
-	// pageParameter marks a link to a further page of a read that a quota has
-	// counted. Banks choose their own paging parameters, so only a signature can
-	// tell a further page from a new read.
-	pageParameter = "consentgate_page="
-	pagingPeriod  = 15 * time.Minute
-	// passUses allows for a retry. More would let a client poll one page.
-	passUses = 2
+	// pagingPeriod is how long the further pages of a read are exempt from the quota that counted it.
+	pagingPeriod = 15 * time.Minute
+	// freeUses allows for a retry. More would let a client poll one page.
+	freeUses = 2
 )
 
-// publicLink turns one of the upstream's links into ours. Only its query is
-// taken, since its host is private and its path could name another account.
-func (rd *reading) publicLink(name, link string) (string, error) {
-	link, _, _ = strings.Cut(link, "#")
-	target, query, _ := strings.Cut(link, "?")
-	path := rd.match.Path
-	if name == "Next" && query == rd.query && !strings.HasSuffix(strings.TrimSuffix(target, "/"), path) {
-		return "", errors.New("it pages by path, so the link to its next page would lead back to this one")
+func (rd *reading) binding() []byte { return paging.Binding(rd.asks, rd.match.Path) }
+
+// openCursor works out which page to ask the upstream for, and whether a quota has counted it already.
+func (rd *reading) openCursor() (refused *refusal.Refusal) {
+	var err error
+	if rd.page, err = rd.cursors.Open(paging.Page{Path: rd.match.Path, Query: rd.Request.URL.RawQuery}, rd.binding); err != nil {
+		return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "Refused, because %v.", err)
 	}
-	if strings.HasSuffix(target, "/") {
-		path += "/"
+	if rd.page.FreeUntil.IsZero() {
+		return nil
 	}
-	if !rd.pagesUntil.IsZero() && name != "Self" && name != "First" && query != rd.query {
-		query = joinQuery(query, pageParameter+rd.pagePass(query, rd.pagesUntil.UnixNano()))
+	usage, err := rd.Store.Spend(rd.Request.Context(), []consent.Use{{Key: rd.page.Key(rd.binding()), Limit: freeUses, Window: pagingPeriod}}, time.Now())
+	if err != nil {
+		return rd.storeDown(err)
 	}
-	if query == "" {
-		return rd.PublicURL + path, nil
+	if !usage[0].FreeAt.IsZero() {
+		rd.page.FreeUntil = time.Time{}
 	}
-	return rd.PublicURL + path + "?" + query, nil
+	return nil
 }
 
-func joinQuery(first, second string) string {
-	if first == "" || second == "" {
-		return first + second
+// pageLink turns one of the upstream's links into ours, or into "" if it is to go.
+func (rd *reading) pageLink(name, link, self string) (string, error) {
+	here, isNext := rd.PublicURL+rd.match.Path, strings.EqualFold(name, "next")
+	if strings.EqualFold(name, "self") {
+		if strings.HasSuffix(rd.Request.URL.Path, "/") {
+			here += "/"
+		}
+		return strings.TrimSuffix(here+"?"+rd.Request.URL.RawQuery, "?"), nil
 	}
-	return first + "&" + second
+	// A bank may mark its last page by linking it to itself.
+	if isNext && link == self {
+		return "", nil
+	}
+	page, err := paging.Read{Routes: rd.Routes, Match: rd.match, Sent: rd.page.Page}.Resolve(link, self)
+	switch {
+	case err != nil && isNext:
+		// To leave it out would pass a part off as the whole.
+		return "", err
+	case err != nil, isNext && page == rd.page.Page:
+		return "", nil
+	}
+	cursor := paging.Cursor{Page: page}
+	if !strings.EqualFold(name, "first") && page != rd.page.Page {
+		cursor.FreeUntil = rd.page.FreeUntil
+	}
+	return here + "?" + rd.cursors.Seal(cursor, rd.binding()), nil
 }
 
-func (rd *reading) pagePass(query string, until int64) string {
-	mac := hmac.New(sha256.New, rd.PageKey)
-	for _, ask := range rd.asks {
-		fmt.Fprintf(mac, "%q %q ", ask.ConsentID, ask.Account)
-	}
-	fmt.Fprintf(mac, "%q %q %d", rd.match.Path, query, until)
-	return strconv.FormatInt(until, 10) + "." + base64.RawURLEncoding.EncodeToString(mac.Sum(nil)[:16])
-}
-
-// takePagePass takes our parameter out of the query. If the pass is good and not used up, the read is a further page.
-func (rd *reading) takePagePass() error {
-	before, after, found := strings.Cut("&"+rd.Request.URL.RawQuery, "&"+pageParameter)
+// recordLink points a link in a record at the endpoint of ours that it means. It returns "" if there is none within the consent.
+func (rd *reading) recordLink(link string) string {
+	target, found := rd.Routes.Find(rd.match.Prefix(), link)
 	if !found {
-		rd.query = rd.Request.URL.RawQuery
-		return nil
+		return ""
 	}
-	pass, rest, _ := strings.Cut(after, "&")
-	rd.query = joinQuery(strings.TrimPrefix(before, "&"), rest)
-	until, _, _ := strings.Cut(pass, ".")
-	deadline, err := strconv.ParseInt(until, 10, 64)
-	if err != nil || time.Now().UnixNano() > deadline || !hmac.Equal([]byte(pass), []byte(rd.pagePass(rd.query, deadline))) {
-		return nil
+	if account := target.Account(); account != "" && !slices.ContainsFunc(rd.decisions, func(d *decision) bool { return slices.Contains(d.accounts, account) }) {
+		return ""
 	}
-	usage, err := rd.Store.Spend(rd.Request.Context(), []consent.Use{{Key: "page " + pass, Limit: passUses, Window: pagingPeriod}}, time.Now())
-	if err == nil && usage[0].FreeAt.IsZero() {
-		rd.pagesUntil = time.Unix(0, deadline)
-	}
-	return err
+	return rd.PublicURL + target.Path
 }

@@ -4,7 +4,8 @@
 //	route -> authenticate -> load consent -> decide -> store -> record -> answer
 //
 // It establishes facts and carries out verdicts. The rules are in the policy, and all that is a
-// format's own comes in a Format. Beside it are the table of guarded endpoints (routes) and the trimming (disclosure).
+// format's own comes in a Format. Beside it are the table of guarded endpoints (routes), the trimming (disclosure)
+// and the links to further pages (paging).
 package pipeline
 
 import (
@@ -23,6 +24,7 @@ import (
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
@@ -43,7 +45,9 @@ type Config struct {
 	PassParameters []string
 	// PublicUpgrades are the protocols to which a public path may switch.
 	PublicUpgrades []string
-	// PageKey signs paging links. All nodes have the same.
+	// FiltersAsSent are the banks whose date filters are neither narrowed nor added.
+	FiltersAsSent []string
+	// PageKey seals paging links. All nodes have the same.
 	PageKey []byte
 
 	Formats  Formats
@@ -73,6 +77,7 @@ type Gateway struct {
 	Config
 	releasedHeaders map[string]bool
 	outages         outageLog
+	cursors         *paging.Sealer
 	// What follows is gathered from all the formats.
 	envelope    *Envelope
 	schemes     []caller.Scheme
@@ -83,7 +88,7 @@ type Gateway struct {
 
 // New returns a gateway.
 func New(config Config) *Gateway {
-	g := &Gateway{Config: config, releasedHeaders: releasedHeaders(config.PassHeaders)}
+	g := &Gateway{Config: config, releasedHeaders: releasedHeaders(config.PassHeaders), cursors: paging.NewSealer(config.PageKey)}
 	var prefixes []string
 	for _, f := range config.Formats {
 		g.envelope, g.errorShapes = cmp.Or(g.envelope, f.Envelope), append(g.errorShapes, f.UpstreamError)

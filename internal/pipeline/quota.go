@@ -40,8 +40,8 @@ func (rd *reading) spendQuota() bool {
 		}
 	}
 	if len(spent) == 0 {
-		if rd.pagesUntil.IsZero() {
-			rd.pagesUntil = now.Add(pagingPeriod)
+		if rd.page.FreeUntil.IsZero() {
+			rd.page.FreeUntil = now.Add(pagingPeriod)
 		}
 		return true
 	}

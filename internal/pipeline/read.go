@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
@@ -22,12 +22,10 @@ type reading struct {
 	match routes.Match
 	// body is nil for a GET.
 	body *reqbody.Body
-	// query is what goes upstream.
-	query     string
+	// page is what the upstream is asked for.
+	page      paging.Cursor
 	asks      []routes.Ask
 	decisions []*decision
-	// pagesUntil is set while further pages of this read are exempt from a quota.
-	pagesUntil time.Time
 	lease
 }
 
@@ -94,10 +92,7 @@ func (rd *reading) parse() (refused *refusal.Refusal) {
 			return refusal.New(http.StatusForbidden, refusal.BankMismatch, "The request names another bank than its token does.")
 		}
 	}
-	if err := rd.takePagePass(); err != nil {
-		return rd.storeDown(err)
-	}
-	return nil
+	return rd.openCursor()
 }
 
 func (rd *reading) decideAll() error {
@@ -107,7 +102,7 @@ func (rd *reading) decideAll() error {
 	for i, ask := range rd.asks {
 		d := rd.newDecision(policies.Read, policies.Request{
 			Route: route.Name, API: route.API, Resource: route.Resource, ConsentID: ask.ConsentID, Bank: ask.Bank,
-			CustomerPresent: present, FurtherPage: !rd.pagesUntil.IsZero(),
+			CustomerPresent: present, FurtherPage: !rd.page.FreeUntil.IsZero(),
 		})
 		if err := rd.load(d); err != nil {
 			return err
@@ -146,30 +141,11 @@ func (rd *reading) admit() bool {
 	if rd.refuseDenied(0) {
 		return false
 	}
-	if refused := rd.checkParameters(); refused != nil {
+	if refused := cmp.Or(rd.checkQuery(), rd.narrowFilter()); refused != nil {
 		rd.denyAll(refused)
 		return false
 	}
-	if rd.match.Route.DateFilter != (routes.DateFilter{}) {
-		narrowed, err := disclosure.Narrow(rd.query, rd.match.Route.DateFilter, rd.widestWindow(), rd.Zone)
-		if err != nil {
-			rd.denyAll(refusal.New(http.StatusBadRequest, refusal.DateInvalid, "%v.", err))
-			return false
-		}
-		rd.query = narrowed.Query
-		for _, d := range rd.decisions {
-			d.record.Request.Filter = narrowed.Asked
-		}
-	}
 	return rd.spendQuota() && rd.mayGoOn()
-}
-
-// widestWindow is the window to ask the upstream for. The items of a batch may differ, so a batch is not narrowed.
-func (rd *reading) widestWindow() policies.Trim {
-	if len(rd.decisions) > 1 {
-		return policies.Trim{}
-	}
-	return rd.decisions[0].verdict.Trim
 }
 
 // refuseDenied refuses the whole call if the policy refused any item, and reports whether it did.

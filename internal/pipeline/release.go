@@ -4,6 +4,7 @@ import (
 	"mime"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
@@ -42,8 +43,16 @@ func (rd *reading) releaseHeaders(answer *capture, unchanged bool) {
 func (rd *reading) releaseRecords() {
 	answer := rd.newCapture()
 	defer answer.body.release()
-	request, bank := rd.upstreamRequest(rd.match.Path, rd.query)
-	if !rd.gotJSON(answer, rd.fetch(request, bank, answer)) {
+	request, bank := rd.upstreamRequest(rd.page.Page)
+	failed := rd.fetch(request, bank, answer)
+	if failed == nil && answer.isEmpty() {
+		answer.status, answer.final = http.StatusOK, http.Header{"Content-Type": {"application/json"}}
+		if answer.body.bytes = append(answer.body.bytes[:0], disclosure.Empty(rd.match.Route.Answer)...); len(answer.body.bytes) == 0 {
+			rd.releaseNothing()
+			return
+		}
+	}
+	if !rd.gotJSON(answer, failed) {
 		return
 	}
 
@@ -52,10 +61,13 @@ func (rd *reading) releaseRecords() {
 	trimmed.bytes = slices.Grow(trimmed.bytes, len(answer.body.bytes)+1024)
 	// Each round after the first is for a change that took an account away.
 	var result disclosure.Result
+	var owners []*decision
 	for changed := true; changed; {
+		var grants []disclosure.Grant
 		var err error
-		result, err = disclosure.Trim(trimmed.bytes, answer.body.bytes, rd.match.Route.Answer, rd.grants(),
-			disclosure.Options{Link: rd.publicLink, Zone: rd.Zone})
+		grants, owners = rd.grants()
+		result, err = disclosure.Trim(trimmed.bytes, answer.body.bytes, rd.match.Route.Answer, grants,
+			disclosure.Options{PageLink: rd.pageLink, RecordLink: rd.recordLink, Zone: rd.Zone})
 		if err != nil {
 			rd.abandon(uncheckable(err.Error()))
 			return
@@ -65,17 +77,28 @@ func (rd *reading) releaseRecords() {
 			return
 		}
 	}
-	for i, d := range rd.decisions {
-		d.record.Withheld, d.record.Released = result.Withheld[i], result.Released[i]
+	unjudged := 0
+	for i, d := range owners {
+		d.record.Withheld, d.record.Released = d.record.Withheld.Plus(result.Withheld[i]), d.record.Released+result.Released[i]
+		unjudged += result.Withheld[i].Unjudged
 	}
 	if !rd.clear(answer.status) {
 		return
 	}
 	rd.releaseHeaders(answer, !result.Changed)
+	if unjudged > 0 {
+		rd.w.Header().Set(headerUnjudged, strconv.Itoa(unjudged))
+	}
 	if len(result.Body) > smallAnswer {
 		rd.sendLarge(answer.status, result.Body)
 	} else {
 		rd.send(answer.status, rd.recordID(), result.Body)
+	}
+}
+
+func (rd *reading) releaseNothing() {
+	if rd.mayGoOn() && rd.clear(http.StatusNoContent) {
+		rd.send(http.StatusNoContent, rd.recordID(), nil)
 	}
 }
 
@@ -94,12 +117,19 @@ func (rd *reading) gotJSON(answer *capture, failed *refusal.Refusal) bool {
 	return failed == nil
 }
 
-func (rd *reading) grants() []disclosure.Grant {
-	grants := make([]disclosure.Grant, len(rd.decisions))
+// grants has one for each decision, and then one for each account that a verdict trims apart. Owners are their decisions.
+func (rd *reading) grants() (grants []disclosure.Grant, owners []*decision) {
+	grants, owners = make([]disclosure.Grant, len(rd.decisions)), slices.Clip(rd.decisions)
 	for i, d := range rd.decisions {
-		grants[i] = disclosure.Grant{Bank: d.consent.Bank, Account: rd.asks[i].Account, Accounts: d.consent.Accounts, Trim: d.verdict.Trim}
+		grants[i] = disclosure.Grant{Bank: d.consent.Bank, Account: rd.asks[i].Account, Accounts: d.accounts, Trim: d.verdict.Trim}
+		for at := 0; d.verdict.ByAccount != nil && at < len(d.pseudonyms); at++ {
+			if trim, apart := d.verdict.ByAccount[d.pseudonyms[at]]; apart {
+				grants, owners = append(grants, disclosure.Grant{Bank: d.consent.Bank, Accounts: d.consent.Accounts[at : at+1], Trim: trim}), append(owners, d)
+				grants[i].Accounts = slices.DeleteFunc(slices.Clone(grants[i].Accounts), func(id string) bool { return id == d.consent.Accounts[at] })
+			}
+		}
 	}
-	return grants
+	return grants, owners
 }
 
 // releaseError answers for an upstream that gave any status but 200. Its own
@@ -121,10 +151,12 @@ func (rd *reading) releaseError(answer *capture) {
 		return
 	}
 	rd.releaseHeaders(answer, false)
-	if body, plain := disclosure.ErrorBody(answer.body.bytes, rd.errorShapes); plain && checkJSON(answer.final) == nil && refused.Status == answer.status {
-		rd.w.Header().Set(headerReason, refused.Reason())
-		rd.send(refused.Status, rd.recordID(), body)
-		return
+	if body, codes := disclosure.ErrorBody(answer.body.bytes, rd.errorShapes); body != nil && refused.Status == answer.status {
+		if refused.UpstreamCodes = codes; !rd.isStrict() {
+			rd.w.Header().Set(headerReason, refused.Reason())
+			rd.send(refused.Status, rd.recordID(), body)
+			return
+		}
 	}
 	rd.sendRefusal(refused, rd.recordID())
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
@@ -61,11 +62,11 @@ func (g *Gateway) forwardPublic(w http.ResponseWriter, r *http.Request, host Hos
 }
 
 // upstreamRequest is the request that was decided, and nothing else. It also returns the banks concerned.
-func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, string) {
+func (rd *reading) upstreamRequest(page paging.Page) (*http.Request, string) {
 	request := new(*rd.Request)
 	request.URL = new(*rd.Request.URL)
-	request.URL.RawPath, request.URL.RawQuery, request.URL.ForceQuery = escapedPath, query, false
-	request.URL.Path, _ = url.PathUnescape(escapedPath) // the route table has checked it
+	request.URL.RawPath, request.URL.RawQuery, request.URL.ForceQuery = page.Path, page.Query, false
+	request.URL.Path, _ = url.PathUnescape(page.Path) // the route table has checked it
 
 	request.Trailer, request.TransferEncoding, request.Body, request.ContentLength = nil, nil, http.NoBody, 0
 	if rd.body != nil {
@@ -89,12 +90,12 @@ func (rd *reading) upstreamRequest(escapedPath, query string) (*http.Request, st
 // vouch sets the headers that tell the upstream what was decided, and returns the banks concerned.
 func (rd *reading) vouch(header http.Header) string {
 	first := rd.decisions[0]
-	id, customer, accounts, bank := first.consent.ID, first.consent.Customer, strings.Join(first.consent.Accounts, ","), first.consent.Bank
+	id, customer, accounts, bank := first.consent.ID, first.consent.Customer, strings.Join(first.accounts, ","), first.consent.Bank
 	if len(rd.decisions) > 1 {
 		var ids, customers, all, banks []string
 		for _, d := range rd.decisions {
 			ids, customers = appendNew(ids, d.consent.ID), appendNew(customers, d.consent.Customer)
-			all, banks = appendNew(all, d.consent.Accounts...), appendNew(banks, d.consent.Bank)
+			all, banks = appendNew(all, d.accounts...), appendNew(banks, d.consent.Bank)
 		}
 		id, customer, accounts, bank = strings.Join(ids, ","), strings.Join(customers, ","), strings.Join(all, ","), strings.Join(banks, ",")
 	}

@@ -11,6 +11,12 @@ max_refreshes_per_day: 24
 # Whether a caller with a bank's token may leave the expiry out, as Open Banking allows.
 allow_open_ended_consents: true
 
+# The longest expiry for such a caller. It is max_consent_days if a folder sets that, and otherwise there is no limit.
+# max_token_consent_days: 3650
+
+# Whether to release only what is known to be covered, instead of removing what is known not to be.
+strict_disclosure: false
+
 # How far back transactions and statements may go. No limit unless it is set.
 # max_history_days: 90
 
@@ -21,6 +27,10 @@ unattended_window_hours: 24
 
 # Clients that may not read, create or refresh. They can still view and delete.
 blocked_clients: []
+
+# Accounts that nobody may read, by pseudonym. Write SAMA/a_... for one bank's account; without
+# the bank's code, the same id is blocked at every bank.
+blocked_accounts: []
 
 # The permissions that a new consent may ask for.
 accepted_permissions:
@@ -48,7 +58,8 @@ accepted_permissions:
 
 # What a route can ask for. A resource that is not listed is refused.
 #   opened_by           any one of these permissions opens it
-#   detail              fields that are removed unless the consent has this permission
+#   detail              fields that are removed unless the consent has this permission, and
+#                       also_basic: fields of the bank's own that strict_disclosure leaves without it
 #   dated               the consent's transaction window applies
 #   credits_and_debits  ReadTransactionsCredits and ReadTransactionsDebits apply
 resources:

@@ -6,12 +6,16 @@ import (
 	"strconv"
 )
 
-// Amounts are a record's eight counts of what was withheld and then its Count, in the order of amountKeys.
+// Amounts are a record's counts of what was withheld, and its Count, in the order of amountKeys. The index stores that order, so it only grows.
 type Amounts [len(amountKeys)]int
 
 var amountKeys = [...]string{
 	WithheldAccounts, WithheldDirection, WithheldWindow, WithheldDetail, WithheldRule, WithheldTotals, WithheldCardNumbers, WithheldUnexpected, Count,
+	WithheldRuleRecords, WithheldUnjudged, WithheldMasked,
 }
+
+// CountAt is the place of Count among the Amounts.
+const CountAt = 8
 
 // Facts are what the index holds of a record. The slices point into the line.
 type Facts struct {

@@ -29,6 +29,9 @@ const (
 	WithheldTotals      = "consentgate.withheld.totals"
 	WithheldCardNumbers = "consentgate.withheld.card_numbers"
 	WithheldUnexpected  = "consentgate.withheld.unexpected"
+	WithheldRuleRecords = "consentgate.withheld.rule_records"
+	WithheldUnjudged    = "consentgate.withheld.unjudged"
+	WithheldMasked      = "consentgate.withheld.masked"
 	Count               = "consentgate.count"
 )
 
@@ -52,6 +55,8 @@ const (
 	Filter         = "consentgate.request.filter"
 	Source         = "client.address"
 	RequestID      = "consentgate.request.id"
+	Site           = "server.address"
+	Port           = "server.port"
 	Stamp          = "consentgate.request.stamp"
 	Status         = "http.response.status_code"
 	UpstreamStatus = "consentgate.upstream.status_code"

@@ -51,6 +51,9 @@ func (c *choices) files() ([]file, error) {
 	return []file{
 		{"Caddyfile", 0o644, caddyfile.String()},
 		{callcmd.ProfileFile, 0o644, string(profile) + "\n"},
+		{"policy", fs.ModeDir | 0o755, ""},
+		{filepath.Join("policy", "settings"), fs.ModeDir | 0o755, ""},
+		{filepath.Join("policy", "settings", "data.yaml"), 0o644, "# Releases only what is known to be covered. See docs/trimming.md.\nstrict_disclosure: true\n"},
 		{"data", fs.ModeDir | 0o700, ""},
 		{filepath.Join("data", ".gitignore"), 0o600, "*\n"},
 		{callcmd.SecretsDir, fs.ModeDir | 0o700, ""},
@@ -68,6 +71,11 @@ func writeAll(dir string, files []file) error {
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return err
 	}
+	// A policy folder may have been begun first, and is then left as it is.
+	files = slices.DeleteFunc(files, func(f file) bool {
+		_, err := os.Lstat(filepath.Join(dir, f.name))
+		return err == nil && strings.HasPrefix(f.name, "policy")
+	})
 	var inTheWay []string
 	for _, f := range files {
 		if _, err := os.Lstat(filepath.Join(dir, f.name)); err == nil && filepath.Dir(f.name) == "." {

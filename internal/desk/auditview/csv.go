@@ -47,6 +47,7 @@ var csvColumns = []struct {
 	{"index", func(r *audit.Record) string { return strconv.FormatInt(r.Index, 10) }},
 	{"answered_at", func(r *audit.Record) string { return answeredAt(r, r.Start.Location()) }},
 	{"statement", func(r *audit.Record) string { return r.Request.Statement }},
+	{"site", func(r *audit.Record) string { return r.Request.Site }},
 }
 
 func number(n int) string {

@@ -72,6 +72,8 @@ type jsonRequest struct {
 	Source    string `json:"source,omitempty"`
 	RequestID string `json:"request_id,omitempty"`
 	Stamp     string `json:"stamp,omitempty"`
+	Site      string `json:"site,omitempty"`
+	Port      int    `json:"port,omitempty"`
 }
 
 type jsonWriter struct{ out *json.Encoder }

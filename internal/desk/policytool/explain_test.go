@@ -92,7 +92,7 @@ func TestAMadeUpCallIsChecked(t *testing.T) {
 func TestCompareListsSettingsAndFiles(t *testing.T) {
 	after := set(t, "pause.rego", pauseBalances, "settings/data.yaml", "max_consent_days: 90\nmax_history_days: 30")
 	d := Compare(set(t), after)
-	assert.Equal(t, []SettingChange{{"max_consent_days", "365", "90"}, {"max_history_days", "", "30"}}, d.Settings)
+	assert.Equal(t, []SettingChange{{"max_consent_days", "365", "90"}, {"max_history_days", "", "30"}, {Name: "max_token_consent_days", After: "90"}}, d.Settings)
 	require.Len(t, d.Files, 1)
 	assert.Equal(t, "added", d.Files[0].Change)
 	assert.Contains(t, d.Files[0].Diff, "+package consentgate.access\n")
@@ -127,7 +127,7 @@ func TestAnyOfTheStartersSettingsCanBeSwitchedOn(t *testing.T) {
 	text, err := os.ReadFile("starter/settings/data.yaml")
 	require.NoError(t, err)
 	on := regexp.MustCompile(`(?m)^#([a-z]|  )`).ReplaceAllString(string(text), "$1")
-	assert.Len(t, Compare(set(t), settings(t, on)).Settings, 4)
+	assert.Len(t, Compare(set(t), settings(t, on)).Settings, 5)
 }
 
 func TestParseCallReadsEveryField(t *testing.T) {

@@ -31,6 +31,8 @@ type Call struct {
 		CustomerPresent bool   `json:"customer_present"`
 		FurtherPage     bool   `json:"further_page"`
 		CallsInWindow   int    `json:"calls_in_window"`
+		Site            string `json:"site"`
+		Port            int    `json:"port"`
 	} `json:"request"`
 	Consent  *Consent  `json:"consent,omitempty"`
 	Proposal *Proposal `json:"proposal,omitempty"`
@@ -38,21 +40,22 @@ type Call struct {
 
 // Consent is policies.ConsentFacts with the schema's names.
 type Consent struct {
-	ID             string   `json:"id"`
-	Version        int      `json:"version"`
-	Bank           string   `json:"bank"`
-	API            string   `json:"api"`
-	Status         string   `json:"status"`
-	Permissions    []string `json:"permissions"`
-	Customer       string   `json:"customer"`
-	Accounts       []string `json:"accounts"`
-	CreatedMS      int64    `json:"created_ms"`
-	AuthoriseByMS  int64    `json:"authorise_by_ms"`
-	AuthorisedMS   int64    `json:"authorised_ms"`
-	ExpiresMS      int64    `json:"expires_ms"`
-	FirstExpiresMS int64    `json:"first_expires_ms"`
-	FromMS         *int64   `json:"from_ms"`
-	ToMS           *int64   `json:"to_ms"`
+	ID             string              `json:"id"`
+	Version        int                 `json:"version"`
+	Bank           string              `json:"bank"`
+	API            string              `json:"api"`
+	Status         string              `json:"status"`
+	Permissions    []string            `json:"permissions"`
+	Customer       string              `json:"customer"`
+	Accounts       []string            `json:"accounts"`
+	CreatedMS      int64               `json:"created_ms"`
+	AuthoriseByMS  int64               `json:"authorise_by_ms"`
+	AuthorisedMS   int64               `json:"authorised_ms"`
+	ExpiresMS      int64               `json:"expires_ms"`
+	FirstExpiresMS int64               `json:"first_expires_ms"`
+	FromMS         *int64              `json:"from_ms"`
+	ToMS           *int64              `json:"to_ms"`
+	Labels         map[string][]string `json:"labels,omitempty"`
 }
 
 // Proposal is policies.Proposal with the schema's names.
@@ -82,7 +85,7 @@ func (c *Call) Input() *policies.Input {
 		Action: c.Action, NowMS: c.NowMS, Caller: policies.Caller(c.Caller), Proposal: (*policies.Proposal)(c.Proposal),
 		Request: policies.Request{
 			Route: r.Route, API: r.API, Resource: r.Resource, Bank: r.Bank, Account: r.Account,
-			CustomerPresent: r.CustomerPresent, FurtherPage: r.FurtherPage, CallsInWindow: r.CallsInWindow,
+			CustomerPresent: r.CustomerPresent, FurtherPage: r.FurtherPage, CallsInWindow: r.CallsInWindow, Site: r.Site, Port: r.Port,
 		},
 	}
 	switch {
@@ -99,10 +102,11 @@ func (c *Call) Input() *policies.Input {
 // ParseVerdict reads what policies.Verdict.AppendJSON wrote.
 func ParseVerdict(recorded []byte) (policies.Verdict, error) {
 	var result struct {
-		Allow   bool              `json:"allow"`
-		Reasons []policies.Reason `json:"reasons"`
-		Trim    policies.Trim     `json:"trim"`
-		Quota   *struct {
+		Allow     bool                     `json:"allow"`
+		Reasons   []policies.Reason        `json:"reasons"`
+		Trim      policies.Trim            `json:"trim"`
+		ByAccount map[string]policies.Trim `json:"by_account"`
+		Quota     *struct {
 			Calls    int   `json:"calls"`
 			WindowMS int64 `json:"window_ms"`
 		} `json:"quota"`
@@ -114,7 +118,7 @@ func ParseVerdict(recorded []byte) (policies.Verdict, error) {
 	if result.Allow == (len(result.Reasons) > 0) {
 		return policies.Verdict{}, errors.New("the recorded verdict must either allow or give reasons")
 	}
-	v := policies.Verdict{Allow: result.Allow, Reasons: result.Reasons, Trim: result.Trim, ExpiresMS: result.ExpiresMS}
+	v := policies.Verdict{Allow: result.Allow, Reasons: result.Reasons, Trim: result.Trim, ByAccount: result.ByAccount, ExpiresMS: result.ExpiresMS}
 	if q := result.Quota; q != nil {
 		v.Quota = &policies.Quota{Limit: q.Calls, Window: time.Duration(q.WindowMS) * time.Millisecond}
 	}

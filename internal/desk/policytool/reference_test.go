@@ -43,7 +43,7 @@ func TestTheInputReferenceIsMadeFromTheSchema(t *testing.T) {
 }
 
 func fieldTable(prefix string, parent *field) string {
-	kinds := map[string]string{"string": "text", "integer": "number", "boolean": "true or false", "array": "list of text"}
+	kinds := map[string]string{"string": "text", "integer": "number", "boolean": "true or false", "array": "list of text", "object": "table"}
 	table := "\n| Field | Holds | Meaning |\n|---|---|---|\n"
 	for _, name := range slices.Sorted(maps.Keys(parent.Properties)) {
 		f := parent.Properties[name]

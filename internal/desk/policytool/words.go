@@ -2,6 +2,8 @@ package policytool
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -61,6 +63,17 @@ func Effects(v *policies.Verdict) []string {
 	add(t.CardNumbers, "Card numbers are masked.")
 	add(len(t.DetailFields) > 0, "Detail fields are removed: %s.", listed(t.DetailFields))
 	add(len(t.OtherFields) > 0, "Fields are removed: %s.", listed(t.OtherFields))
+	add(t.OnlyBasic, "Only the standard's Basic fields stay, and %s besides.", listed(t.AlsoBasic))
+	add(t.Strict, "Totals, the upstream's own words and unknown parameters do not pass.")
+	add(len(t.Accounts) > 0, "Accounts that a rule refuses are removed: %s.", listed(t.Accounts))
+	add(len(t.CardNumbersIn) > 0, "Card numbers are masked in the text of: %s.", listed(t.CardNumbersIn))
+	add(len(v.ByAccount) > 0, "More is removed from the records of: %s.", listed(slices.Sorted(maps.Keys(v.ByAccount))))
+	for _, rule := range t.Records {
+		add(true, "Records are removed if %s is among: %s.", rule.Field, listed(rule.In))
+	}
+	for _, mask := range t.Masks {
+		add(true, "%s is masked but for its last %d characters.", mask.Field, mask.KeepLast)
+	}
 	if t.FromMS != nil {
 		add(true, "Records from before %s are removed.", clock(*t.FromMS))
 	}

@@ -25,7 +25,8 @@ routes:
       record: {account: AccountId}
       links: [Links.Self, Links.First, Links.Prev, Links.Next, Links.Last]
       range_dates: [Meta.FirstAvailableDateTime, Meta.LastAvailableDateTime]
-      keep: [status, message, Meta.TotalPages]
+      page_counts: [Meta.TotalPages]
+      keep: [status, message]
 
   - name: accountsBalance
     method: POST

@@ -92,7 +92,7 @@ func Restate(refused refusal.Refusal) refusal.Refusal {
 // refusalBody is nil for the 401s that the standard gives a token caller with no body.
 func (v Version) refusalBody(refused *refusal.Refusal, to *caller.Caller, recordID string) []byte {
 	code := codeOf(refused)
-	if to.Kind == tokens.Kind && refused.Status == http.StatusUnauthorized && (v == V31 || code.v40 != "TKXP" && code != consentStatus) {
+	if to.Kind == tokens.Kind && refused.UpstreamCodes == nil && refused.Status == http.StatusUnauthorized && (v == V31 || code.v40 != "TKXP" && code != consentStatus) {
 		return nil
 	}
 	return v.Error(refused, recordID)
@@ -109,6 +109,10 @@ func (v Version) Error(refused *refusal.Refusal, id string) []byte {
 	if v == V40 {
 		code = codeOf(refused).v40
 	}
+	details := []detail{{ErrorCode: code, Message: message, Path: clip(refused.Field)}}
+	for i, code := range refused.UpstreamCodes {
+		details = append(details[:i], detail{ErrorCode: code, Message: message})
+	}
 	return wire.JSON(struct {
 		Code    string   `json:"Code"`
 		ID      string   `json:"Id,omitempty"`
@@ -118,7 +122,7 @@ func (v Version) Error(refused *refusal.Refusal, id string) []byte {
 		Code:    fmt.Sprintf("%d %s", refused.Status, strings.ReplaceAll(http.StatusText(refused.Status), " ", "")),
 		ID:      id,
 		Message: message,
-		Errors:  []detail{{ErrorCode: code, Message: message, Path: clip(refused.Field)}},
+		Errors:  details,
 	})
 }
 

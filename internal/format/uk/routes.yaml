@@ -1,5 +1,6 @@
 # The 26 data endpoints of the UK Open Banking Account and Transaction API. Both
 # versions have the same paths and shapes; which fields are Detail is the policy's matter.
+# Each `basic` is what either version defines as Basic, less SupplementaryData and a statement's TotalValue.
 version: 1
 
 apis:
@@ -13,17 +14,20 @@ routes:
     resource: accounts
     answer: &page
       records: Data.Account
-      record: {account: AccountId}
+      record:
+        account: AccountId
+        basic: [AccountId, Status, StatusUpdateDateTime, Currency, AccountType, AccountSubType, AccountCategory,
+          AccountTypeCode, Description, Nickname, OpeningDate, MaturityDate, SwitchStatus]
       links: [Links.Self, Links.First, Links.Prev, Links.Next, Links.Last]
       range_dates: [Meta.FirstAvailableDateTime, Meta.LastAvailableDateTime]
-      keep: [Meta.TotalPages]
+      page_counts: [Meta.TotalPages]
   - {<<: *accounts, name: account, path: "/accounts/{AccountId}"}
 
   - &balances
     name: balances
     path: /balances
     resource: balances
-    answer: {<<: *page, records: Data.Balance, totals: [Data.TotalValue]}
+    answer: {<<: *page, records: Data.Balance, record: &plain {account: AccountId}, totals: [Data.TotalValue]}
   - {<<: *balances, name: account-balances, path: "/accounts/{AccountId}/balances"}
 
   - &transactions
@@ -41,6 +45,17 @@ routes:
         debit: Debit
         dates: [BookingDateTime]
         card_numbers: [CardInstrument.Identification]
+        basic: [AccountId, TransactionId, TransactionReference, StatementReference, CreditDebitIndicator, Status,
+          TransactionMutability, BookingDateTime, ValueDateTime, AddressLine, CategoryPurposeCode, PaymentPurposeCode,
+          Amount.Amount, Amount.Currency, ChargeAmount.Amount, ChargeAmount.Currency, CurrencyExchange.SourceCurrency,
+          CurrencyExchange.TargetCurrency, CurrencyExchange.UnitCurrency, CurrencyExchange.ExchangeRate,
+          CurrencyExchange.ContractIdentification, CurrencyExchange.QuotationDate,
+          CurrencyExchange.InstructedAmount.Amount, CurrencyExchange.InstructedAmount.Currency,
+          BankTransactionCode.Code, BankTransactionCode.SubCode, ProprietaryBankTransactionCode.Code,
+          ProprietaryBankTransactionCode.Issuer, ExtendedProprietaryBankTransactionCodes.Code,
+          ExtendedProprietaryBankTransactionCodes.Issuer, ExtendedProprietaryBankTransactionCodes.Description,
+          CardInstrument.CardSchemeName, CardInstrument.AuthorisationType, CardInstrument.Name,
+          CardInstrument.Identification]
   - {<<: *transactions, name: account-transactions, path: "/accounts/{AccountId}/transactions"}
   - <<: *transactions
     name: statement-transactions
@@ -51,42 +66,64 @@ routes:
     name: beneficiaries
     path: /beneficiaries
     resource: beneficiaries
-    answer: {<<: *page, records: Data.Beneficiary, record: {account: AccountId, account_optional: true}}
+    answer:
+      <<: *page
+      records: Data.Beneficiary
+      record: {account: AccountId, account_optional: true, basic: [AccountId, BeneficiaryId, BeneficiaryType, Reference]}
   - {<<: *beneficiaries, name: account-beneficiaries, path: "/accounts/{AccountId}/beneficiaries"}
 
   - &direct-debits
     name: direct-debits
     path: /direct-debits
     resource: direct_debits
-    answer: {<<: *page, records: Data.DirectDebit}
+    answer: {<<: *page, records: Data.DirectDebit, record: *plain}
   - {<<: *direct-debits, name: account-direct-debits, path: "/accounts/{AccountId}/direct-debits"}
 
   - &standing-orders
     name: standing-orders
     path: /standing-orders
     resource: standing_orders
-    answer: {<<: *page, records: Data.StandingOrder}
+    answer:
+      <<: *page
+      records: Data.StandingOrder
+      record:
+        account: AccountId
+        basic: [AccountId, StandingOrderId, Frequency, Reference, FirstPaymentDateTime, NextPaymentDateTime,
+          LastPaymentDateTime, FinalPaymentDateTime, NumberOfPayments, StandingOrderStatusCode,
+          FirstPaymentAmount.Amount, FirstPaymentAmount.Currency, NextPaymentAmount.Amount, NextPaymentAmount.Currency,
+          LastPaymentAmount.Amount, LastPaymentAmount.Currency, FinalPaymentAmount.Amount, FinalPaymentAmount.Currency,
+          MandateRelatedInformation.MandateIdentification, MandateRelatedInformation.Classification,
+          MandateRelatedInformation.CategoryPurposeCode, MandateRelatedInformation.FirstPaymentDateTime,
+          MandateRelatedInformation.RecurringPaymentDateTime, MandateRelatedInformation.FinalPaymentDateTime,
+          MandateRelatedInformation.Frequency, MandateRelatedInformation.Reason, RemittanceInformation.Structured,
+          RemittanceInformation.Unstructured]
   - {<<: *standing-orders, name: account-standing-orders, path: "/accounts/{AccountId}/standing-orders"}
 
   - &scheduled-payments
     name: scheduled-payments
     path: /scheduled-payments
     resource: scheduled_payments
-    answer: {<<: *page, records: Data.ScheduledPayment}
+    answer:
+      <<: *page
+      records: Data.ScheduledPayment
+      record:
+        account: AccountId
+        basic: [AccountId, ScheduledPaymentId, ScheduledPaymentDateTime, ScheduledType, Reference, DebtorReference,
+          InstructedAmount.Amount, InstructedAmount.Currency]
   - {<<: *scheduled-payments, name: account-scheduled-payments, path: "/accounts/{AccountId}/scheduled-payments"}
 
   - &products
     name: products
     path: /products
     resource: products
-    answer: {<<: *page, records: Data.Product}
+    answer: {<<: *page, records: Data.Product, record: *plain}
   - {<<: *products, name: account-product, path: "/accounts/{AccountId}/product"}
 
   - &offers
     name: offers
     path: /offers
     resource: offers
-    answer: {<<: *page, records: Data.Offer}
+    answer: {<<: *page, records: Data.Offer, record: *plain}
   - {<<: *offers, name: account-offers, path: "/accounts/{AccountId}/offers"}
 
   - name: account-parties
@@ -95,7 +132,7 @@ routes:
     answer: &parties
       <<: *page
       records: Data.Party
-      record: {account: Relationships.Account.Id, account_optional: true}
+      record: {account: Relationships.Account.Id, account_optional: true, links: Relationships.Account.Related}
   - name: account-party
     path: /accounts/{AccountId}/party
     resource: parties
@@ -106,7 +143,7 @@ routes:
     answer:
       <<: *parties
       one_record: true
-      record: {about_customer: true, related_account: Relationships.Account.Id}
+      record: {about_customer: true, related_account: Relationships.Account.Id, links: Relationships.Account.Related}
 
   - &statements
     name: statements
@@ -116,11 +153,21 @@ routes:
     answer:
       <<: *page
       records: Data.Statement
-      record: {id: StatementId, account: AccountId, dates: [StartDateTime, EndDateTime]}
+      record:
+        id: StatementId
+        account: AccountId
+        dates: [StartDateTime, EndDateTime]
+        basic: [AccountId, StatementId, StatementReference, Type, StartDateTime, EndDateTime, CreationDateTime,
+          StatementDescription, StatementBenefit.Type, StatementBenefit.Amount, StatementFee.Description,
+          StatementFee.CreditDebitIndicator, StatementFee.Type, StatementFee.Rate, StatementFee.RateType,
+          StatementFee.Frequency, StatementFee.Amount, StatementInterest.Description,
+          StatementInterest.CreditDebitIndicator, StatementInterest.Type, StatementInterest.Rate,
+          StatementInterest.RateType, StatementInterest.Frequency, StatementInterest.Amount, StatementDateTime.DateTime,
+          StatementDateTime.Type, StatementRate.Rate, StatementRate.Type, StatementValue.Value, StatementValue.Type]
       # The standard's own examples put Links and Meta inside Data, and some banks follow them.
       links: [Links.Self, Links.First, Links.Prev, Links.Next, Links.Last,
               Data.Links.Self, Data.Links.First, Data.Links.Prev, Data.Links.Next, Data.Links.Last]
-      keep: [Meta.TotalPages, Data.Meta.TotalPages]
+      page_counts: [Meta.TotalPages, Data.Meta.TotalPages]
   - {<<: *statements, name: account-statements, path: "/accounts/{AccountId}/statements"}
   - {<<: *statements, name: statement, path: "/accounts/{AccountId}/statements/{StatementId}", date_filter: {}}
   - name: statement-file

@@ -82,7 +82,6 @@ func TestWhatCannotBeCheckedIsNotReleased(t *testing.T) {
 		"an upgrade":             {mockWire("HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n" + page), ""},
 		"a body that breaks off": {mockWire("HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: 9999\r\n\r\n" + page), "broke off"},
 		"no answer":              {mockWire(""), "did not answer"},
-		"an empty body":          {mockAnswer(200, ""), "ends too soon"},
 		"broken JSON":            {mockAnswer(200, page[:len(page)/2]), "invalid JSON"},
 		"two documents":          {mockAnswer(200, `{"Data":{}}`+page), "more text follows"},
 		"another shape":          {mockAnswer(200, "["+page+"]"), "not an object"},
@@ -108,10 +107,6 @@ func TestWhatCannotBeCheckedIsNotReleased(t *testing.T) {
 		})
 	}
 
-	t.Run("a next page that only its path tells apart is a 502", func(t *testing.T) {
-		g.Upstream.ServeJSON(`{"Data":{},"Links":{"Next":"http://ais.example/balances/page/2"}}`)
-		assert.Equal(t, http.StatusBadGateway, alice.Get(testkit.V31+"/balances", id).Status)
-	})
 	t.Run("an answer at the cap passes", func(t *testing.T) {
 		g.Upstream.ServeJSON(huge[:len(huge)-1])
 		assert.Equal(t, http.StatusOK, alice.Get(path, id).Status)

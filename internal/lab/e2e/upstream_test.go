@@ -154,7 +154,7 @@ func TestAQueryOrLinkThatCouldMisleadIsRefused(t *testing.T) {
 		requireRefused(t, g, acme.Get(currentBalances+query, id), http.StatusBadRequest, "field_invalid")
 	}
 	require.Zero(t, g.Upstream.Calls())
-	g.Upstream.ServeJSON(`{"Data":{"Balance":[]},"Links":{"Next":"https://upstream.example` + currentBalances + `/page/2"}}`)
+	g.Upstream.ServeJSON(`{"Data":{"Balance":[]},"Links":{"Next":"https://upstream.example/accounts/a2/balances"}}`)
 	require.Equal(t, "answer_uncheckable", acme.Get(currentBalances, id).Reason())
 }
 

@@ -3,12 +3,9 @@ package disclosure
 import (
 	"bytes"
 	"unicode"
-	"unicode/utf8"
 
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
 )
-
-const shownDigits = 4
 
 // schemeAndNumber are the values of an object's SchemeName and Identification: how Open Banking names any account or card.
 type schemeAndNumber struct {
@@ -16,6 +13,9 @@ type schemeAndNumber struct {
 }
 
 func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
+	if text := t.text(value); len(text) >= shortestCard && len(text) <= longestReference && isReference(key) && isValidCard(bytes.Runes(scalarText(text))) {
+		t.marks = append(t.marks, mark{span: value, kind: markCardNumber})
+	}
 	part, name := &card.scheme, "SchemeName"
 	switch first := initial(key); {
 	case first == 's' && spells(key, name):
@@ -32,6 +32,16 @@ func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
 	*part = value
 }
 
+// longestReference has room for a card number in any script, with its quotes and spaces.
+const longestReference = 160
+
+// isReference reports whether people put a card's number under key, as they do to pay its bill.
+func isReference(key []byte) bool {
+	const ending = "Reference"
+	return len(key) >= len(ending) && bytes.EqualFold(key[len(key)-len(ending):], []byte(ending)) ||
+		spells(key, "MandateIdentification") || spells(key, "SecondaryIdentification")
+}
+
 func (t *trimmer) markIfCard(card schemeAndNumber) {
 	number := t.text(card.number)
 	scheme := bytes.TrimSpace(strictjson.Unquote(t.text(card.scheme)))
@@ -41,11 +51,11 @@ func (t *trimmer) markIfCard(card schemeAndNumber) {
 	case named && (number[0] == '{' || number[0] == '['):
 		t.failf("the card number Identification is not a string")
 	case named, len(scheme) == 0 && looksLikeCard(scalarText(number)):
-		t.marks = append(t.marks, mark{span: card.number})
+		t.marks = append(t.marks, mark{span: card.number, kind: markCardNumber})
 	}
 	// A card account may give an additional holder's card here.
 	if named && looksLikeCard(scalarText(t.text(card.secondary))) {
-		t.marks = append(t.marks, mark{span: card.secondary})
+		t.marks = append(t.marks, mark{span: card.secondary, kind: markCardNumber})
 	}
 }
 
@@ -59,30 +69,6 @@ func looksLikeCard(text []byte) bool {
 			return false
 		}
 	}
-	return 13 <= digits && digits <= 19
-}
-
-// mask turns all but the last digits of a value into asterisks, and reports whether there were any to turn.
-func (t *trimmer) mask(value span) bool {
-	text := scalarText(t.text(value))
-	hidden := -shownDigits
-	for _, r := range string(text) {
-		if unicode.IsDigit(r) {
-			hidden++
-		}
-	}
-	if hidden <= 0 {
-		return false
-	}
-	masked := append(t.texts, '"') //nolint:gocritic // replace takes the longer slice over
-	for len(text) > 0 {
-		r, size := utf8.DecodeRune(text)
-		if text = text[size:]; hidden > 0 && unicode.IsDigit(r) {
-			r = '*'
-			hidden--
-		}
-		masked = appendEscaped(masked, r)
-	}
-	t.replace(value, append(masked, '"'))
-	return true
+	// A sort code and account number also have 14.
+	return shortestCard <= digits && digits <= longestCard && (digits != 14 || isValidCard(bytes.Runes(text)))
 }

@@ -5,6 +5,7 @@ package disclosure
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -29,8 +30,10 @@ type Grant struct {
 
 // Options are the gateway's part in trimming.
 type Options struct {
-	// Link returns what to put in place of a link, whose name is a key such as Next. If nil, links stay.
-	Link func(name, url string) (string, error)
+	// PageLink returns what to put in place of a link, whose name is a key such as Next, or "" to remove it. If nil, links stay.
+	PageLink func(name, link, self string) (string, error)
+	// RecordLink does the same for a link inside a record.
+	RecordLink func(link string) string
 	// Zone is where dates with no zone are read. If nil, they cannot be checked.
 	Zone *time.Location
 }
@@ -67,8 +70,8 @@ type Sought struct {
 	Found, Covered bool
 	// Others is true if there are records with other ids.
 	Others bool
-	// Next is the link to the answer's next page, as sent.
-	Next string
+	// Next is the link to the answer's next page, and Self that to this one, as sent.
+	Next, Self string
 }
 
 // Seek looks for the record that describes a file. An error is as for Trim.
@@ -76,9 +79,9 @@ func Seek(body []byte, shape *routes.AnswerShape, id string, grant Grant, zone *
 	t := trimmers.Get().(*trimmer)
 	defer t.release()
 	t.soughtID = id
-	err := t.run(body, shape, []Grant{grant}, Options{Zone: zone, Link: func(name, link string) (string, error) {
-		if strings.EqualFold(name, "next") {
-			t.sought.Next = link
+	err := t.run(body, shape, []Grant{grant}, Options{Zone: zone, PageLink: func(name, link, self string) (string, error) {
+		if strings.EqualFold(name, "next") && link != self {
+			t.sought.Next, t.sought.Self = link, self
 		}
 		return link, nil
 	}})
@@ -97,6 +100,11 @@ type trimmer struct {
 	top, itemFields, recordFields *field
 	// masking is true if any grant masks card numbers.
 	masking bool
+	// limited are the grants that allow only listed fields.
+	limited grantSet
+	// judged is true once a record could be judged, and doubt is why the first that could not was withheld.
+	judged bool
+	doubt  error
 
 	item     item
 	facts    facts
@@ -114,6 +122,9 @@ type scratch struct {
 	edits  []edit
 	marks  []mark
 	totals []span
+	links  []link
+	orders []order
+	masked masked
 	dates  []datum
 	// bankGrants are the indexes of the grants for the bank of the item being read.
 	bankGrants []int
@@ -134,12 +145,19 @@ func (t *trimmer) reset() {
 	// Nothing pooled may keep an answer or a consent alive.
 	clear(t.fields)
 	clear(t.dates[:cap(t.dates)])
-	*t = trimmer{scratch: scratch{t.fields[:0], t.edits[:0], t.marks[:0], t.totals[:0], t.dates[:0], t.bankGrants[:0], t.judges[:0], t.texts[:0]}}
+	clear(t.links[:cap(t.links)])
+	clear(t.orders)
+	clear(t.marks[:cap(t.marks)])
+	t.masked.reset(nil)
+	*t = trimmer{scratch: scratch{
+		fields: t.fields[:0], edits: t.edits[:0], marks: t.marks[:0], totals: t.totals[:0], links: t.links[:0], orders: t.orders[:0],
+		masked: t.masked, dates: t.dates[:0], bankGrants: t.bankGrants[:0], judges: t.judges[:0], texts: t.texts[:0],
+	}}
 }
 
 func (t *trimmer) run(body []byte, shape *routes.AnswerShape, grants []Grant, opts Options) error {
-	if shape == nil || len(grants) == 0 || len(grants) > routes.MaxAsks {
-		return fmt.Errorf("trimming needs the answer's shape and 1 to %d grants", routes.MaxAsks)
+	if shape == nil || len(grants) == 0 || len(grants) > maxGrants {
+		return fmt.Errorf("trimming needs the answer's shape and 1 to %d grants", maxGrants)
 	}
 	if needsSurvey(shape, grants) {
 		t.seen = map[string]*survey{}
@@ -157,7 +175,10 @@ func (t *trimmer) pass(body []byte, shape *routes.AnswerShape, grants []Grant, o
 	t.Scanner, t.shape, t.grants, t.opts = strictjson.NewScanner(body, maxDepth), shape, grants, opts
 	t.withheld, t.released = make([]audit.Withheld, len(grants)), make([]int, len(grants))
 	t.plan()
-	t.answer()
+	if t.answer(); t.doubt != nil && !t.judged {
+		// It is more likely that the route is wrong than every record.
+		t.Fail(t.doubt)
+	}
 	return t.End()
 }
 
@@ -169,4 +190,9 @@ func (t *trimmer) failf(format string, args ...any) {
 func (t *trimmer) refuse(name, want string) {
 	t.Skip()
 	t.failf("%s is not %s", name, want)
+}
+
+// anyGrant reports whether a grant for the item being read fits.
+func (t *trimmer) anyGrant(fits func(*Grant) bool) bool {
+	return slices.ContainsFunc(t.bankGrants, func(i int) bool { return fits(&t.grants[i]) })
 }

@@ -29,7 +29,7 @@ func (t *trimmer) replace(s span, texts []byte) {
 
 // apply appends the edited answer to dst. No two edits overlap.
 func (t *trimmer) apply(dst []byte) []byte {
-	// Only totals are out of order, since they wait for their item's end.
+	// Only totals and links are out of order, since they wait for their item's end.
 	slices.SortFunc(t.edits, func(a, b edit) int { return cmp.Compare(a.start, b.start) })
 	data, size := t.Data(), len(t.Data())+len(t.texts)
 	for _, e := range t.edits {

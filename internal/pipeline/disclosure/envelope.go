@@ -1,7 +1,6 @@
 package disclosure
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/consentgate/consentgate/audit"
@@ -36,14 +35,15 @@ func (t *trimmer) envelope(parent *field) {
 		t.refuse(parent.name, "an object")
 		return
 	}
-	var reached, explained, strayValue, strayStructure bool
+	// Null in place of the records, or of what holds them, says that there are none.
+	var reached, none, explained, strayValue, strayStructure bool
 	object := t.Pos()
 	for t.Enter(); t.More('}'); {
 		start := t.Pos()
 		_, f := t.member(parent, object)
 		kind := t.Peek()
 		structure := kind == '{' || kind == '['
-		if f == nil || f.role == roleKeep && structure {
+		if f == nil || (f.role == roleKeep || f.role == rolePageCount) && structure {
 			t.Skip()
 			t.remove(span{start, t.Pos()})
 			t.unowned().Unexpected++
@@ -51,12 +51,12 @@ func (t *trimmer) envelope(parent *field) {
 			continue
 		}
 		reached = reached || f.onSpine() && kind != 'n'
-		explained = explained || f.role == roleKeep
+		explained, none = explained || f.role == roleKeep, none || f.onSpine() && kind == 'n'
 		t.envelopeValue(f, start)
 	}
 	// Records under a name that we do not know must not pass for no records.
 	isTop := parent == t.top || t.top == nil && parent == t.itemFields
-	if !reached && (strayStructure || (strayValue || isTop) && !explained) {
+	if !reached && (strayStructure || (strayValue || isTop && !none) && !explained) {
 		for f := parent.child; f != nil; f = f.next {
 			if f.onSpine() {
 				t.failf("%s lacks %s", parent.name, f.name)
@@ -76,7 +76,9 @@ func (t *trimmer) envelopeValue(f *field, start int) {
 		t.Skip()
 		t.totals = append(t.totals, span{start, t.Pos()})
 	case f.role == roleLink:
-		t.link(f)
+		t.noteLink(f, start)
+	case f.role == rolePageCount:
+		t.pageCount(start)
 	case f.role == roleRangeDate:
 		t.rangeDate(start)
 	case f.leads(roleItems):
@@ -127,7 +129,7 @@ func (t *trimmer) readItem() {
 	} else {
 		t.envelope(t.itemFields)
 	}
-	if t.item.partial || len(t.bankGrants) == 0 {
+	if t.rewriteLinks(); t.item.partial || len(t.bankGrants) == 0 || t.anyGrant(isStrict) {
 		for _, total := range t.totals {
 			t.remove(total)
 			t.unowned().Totals++
@@ -193,29 +195,13 @@ func (t *trimmer) records(f *field, start int) {
 	}
 }
 
-func (t *trimmer) link(f *field) {
-	if t.Peek() != '"' {
-		t.refuse("the link "+f.name, "a string")
-		return
-	}
-	start := t.Pos()
-	sent := string(strictjson.Unquote(t.Raw()))
-	if sent == "" {
-		return
-	}
-	if strings.EqualFold(f.name, "next") || strings.EqualFold(f.name, "prev") || strings.EqualFold(f.name, "previous") {
-		// The totals may count another page, which we cannot see.
-		for _, i := range t.bankGrants {
-			t.item.partial = t.item.partial || t.grants[i].Trim.OtherAccounts
-		}
-	}
-	if t.opts.Link == nil {
-		return
-	}
-	if public, err := t.opts.Link(f.name, sent); err != nil {
-		t.Fail(fmt.Errorf("the link %s: %w", f.name, err))
-	} else if public != sent {
-		t.replace(span{start, t.Pos()}, appendQuoted(t.texts, public))
+func isStrict(g *Grant) bool { return g.Trim.Strict }
+
+// pageCount removes, under a strict grant, a count of pages that tells of records which this one does not show.
+func (t *trimmer) pageCount(start int) {
+	if count := string(t.Raw()); count != "0" && count != "1" && t.anyGrant(isStrict) {
+		t.remove(span{start, t.Pos()})
+		t.unowned().Totals++
 	}
 }
 

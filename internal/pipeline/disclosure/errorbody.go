@@ -1,6 +1,7 @@
 package disclosure
 
 import (
+	"regexp"
 	"slices"
 	"unicode/utf8"
 
@@ -27,16 +28,27 @@ type ErrorShape struct {
 	CauseFields []string
 }
 
-// ErrorBody returns the body of an upstream's 4xx or 5xx if it has one of the shapes. Any other body must not be passed on.
-func ErrorBody(body []byte, shapes []ErrorShape) ([]byte, bool) {
+// plainCode is what an error code looks like. Anything else could be words.
+var plainCode = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9._]{0,127}$`)
+
+// ErrorBody returns the body of an upstream's 4xx or 5xx, and the codes of its causes, if it has one of the shapes.
+// Otherwise it returns nil, and the body must not be passed on.
+func ErrorBody(body []byte, shapes []ErrorShape) (clean []byte, codes []string) {
 	if len(body) > maxErrorSize {
-		return nil, false
+		return nil, nil
 	}
 	clean, err := strictjson.Check(body, errorDepth)
-	if err != nil || !slices.ContainsFunc(shapes, func(shape ErrorShape) bool { return shape.fits(gjson.ParseBytes(clean)) }) {
-		return nil, false
+	document := gjson.ParseBytes(clean)
+	at := slices.IndexFunc(shapes, func(shape ErrorShape) bool { return err == nil && shape.fits(document) })
+	if at < 0 {
+		return nil, nil
 	}
-	return clean, true
+	for _, cause := range document.Get(shapes[at].List).Array() {
+		if code := cause.Get(shapes[at].Code).Str; plainCode.MatchString(code) {
+			codes = append(codes, code)
+		}
+	}
+	return clean, codes
 }
 
 func (s ErrorShape) fits(document gjson.Result) bool {

@@ -63,7 +63,7 @@ func FuzzErrorBody(f *testing.F) {
 	f.Add([]byte(`{"Code":"400","Errors":[{"ErrorCode":"U002","Message":"m"}]}`))
 	f.Add([]byte(`{"success":false,"message":"closed"}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		if clean, ok := disclosure.ErrorBody(body, errorShapes()); ok {
+		if clean, _ := disclosure.ErrorBody(body, errorShapes()); clean != nil {
 			for key := range decode(t, clean).(object) {
 				assert.Contains(t, []string{"Code", "Id", "Message", "Errors", "success", "message", "status", "statusCode"}, key)
 			}

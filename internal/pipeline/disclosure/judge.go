@@ -1,6 +1,7 @@
 package disclosure
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -15,6 +16,9 @@ const (
 	otherAccount cause = iota
 	otherDirection
 	outsideWindow
+	byRule
+	// unjudged is a record that lacks what it must be judged by, and that no other cause rules out.
+	unjudged
 	released
 )
 
@@ -28,15 +32,15 @@ func (t *trimmer) judge() cause {
 	}
 	account := t.facts.account
 	if len(account) == 0 && !t.vouchedFor() {
-		t.failf("a record lacks %s", t.shape.Record.Account)
-		return otherAccount
+		t.judges = append(t.judges, t.bankGrants[0])
+		return t.doubtf("a record lacks %s", t.shape.Record.Account)
 	}
 	// A grant that lets other accounts through has a say only on those that no grant names.
 	for _, byName := range [...]bool{true, false} {
 		outcome := released
 		for _, i := range t.bankGrants {
 			if g := &t.grants[i]; byName && (len(account) == 0 || g.asked(account)) || !byName && !g.Trim.OtherAccounts {
-				t.judges, outcome = append(t.judges, i), min(outcome, t.judgeBy(&g.Trim))
+				t.judges, outcome = append(t.judges, i), min(outcome, t.judgeBy(i))
 			}
 		}
 		if len(t.judges) > 0 {
@@ -76,57 +80,80 @@ func (g *Grant) consented(account []byte) bool {
 	return found
 }
 
-func (t *trimmer) judgeBy(trim *policies.Trim) cause {
-	switch {
-	case (trim.Credits || trim.Debits) && !t.directionAllowed(trim):
-		return otherDirection
-	case hasWindow(trim) && !t.datesAllowed(trim):
-		return outsideWindow
-	default:
-		return released
+func (t *trimmer) judgeBy(grant int) cause {
+	trim, outcome := &t.grants[grant].Trim, released
+	if trim.Credits || trim.Debits {
+		outcome = t.judgeDirection(trim)
 	}
+	if outcome != otherDirection && hasWindow(trim) {
+		outcome = min(outcome, t.judgeDates(trim))
+	}
+	if outcome > byRule && len(trim.Records) > 0 {
+		outcome = min(outcome, t.judgeValues(grant))
+	}
+	return outcome
 }
 
-func (t *trimmer) directionAllowed(trim *policies.Trim) bool {
+func (t *trimmer) doubtf(format string, args ...any) cause {
+	if t.doubt == nil {
+		t.doubt = fmt.Errorf(format, args...)
+	}
+	return unjudged
+}
+
+func (t *trimmer) judgeDirection(trim *policies.Trim) cause {
 	switch record, direction := &t.shape.Record, t.facts.direction; {
 	case record.Direction == "":
 		t.failf("the consent covers only credits or only debits, and the route gives its records no direction")
 	case len(direction) == 0:
-		t.failf("a record lacks %s", record.Direction)
-	case string(direction) == record.Credit:
-		return !trim.Credits
-	case string(direction) == record.Debit:
-		return !trim.Debits
-	default:
-		t.failf("a record's %s is neither %s nor %s", record.Direction, record.Credit, record.Debit)
+		return t.doubtf("a record lacks %s", record.Direction)
+	case string(direction) != record.Credit && string(direction) != record.Debit:
+		return t.doubtf("a record's %s is neither %s nor %s", record.Direction, record.Credit, record.Debit)
+	case string(direction) == record.Credit && !trim.Credits, string(direction) == record.Debit && !trim.Debits:
+		return released
 	}
-	return false
+	return otherDirection
 }
 
-func (t *trimmer) datesAllowed(trim *policies.Trim) bool {
-	wanted := t.shape.Record.Dates
+func (t *trimmer) judgeDates(trim *policies.Trim) cause {
+	wanted, outcome := t.shape.Record.Dates, released
 	if len(wanted) == 0 {
 		t.failf("the consent has a window, and the route gives its records no dates")
-		return false
 	}
-	if len(t.dates) < len(wanted) {
-		for _, path := range wanted {
-			f := t.grow(t.recordFields, string(path), roleDate)
-			if !slices.ContainsFunc(t.dates, func(date datum) bool { return date.field == f }) {
-				t.failf("a record lacks %s", path)
+	for _, date := range t.dates {
+		if instant, err := isotime.Parse(string(date.text), t.opts.Zone); err != nil {
+			outcome = t.doubtf("a record's %s: %w", date.field.name, err)
+		} else if !inWindow(trim, instant) {
+			return outsideWindow
+		}
+	}
+	for i := 0; len(t.dates) < len(wanted) && i < len(wanted); i++ {
+		f := t.grow(t.recordFields, string(wanted[i]), roleDate)
+		if !slices.ContainsFunc(t.dates, func(date datum) bool { return date.field == f }) {
+			outcome = t.doubtf("a record lacks %s", wanted[i])
+		}
+	}
+	return outcome
+}
+
+// judgeValues applies a grant's orders to withhold records by a field's value. A record with no such field stays.
+func (t *trimmer) judgeValues(grant int) cause {
+	for _, m := range t.marks {
+		for _, o := range t.orders {
+			if m.kind == markOrdered && o.field == m.field && o.grant == grant && o.matches(scalarOrWord(t.text(m.span))) {
+				return byRule
 			}
 		}
-		return false
 	}
-	inside := true
-	for _, date := range t.dates {
-		instant, err := isotime.Parse(string(date.text), t.opts.Zone)
-		if err != nil {
-			t.failf("a record's %s: %w", date.field.name, err)
-		}
-		inside = inside && inWindow(trim, instant)
+	return released
+}
+
+// scalarOrWord is scalarText that also takes true and false.
+func scalarOrWord(raw []byte) []byte {
+	if len(raw) > 0 && (raw[0] == 't' || raw[0] == 'f') {
+		return raw
 	}
-	return inside
+	return scalarText(raw)
 }
 
 func hasWindow(trim *policies.Trim) bool { return trim.FromMS != nil || trim.ToMS != nil }

@@ -4,6 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -23,9 +26,11 @@ type Narrowed struct {
 type bound struct {
 	at  time.Time
 	set bool
+	// fraction is that of the second as the client wrote it, which some banks demand.
+	fraction string
 }
 
-// Narrow limits a query's date filter to the window, and keeps the other parameters as sent.
+// Narrow limits a query's date filter to the window, and keeps every parameter in its place.
 // It only spares the upstream work: Trim makes the exact cut. An error is the client's, and names the parameter.
 func Narrow(rawQuery string, filter routes.DateFilter, trim policies.Trim, zone *time.Location) (Narrowed, error) {
 	if filter == (routes.DateFilter{}) || rawQuery == "" && !hasWindow(&trim) {
@@ -33,6 +38,7 @@ func Narrow(rawQuery string, filter routes.DateFilter, trim policies.Trim, zone 
 	}
 	var from, to bound
 	var kept []string
+	places := map[string]int{}
 	for pair := range strings.SplitSeq(rawQuery, "&") {
 		rawName, value, _ := strings.Cut(pair, "=")
 		name, _ := url.QueryUnescape(rawName)
@@ -40,9 +46,9 @@ func Narrow(rawQuery string, filter routes.DateFilter, trim policies.Trim, zone 
 		switch {
 		case pair == "":
 		case name != "" && name == filter.From:
-			err = from.read(name, value)
+			err, places[name], kept = from.read(name, value), len(kept), append(kept, "")
 		case name != "" && name == filter.To:
-			err = to.read(name, value)
+			err, places[name], kept = to.read(name, value), len(kept), append(kept, "")
 		default:
 			kept = append(kept, pair)
 		}
@@ -55,12 +61,18 @@ func Narrow(rawQuery string, filter routes.DateFilter, trim policies.Trim, zone 
 		asked = from.String() + "/" + to.String()
 	}
 	from, to = intersect(from, to, &trim, zone)
-	if from.set && filter.From != "" {
-		kept = append(kept, url.QueryEscape(filter.From)+"="+from.String())
+	put := func(name string, b bound) {
+		if !b.set || name == "" {
+			return
+		}
+		if _, sent := places[name]; !sent {
+			places[name], kept = len(kept), append(kept, "")
+		}
+		kept[places[name]] = url.QueryEscape(name) + "=" + b.String()
 	}
-	if to.set && filter.To != "" {
-		kept = append(kept, url.QueryEscape(filter.To)+"="+to.String())
-	}
+	put(filter.From, from)
+	put(filter.To, to)
+	kept = slices.DeleteFunc(kept, func(pair string) bool { return pair == "" })
 	return Narrowed{Query: strings.Join(kept, "&"), Asked: asked}, nil
 }
 
@@ -72,6 +84,8 @@ type FilterError struct {
 
 func (e *FilterError) Error() string { return fmt.Sprintf("%s: %v", e.Parameter, e.Err) }
 func (e *FilterError) Unwrap() error { return e.Err }
+
+var fractionOf = regexp.MustCompile(`\.\d{1,9}`)
 
 var errRepeated = errors.New("the parameter is repeated")
 
@@ -88,7 +102,7 @@ func (b *bound) read(name, escaped string) error {
 	if err != nil {
 		return &FilterError{name, err}
 	}
-	*b = bound{at, true}
+	*b = bound{at: at, set: true, fraction: fractionOf.FindString(text)}
 	return nil
 }
 
@@ -97,7 +111,15 @@ func (b *bound) String() string {
 	if !b.set {
 		return ".."
 	}
+	if b.fraction != "" && b.at.Nanosecond() == fractionNanos(b.fraction) {
+		return b.at.Format("2006-01-02T15:04:05") + b.fraction
+	}
 	return strings.TrimSuffix(b.at.Format(time.RFC3339Nano), "Z")
+}
+
+func fractionNanos(fraction string) int {
+	nanos, _ := strconv.Atoi((fraction[1:] + "00000000")[:9])
+	return nanos
 }
 
 func intersect(from, to bound, trim *policies.Trim, zone *time.Location) (bound, bound) {
@@ -132,7 +154,7 @@ func intersect(from, to bound, trim *policies.Trim, zone *time.Location) (bound,
 }
 
 func writable(at time.Time) bound {
-	return bound{at, at.Year() >= 1 && at.Year() <= 9999}
+	return bound{at: at, set: at.Year() >= 1 && at.Year() <= 9999}
 }
 
 // offsets are the extremes by which the upstream's reading of a filter can differ

@@ -21,12 +21,13 @@ func TestNarrow(t *testing.T) {
 	window := policies.Trim{FromMS: ms("2024-01-01T00:00:00.5Z"), ToMS: ms("2024-06-30T12:00:00.5Z")}
 	const whole = "from=2024-01-01T00:00:00&to=2024-06-30T12:00:01"
 	for query, want := range map[string]disclosure.Narrowed{
-		"":                              {Query: whole},
-		"z=%7e+1&from=&page=2&flag":     {Query: "z=%7e+1&page=2&flag&" + whole},
-		"%66rom=2001-01-01&to=20990101": {Query: whole, Asked: "2001-01-01T00:00:00/2099-01-01T00:00:00"},
-		"from=20240201T104012.567+01":   {Query: "from=2024-02-01T10:40:12.567&to=2024-06-30T12:00:01", Asked: "2024-02-01T10:40:12.567/.."},
-		"to=2023-05-01":                 {Query: "from=2023-05-01T00:00:00&to=2023-05-01T00:00:00", Asked: "../2023-05-01T00:00:00"},
-		"from=2025-05-01":               {Query: "from=2025-05-01T00:00:00&to=2025-05-01T00:00:00", Asked: "2025-05-01T00:00:00/.."},
+		"":                                {Query: whole},
+		"z=%7e+1&from=&page=2&flag":       {Query: "z=%7e+1&from=2024-01-01T00:00:00&page=2&flag&to=2024-06-30T12:00:01"},
+		"%66rom=2001-01-01&to=20990101":   {Query: whole, Asked: "2001-01-01T00:00:00/2099-01-01T00:00:00"},
+		"from=20240201T104012.567+01":     {Query: "from=2024-02-01T10:40:12.567&to=2024-06-30T12:00:01", Asked: "2024-02-01T10:40:12.567/.."},
+		"to=2023-05-01":                   {Query: "to=2023-05-01T00:00:00&from=2023-05-01T00:00:00", Asked: "../2023-05-01T00:00:00"},
+		"to=2024-02-01T00:00:00.000Z&a=1": {Query: "to=2024-02-01T00:00:00.000&a=1&from=2024-01-01T00:00:00", Asked: "../2024-02-01T00:00:00.000"},
+		"from=2025-05-01":                 {Query: "from=2025-05-01T00:00:00&to=2025-05-01T00:00:00", Asked: "2025-05-01T00:00:00/.."},
 	} {
 		got, err := disclosure.Narrow(query, filter, window, time.UTC)
 		require.NoError(t, err, query)

@@ -26,13 +26,15 @@ type object = map[string]any
 type resource struct {
 	path, list string
 	dates      []string
+	// basic are those of the dice's fields that the standard calls Basic, if the resource has Detail.
+	basic []string
 }
 
 var resources = []resource{
-	{"transactions", "Transaction", []string{"BookingDateTime"}},
-	{"statements", "Statement", []string{"StartDateTime", "EndDateTime"}},
-	{"balances", "Balance", nil},
-	{"standing-orders", "StandingOrder", nil},
+	{"transactions", "Transaction", []string{"BookingDateTime"}, strings.Fields("AccountId Amount CreditDebitIndicator BookingDateTime CardInstrument")},
+	{"statements", "Statement", []string{"StartDateTime", "EndDateTime"}, strings.Fields("AccountId StartDateTime EndDateTime")},
+	{"balances", "Balance", nil, nil},
+	{"standing-orders", "StandingOrder", nil, strings.Fields("AccountId Reference")},
 }
 
 type oracle struct {
@@ -83,7 +85,7 @@ func (o *oracle) trimItem(item object) {
 	}
 	data[o.list] = kept
 	o.released += len(kept)
-	if _, ok := data["TotalValue"]; ok && len(kept) < len(records) {
+	if _, ok := data["TotalValue"]; ok && (len(kept) < len(records) || o.grants[0].Trim.Strict) {
 		delete(data, "TotalValue")
 		o.withheld.Totals++
 	}
@@ -107,11 +109,27 @@ func (o *oracle) trimRecord(record object, bank any) bool {
 		o.withheld.Direction++
 		return false
 	}
+	doubtful := (orders.Credits || orders.Debits) && record["CreditDebitIndicator"] == nil
 	for _, name := range o.dates {
-		date, _ := time.Parse(time.RFC3339, record[name].(string))
-		if orders.FromMS != nil && date.UnixMilli() < *orders.FromMS || orders.ToMS != nil && date.UnixMilli() > *orders.ToMS {
+		text, dated := record[name].(string)
+		date, _ := time.Parse(time.RFC3339, text)
+		if doubtful = doubtful || !dated && (orders.FromMS != nil || orders.ToMS != nil); dated &&
+			(orders.FromMS != nil && date.UnixMilli() < *orders.FromMS || orders.ToMS != nil && date.UnixMilli() > *orders.ToMS) {
 			o.withheld.Window++
 			return false
+		}
+	}
+	if orders.Records != nil && record["TransactionInformation"] == true {
+		o.withheld.RuleRecords++
+		return false
+	}
+	if doubtful {
+		o.withheld.Unjudged++
+		return false
+	}
+	for key := range record {
+		if orders.OnlyBasic && !slices.Contains(o.basic, key) && !slices.Contains(orders.AlsoBasic, key) {
+			o.withheld.Detail += deleteField(record, []string{key})
 		}
 	}
 	for _, path := range orders.DetailFields {
@@ -155,6 +173,10 @@ func (o *oracle) maskCards(name string, value any) {
 			value["Identification"] = strings.Repeat("*", len(number)-4) + number[len(number)-4:]
 			o.withheld.CardNumbers++
 		}
+		if value["Reference"] == "4111111111111111" {
+			value["Reference"] = "************1111"
+			o.withheld.CardNumbers++
+		}
 		for key, inner := range value {
 			o.maskCards(key, inner)
 		}
@@ -186,6 +208,10 @@ func (d dice) grant(r resource, bank, account string) disclosure.Grant {
 		DetailFields: d.some("Balance", "CreditorAccount", "TransactionInformation"),
 		OtherFields:  d.some("Amount", "CreditorAccount.Name", "Extra.Identification", "Extra.Name"),
 	}
+	if orders.Strict = d.IntN(3) == 0; orders.Strict && r.basic != nil {
+		orders.OnlyBasic, orders.AlsoBasic = true, d.some("Extra", "CreditorAccount")
+	}
+	orders.Records = pick(d, nil, nil, []policies.RecordRule{{Field: "TransactionInformation", In: []string{"true"}}})
 	if r.list == "Transaction" {
 		side := d.IntN(3)
 		orders.Credits, orders.Debits = side == 0, side == 1
@@ -205,6 +231,7 @@ func (d dice) record(r resource) object {
 		"Balance":                object{"CreditDebitIndicator": pick(d, "Credit", "Debit"), "AccountId": "a1"},
 		"CreditorAccount":        account(),
 		"TransactionInformation": pick[any](d, "مرحبا, }] 😀", nil, true),
+		"Reference":              pick(d, "4111111111111111", "4111111111111112"),
 		"Extra":                  []any{account(), []any{account()}, "text", object{}},
 	}
 	if r.list == "Transaction" {
@@ -216,6 +243,9 @@ func (d dice) record(r resource) object {
 	record["AccountId"], record["CreditDebitIndicator"] = pick(d, "a1", "a1", "a10", "a2", "b/é", "A1"), pick(d, "Credit", "Debit")
 	for _, name := range r.dates {
 		record[name] = d.instant().Format(time.RFC3339Nano)
+	}
+	if d.IntN(8) == 0 {
+		delete(record, pick(d, append([]string{"CreditDebitIndicator"}, r.dates...)...))
 	}
 	return record
 }
@@ -293,17 +323,6 @@ func decode(t testing.TB, text []byte) (value any) {
 	return value
 }
 
-func add(sum *audit.Withheld, more audit.Withheld) {
-	sum.Accounts += more.Accounts
-	sum.Direction += more.Direction
-	sum.Window += more.Window
-	sum.Detail += more.Detail
-	sum.Rule += more.Rule
-	sum.Unexpected += more.Unexpected
-	sum.Totals += more.Totals
-	sum.CardNumbers += more.CardNumbers
-}
-
 // isExcerpt reports whether part is whole with bytes left out, or put in by masking.
 func isExcerpt(part, whole []byte) bool {
 	for _, c := range part {
@@ -318,26 +337,30 @@ func isExcerpt(part, whole []byte) bool {
 
 func TestNoLeakAndNoOverTrimmingAgainstANaiveOracle(t *testing.T) {
 	var seen audit.Withheld
-	for seed := range uint64(3000) {
+	for seed := range uint64(4000) {
 		d := dice{rand.New(rand.NewPCG(seed, 0))}
 		o, path, answer, items := d.scenario()
 		body := []byte(d.write(answer))
 		o.trimItems(items)
 
 		result, err := disclosure.Trim(nil, body, match(t, path).Route.Answer, o.grants, disclosure.Options{})
+		if o.withheld.Unjudged > 0 && o.withheld.Unjudged == o.withheld.Records()+o.released {
+			require.Error(t, err, "seed %d: no record could be judged", seed)
+			continue
+		}
 		require.NoError(t, err, "seed %d", seed)
 		require.Equal(t, answer, decode(t, result.Body), "seed %d", seed)
 		require.True(t, isExcerpt(result.Body, body), "seed %d: bytes were rewritten", seed)
 		var withheld audit.Withheld
 		released := 0
 		for i := range o.grants {
-			add(&withheld, result.Withheld[i])
+			withheld = withheld.Plus(result.Withheld[i])
 			released += result.Released[i]
 		}
 		require.Equal(t, o.withheld, withheld, "seed %d", seed)
 		require.Equal(t, o.released, released, "seed %d", seed)
 		require.Equal(t, withheld != audit.Withheld{}, result.Changed, "seed %d", seed)
-		add(&seen, withheld)
+		seen = seen.Plus(withheld)
 	}
-	require.Greater(t, min(seen.Accounts, seen.Direction, seen.Window, seen.Detail, seen.Rule, seen.Unexpected, seen.Totals, seen.CardNumbers), 100, "every cause was met")
+	require.Greater(t, min(seen.Accounts, seen.Direction, seen.Window, seen.Detail, seen.Rule, seen.Unexpected, seen.Totals, seen.CardNumbers, seen.Unjudged, seen.RuleRecords), 100, "every cause was met")
 }

@@ -1,6 +1,8 @@
 package disclosure
 
 import (
+	"bytes"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -20,6 +22,7 @@ const (
 	roleTotal
 	roleLink
 	roleRangeDate
+	rolePageCount
 	// In a record.
 	roleID
 	roleAccount
@@ -27,6 +30,9 @@ const (
 	roleDirection
 	roleDate
 	roleCardNumber
+	roleRecordLink
+	// roleOrdered is never a field's own role, since a rule may be about a field that has another.
+	roleOrdered
 )
 
 // field is a key that the route or a grant names. The plan is a tree of them.
@@ -44,15 +50,43 @@ type field struct {
 	// seenIn is one more than the offset of the last object that had the field.
 	seenIn int
 	// leadsTo has the bit of each role at or below this field.
-	leadsTo uint16
+	leadsTo uint32
 	// detail and rule are the grants that remove the field, by cause.
 	detail, rule grantSet
+	// listed are the grants whose list of allowed fields has this one or a part of it, and listedWhole those that have all of it.
+	listed, listedWhole grantSet
+	// ordered is true if an order is about the field's value.
+	ordered bool
 }
 
-type grantSet [(routes.MaxAsks + 63) / 64]uint64
+// order is what one grant's rule says about a field's value: to withhold the record if it is
+// among values, or to mask the card numbers in it, or else to mask all but its last characters.
+type order struct {
+	field    *field
+	grant    int
+	values   []string
+	cards    bool
+	keepLast int
+}
 
-func (s *grantSet) add(grant int)      { s[grant/64] |= 1 << (grant % 64) }
-func (s *grantSet) has(grant int) bool { return s[grant/64]&(1<<(grant%64)) != 0 }
+func (o *order) matches(text []byte) bool {
+	return slices.ContainsFunc(o.values, func(value string) bool { return bytes.EqualFold(bytes.TrimSpace(text), []byte(value)) })
+}
+
+// maxGrants has room for a batch, or for each account of a consent.
+const maxGrants = 128
+
+type grantSet [maxGrants / 64]uint64
+
+func (s *grantSet) add(grant int)     { s[grant/64] |= 1 << (grant % 64) }
+func (s grantSet) has(grant int) bool { return s[grant/64]&(1<<(grant%64)) != 0 }
+
+func (s grantSet) without(other grantSet) grantSet {
+	for i := range s {
+		s[i] &^= other[i]
+	}
+	return s
+}
 
 func (f *field) leads(to role) bool { return f.leadsTo&(1<<to) != 0 }
 
@@ -77,6 +111,7 @@ func (t *trimmer) plan() {
 	t.assign(t.itemFields, roleTotal, shape.Totals...)
 	t.assign(t.itemFields, roleLink, shape.Links...)
 	t.assign(t.itemFields, roleRangeDate, shape.RangeDates...)
+	t.assign(t.itemFields, rolePageCount, shape.PageCounts...)
 	t.assign(t.itemFields, roleKeep, shape.Keep...)
 
 	t.assign(t.recordFields, roleID, record.ID)
@@ -84,7 +119,9 @@ func (t *trimmer) plan() {
 	t.assign(t.recordFields, roleRelatedAccount, record.RelatedAccount)
 	t.assign(t.recordFields, roleDirection, record.Direction)
 	t.assign(t.recordFields, roleDate, record.Dates...)
+	t.assign(t.recordFields, roleRecordLink, record.Links...)
 	for i := range t.grants {
+		t.planOrders(i)
 		trim := &t.grants[i].Trim
 		t.masking = t.masking || trim.CardNumbers
 		for _, path := range trim.DetailFields {
@@ -97,6 +134,45 @@ func (t *trimmer) plan() {
 	if t.masking {
 		t.assign(t.recordFields, roleCardNumber, record.CardNumbers...)
 	}
+}
+
+func (t *trimmer) planOrders(grant int) {
+	trim := &t.grants[grant].Trim
+	add := func(path string, o order) {
+		o.field, o.grant = t.grow(t.recordFields, path, roleOrdered), grant
+		o.field.ordered, t.orders = true, append(t.orders, o)
+	}
+	for _, rule := range trim.Records {
+		add(rule.Field, order{values: rule.In})
+	}
+	for _, mask := range trim.Masks {
+		add(mask.Field, order{keepLast: mask.KeepLast})
+	}
+	for _, path := range trim.CardNumbersIn {
+		add(path, order{cards: true})
+	}
+	if !trim.OnlyBasic {
+		return
+	}
+	if len(t.shape.Record.Basic)+len(trim.AlsoBasic) == 0 {
+		t.failf("only Basic fields may be released, and neither the route nor the policy names any")
+	}
+	t.limited.add(grant)
+	for _, path := range t.shape.Record.Basic {
+		t.list(string(path), grant)
+	}
+	for _, path := range trim.AlsoBasic {
+		t.list(path, grant)
+	}
+}
+
+func (t *trimmer) list(path string, grant int) {
+	at := t.recordFields
+	for name := range strings.SplitSeq(path, ".") {
+		at = t.grow(at, name, roleNone)
+		at.listed.add(grant)
+	}
+	at.listedWhole.add(grant)
 }
 
 func (t *trimmer) assign(root *field, as role, paths ...routes.FieldPath) {
@@ -120,7 +196,7 @@ func (t *trimmer) grow(at *field, path string, as role) *field {
 		if found == nil {
 			found = t.newField(name)
 			// What is only removed or masked is caught in any spelling instead.
-			found.strict = as != roleNone && as != roleCardNumber
+			found.strict = as != roleNone && as < roleCardNumber
 			found.next, at.child = at.child, found
 			at.childInitials |= 1 << (found.initial & 63)
 		}

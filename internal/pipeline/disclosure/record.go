@@ -1,7 +1,6 @@
 package disclosure
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
@@ -18,13 +17,6 @@ type datum struct {
 	text  []byte
 }
 
-// mark is a part of the record that some grant would change. Which grant applies is known only at the record's end.
-type mark struct {
-	span
-	// member is nil for the value of a card number.
-	member *field
-}
-
 // record reads one record, trims it and reports whether it stays.
 func (t *trimmer) record() (stays bool) {
 	if t.Peek() != '{' {
@@ -32,7 +24,7 @@ func (t *trimmer) record() (stays bool) {
 		return true
 	}
 	t.facts, t.dates, t.marks = facts{}, t.dates[:0], t.marks[:0]
-	if t.object(t.recordFields); t.Err() != nil {
+	if t.object(t.recordFields, t.limited); t.Err() != nil {
 		return true
 	}
 	if t.seen != nil && t.surveyed == nil {
@@ -40,6 +32,7 @@ func (t *trimmer) record() (stays bool) {
 		return true
 	}
 	cause := t.judge()
+	t.judged = t.judged || cause != unjudged
 	t.noteSought(cause)
 	for _, grant := range t.judges {
 		switch cause {
@@ -49,6 +42,10 @@ func (t *trimmer) record() (stays bool) {
 			t.withheld[grant].Direction++
 		case outsideWindow:
 			t.withheld[grant].Window++
+		case byRule:
+			t.withheld[grant].RuleRecords++
+		case unjudged:
+			t.withheld[grant].Unjudged++
 		}
 	}
 	if cause == released {
@@ -63,20 +60,28 @@ func (t *trimmer) record() (stays bool) {
 }
 
 // object reads an object in a record. parent is nil where the plan names nothing more.
-func (t *trimmer) object(parent *field) {
+// The limited grants allow only those of its members that they list.
+func (t *trimmer) object(parent *field, limited grantSet) {
 	var card schemeAndNumber
 	object := t.Pos()
 	for t.Enter(); t.More('}'); {
 		start := t.Pos()
 		key, f := t.member(parent, object)
+		unlisted, within := limited, grantSet{}
+		if f != nil && limited != (grantSet{}) {
+			unlisted, within = limited.without(f.listed), limited.without(limited.without(f.listed)).without(f.listedWhole)
+		}
 		t.Peek()
 		value := t.Pos()
-		t.value(f)
+		t.value(f, within)
 		if t.masking {
 			t.noteCardPart(&card, key, span{value, t.Pos()})
 		}
-		if f != nil && (f.detail != grantSet{} || f.rule != grantSet{} || parent == t.recordFields && f.leads(roleRelatedAccount)) {
-			t.marks = append(t.marks, mark{span{start, t.Pos()}, f})
+		if unlisted != (grantSet{}) || f != nil && (f.detail != grantSet{} || f.rule != grantSet{} || parent == t.recordFields && f.leads(roleRelatedAccount)) {
+			t.marks = append(t.marks, mark{span: span{start, t.Pos()}, field: f, unlisted: unlisted})
+		}
+		if f != nil && f.role == roleRecordLink {
+			t.marks = append(t.marks, mark{span: span{start, t.Pos()}, kind: markLink})
 		}
 	}
 	if card.number.end > 0 && t.Err() == nil {
@@ -84,32 +89,37 @@ func (t *trimmer) object(parent *field) {
 	}
 }
 
-func (t *trimmer) value(f *field) {
-	switch kind := t.Peek(); {
-	case f == nil && (!t.masking || kind != '{' && kind != '['), kind == 'n', f != nil && t.alwaysRemoved(f):
+func (t *trimmer) value(f *field, limited grantSet) {
+	kind, start := t.Peek(), t.Pos()
+	switch {
+	case f == nil && (!t.masking || kind != '{' && kind != '['), kind == 'n', f != nil && (f.role == roleRecordLink || t.alwaysRemoved(f)):
 		t.Skip()
+		return
 	case f != nil && f.role != roleNone && f.role != roleCardNumber:
 		t.fact(f)
 	case kind == '[':
 		for t.Enter(); t.More(']'); {
-			t.value(f)
+			t.value(f, limited)
 		}
+		return
 	case kind == '{' && f != nil && f.role == roleCardNumber:
 		t.refuse("the card number "+f.name, "a string")
 	case kind == '{':
-		t.object(f)
+		t.object(f, limited)
 	default:
 		// Text in place of the object that should hold a card number is taken for the number.
-		start := t.Pos()
 		if t.Skip(); f.leads(roleCardNumber) {
-			t.marks = append(t.marks, mark{span: span{start, t.Pos()}})
+			t.marks = append(t.marks, mark{span: span{start, t.Pos()}, kind: markCardNumber})
 		}
+	}
+	if f != nil && f.ordered {
+		t.marks = append(t.marks, mark{span: span{start, t.Pos()}, kind: markOrdered, field: f})
 	}
 }
 
 func (t *trimmer) fact(f *field) {
 	text := scalarText(t.Raw())
-	if text == nil {
+	if text == nil && f.role != roleDate && f.role != roleDirection {
 		t.failf("a record's %s is not a string", f.name)
 		return
 	}
@@ -144,50 +154,13 @@ func scalarText(raw []byte) []byte {
 	return strictjson.Unquote(raw)
 }
 
-// trimFields turns the marks that any of the record's judges orders into edits.
-func (t *trimmer) trimFields() {
-	slices.SortFunc(t.marks, func(a, b mark) int { return cmp.Compare(a.start, b.start) })
-	done := 0
-	for _, m := range t.marks {
-		for _, grant := range t.judges {
-			if m.start >= done && t.carryOut(m, grant) {
-				done = m.end
-			}
-		}
-	}
-}
-
-// carryOut makes the edit that a grant orders for a mark, and reports whether there is one.
-func (t *trimmer) carryOut(m mark, grant int) bool {
-	switch g, counts := &t.grants[grant], &t.withheld[grant]; {
-	case m.member == nil:
-		if !g.Trim.CardNumbers || !t.mask(m.span) {
-			return false
-		}
-		counts.CardNumbers++
-		return true
-	case m.member.detail.has(grant):
-		counts.Detail++
-	case m.member.rule.has(grant):
-		counts.Rule++
-	case m.member.leads(roleRelatedAccount) && t.mentionsOtherAccount(g):
-		counts.Unexpected++
-	default:
-		return false
-	}
-	t.remove(m.span)
-	return true
-}
-
-func (t *trimmer) mentionsOtherAccount(g *Grant) bool {
-	return g.Trim.OtherAccounts && len(t.facts.relatedAccount) > 0 && !g.consented(t.facts.relatedAccount)
-}
-
 func (t *trimmer) noteSought(outcome cause) {
 	switch s := &t.sought; {
 	case t.soughtID == "":
 	case t.soughtID != string(t.facts.id):
 		s.Others = true
+	case outcome == unjudged:
+		t.Fail(t.doubt)
 	case outcome != otherAccount:
 		s.Covered, s.Found = outcome == released && (s.Covered || !s.Found), true
 	}

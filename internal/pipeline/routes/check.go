@@ -114,7 +114,7 @@ func (e *entry) checkAnswer(here place) error {
 	if answer.Records == "" {
 		return here.fault("the answer needs records: the path of its list, such as Data.Account")
 	}
-	paths := slices.Concat(FieldPaths{answer.Records}, answer.Totals, answer.Links, answer.RangeDates, answer.Keep)
+	paths := slices.Concat(FieldPaths{answer.Records}, answer.Totals, answer.Links, answer.RangeDates, answer.PageCounts, answer.Keep)
 	if batch := answer.Batch; batch != nil {
 		if batch.Items == "" || batch.Bank == "" {
 			return here.at("batch").fault("a batch needs items and bank")
@@ -129,7 +129,7 @@ func (e *entry) checkAnswer(here place) error {
 
 func (e *entry) checkRecord(here place) error {
 	record := &e.Answer.Record
-	paths := slices.Concat(FieldPaths{record.ID, record.Account, record.RelatedAccount, record.Direction}, record.Dates, record.CardNumbers)
+	paths := slices.Concat(FieldPaths{record.ID, record.Account, record.RelatedAccount, record.Direction}, record.Dates, record.CardNumbers, record.Links)
 	switch {
 	case record.AboutCustomer && (record.Account != "" || record.AccountOptional):
 		return here.fault("a record that is about_customer has no account")

@@ -41,6 +41,7 @@ type routeSpec struct {
 	Envelope    string        `yaml:"envelope"`
 	Request     *RequestShape `yaml:"request"`
 	DateFilter  *DateFilter   `yaml:"date_filter"`
+	Query       []string      `yaml:"query"`
 	Answer      *AnswerShape  `yaml:"answer"`
 	DescribedBy string        `yaml:"described_by"`
 }

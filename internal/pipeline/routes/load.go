@@ -21,7 +21,7 @@ type Shipped struct {
 
 // Load returns the shipped routes with those of the files laid over them. An error names the file and line.
 func Load(builtIn Shipped, files ...string) (*Table, error) {
-	l := loader{apis: map[string]apiSpec{}, formats: builtIn.Formats}
+	l := loader{apis: map[string]apiSpec{}, formats: builtIn.Formats, basic: map[string]FieldPaths{}}
 	for _, text := range builtIn.Files {
 		if err := l.read(shipped, text); err != nil {
 			return nil, fmt.Errorf("%s: %w", shipped, err)
@@ -46,6 +46,8 @@ type loader struct {
 	formats []string
 	apis    map[string]apiSpec
 	entries []*entry
+	// basic holds the first list of Basic fields for each resource.
+	basic map[string]FieldPaths
 }
 
 // entry is a route with where it was written.
@@ -123,6 +125,12 @@ func (l *loader) addRoute(api apiSpec, e *entry) error {
 		Name: name, Method: strings.ToUpper(cmp.Or(spec.Method, "GET")), Path: api.Prefix + strings.TrimSuffix(spec.Path, "/"),
 		Format: api.Format, API: api.Name, Resource: spec.Resource, Envelope: spec.Envelope,
 		Request: *cmp.Or(spec.Request, &RequestShape{}), DateFilter: *cmp.Or(spec.DateFilter, &DateFilter{}), Answer: spec.Answer,
+		Query: spec.Query, prefix: api.Prefix,
+	}
+	if e.Answer != nil && e.Answer.Record.Basic == nil {
+		e.Answer.Record.Basic = l.basic[e.Resource]
+	} else if e.Answer != nil && l.basic[e.Resource] == nil {
+		l.basic[e.Resource] = e.Answer.Record.Basic
 	}
 	if e.Request.Consent.places() == 0 {
 		e.Request.Consent.Header = "ConsentId"
@@ -144,6 +152,9 @@ const accountParameter = "AccountId"
 func (s routeSpec) over(old routeSpec) routeSpec {
 	if s.Answer == nil && s.DescribedBy == "" {
 		s.Answer, s.DescribedBy = old.Answer, old.DescribedBy
+	}
+	if s.Query == nil {
+		s.Query = old.Query
 	}
 	s.Method, s.Path = cmp.Or(s.Method, old.Method), cmp.Or(s.Path, old.Path)
 	s.Resource, s.Envelope = cmp.Or(s.Resource, old.Resource), cmp.Or(s.Envelope, old.Envelope)

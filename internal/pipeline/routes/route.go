@@ -26,6 +26,8 @@ type Route struct {
 	Request RequestShape
 	// DateFilter names the query parameters that bound the records' dates, if there are any.
 	DateFilter DateFilter
+	// Query names the other parameters that the endpoint takes.
+	Query []string
 	// Answer says where the records are. It is nil for a file.
 	Answer *AnswerShape
 	// DescribedBy is set for a file: the route whose single record gives the file's dates.
@@ -33,6 +35,8 @@ type Route struct {
 	// ListedBy are the lists in which that record can also be found, the narrowest first.
 	ListedBy []*Route
 
+	// prefix is the API's part of Path.
+	prefix string
 	// recordParameter is the part of the path that holds the id of a record that describes a file.
 	recordParameter string
 }
@@ -92,6 +96,8 @@ type AnswerShape struct {
 	Links FieldPaths `yaml:"links"`
 	// RangeDates tell how far the records reach. They go when outside the window.
 	RangeDates FieldPaths `yaml:"range_dates"`
+	// PageCounts tell how many pages there are. Strict disclosure removes them above one.
+	PageCounts FieldPaths `yaml:"page_counts"`
 	// Keep are strings, numbers and booleans that hold no account data.
 	Keep FieldPaths `yaml:"keep"`
 
@@ -126,4 +132,8 @@ type RecordShape struct {
 	Dates FieldPaths `yaml:"dates"`
 	// CardNumbers always hold one. An Identification whose SchemeName is a PAN needs no mention.
 	CardNumbers FieldPaths `yaml:"card_numbers"`
+	// Links are URLs of other endpoints, which must point at the gateway.
+	Links FieldPaths `yaml:"links"`
+	// Basic are the fields that strict disclosure leaves under a Basic permission. The default is those of the first route for the resource.
+	Basic FieldPaths `yaml:"basic"`
 }

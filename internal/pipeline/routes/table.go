@@ -2,6 +2,7 @@ package routes
 
 import (
 	"errors"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -161,6 +162,36 @@ func (m Match) escapedParameter(name string) string {
 		}
 	}
 	return ""
+}
+
+// Prefix is the part of the path that is the API's.
+func (m Match) Prefix() string {
+	end := 0
+	for range strings.Count(m.Route.prefix, "/") {
+		next := strings.IndexByte(m.Path[end+1:], '/')
+		if next < 0 {
+			return m.Path
+		}
+		end += 1 + next
+	}
+	return m.Path[:end]
+}
+
+// Account is the one that the path names, or "".
+func (m Match) Account() string { return m.Parameter(m.Route.Request.Account.Path) }
+
+// Find returns the guarded GET under prefix that a link means: the one with the longest ending of the link's path.
+func (t *Table) Find(prefix, link string) (Match, bool) {
+	target, err := url.Parse(link)
+	if err != nil || len(link) > maxPathLength {
+		return Match{}, false
+	}
+	for rest, more := target.EscapedPath(), true; more; _, rest, more = strings.Cut(rest, "/") {
+		if found, err := t.Match(http.MethodGet, prefix+"/"+rest); err == nil && !found.Route.Public {
+			return found, true
+		}
+	}
+	return Match{}, false
 }
 
 // PathOf is the escaped path of another route, with this request's parameters.

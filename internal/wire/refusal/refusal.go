@@ -76,6 +76,8 @@ type Refusal struct {
 	RetryAfter time.Duration
 	// Items are the refused items of a batch.
 	Items []Item
+	// UpstreamCodes are those of an upstream's error, to be passed on without its words.
+	UpstreamCodes []string
 	// Header is added to the answer. On a 401 it may hold a challenge of its own.
 	Header http.Header
 	// Cause is a failure on our side. It goes only to the log.

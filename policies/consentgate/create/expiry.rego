@@ -22,13 +22,16 @@ deny contains {
 }
 
 # METADATA
-# title: A consent lasts at most max_consent_days
+# title: A consent lasts at most max_consent_days, or max_token_consent_days if it could be open-ended
 deny contains {"code": "expiry_too_far", "field": "ExpirationDateTime", "message": message} if {
-	days := data.settings.max_consent_days
-	input.proposal.expires_ms > input.now_ms + (days * 86400000)
+	input.proposal.expires_ms > input.now_ms + (_longest_days * 86400000)
 
-	message := sprintf("ExpirationDateTime must be at most %d days away.", [days])
+	message := sprintf("ExpirationDateTime must be at most %d days away.", [_longest_days])
 }
+
+_longest_days := data.settings.max_consent_days if not _may_be_open_ended
+
+_longest_days := data.settings.max_token_consent_days if _may_be_open_ended
 
 _may_be_open_ended if {
 	input.caller.kind == "token"

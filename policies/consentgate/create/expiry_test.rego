@@ -46,3 +46,16 @@ test_unless_the_settings_say_so if {
 		with input.caller.kind as "token"
 		with data.settings.allow_open_ended_consents as false
 }
+
+test_a_token_caller_has_a_limit_of_its_own if {
+	every days, want in {300: {"expiry_too_far"}, 400: set()} {
+		codes := {reason.code | some reason in create.deny} & {"expiry_too_far"}
+			with input as examples.create
+			with input.caller.kind as "token"
+			with input.proposal.expires_ms as year_on_ms + 1
+			with data.settings.allow_open_ended_consents as true
+			with data.settings.max_token_consent_days as days
+
+		codes == want
+	}
+}

@@ -29,8 +29,6 @@ var (
 	}
 
 	reasonKeys = []string{"code", "message", "field", "misspelt"}
-	orderWords = []string{"other_accounts", "card_numbers", "credits", "debits"}
-	orderKeys  = []string{"field", "detail_fields", "before_ms", "after_ms"}
 
 	keyAllow    = ast.StringTerm("allow")
 	keyDeny     = ast.StringTerm("deny")
@@ -150,82 +148,6 @@ func decodeQuota(term *ast.Term) (*Quota, error) {
 		return nil, fmt.Errorf(`a quota must be false or like {"calls": 4, "hours": 24}, not %v`, term)
 	}
 	return &Quota{Limit: int(calls), Window: time.Duration(hours) * time.Hour}, nil
-}
-
-// addAll takes in a list of orders.
-func (t *Trim) addAll(list *ast.Term) error {
-	if orders, ok := valueOf(list).(*ast.Array); ok {
-		return orders.Iter(t.add)
-	}
-	return errors.New("the orders are not a list")
-}
-
-// CheckOrder says what is wrong with the result of a withhold rule, if anything.
-func CheckOrder(order ast.Value) error { return new(Trim).add(ast.NewTerm(order)) }
-
-// add takes in one order. Orders only ever add to what is removed, so no rule can undo another's.
-func (t *Trim) add(order *ast.Term) error {
-	switch order := order.Value.(type) {
-	case ast.String:
-		switch order {
-		case "other_accounts":
-			t.OtherAccounts = true
-		case "card_numbers":
-			t.CardNumbers = true
-		case "credits":
-			t.Credits = true
-		case "debits":
-			t.Debits = true
-		default:
-			return fmt.Errorf(`cannot withhold %v%s: for a field, write {"field": %[1]v}`, order, nearest.Hint(string(order), orderWords))
-		}
-		return nil
-	case ast.Object:
-		return order.Iter(t.addPart)
-	default:
-		return fmt.Errorf(`cannot withhold %v: for a field, write {"field": "Name"}`, order)
-	}
-}
-
-func (t *Trim) addPart(key, value *ast.Term) error {
-	var ok bool
-	var ms int64
-	switch name, _ := key.Value.(ast.String); name {
-	case "field":
-		t.OtherFields, ok = withField(t.OtherFields, value)
-	case "detail_fields":
-		var fields *ast.Array
-		if fields, ok = value.Value.(*ast.Array); ok {
-			t.DetailFields = slices.Grow(t.DetailFields, fields.Len())
-		}
-		for i := 0; ok && i < fields.Len(); i++ {
-			t.DetailFields, ok = withField(t.DetailFields, fields.Elem(i))
-		}
-	case "before_ms":
-		if ms, ok = wholeNumber(value); t.FromMS == nil || ms > *t.FromMS {
-			t.FromMS = new(ms)
-		}
-	case "after_ms":
-		if ms, ok = wholeNumber(value); t.ToMS == nil || ms < *t.ToMS {
-			t.ToMS = new(ms)
-		}
-	default:
-		return fmt.Errorf("cannot withhold by %v%s", key, nearest.Hint(string(name), orderKeys))
-	}
-	if !ok {
-		return fmt.Errorf("cannot withhold by %v: %v is not a value that it takes", key, value)
-	}
-	return nil
-}
-
-// withField keeps fields sorted and free of repeats, so that the order of the rules makes no difference.
-func withField(fields []string, term *ast.Term) ([]string, bool) {
-	text, _ := term.Value.(ast.String)
-	name := validText(string(text))
-	if i, found := slices.BinarySearch(fields, name); !found {
-		fields = slices.Insert(fields, i, name)
-	}
-	return fields, name != ""
 }
 
 // wholeNumber drops a fraction, which arithmetic on times can leave.

@@ -1,6 +1,7 @@
 package evaluate
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -29,6 +30,8 @@ type Consent struct {
 	permissions *permissionList
 	api, bank   string
 	openEnded   bool
+	accounts    []string
+	labels      map[string][]string
 	// brief holds the consent's part of briefFields, which is all that most reads need.
 	// The whole is made on first use.
 	brief *ast.Term
@@ -40,6 +43,9 @@ func NewConsent(facts ConsentFacts) *Consent {
 	if facts.Status != "AwaitingAuthorisation" {
 		facts.AuthoriseByMS = 0
 	}
+	// A pseudonym is always valid text. Two keys that were not could be written as one.
+	facts.Labels = maps.Clone(facts.Labels)
+	maps.DeleteFunc(facts.Labels, func(account string, _ []string) bool { return validText(account) != account })
 	times := [...]moment{
 		{"created_ms", &facts.CreatedMS},
 		{"authorise_by_ms", unlessZero(&facts.AuthoriseByMS)},
@@ -59,6 +65,8 @@ func NewConsent(facts ConsentFacts) *Consent {
 		api:         facts.API,
 		bank:        facts.Bank,
 		openEnded:   facts.ExpiresMS == 0,
+		accounts:    facts.Accounts,
+		labels:      facts.Labels,
 		brief:       terms.add(ast.NewObject(items...)),
 	}
 }
@@ -99,6 +107,13 @@ func (in *Input) subject() *Consent {
 	}
 }
 
+func (in *Input) accountLabels() []string {
+	if c := in.subject(); c != nil {
+		return c.labels[in.Request.Account]
+	}
+	return nil
+}
+
 // document is the value of `input`. It equals what AppendJSON writes, which is what makes a replay exact.
 func (in *Input) document() *ast.Term {
 	terms := make(termBlock, 0, 15)
@@ -118,6 +133,9 @@ func (in *Input) document() *ast.Term {
 			terms.member("resource", terms.text(in.Request.Resource)),
 			terms.member("bank", terms.text(in.Request.Bank)),
 			terms.member("account", terms.text(in.Request.Account)),
+			terms.member("account_labels", terms.texts(in.accountLabels())),
+			terms.member("site", terms.text(in.Request.Site)),
+			terms.member("port", terms.number(int64(in.Request.Port))),
 			terms.member("customer_present", ast.InternedTerm(in.Request.CustomerPresent)),
 			terms.member("further_page", ast.InternedTerm(in.Request.FurtherPage)),
 			terms.member("calls_in_window", ast.InternedTerm(in.Request.CallsInWindow)),

@@ -37,6 +37,10 @@ func requireInSchema(t require.TestingT, node gjson.Result, value ast.Value) {
 	require.Equal(t, strings.Replace(node.Get("type").Str, "integer", "number", 1), ast.ValueName(value))
 	if object, ok := value.(ast.Object); ok {
 		for _, name := range load.NamesIn(object) {
+			if each := node.Get("additionalProperties"); each.IsObject() {
+				requireInSchema(t, each, object.Get(ast.StringTerm(name)).Value)
+				continue
+			}
 			require.Contains(t, node.Get("properties").Map(), name)
 			requireInSchema(t, node.Get("properties").Map()[name], object.Get(ast.StringTerm(name)).Value)
 		}

@@ -1,6 +1,9 @@
 package evaluate
 
 import (
+	"encoding/json"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -21,7 +24,10 @@ func (in *Input) AppendJSON(b []byte) []byte {
 	b = strconv.AppendBool(append(b, `,"customer_present":`...), in.Request.CustomerPresent)
 	b = strconv.AppendBool(append(b, `,"further_page":`...), in.Request.FurtherPage)
 	b = strconv.AppendInt(append(b, `,"calls_in_window":`...), int64(in.Request.CallsInWindow), 10)
+	b = appendText(append(b, `,"site":`...), in.Request.Site)
+	b = strconv.AppendInt(append(b, `,"port":`...), int64(in.Request.Port), 10)
 	b = appendText(append(b, `,"account":`...), in.Request.Account)
+	b = appendTexts(append(b, `,"account_labels":`...), in.accountLabels())
 	b = append(b, '}')
 	if c := in.subject(); c != nil {
 		b = append(append(b, `,"consent":`...), c.head...)
@@ -43,6 +49,9 @@ func appendConsentHead(b []byte, facts *ConsentFacts, times []moment) []byte {
 	b = appendText(append(b, `,"status":`...), facts.Status)
 	b = appendText(append(b, `,"customer":`...), facts.Customer)
 	b = appendTexts(append(b, `,"accounts":`...), facts.Accounts)
+	if len(facts.Labels) > 0 {
+		b = appendByKey(append(b, `,"labels":`...), facts.Labels, appendTexts)
+	}
 	return appendMoments(b, times)
 }
 
@@ -62,6 +71,11 @@ func (v *Verdict) AppendJSON(b []byte) []byte {
 		b[len(b)-1] = ']'
 	}
 	b = v.Trim.appendMember(b)
+	if len(v.ByAccount) > 0 {
+		b = appendByKey(append(b, `,"by_account":`...), v.ByAccount, func(b []byte, t Trim) []byte {
+			return append(b, t.appendMember(nil)[len(`,"trim":`):]...)
+		})
+	}
 	if v.Quota != nil {
 		b = strconv.AppendInt(append(b, `,"quota":{"calls":`...), int64(v.Quota.Limit), 10)
 		b = strconv.AppendInt(append(b, `,"window_ms":`...), v.Quota.Window.Milliseconds(), 10)
@@ -97,11 +111,38 @@ func (t *Trim) appendMember(b []byte) []byte {
 		b = appendTexts(append(b, `,"other_fields":`...), t.OtherFields)
 	}
 	b = appendMoments(b, []moment{{"from_ms", t.FromMS}, {"to_ms", t.ToMS}})
+	if t.Strict {
+		b = append(b, `,"strict":true`...)
+	}
+	if t.OnlyBasic {
+		b = append(b, `,"only_basic":true`...)
+	}
+	b = appendRare(appendRare(appendRare(b, "also_basic", t.AlsoBasic), "accounts", t.Accounts), "card_numbers_in", t.CardNumbersIn)
+	b = appendRare(appendRare(b, "records", t.Records), "masks", t.Masks)
 	if len(b) == start {
 		return b[:without]
 	}
 	b[start] = '{'
 	return append(b, '}')
+}
+
+// appendByKey appends an object that is not empty.
+func appendByKey[T any](b []byte, values map[string]T, appendValue func([]byte, T) []byte) []byte {
+	start := len(b)
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		b = appendValue(append(appendText(append(b, ','), key), ':'), values[key])
+	}
+	b[start] = '{'
+	return append(b, '}')
+}
+
+// appendRare appends a member that few verdicts have, unless the list is empty.
+func appendRare[T any](b []byte, name string, list []T) []byte {
+	if len(list) == 0 {
+		return b
+	}
+	text, _ := json.Marshal(list) // strings and numbers
+	return append(append(append(append(b, `,"`...), name...), `":`...), text...)
 }
 
 func appendMoments(b []byte, times []moment) []byte {

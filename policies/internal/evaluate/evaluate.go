@@ -29,6 +29,13 @@ var (
 func (s *Set) Decide(ctx context.Context, in *Input, timeout time.Duration) (v Verdict) {
 	defer s.refuseOnPanic(&v)
 	limit := &budget{ctx: ctx, timeout: timeout}
+	if v = s.decideOne(ctx, in, limit); s.perAccount {
+		v = s.withEachAccount(in, v, func(one *Input) Verdict { return s.decideOne(ctx, one, limit) })
+	}
+	return v
+}
+
+func (s *Set) decideOne(ctx context.Context, in *Input, limit *budget) (v Verdict) {
 	if s.shortForms == nil || in.Action != Read || in.Consent == nil {
 		return s.decideInFull(ctx, in, limit, nil)
 	}
@@ -38,7 +45,7 @@ func (s *Set) Decide(ctx context.Context, in *Input, timeout time.Duration) (v V
 		return v
 	}
 	if v = s.decideInFull(ctx, in, limit, nil); v.Allow && !tried {
-		s.shortForms.Add(kind, s.specialise(context.WithoutCancel(ctx), in, &budget{ctx: context.WithoutCancel(ctx), timeout: timeout}))
+		s.shortForms.Add(kind, s.specialise(context.WithoutCancel(ctx), in, &budget{ctx: context.WithoutCancel(ctx), timeout: limit.timeout}))
 	}
 	return v
 }

@@ -18,10 +18,13 @@ type Finding struct {
 // Explain decides in full, and also returns the rules behind the verdict.
 func (s *Set) Explain(ctx context.Context, in *Input) (Verdict, []Finding) {
 	trace := &ruleTrace{set: s}
-	v := s.decideInFull(ctx, in, &budget{ctx: ctx, timeout: time.Second}, trace)
+	decide := func(in *Input) Verdict {
+		return s.decideInFull(ctx, in, &budget{ctx: ctx, timeout: time.Second}, trace)
+	}
+	v := s.withEachAccount(in, decide(in), decide)
 	return v, slices.DeleteFunc(trace.findings, func(f Finding) bool {
 		if len(f.Gave.Reasons) > 0 {
-			return !slices.Contains(v.Reasons, f.Gave.Reasons[0])
+			return !slices.Contains(v.Reasons, f.Gave.Reasons[0]) && len(v.Trim.Accounts) == 0
 		}
 		return !v.Allow
 	})

@@ -21,6 +21,8 @@ type Set struct {
 	Reading storage.Transaction
 
 	compiler *ast.Compiler
+	// perAccount is true if a read of all accounts must also be decided for each.
+	perAccount bool
 	// shortForms is nil for a set that has its own way of deciding.
 	shortForms *lru.Cache[readKind, *shortForm]
 }
@@ -40,6 +42,7 @@ func Compile(p *load.Policy, inputSchema any) (s *Set, err error) {
 	if s.compiler.Compile(p.Modules); s.compiler.Failed() {
 		return nil, load.Located("", s.compiler.Errors)
 	}
+	s.perAccount = s.judgesAccounts()
 	if s.onlyShipped(decisionFile, decisionRef) {
 		s.shortForms, err = lru.New[readKind, *shortForm](mostReadKinds)
 	}

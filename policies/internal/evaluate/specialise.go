@@ -127,7 +127,9 @@ func (s *Set) specialise(ctx context.Context, in *Input, limit *budget) *shortFo
 	}
 	f.brief = s.readsOnly(f.body, briefFields)
 	// Verdicts share these, so adding to one must copy it.
-	f.trim.DetailFields, f.trim.OtherFields = slices.Clip(f.trim.DetailFields), slices.Clip(f.trim.OtherFields)
+	t := &f.trim
+	t.DetailFields, t.OtherFields, t.CardNumbersIn = slices.Clip(t.DetailFields), slices.Clip(t.OtherFields), slices.Clip(t.CardNumbersIn)
+	t.Records, t.Masks = slices.Clip(t.Records), slices.Clip(t.Masks)
 	return f
 }
 

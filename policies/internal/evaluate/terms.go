@@ -34,13 +34,20 @@ func (b *termBlock) texts(list []string) *ast.Term {
 	return b.add(ast.NewArray(elements...))
 }
 
-// parsed takes a string, a number or an array of them.
+// parsed takes a string, a number, or an array or object of them.
 func (b *termBlock) parsed(value gjson.Result) *ast.Term {
 	switch value.Type {
 	case gjson.String:
 		return b.text(value.Str)
 	case gjson.Number:
 		return b.add(ast.Number(value.Raw))
+	}
+	if value.IsObject() {
+		var members [][2]*ast.Term
+		for key, member := range value.ForEach {
+			members = append(members, b.member(key.Str, b.parsed(member)))
+		}
+		return b.add(ast.NewObject(members...))
 	}
 	var elements []*ast.Term
 	for _, element := range value.Array() {
@@ -68,7 +75,7 @@ var commonWords = func() map[string]*ast.Term {
 	for _, word := range []string{
 		"", "read", "singleview", "token", "v3.1", "v4.0", "Authorised", "accounts", "balances", "transactions",
 		"version", "action", "now_ms", "caller", "kind", "client", "user", "issuer", "request", "route", "api", "resource", "bank",
-		"account", "customer_present", "further_page", "calls_in_window", "consent", "status", "permissions", "expires_ms", "from_ms", "to_ms",
+		"account", "account_labels", "site", "port", "customer_present", "further_page", "calls_in_window", "consent", "status", "permissions", "expires_ms", "from_ms", "to_ms",
 	} {
 		words[word] = ast.StringTerm(word)
 	}

@@ -33,6 +33,8 @@ type (
 		Route, API, Resource, ConsentID, Bank, Account string
 		CustomerPresent, FurtherPage                   bool
 		CallsInWindow                                  int
+		Site                                           string
+		Port                                           int
 	}
 	ConsentFacts struct {
 		ID                                                                string
@@ -43,6 +45,7 @@ type (
 		Accounts                                                          []string
 		CreatedMS, AuthoriseByMS, AuthorisedMS, ExpiresMS, FirstExpiresMS int64
 		FromMS, ToMS                                                      *int64
+		Labels                                                            map[string][]string
 	}
 	Proposal struct {
 		Permissions             []string
@@ -57,6 +60,7 @@ type (
 		ExpiresMS int64
 		Digest    string
 		Err       error
+		ByAccount map[string]Trim
 	}
 	Reason struct{ Code, Message, Field string }
 	Trim   struct {
@@ -65,6 +69,19 @@ type (
 		Credits, Debits           bool
 		FromMS, ToMS              *int64
 		CardNumbers               bool
+		CardNumbersIn, Accounts   []string
+		Records                   []RecordRule
+		Masks                     []Mask
+		Strict, OnlyBasic         bool
+		AlsoBasic                 []string
+	}
+	RecordRule = struct {
+		Field string   `json:"field"`
+		In    []string `json:"in"`
+	}
+	Mask = struct {
+		Field    string `json:"field"`
+		KeepLast int    `json:"keep_last"`
 	}
 	Quota struct {
 		Limit  int

@@ -38,6 +38,10 @@ func (s *Shipped) mergeData(texts map[string]string, origins map[string]ast.Loca
 	if err != nil {
 		return "", err
 	}
+	// An officer's own limit holds for every caller. Only the shipped one leaves out those who may have no expiry at all.
+	if set, _ := own[SettingsKey].(map[string]any); set["max_consent_days"] != nil && set["max_token_consent_days"] == nil {
+		set["max_token_consent_days"] = set["max_consent_days"]
+	}
 	lay(all, own)
 	if err := settings.finish(all[SettingsKey]); err != nil {
 		return "", err

@@ -3,6 +3,7 @@ package load
 import (
 	"errors"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,6 +21,8 @@ const (
 	LongestWindowHours = 31 * 24
 )
 
+var accountPseudonym = regexp.MustCompile(`^([A-Za-z0-9][\w.@:-]*/)?a_[0-9a-f]{24}$`)
+
 // Shape is what a setting may hold.
 type Shape struct {
 	kind shapeKind
@@ -36,6 +39,7 @@ const (
 	count shapeKind = iota
 	yesOrNo
 	names
+	accountPseudonyms
 	onePermission
 	somePermissions
 	acceptedPermissions
@@ -51,7 +55,10 @@ var SettingsShape = &Shape{kind: record, Fields: map[string]*Shape{
 	"max_unattended_calls":      {kind: count, most: 10000},
 	"unattended_window_hours":   {kind: count, most: LongestWindowHours},
 	"max_refreshes_per_day":     {kind: count, most: 10000},
+	"max_token_consent_days":    {kind: count, most: 36500},
+	"strict_disclosure":         {kind: yesOrNo},
 	"blocked_clients":           {kind: names},
+	"blocked_accounts":          {kind: accountPseudonyms},
 	"accepted_permissions":      {kind: acceptedPermissions},
 	"resources": {kind: table, Each: &Shape{kind: record, Fields: map[string]*Shape{
 		"opened_by":          {kind: somePermissions},
@@ -60,6 +67,7 @@ var SettingsShape = &Shape{kind: record, Fields: map[string]*Shape{
 		"detail": {kind: record, Fields: map[string]*Shape{
 			"permission": {kind: onePermission},
 			"fields":     {kind: names},
+			"also_basic": {kind: names},
 		}},
 	}}},
 }}
@@ -105,7 +113,7 @@ func (r *settingsReader) value(name string, node *yaml.Node, want *Shape) any {
 	case onePermission:
 		r.permissions = append(r.permissions, mention{r.file, node.Value, node.Line})
 		return node.Value
-	case names, somePermissions, acceptedPermissions:
+	case names, accountPseudonyms, somePermissions, acceptedPermissions:
 		return r.list(name, node, want.kind)
 	default:
 		return r.mapping(name, node, want)
@@ -125,6 +133,10 @@ func (r *settingsReader) list(name string, node *yaml.Node, kind shapeKind) []st
 			r.fail(element, "%s would take %q as one name: put commas between names, and use no curly quotes", name, element.Value)
 		}
 		switch m := (mention{r.file, element.Value, element.Line}); kind {
+		case accountPseudonyms:
+			if !accountPseudonym.MatchString(element.Value) {
+				r.fail(element, "%s takes pseudonyms, not real ids. `consentgate audit pseudonym --account ID` prints one; put the bank's code and / before it", name)
+			}
 		case somePermissions:
 			r.permissions = append(r.permissions, m)
 		case acceptedPermissions:
@@ -184,7 +196,7 @@ func (r *settingsReader) finish(merged any) error {
 			others := slices.DeleteFunc(slices.Sorted(maps.Keys(resources)), func(name string) bool { return name == m.name })
 			r.problems = append(r.problems, Problem(m.file, m.line, "the new resource %q needs opened_by%s", m.name, nearest.Hint(m.name, others)))
 		}
-		if detail, ok := resource["detail"].(map[string]any); ok && len(detail) < 2 {
+		if detail, ok := resource["detail"].(map[string]any); ok && (detail["permission"] == nil || detail["fields"] == nil) {
 			r.problems = append(r.problems, Problem(m.file, m.line, "the detail of %q needs both permission and fields", m.name))
 		}
 	}

@@ -11,6 +11,12 @@
 # Whether a caller with a bank's token may leave the expiry out, as Open Banking allows.
 #allow_open_ended_consents: true
 
+# The longest expiry for such a caller. It is max_consent_days if a folder sets that, and otherwise there is no limit.
+#max_token_consent_days: 3650
+
+# Whether to release only what is known to be covered, instead of removing what is known not to be.
+#strict_disclosure: false
+
 # How far back transactions and statements may go. As shipped there is no limit.
 #max_history_days: 90
 
@@ -26,3 +32,7 @@
 #resources:
 #  loans:
 #    opened_by: [ReadProducts]
+
+# Accounts that nobody may read, by pseudonym. Write SAMA/a_... for one bank's account; without
+# the bank's code, the same id is blocked at every bank.
+#blocked_accounts: []

@@ -1,0 +1,53 @@
+package disclosure
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/wire"
+)
+
+// Empty is an answer of the shape with no records, or nil if the shape is a batch, which has an item for each ask.
+func Empty(shape *routes.AnswerShape) []byte {
+	none := map[bool]string{false: "[]", true: "{}"}[shape.OneRecord]
+	if shape.Batch != nil {
+		return nil
+	} else if shape.Records == routes.Whole {
+		return []byte(none)
+	}
+	document := tree{}
+	if parent, key := document.parentOf(shape.Records); !shape.OneRecord {
+		parent[key] = json.RawMessage(none)
+	}
+	// The standards require a link to the page itself, and the object around the count of pages.
+	if at := slices.IndexFunc(shape.Links, func(path routes.FieldPath) bool { return strings.HasSuffix(string(path), "Self") }); at >= 0 {
+		parent, key := document.parentOf(shape.Links[at])
+		parent[key] = json.RawMessage(`"?"`)
+	}
+	if len(shape.PageCounts) > 0 {
+		parent, key := document.parentOf(shape.PageCounts[0])
+		parent[key] = json.RawMessage("1")
+	}
+	return wire.JSON(document)
+}
+
+// tree is an object whose values are trees or finished JSON.
+type tree map[string]json.Marshaler
+
+func (t tree) MarshalJSON() ([]byte, error) { return json.Marshal(map[string]json.Marshaler(t)) }
+
+// parentOf makes the objects on the way to a path, and returns the last with the path's own key.
+func (t tree) parentOf(path routes.FieldPath) (tree, string) {
+	key, rest, deeper := strings.Cut(string(path), ".")
+	if !deeper {
+		return t, key
+	}
+	inner, ok := t[key].(tree)
+	if !ok {
+		inner = tree{}
+		t[key] = inner
+	}
+	return inner.parentOf(routes.FieldPath(rest))
+}

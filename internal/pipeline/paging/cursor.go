@@ -1,0 +1,123 @@
+package paging
+
+import (
+	"crypto/cipher"
+	"crypto/hkdf"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/crypto/chacha20poly1305"
+
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+)
+
+const (
+	cursorParameter = "consentgate_cursor="
+	// passParameter is on links from the first release, which signed the bank's query and did not hide it.
+	passParameter = "consentgate_page="
+	// padding keeps a cursor's length from telling much about the link.
+	padding = 64
+)
+
+// ErrCursor reports a cursor that was altered, or is another read's.
+var ErrCursor = errors.New("the paging link is not one that was given for this consent and endpoint")
+
+// Cursor is a page that a client may ask for.
+type Cursor struct {
+	Page
+	// Sealed is true if the page is as the bank issued it, and false if the client wrote its query.
+	Sealed bool
+	// FreeUntil is set if the page is part of a read that a quota has already counted.
+	FreeUntil time.Time
+}
+
+// Sealer makes and opens cursors. It is safe for concurrent use.
+type Sealer struct {
+	key  []byte
+	aead cipher.AEAD
+}
+
+// NewSealer takes a key that all nodes share.
+func NewSealer(key []byte) *Sealer {
+	// Both fail only for a key of the wrong size.
+	own, _ := hkdf.Key(sha256.New, key, nil, "consentgate cursors", chacha20poly1305.KeySize)
+	aead, _ := chacha20poly1305.NewX(own)
+	return &Sealer{key: key, aead: aead}
+}
+
+// Binding is what a cursor is good for: these consents and accounts, at this path.
+func Binding(asks []routes.Ask, path string) (binding []byte) {
+	for _, ask := range asks {
+		binding = fmt.Appendf(binding, "%q %q ", ask.ConsentID, ask.Account)
+	}
+	return fmt.Appendf(binding, "%q ", path)
+}
+
+// Seal returns the query that leads to c.
+func (s *Sealer) Seal(c Cursor, binding []byte) string {
+	var until int64
+	if !c.FreeUntil.IsZero() {
+		until = c.FreeUntil.UnixNano()
+	}
+	plain := fmt.Appendf(nil, "%d %s?%s", until, c.Path, c.Query)
+	plain = append(plain, strings.Repeat(" ", padding-len(plain)%padding)...)
+	nonce := make([]byte, s.aead.NonceSize())
+	rand.Read(nonce)
+	return cursorParameter + base64.RawURLEncoding.EncodeToString(s.aead.Seal(nonce, nonce, plain, binding))
+}
+
+// Open returns the page that a client's request is for. Beside a cursor, other parameters are ignored.
+func (s *Sealer) Open(asked Page, binding func() []byte) (Cursor, error) {
+	if text, _, found := take(asked.Query, cursorParameter); found {
+		sealed, err := base64.RawURLEncoding.DecodeString(text)
+		if err != nil || len(sealed) < s.aead.NonceSize() {
+			return Cursor{}, ErrCursor
+		}
+		plain, err := s.aead.Open(nil, sealed[:s.aead.NonceSize()], sealed[s.aead.NonceSize():], binding())
+		if err != nil {
+			return Cursor{}, ErrCursor
+		}
+		until, page, _ := strings.Cut(strings.TrimRight(string(plain), " "), " ")
+		path, query, _ := strings.Cut(page, "?")
+		return Cursor{Page: Page{path, query}, Sealed: true, FreeUntil: deadline(until)}, nil
+	}
+	pass, query, found := take(asked.Query, passParameter)
+	c := Cursor{Page: Page{asked.Path, query}}
+	if until, signature, _ := strings.Cut(pass, "."); found {
+		mac := hmac.New(sha256.New, s.key)
+		fmt.Fprintf(mac, "%s%q %s", binding(), query, until)
+		if hmac.Equal([]byte(signature), []byte(base64.RawURLEncoding.EncodeToString(mac.Sum(nil)[:16]))) {
+			c.FreeUntil = deadline(until)
+		}
+	}
+	return c, nil
+}
+
+// Key is the same for every cursor to one page of one read, however often it was sealed.
+func (c Cursor) Key(binding []byte) string {
+	return fmt.Sprintf("page %x", sha256.Sum256(fmt.Appendf(binding, "%q %q %d", c.Path, c.Query, c.FreeUntil.UnixNano())))
+}
+
+// take returns the value of one of our parameters, and the query without it.
+func take(query, parameter string) (value, rest string, found bool) {
+	before, after, found := strings.Cut("&"+query, "&"+parameter)
+	if !found {
+		return "", query, false
+	}
+	value, after, _ = strings.Cut(after, "&")
+	return value, strings.Trim(before+"&"+after, "&"), true
+}
+
+func deadline(text string) time.Time {
+	if nanos, _ := strconv.ParseInt(text, 10, 64); time.Now().UnixNano() < nanos {
+		return time.Unix(0, nanos)
+	}
+	return time.Time{}
+}

@@ -1,0 +1,67 @@
+package pipeline
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/policies"
+)
+
+func (rd *reading) checkQuery() *refusal.Refusal {
+	if rd.page.Query == "" {
+		return nil
+	}
+	first := rd.decisions[0]
+	decided := routes.Decided{Customer: first.consent.Customer, ConsentID: first.consent.ID, Exempt: rd.PassParameters, Strict: rd.isStrict()}
+	for i, ask := range rd.asks {
+		if decided.Accounts = append(decided.Accounts, ask.Account); ask.Account == "" {
+			decided.Accounts = append(decided.Accounts, rd.decisions[i].accounts...)
+		}
+	}
+	check := rd.match.CheckQuery
+	if rd.page.Sealed {
+		check = routes.CheckIssuedQuery
+	}
+	if err := check(rd.page.Query, decided); err != nil {
+		return refusal.New(http.StatusBadRequest, refusal.FieldUnexpected, "Refused, because %v.", err)
+	}
+	return nil
+}
+
+func (rd *reading) isStrict() bool {
+	return slices.ContainsFunc(rd.decisions, func(d *decision) bool { return d.verdict.Trim.Strict })
+}
+
+// narrowFilter limits the date filter to the window. A bank's own link goes back to it as it was issued.
+func (rd *reading) narrowFilter() *refusal.Refusal {
+	if rd.page.Sealed {
+		return nil
+	}
+	narrowed, err := disclosure.Narrow(rd.page.Query, rd.match.Route.DateFilter, rd.window(), rd.Zone)
+	for _, d := range rd.decisions {
+		d.record.Request.Filter = narrowed.Asked
+	}
+	switch {
+	case rd.sendsFiltersAsSent():
+	case err != nil:
+		return refusal.New(http.StatusBadRequest, refusal.DateInvalid, "%v.", err)
+	default:
+		rd.page.Query = narrowed.Query
+	}
+	return nil
+}
+
+func (rd *reading) sendsFiltersAsSent() bool {
+	return slices.Contains(rd.FiltersAsSent, rd.decisions[0].consent.Bank)
+}
+
+// window is what to ask the upstream for. The items of a batch may differ, so a batch is not narrowed.
+func (rd *reading) window() policies.Trim {
+	if len(rd.decisions) > 1 || rd.sendsFiltersAsSent() {
+		return policies.Trim{}
+	}
+	return rd.decisions[0].verdict.Trim
+}
