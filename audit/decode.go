@@ -82,6 +82,8 @@ func (r *Record) textField(key []byte) *string {
 		return &r.Request.Site
 	case span.Stamp:
 		return &r.Request.Stamp
+	case span.Commitment:
+		return &r.Commitment
 	case span.PolicyDigest:
 		return &r.Policy.Digest
 	default:

@@ -59,7 +59,7 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 		TraceID: r.TraceID, SpanID: r.ID[span.IDTimeLength:], ParentID: r.ParentSpanID,
 		StartNano: unixNano(r.Start), EndNano: unixNano(r.End),
 		Server: r.Request.Method != "", Failed: r.Status >= 500,
-		Extended: r.Request.Statement != "" || r.Request.Site != "" || r.Request.Port != 0 || r.Withheld.RuleRecords != 0 || r.Withheld.Unjudged != 0 || r.Withheld.Masked != 0,
+		Extended: r.Commitment != "" || r.Request.Statement != "" || r.Request.Site != "" || r.Request.Port != 0 || r.Withheld.RuleRecords != 0 || r.Withheld.Unjudged != 0 || r.Withheld.Masked != 0,
 	})
 	l = l.Text(span.ID, r.ID).Text(span.Kind, string(r.Kind)).Text(span.Action, r.Action).Text(span.Outcome, string(r.Outcome))
 	if len(r.Reasons) > 0 {
@@ -85,7 +85,7 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 		Text(span.User, r.User).Text(span.Issuer, r.Issuer).Text(span.Source, q.Source).
 		Text(span.RequestID, q.RequestID).Text(span.Stamp, q.Stamp).LongText(span.Filter, q.Filter, maxFilter).
 		Text(span.Site, q.Site).Number(span.Port, q.Port).Text(span.Method, q.Method).Text(span.Route, q.Route).Text(span.Resource, q.Resource).Text(span.Statement, q.Statement).
-		Number(span.Status, r.Status).Number(span.UpstreamStatus, r.UpstreamStatus).Number(span.Released, r.Released)
+		Number(span.Status, r.Status).Number(span.UpstreamStatus, r.UpstreamStatus).Number(span.Released, r.Released).Text(span.Commitment, r.Commitment)
 	return l.Text(span.PolicyDigest, r.Policy.Digest).
 		Bytes(span.PolicyInput, policyDocument(r.Policy.Input)).Bytes(span.PolicyResult, policyDocument(r.Policy.Result))
 }

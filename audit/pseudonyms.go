@@ -20,6 +20,7 @@ const (
 // Pseudonyms stands in for customer and account ids with 96 bits of HMAC-SHA-256.
 // It is safe for concurrent use.
 type Pseudonyms struct {
+	key  []byte
 	macs sync.Pool
 }
 
@@ -31,7 +32,7 @@ type keyedMAC struct {
 // NewPseudonyms returns the pseudonyms under key.
 func NewPseudonyms(key []byte) *Pseudonyms {
 	key = bytes.Clone(key)
-	return &Pseudonyms{macs: sync.Pool{New: func() any { return &keyedMAC{Hash: hmac.New(sha256.New, key)} }}}
+	return &Pseudonyms{key: key, macs: sync.Pool{New: func() any { return &keyedMAC{Hash: hmac.New(sha256.New, key)} }}}
 }
 
 // Customer returns the pseudonym of a customer's id, or "" for "".

@@ -8,7 +8,7 @@ type Kind string
 // The kinds of record. The comment lists the actions of each.
 const (
 	KindLogin    Kind = "login"    // login
-	KindDecision Kind = "decision" // read; stop, of an answer whose consent ended; consent calls that changed nothing: view, create, refresh, delete, repeat...
+	KindDecision Kind = "decision" // read; sent, of a file that has ended; stop, of an answer whose consent ended; consent calls that changed nothing: view, create, refresh, delete, repeat...
 	KindConsent  Kind = "consent"  // a new version: create, authorise, reject, refresh, revoke, delete, expire
 	KindPolicy   Kind = "policy"   // activate, reject
 	KindShadow   Kind = "shadow"   // disagree, and activate and reject of the candidate
@@ -78,6 +78,8 @@ type Record struct {
 	// Released counts the records in the answer.
 	Released int
 	Withheld Withheld
+	// Commitment is the sum of the answer's body: see Pseudonyms.NewCommitment.
+	Commitment string
 
 	Policy Policy
 	// Count is how many events a summary stands for.

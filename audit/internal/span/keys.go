@@ -61,6 +61,7 @@ const (
 	Status         = "http.response.status_code"
 	UpstreamStatus = "consentgate.upstream.status_code"
 	Released       = "consentgate.released"
+	Commitment     = "consentgate.commitment"
 	PolicyDigest   = "consentgate.policy.digest"
 	PolicyInput    = "consentgate.policy.input"
 	PolicyResult   = "consentgate.policy.result"

@@ -114,6 +114,17 @@ func (r *Recorder) Describe(record *audit.Record, c *consent.Consent) {
 	record.Customer, record.Accounts = r.Customer(c.Customer), r.Accounts(c.Accounts)
 }
 
+// Commit makes a record commit to the body of its answer, and gives it an id if it has none.
+// The commitment is bound to the call, so the later records of a batch can copy the first one's.
+func (r *Recorder) Commit(record *audit.Record, body []byte) {
+	if record.ID == "" {
+		record.ID = audit.NewID(cmp.Or(record.Start, time.Now()))
+	}
+	commitment := r.NewCommitment(cmp.Or(record.Call, record.ID))
+	_, _ = commitment.Write(body)
+	record.Commitment = commitment.Sum()
+}
+
 // Accounts returns the pseudonym of each account.
 func (r *Recorder) Accounts(ids []string) []string {
 	pseudonyms := make([]string, len(ids))
