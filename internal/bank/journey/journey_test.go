@@ -346,3 +346,24 @@ func TestPagesSpeakTheBrowsersLanguage(t *testing.T) {
 		assert.Contains(t, w.send(http.MethodGet, w.config.PublicURL+journey.Prefix+"start", wanted).body, html, wanted)
 	}
 }
+
+func TestOnlyAFlowThatNeedsItTakesAPostedAnswer(t *testing.T) {
+	w := newWorld(t)
+	id, link := w.create()
+	callback, form, _ := strings.Cut(w.atBank(link, layla), "?")
+	post := func(body string) (int, string) {
+		answer, err := http.Post(callback, "application/x-www-form-urlencoded", strings.NewReader(body))
+		require.NoError(t, err)
+		defer answer.Body.Close()
+		return answer.StatusCode, answer.Header.Get("X-Consent-Reason")
+	}
+	status, _ := post(form)
+	require.Equal(t, http.StatusMethodNotAllowed, status)
+
+	w.config.Banks["SAMA"].OIDC.ResponseMode = "form_post"
+	w.restart()
+	_, reason := post(form + "&padding=" + strings.Repeat("x", 64<<10))
+	require.Equal(t, "state_invalid", reason)
+	post(form)
+	assert.Equal(t, consent.Authorised, w.consent(id).Status)
+}

@@ -11,6 +11,7 @@ import (
 	"encoding/pem"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -111,6 +112,32 @@ func TestOpaqueTokensAreIntrospected(t *testing.T) {
 	assert.Equal(t, http.StatusServiceUnavailable, read(token).Status)
 	assert.Equal(t, 1, b.Upstream.Calls())
 	assert.NotContains(t, b.ServerLog(), token)
+}
+
+func TestIntrospectionMustShowAnAccessToken(t *testing.T) {
+	t.Parallel()
+	bank := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.PostFormValue("token") == "structured" {
+			http.Error(w, `{"error": "unsupported_token_type"}`, http.StatusBadRequest)
+			return
+		}
+		fmt.Fprint(w, `{"active": true, "client_id": "tpp", "scope": "accounts"}`)
+	}))
+	t.Cleanup(bank.Close)
+	config := "authorize_url https://bank.example\ntokens {\nissuer https://as.example\naudience gateway\nintrospection " + bank.URL + " {\nclient_id gateway\nclient_secret s3cret\n"
+	g := testkit.Start(t, testkit.Options{Bank: config + "}\n}"})
+	create := func(token string) *svclient.Answer {
+		return g.Bearer(token, http.MethodPost, g.URL+testkit.V31+"/account-access-consents", `{"Data":{"Permissions":["ReadAccountsBasic"]},"Risk":{}}`)
+	}
+	for _, token := range []string{"untyped", "structured"} {
+		answer := create(token)
+		assert.Equal(t, http.StatusUnauthorized, answer.Status, token)
+		assert.Equal(t, `Bearer error="invalid_token"`, answer.Header.Get("WWW-Authenticate"), token)
+	}
+	require.Contains(t, g.ServerLog(), "allow_untyped")
+	g.Bank = config + "allow_untyped\n}\n}"
+	g.Reload()
+	assert.Equal(t, http.StatusCreated, create("untyped").Status)
 }
 
 func TestABoundTokenNeedsItsCertificate(t *testing.T) {

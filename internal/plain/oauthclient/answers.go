@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -46,6 +47,10 @@ func IsLasting(err error) bool {
 		return refusal.Status < http.StatusInternalServerError &&
 			refusal.Status != http.StatusTooManyRequests && refusal.Status != http.StatusRequestTimeout &&
 			refusal.Code != "temporarily_unavailable" && refusal.Code != "server_error"
+	}
+	// crypto/tls gives a peer's alert, such as its refusal of our certificate, no type of its own.
+	if alert, ok := errors.AsType[*net.OpError](err); ok && alert.Op == "remote error" {
+		return strings.Contains(alert.Err.Error(), "certificate")
 	}
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	return untrusted
