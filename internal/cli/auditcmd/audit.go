@@ -40,10 +40,10 @@ nodes from PostgreSQL. None of these commands changes the trail.`,
 		},
 		SilenceUsage: true,
 	}
-	for _, sub := range []*cobra.Command{
-		queryCommand(), reportCommand(), verifyCommand(), exportCommand(), statusCommand(),
+	for _, sub := range append(reportCommands(),
+		queryCommand(), verifyCommand(), exportCommand(), statusCommand(),
 		checkpointCommand(), publicKeyCommand(), pseudonymCommand(), keygenCommand(),
-	} {
+	) {
 		if sub.SilenceUsage = true; sub.Args == nil {
 			sub.Args = cobra.NoArgs
 		}

@@ -40,6 +40,9 @@ type policyChange struct {
 	Message string    `json:"message,omitempty"`
 }
 
+// reportCommands are those that work something out from many records.
+func reportCommands() []*cobra.Command { return []*cobra.Command{reportCommand()} }
+
 func reportCommand() *cobra.Command {
 	var flags searchFlags
 	var chosen *format
