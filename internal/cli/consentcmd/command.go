@@ -10,6 +10,7 @@ import (
 	"io"
 	"net/http"
 	"os/user"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -96,30 +97,40 @@ func (s *server) explain(err error) error {
 	return errors.New(plain(failure.Message))
 }
 
-func selectionFlags(cmd *cobra.Command, selection *bankapi.Selection) {
+// criteria are what the server selects by, and an account, which is looked for in what it returns.
+type criteria struct {
+	bankapi.Selection
+	account string
+}
+
+func selectionFlags(cmd *cobra.Command, selection *criteria) {
+	cmd.Flags().StringVar(&selection.account, "account", "", "only those that cover this account, by the bank's id for it; needs --bank")
 	cmd.Flags().StringVar(&selection.Client, "client", "", "only this client's")
 	cmd.Flags().StringVar(&selection.Customer, "customer", "", "only this customer's, by the bank's id for them")
 	cmd.Flags().StringVar(&selection.Bank, "bank", "", "only this bank's")
 	// An unset shell variable must not widen a selection.
 	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
-		for _, name := range []string{"client", "customer", "bank"} {
+		for _, name := range []string{"client", "customer", "bank", "account"} {
 			if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
 				return fmt.Errorf("--%s is empty", name)
 			}
+		}
+		if selection.account != "" && selection.Bank == "" {
+			return errors.New("--account needs --bank, since two banks may use the same id")
 		}
 		return nil
 	}
 }
 
 // eachMatch visits the selected consents until visit returns false.
-func (s *server) eachMatch(selection bankapi.Selection, visit func(bankapi.Consent) bool) error {
+func (s *server) eachMatch(selection criteria, visit func(bankapi.Consent) bool) error {
 	for {
-		page, err := call[bankapi.Page](s, "/search", &selection)
+		page, err := call[bankapi.Page](s, "/search", &selection.Selection)
 		if err != nil {
 			return err
 		}
 		for _, c := range page.Consents {
-			if !visit(c) {
+			if (selection.account == "" || slices.Contains(c.Accounts, selection.account)) && !visit(c) {
 				return nil
 			}
 		}

@@ -23,7 +23,7 @@ var statuses = []string{
 }
 
 func listCommand(s *server) *cobra.Command {
-	var selection bankapi.Selection
+	var selection criteria
 	var status string
 	var limit int
 	cmd := &cobra.Command{Use: "list", Short: "Lists consents", Args: cobra.NoArgs}

@@ -14,56 +14,82 @@ import (
 )
 
 func revokeCommand(s *server) *cobra.Command {
-	var selection bankapi.Selection
+	var selection criteria
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use:   "revoke [ID...] --reason TEXT",
-		Short: "Revokes consents, or all of a client's or a customer's",
+		Short: "Revokes consents, or all of a client's, a customer's or an account's",
 		Example: `  consentgate consent revoke aac-... --reason "Customer phoned"
   consentgate consent revoke --client acme --reason "Licence withdrawn" --dry-run`,
 	}
 	selectionFlags(cmd, &selection)
 	cmd.Flags().StringVar(&selection.Reason, "reason", "", "why, for the history and the trail (required)")
-	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "with --client or --customer, list what would be revoked and change nothing")
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "with --client, --customer or --account, list what would be revoked and change nothing")
 	cmd.RunE = func(cmd *cobra.Command, ids []string) error {
-		selects := selection.Client != "" || selection.Customer != ""
+		selects := selection.Client != "" || selection.Customer != "" || selection.account != ""
 		switch {
 		case len(ids) > 0 && (selects || selection.Bank != "" || dryRun):
-			return errors.New("give ids, or --client or --customer, but not both")
+			return errors.New("give ids, or --client, --customer or --account, but not both")
 		case len(ids) == 0 && !selects:
-			return errors.New("name the consents: by id, --client or --customer")
+			return errors.New("name the consents: by id, --client, --customer or --account")
 		case dryRun:
 			return s.previewRevocation(cmd, selection)
 		case strings.TrimSpace(selection.Reason) == "":
 			return errors.New("--reason is required: it goes into the consent's history and the trail")
+		case selection.account != "":
+			return s.revokeForAccount(cmd, selection)
 		case selects:
-			return s.revokeSelection(cmd, selection)
+			return s.revokeSelection(cmd, selection.Selection)
 		}
-		var errs []error
-		for _, id := range ids {
-			if _, err := call[bankapi.Consent](s, "/consents/"+url.PathEscape(id)+"/revoke", &selection); err != nil {
-				errs = append(errs, fmt.Errorf("%s: %w", plain(id), err))
-			} else {
-				s.report(cmd, id, "revoked")
-			}
-		}
-		return errors.Join(errs...)
+		_, err := s.revokeEach(cmd, ids, selection.Reason)
+		return err
 	}
 	return cmd
 }
 
-func (s *server) previewRevocation(cmd *cobra.Command, selection bankapi.Selection) error {
-	count := 0
-	err := s.eachMatch(selection, func(c bankapi.Consent) bool {
+// revokeEach goes on past a failure, so that one consent cannot keep the others in force.
+func (s *server) revokeEach(cmd *cobra.Command, ids []string, reason string) (revoked int, err error) {
+	var errs []error
+	for _, id := range ids {
+		if _, err := call[bankapi.Consent](s, "/consents/"+url.PathEscape(id)+"/revoke", &bankapi.Selection{Reason: reason}); err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", plain(id), err))
+		} else {
+			s.report(cmd, id, "revoked")
+		}
+	}
+	return len(ids) - len(errs), errors.Join(errs...)
+}
+
+// revocable lists the selected consents that have not ended.
+func (s *server) revocable(selection criteria) (ids []string, err error) {
+	err = s.eachMatch(selection, func(c bankapi.Consent) bool {
 		if c.Status == consent.Authorised || c.Status == consent.AwaitingAuthorisation {
-			s.report(cmd, c.ID, "would be revoked")
-			count++
+			ids = append(ids, c.ID)
 		}
 		return true
 	})
-	if err == nil {
-		cmd.PrintErrf("%d would be revoked. Nothing was changed.\n", count)
+	return ids, err
+}
+
+func (s *server) previewRevocation(cmd *cobra.Command, selection criteria) error {
+	ids, err := s.revocable(selection)
+	if err != nil {
+		return err
 	}
+	for _, id := range ids {
+		s.report(cmd, id, "would be revoked")
+	}
+	cmd.PrintErrf("%d would be revoked. Nothing was changed.\n", len(ids))
+	return nil
+}
+
+func (s *server) revokeForAccount(cmd *cobra.Command, selection criteria) error {
+	ids, err := s.revocable(selection)
+	if err != nil {
+		return err
+	}
+	revoked, err := s.revokeEach(cmd, ids, selection.Reason)
+	cmd.PrintErrf("%d revoked.\n", revoked)
 	return err
 }
 

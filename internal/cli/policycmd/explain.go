@@ -1,9 +1,11 @@
 package policycmd
 
 import (
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,56 +13,37 @@ import (
 
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
-	"github.com/consentgate/consentgate/internal/plain/textfile"
 	"github.com/consentgate/consentgate/policies"
 )
 
-const largestInput = 1 << 20
-
-// factFlags set one input field each in a made-up call.
-var factFlags = []struct{ name, field, usage string }{
-	{"action", "action", "read (the default), create, view, refresh or delete"},
-	{"resource", "request.resource", "what is read, such as balances (default accounts)"},
-	{"client", "caller.client", "the client's name (default acme)"},
-	{"caller", "caller.kind", "singleview (the default) or token"},
-	{"status", "consent.status", "the consent's status (default Authorised)"},
-}
-
 type explainer struct {
-	trail   trailflags.Source
-	dir     string
-	format  format
-	source  bool
-	file    string
-	present bool
-	held    []string
-	days    int
+	trail  trailflags.Source
+	dir    string
+	format format
+	source bool
+	facts  factFlags
+	answer sampleFlags
 }
 
 func explainCommand() *cobra.Command {
 	var x explainer
 	cmd := &cobra.Command{
 		Use:   "explain [RECORD-ID]",
-		Short: "Says why a recorded or made-up call is allowed or refused",
+		Short: "Says why a recorded or made-up call is allowed or refused, and what an answer would lose",
 		Long: "A record's id is the X-Audit-Id of its answer. It is explained under the rules that were in force,\n" +
 			"or with --policy-dir under that folder's. With no id, the other flags make up a call.",
 		Example: "  consentgate policy explain 019b3a6c... --data-dir data\n" +
-			"  consentgate policy explain --policy-dir draft --client acme --resource balances",
+			"  consentgate policy explain --policy-dir draft --client acme --resource balances\n" +
+			"  consentgate policy explain --policy-dir draft --answer sample.json",
 		Args: cobra.MaximumNArgs(1),
 		RunE: x.run,
 	}
 	x.trail.Register(cmd)
 	x.format.register(cmd)
-	flags := cmd.Flags()
-	flags.StringVar(&x.dir, "policy-dir", "", "explain under this folder's rules")
-	flags.BoolVar(&x.source, "source", false, "show the text of each rule")
-	for _, fact := range factFlags {
-		flags.String(fact.name, "", fact.usage)
-	}
-	flags.BoolVar(&x.present, "customer-present", false, "the customer is at the screen")
-	flags.StringSliceVar(&x.held, "permissions", nil, "what the consent holds or asks for, with commas between")
-	flags.IntVar(&x.days, "expires-in-days", 0, "when the consent expires; a negative number is in the past")
-	flags.StringVar(&x.file, "input", "", "a JSON file with any other facts, in the shape of the input")
+	x.facts.register(cmd)
+	x.answer.register(cmd)
+	cmd.Flags().StringVar(&x.dir, "policy-dir", "", "explain under the rules of this folder or bundle")
+	cmd.Flags().BoolVar(&x.source, "source", false, "show the text of each rule")
 	return cmd
 }
 
@@ -73,23 +56,32 @@ func (x *explainer) run(cmd *cobra.Command, args []string) error {
 		}
 		warn(cmd, set)
 	}
-	now := time.Now()
-	changes, err := x.changes(cmd, now)
+	if err := x.answer.readKey(x.trail.DataDir); err != nil {
+		return err
+	}
+	now, err := x.facts.now()
+	if err != nil {
+		return err
+	}
+	x.answer.zone = now.Location()
+	changes, err := x.facts.changes(cmd, now)
 	if err != nil {
 		return err
 	}
 	var e *policytool.Explanation
 	switch {
+	case x.answer.file == "" && (x.answer.choice.Name != "" || x.answer.choice.Files != nil):
+		return errors.New("--route and --routes say how to read a sample: name one with --answer")
 	case len(args) == 1 && isFolder(args[0]):
 		return fmt.Errorf("%q is a folder, not a record's id; to use its rules, put --policy-dir before it", args[0])
 	case len(args) == 1 && len(changes) > 0:
 		return errors.New("give a record's id or the facts of a made-up call, not both")
 	case len(args) == 1:
 		e, err = x.recorded(cmd, args[0], set)
-	case len(changes) == 0:
+	case len(changes) == 0 && x.answer.file == "":
 		return errors.New("give a record's id, or make up a call with flags such as --resource balances")
 	default:
-		e, err = madeUp(cmd, set, now, changes)
+		e, err = x.madeUp(cmd, set, now, changes)
 	}
 	if err != nil {
 		return err
@@ -114,50 +106,60 @@ func (x *explainer) recorded(cmd *cobra.Command, id string, set *policies.Set) (
 	if err != nil {
 		return nil, err
 	}
-	return policytool.NewLibrary(trail).Explain(cmd.Context(), record, set)
+	e, err := policytool.NewLibrary(trail).Explain(cmd.Context(), record, set)
+	if err != nil || x.answer.file == "" {
+		return e, err
+	}
+	call, err := policytool.ParseCall(record.Policy.Input)
+	if err != nil {
+		return nil, err
+	}
+	x.answer.choice.Name = cmp.Or(x.answer.choice.Name, call.Request.Route)
+	sample, err := x.answer.read(call)
+	if err != nil {
+		return nil, err
+	}
+	return e, e.Try(sample)
 }
 
-func madeUp(cmd *cobra.Command, set *policies.Set, now time.Time, changes [][]byte) (e *policytool.Explanation, err error) {
+func (x *explainer) madeUp(cmd *cobra.Command, set *policies.Set, now time.Time, changes [][]byte) (e *policytool.Explanation, err error) {
 	if set == nil {
 		if set, err = policies.Load(""); err != nil {
 			return nil, err
 		}
 	}
+	account := x.answer.pseudonym(strings.TrimSpace(x.facts.account))
+	if account != "" {
+		changes = append(changes, change("request.account", account))
+	}
+	var sample *policytool.Sample
+	if x.answer.file != "" {
+		// With no resource to begin with, the call has one only if it was given.
+		given, err := policytool.MakeUp(set, now, append([][]byte{change("request.resource", "")}, changes...)...)
+		if err == nil {
+			sample, err = x.answer.read(given)
+		}
+		if err != nil {
+			return nil, err
+		}
+		changes = append([][]byte{sample.Facts()}, changes...)
+	}
 	call, err := policytool.MakeUp(set, now, changes...)
 	if err != nil {
 		return nil, err
 	}
-	return policytool.Explain(cmd.Context(), set, call), nil
-}
-
-// changes returns the facts that the flags give, as parts of an input.
-func (x *explainer) changes(cmd *cobra.Command, now time.Time) (changes [][]byte, err error) {
-	if x.file != "" {
-		text, err := textfile.Read(x.file, largestInput)
-		if err != nil {
-			return nil, err
-		}
-		changes = append(changes, text)
+	if account != "" {
+		call.Cover(account)
 	}
-	add := func(flag string, value any, fields ...string) {
-		if !cmd.Flags().Changed(flag) {
-			return
-		}
-		text, _ := json.Marshal(value) // text, numbers and lists of text always encode
-		for _, field := range fields {
-			changes = append(changes, fmt.Appendf(nil, `{"%s":%s%s`, strings.ReplaceAll(field, ".", `":{"`), text, strings.Repeat("}", 1+strings.Count(field, "."))))
-		}
+	e = policytool.Explain(cmd.Context(), set, call)
+	realIDs := account != "" && !accountPseudonym.MatchString(account) || account == "" && sample != nil && x.answer.pseudonyms == nil
+	if realIDs && slices.ContainsFunc(slices.Collect(maps.Values(set.Files())), accountPseudonym.MatchString) {
+		e.Notes = append(e.Notes, "The rules name accounts by pseudonym, so none matched a real id here. To have the ids converted, add --data-dir or --pseudonym-key-file.")
 	}
-	for _, fact := range factFlags {
-		add(fact.name, cmd.Flag(fact.name).Value.String(), fact.field)
+	if sample != nil {
+		err = e.Try(sample)
 	}
-	for i := range x.held {
-		x.held[i] = strings.TrimSpace(x.held[i])
-	}
-	add("customer-present", x.present, "request.customer_present")
-	add("permissions", x.held, "consent.permissions", "proposal.permissions")
-	add("expires-in-days", now.UTC().AddDate(0, 0, x.days).UnixMilli(), "consent.expires_ms", "consent.first_expires_ms", "proposal.expires_ms")
-	return changes, nil
+	return e, err
 }
 
 func (x *explainer) print(cmd *cobra.Command, e *policytool.Explanation) {
@@ -177,6 +179,10 @@ func (x *explainer) print(cmd *cobra.Command, e *policytool.Explanation) {
 				say(cmd, "        | %s", strings.ReplaceAll(line, "\t", "    "))
 			}
 		}
+		printLosses(cmd, step.Losses)
+	}
+	if e.Trial != nil {
+		printTrial(cmd, e.Trial)
 	}
 	say(cmd, "")
 	for _, note := range e.Notes {

@@ -21,8 +21,14 @@ type Explanation struct {
 	Steps   []Step `json:"steps"`
 	// Notes say what the rules alone do not, such as that the record holds another verdict.
 	Notes []string `json:"notes,omitempty"`
+	// Trial is set by Try.
+	Trial *Trial `json:"answer,omitempty"`
 
 	verdict policies.Verdict
+	// gave is what each step added to it.
+	gave []policies.Verdict
+	// account is the one asked for, if any.
+	account string
 }
 
 // Step is one rule's part in a decision.
@@ -35,31 +41,66 @@ type Step struct {
 	File        string `json:"file"`
 	Line        int    `json:"line"`
 	Source      string `json:"source"`
+	// Accounts are set if, in a read of all the consent's, the rule applies to only these.
+	Accounts []string `json:"accounts,omitempty"`
+	// Losses are set by Try.
+	Losses []Loss `json:"losses,omitempty"`
 }
 
 // Explain decides a call under set.
 func Explain(ctx context.Context, set *policies.Set, call *Call) *Explanation {
 	v, findings := set.Explain(ctx, call.Input())
-	e := &Explanation{Asked: call.Describe(), Consent: call.DescribeConsent(), Allowed: v.Allow, Digest: v.Digest, Steps: []Step{}, verdict: v}
+	e := &Explanation{Asked: call.Describe(), Consent: call.DescribeConsent(), Allowed: v.Allow, Digest: v.Digest, Steps: []Step{}, verdict: v, account: call.Request.Account}
 	// Why it was allowed comes before what was ordered.
 	place := func(f policies.Finding) int {
-		return slices.Index([]string{"in_force", "decision", "withhold", "quota", "expires_ms"}, f.Rule)
+		return slices.Index([]string{"in_force", "decision", "deny", "withhold", "quota", "expires_ms"}, f.Rule)
 	}
 	slices.SortStableFunc(findings, func(a, b policies.Finding) int { return place(a) - place(b) })
+	reach := accountsReached(ctx, set, call, &v)
 	for _, f := range findings {
-		effect := strings.Join(Effects(&f.Gave), " ")
+		effect, accounts := strings.Join(Effects(&f.Gave), " "), reach[keyOfFinding(&f)]
+		switch {
+		case len(accounts) == 0 || len(f.Gave.Reasons) == 0 && len(accounts)+len(v.Trim.Accounts) == len(call.Consent.Accounts):
+			accounts = nil
+		case len(f.Gave.Reasons) > 0:
+			effect = fmt.Sprintf("%s is left out: %s", listed(accounts), effect)
+		default:
+			effect = fmt.Sprintf("For %s: %s", listed(accounts), effect)
+		}
 		switch f.Rule {
 		case "in_force":
 			effect = "The consent is in force."
 		case "decision":
 			effect = "No rule objects."
 		}
-		e.Steps = append(e.Steps, Step{effect, f.Title, f.Description, f.File, f.Line, f.Source})
+		e.Steps = append(e.Steps, Step{
+			Effect: effect, Title: f.Title, Description: f.Description, File: f.File, Line: f.Line, Source: f.Source, Accounts: accounts,
+		})
+		e.gave = append(e.gave, f.Gave)
 	}
 	if v.Err != nil {
 		e.Notes = append(e.Notes, fmt.Sprintf("The policy gave no answer, so the call is refused with policy_error: %v.", v.Err))
 	}
 	return e
+}
+
+// accountsReached says which accounts each finding is about, where a verdict treats some apart.
+func accountsReached(ctx context.Context, set *policies.Set, call *Call, v *policies.Verdict) map[string][]string {
+	if len(v.Trim.Accounts)+len(v.ByAccount) == 0 {
+		return nil
+	}
+	reach, one := map[string][]string{}, call.Input()
+	for _, one.Request.Account = range call.Consent.Accounts {
+		_, findings := set.Explain(ctx, one)
+		for _, f := range findings {
+			reach[keyOfFinding(&f)] = append(reach[keyOfFinding(&f)], one.Request.Account)
+		}
+	}
+	return reach
+}
+
+func keyOfFinding(f *policies.Finding) string {
+	return fmt.Sprintf("%s:%d:%s", f.File, f.Line, f.Gave.AppendJSON(nil))
 }
 
 // Explicable reports whether a record holds what Library.Explain needs.

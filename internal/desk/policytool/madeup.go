@@ -9,6 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tidwall/gjson"
+
+	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -44,7 +47,13 @@ func MakeUp(set *policies.Set, now time.Time, changes ...[]byte) (*Call, error) 
 		return nil, fmt.Errorf("reading accepted_permissions: %w", err)
 	}
 	// The changes are read twice, since the other times follow from the time of the call.
-	probe := Call{NowMS: now.UnixMilli()}
+	var probe struct {
+		NowMS   int64 `json:"now_ms"`
+		Request struct {
+			Labels []string `json:"account_labels"`
+		} `json:"request"`
+	}
+	probe.NowMS = now.UnixMilli()
 	for _, change := range changes {
 		if err := schema.check("input", change); err != nil {
 			return nil, err
@@ -65,7 +74,32 @@ func MakeUp(set *policies.Set, now time.Time, changes ...[]byte) (*Call, error) 
 	if call.Action != policies.Create {
 		call.Proposal = nil
 	}
+	call.label(probe.Request.Labels)
 	return call, nil
+}
+
+// label puts labels on the account asked for, or else on all. The consent holds them, and the request only shows them.
+func (c *Call) label(labels []string) {
+	if len(labels) == 0 || c.Consent == nil {
+		return
+	}
+	if c.Consent.Labels == nil {
+		c.Consent.Labels = map[string][]string{}
+	}
+	accounts := c.Consent.Accounts
+	if c.Request.Account != "" {
+		accounts = []string{c.Request.Account}
+	}
+	for _, account := range accounts {
+		c.Consent.Labels[account] = labels
+	}
+}
+
+// Cover adds an account to those of the call's consent.
+func (c *Call) Cover(account string) {
+	if c.Consent != nil && !slices.Contains(c.Consent.Accounts, account) {
+		c.Consent.Accounts = append(c.Consent.Accounts, account)
+	}
 }
 
 func exampleCall(now time.Time, permissions []string) *Call {
@@ -91,7 +125,7 @@ func (f *field) check(name string, text json.RawMessage) error {
 		return fmt.Errorf("%s cannot be %q%s; it can be %s", name, word, nearest.Hint(word, f.Enum), strings.Join(f.Enum, ", "))
 	}
 	if f.Properties == nil {
-		return nil
+		return f.checkType(name, gjson.ParseBytes(text))
 	}
 	var members map[string]json.RawMessage
 	if err := json.Unmarshal(text, &members); err != nil {
@@ -107,4 +141,29 @@ func (f *field) check(name string, text json.RawMessage) error {
 		}
 	}
 	return nil
+}
+
+func (f *field) checkType(name string, value gjson.Result) error {
+	var want string
+	switch {
+	case value.Type == gjson.Null:
+	case f.Type == "integer" && value.Type == gjson.String && strings.HasSuffix(name, "_ms"):
+		want = "a number, the milliseconds since 1970"
+		if when, err := auditview.ParseWhen(value.Str, time.Now().UTC()); err == nil {
+			want += fmt.Sprintf(": for %.40q in UTC, write %d", value.Str, when.Start.UnixMilli())
+		}
+		want += "; the flags --at and --authorised take dates"
+	case f.Type == "integer" && (value.Type != gjson.Number || strings.ContainsAny(value.Raw, ".eE")):
+		want = "a whole number, without quotes"
+	case f.Type == "string" && value.Type != gjson.String:
+		want = "text in double quotes"
+	case f.Type == "boolean" && !value.IsBool():
+		want = "true or false, without quotes"
+	case f.Type == "array" && !value.IsArray():
+		want = `a list, such as ["first", "second"]`
+	}
+	if want == "" {
+		return nil
+	}
+	return fmt.Errorf("%s must be %s", name, want)
 }

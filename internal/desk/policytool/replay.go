@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -221,8 +222,12 @@ func classify(before, after *policies.Verdict) (change, reason string) {
 		name    string
 		differs bool
 	}{
-		{"accounts", was.OtherAccounts != is.OtherAccounts},
-		{"card numbers", was.CardNumbers != is.CardNumbers},
+		{"accounts", was.OtherAccounts != is.OtherAccounts || !slices.Equal(was.Accounts, is.Accounts)},
+		{"orders for one account", !reflect.DeepEqual(before.ByAccount, after.ByAccount) && len(before.ByAccount)+len(after.ByAccount) > 0},
+		{"card numbers", was.CardNumbers != is.CardNumbers || !slices.Equal(was.CardNumbersIn, is.CardNumbersIn)},
+		{"masks", !slices.Equal(was.Masks, is.Masks)},
+		{"records", !slices.EqualFunc(was.Records, is.Records, func(a, b policies.RecordRule) bool { return a.Field == b.Field && slices.Equal(a.In, b.In) })},
+		{"strict disclosure", was.Strict != is.Strict || was.OnlyBasic != is.OnlyBasic || !slices.Equal(was.AlsoBasic, is.AlsoBasic)},
 		{"credits and debits", was.Credits != is.Credits || was.Debits != is.Debits},
 		{"fields", !slices.Equal(was.DetailFields, is.DetailFields) || !slices.Equal(was.OtherFields, is.OtherFields)},
 		{"dates", !same(was.FromMS, is.FromMS) || !same(was.ToMS, is.ToMS)},

@@ -45,9 +45,13 @@ var officerBlock = regexp.MustCompile("(?s)(?:`(draft/[^`]+)`:\n\n)?```(\\w+)\n(
 
 // officerBlocks returns the file, language and text of each block under a heading.
 func officerBlocks(t *testing.T, heading string) (blocks [][]string) {
-	guide, err := os.ReadFile(filepath.Join(tk.Root(), "docs", "officer.md"))
-	require.NoError(t, err)
-	_, section, found := strings.Cut(strings.ReplaceAll(string(guide), "\r\n", "\n"), "# "+heading+"\n")
+	var guides string
+	for _, name := range []string{"officer.md", "policies.md", "routes.md"} {
+		page, err := os.ReadFile(filepath.Join(tk.Root(), "docs", name))
+		require.NoError(t, err)
+		guides += string(page) + "\n##"
+	}
+	_, section, found := strings.Cut(strings.ReplaceAll(guides, "\r\n", "\n"), "# "+heading+"\n")
 	require.True(t, found, "the guide has no heading %q", heading)
 	section, _, _ = strings.Cut(section, "\n##")
 	for _, match := range officerBlock.FindAllStringSubmatch(section, -1) {
@@ -63,9 +67,10 @@ func (o *officer) follow(heading string) (printed, shown string) {
 		switch file, language, text := block[0], block[1], block[2]; {
 		case file != "":
 			old, _ := os.ReadFile(filepath.Join(o.Dir, file))
-			o.WriteFile(file, string(old)+text)
+			// A pseudonym in the guide stands for the one that was just printed.
+			o.WriteFile(file, string(old)+regexp.MustCompile(`a_[0-9a-f]{24}`).ReplaceAllString(text, strings.TrimSpace(printed)))
 		case language == "sh":
-			printed += o.MustRun(strings.Fields(strings.Replace(text, " ID ", " "+o.recordID+" ", 1))[1:]...)
+			printed += o.MustRun(strings.Fields(strings.NewReplacer(" ID ", " "+o.recordID+" ", " ACCOUNT", " "+sandbox.CurrentAccount).Replace(text))[1:]...)
 		default:
 			shown += text
 		}
@@ -86,12 +91,13 @@ func (o *officer) goLive() {
 }
 
 // recipe follows a recipe, requires replay to foresee its effect, and puts it live.
-func (o *officer) recipe(heading, foreseen string) {
+func (o *officer) recipe(heading, foreseen string) (printed string) {
 	o.MustRun("policy", "init", "draft")
-	o.follow(heading)
-	printed, _ := o.follow("3. Replay past traffic")
-	require.Contains(o.t, printed, foreseen)
+	printed, _ = o.follow(heading)
+	replayed, _ := o.follow("3. Replay past traffic")
+	require.Contains(o.t, replayed, foreseen)
 	o.goLive()
+	return printed
 }
 
 func TestOfficerGuideFromAnIdeaToALiveRule(t *testing.T) {
@@ -126,7 +132,7 @@ func TestOfficerGuideFromAnIdeaToALiveRule(t *testing.T) {
 
 	o.goLive()
 	printed, _ = o.follow("5. Go live")
-	assert.Equal(t, 2, strings.Count(printed, "policy activate"))
+	assert.Regexp(t, `policy activate.*author "Dana Reid", reason "Balances are wrong`, printed)
 	assert.Contains(t, o.MustRun("audit", "query", "--data-dir", "data", "--kind", "policy", "--format", "json"), digest)
 	refused := o.read("balances")
 	assert.Equal(t, "balances_paused", refused.Reason())
@@ -239,7 +245,7 @@ func TestOfficerGuideBundleBuiltByStockOPA(t *testing.T) {
 		return string(pem.EncodeToMemory(&pem.Block{Type: "RSA PUBLIC KEY", Bytes: x509.MarshalPKCS1PublicKey(&key.PublicKey)}))
 	}
 	build := func() {
-		cmd := exec.CommandContext(t.Context(), "opa", strings.Fields(blocks[0][2])[1:]...)
+		cmd := exec.CommandContext(t.Context(), "opa", strings.Fields(strings.Replace(blocks[0][2], "REVISION", "4f2a9c1", 1))[1:]...)
 		cmd.Dir = filepath.Join(g.Dir, "draft")
 		output, err := cmd.CombinedOutput()
 		require.NoError(t, err, "%s", output)
@@ -252,15 +258,20 @@ func TestOfficerGuideBundleBuiltByStockOPA(t *testing.T) {
 	build()
 	o.policyScene = startPolicyScene(t, g)
 	require.Equal(t, "balances_paused", o.read("balances").Reason())
+	assert.Regexp(t, `revision "4f2a9c1", signing key "sha256:[0-9a-f]{64}"`, g.Records(audit.Filter{Action: "activate"})[0].Message)
 
 	o.follow("Limit history to 90 days")
 	build()
 	digest := o.draftDigest()
 	tk.Eventually(t, "the new bundle, which has the digest of its folder", func() bool { return strings.Contains(g.Metrics(), digest) })
 
+	testBundle := strings.Fields(blocks[2][2])[1:]
+	assert.Contains(t, g.MustRun(testBundle...), digest)
+
 	newKey()
 	o.follow("Block a client")
 	build()
+	assert.Contains(t, g.Run(testBundle...).Stdout, "failed to verify")
 	o.rejection("failed to verify")
 	server.Close()
 	g.Kill()
@@ -268,4 +279,13 @@ func TestOfficerGuideBundleBuiltByStockOPA(t *testing.T) {
 	answer := o.read("balances")
 	assert.Equal(t, "balances_paused", answer.Reason())
 	assert.Equal(t, digest, g.Record(answer).Policy.Digest)
+
+	g.WriteFile("linked.rego", "package consentgate.access\n\nwithhold contains \"credits\"\n")
+	require.NoError(t, os.Symlink(filepath.Join(g.Dir, "linked.rego"), filepath.Join(g.Dir, "draft", "linked.rego")))
+	g.WriteFile("draft/.old/hidden.rego", "package consentgate.access\n\nwithhold contains \"debits\"\n")
+	build()
+	differs := g.Run("policy", "test", "bundle.tar.gz", "--same-as", "draft")
+	assert.Equal(t, 1, differs.Exit)
+	assert.Contains(t, differs.Stdout, "linked.rego: removed")
+	assert.Contains(t, differs.Stdout, "old/hidden.rego: added")
 }
