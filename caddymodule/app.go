@@ -108,10 +108,10 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
 	defer cancel()
 	p := a.parts
-	changes := &lifecycle.Service{Store: shared.Store, Recorder: shared.Recorder, Notifier: p.webhooks, Node: shared.Name, Logger: a.logger}
+	changes := &lifecycle.Service{Store: shared.Store, Recorder: shared.Recorder, Node: shared.Name, Retention: time.Duration(a.ConsentRetention), Logger: a.logger}
 	logins := sessions.New(p.clients, shared.Store)
-	p.tokens.Start(shared.Store, a.PublicURL)
-	if err := p.journey.Start(ctx, shared.Store, changes, p.tokens.Signers()...); err != nil {
+	outside, err := a.startProviders(ctx, shared, changes, a.logger)
+	if err != nil {
 		return nil, err
 	}
 	if err := p.policy.Start(recording.PolicyObserver{Recorder: shared.Recorder, Logger: a.logger}); err != nil {
@@ -125,7 +125,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		gateway: pipeline.New(pipeline.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
-			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: p.journey,
+			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: outside.journeys, Held: outside.held, Speakers: p.speakers,
 			Formats: format.All(format.Config{Sessions: logins, Tokens: p.tokens}),
 			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: pipeline.NewBuffers(a.MaxAnswerSize), Logger: a.logger,
 		}),
@@ -134,7 +134,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	var workers sync.WaitGroup
 	working, stopWork := context.WithCancel(context.Background())
 	workers.Go(func() { changes.Run(working, shared.Clock.Now) })
-	workers.Go(func() { p.webhooks.Run(working, shared.Store, shared.Recorder.Note(a.logger)) })
+	workers.Go(func() { outside.run(working) })
 	if p.forwarder != nil {
 		workers.Go(func() { p.forwarder.Run(working, shared.Journal) })
 	}

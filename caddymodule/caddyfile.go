@@ -41,6 +41,9 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 		"time_zone":              text(&c.TimeZone),
 		"node":                   text(&c.Node),
 		"store":                  once(c.parseStore),
+		"consent_retention":      duration(&c.ConsentRetention),
+		"display_name":           repeated(c.parseDisplayName),
+		"token_keys":             list(&c.TokenKeys),
 		"routes":                 list(&c.Routes),
 		"max_answer_size":        size(&c.MaxAnswerSize),
 		"pass_headers":           list(&c.PassHeaders),
@@ -69,6 +72,20 @@ func (c *Config) parseStore(d *caddyfile.Dispenser) error {
 	default:
 		return d.Err("store is either `store sqlite` or `store postgres URL`")
 	}
+	return nil
+}
+
+func (c *Config) parseDisplayName(d *caddyfile.Dispenser) error {
+	var client, name string
+	if err := arguments(d, &client, &name); err != nil {
+		return err
+	}
+	if c.DisplayNames[client] != "" {
+		return d.Errf("display_name is set twice for %s", client)
+	} else if c.DisplayNames == nil {
+		c.DisplayNames = map[string]string{}
+	}
+	c.DisplayNames[client] = name
 	return nil
 }
 
@@ -124,6 +141,9 @@ func (c *Config) parseBank(d *caddyfile.Dispenser) error {
 		"api_key":       text(&bank.APIKey),
 		"authorize_url": text(&bank.AuthorizeURL),
 		"date_filters":  text(&bank.DateFilters),
+		"speaks":        text(&bank.Speaks),
+		"timeout":       duration(&bank.Timeout),
+		"consents_url":  text(&bank.ConsentsURL),
 		"oidc":          once(bank.parseOIDC),
 		"tokens":        once(bank.parseTokens),
 	}.parse(d, "bank "+bank.Code)

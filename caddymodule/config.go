@@ -15,6 +15,12 @@ type Config struct {
 	Node string `json:"node,omitempty"`
 	// Where consents are kept. Default: SQLite in DataDir.
 	Store *Store `json:"store,omitempty"`
+	// How long after its end a consent's customer and account ids are erased. Default: never.
+	ConsentRetention caddy.Duration `json:"consent_retention,omitempty"`
+	// What customers see clients called, by client name or a token's client id.
+	DisplayNames map[string]string `json:"display_names,omitempty"`
+	// The keys under which banks' tokens are stored. The first encrypts, and the others only decrypt.
+	TokenKeys []string `json:"token_keys,omitempty"`
 
 	// Files that describe further endpoints of the upstream.
 	Routes []string `json:"routes,omitempty"`
@@ -106,4 +112,10 @@ type Bank struct {
 	Tokens       *Tokens `json:"tokens,omitempty"`
 	// "narrowed", the default, limits date filters to the consent's window. "as_sent" leaves them alone and adds none.
 	DateFilters string `json:"date_filters,omitempty"`
+	// The standard into which Singleview's data calls are translated for this bank, such as "uk-v3.1".
+	Speaks string `json:"speaks,omitempty"`
+	// How long the bank has for all its items of one translated call. Default: 10s.
+	Timeout caddy.Duration `json:"timeout,omitempty"`
+	// Where the bank keeps consents of its own, if it does. It needs Speaks and OIDC.
+	ConsentsURL string `json:"consents_url,omitempty"`
 }

@@ -1,20 +1,26 @@
 package caddymodule
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"net"
 	"net/http"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/consentgate/consentgate/internal/pipeline"
 )
 
 // routeGroups is where Caddy notes which handle blocks a request has used up.
 const routeGroups caddy.CtxKey = "route_group"
+
+const bankPlaceholder = "consentgate.bank"
 
 // host is Caddy as the gateway sees it, around one request.
 type host struct {
@@ -26,9 +32,15 @@ type host struct {
 	vars map[string]any
 	// behind holds the placeholders of the latest forward.
 	behind *caddy.Replacer
-	// borrowing keeps the two sets of placeholders from asking each other without end.
-	borrowing atomic.Bool
+	// trunk is the host of which this is a branch. A branch leaves nothing for the handlers in front.
+	trunk *host
+	// borrower is held by the one forward that is asking the placeholders in front.
+	borrower sync.Mutex
+	// borrowing and lending keep the two sets of placeholders from asking each other without end.
+	borrowing, lending atomic.Bool
 }
+
+func (h *host) Branch() pipeline.Host { return &host{w: h.w, r: h.r, next: h.next, trunk: h} }
 
 func (h *host) Peer() (address string, trustedProxy bool) {
 	address, _ = caddyhttp.GetVar(h.r.Context(), caddyhttp.ClientIPVarKey).(string)
@@ -40,25 +52,26 @@ func (h *host) Peer() (address string, trustedProxy bool) {
 // the client's request and not the decided one, and a second forward would find its handle blocks used up.
 func (h *host) Forward(w http.ResponseWriter, r *http.Request, bank string) (int, error) {
 	front := h.r.Context()
-	inFront, _ := front.Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
 	server, _ := front.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
 	frontVars := mapIn[any](front, caddyhttp.VarsCtxKey)
 	if h.behind == nil {
-		h.vars = maps.Clone(frontVars)
-		// A log in front may ask for what the proxy has set.
-		inFront.Map(func(key string) (any, bool) { return h.borrow(h.behind, key, nil) })
+		if h.vars = maps.Clone(frontVars); h.trunk == nil {
+			h.inFront().Map(h.lend)
+		}
 	}
 	h.behind, r.RequestURI = caddy.NewReplacer(), r.URL.RequestURI()
 	r = caddyhttp.PrepareRequest(r, h.behind, w, server)
-	// The placeholders hold this very pointer.
-	*r = *r.WithContext(context.WithValue(r.Context(), caddyhttp.ExtraLogFieldsCtxKey, front.Value(caddyhttp.ExtraLogFieldsCtxKey)))
 	vars := mapIn[any](r.Context(), caddyhttp.VarsCtxKey)
 	maps.Copy(vars, h.vars)
-	defer maps.Copy(frontVars, vars)
 	maps.Copy(mapIn[struct{}](r.Context(), routeGroups), mapIn[struct{}](front, routeGroups))
-	inFront.Set("consentgate.bank", bank)
-	h.behind.Set("consentgate.bank", bank)
-	h.behind.Map(func(key string) (any, bool) { return h.borrow(inFront, key, r) })
+	h.behind.Set(bankPlaceholder, bank)
+	h.behind.Map(func(key string) (any, bool) { return cmp.Or(h.trunk, h).borrow(key, r, bank) })
+	if h.trunk == nil {
+		// The placeholders hold this very pointer.
+		*r = *r.WithContext(context.WithValue(r.Context(), caddyhttp.ExtraLogFieldsCtxKey, front.Value(caddyhttp.ExtraLogFieldsCtxKey)))
+		h.inFront().Set(bankPlaceholder, bank)
+		defer maps.Copy(frontVars, vars)
+	}
 
 	err := h.next.ServeHTTP(w, r)
 	if failure, ok := errors.AsType[caddyhttp.HandlerError](err); ok && failure.StatusCode >= http.StatusBadRequest {
@@ -67,23 +80,39 @@ func (h *host) Forward(w http.ResponseWriter, r *http.Request, bank string) (int
 	return http.StatusBadGateway, err
 }
 
-// borrow looks a placeholder up on the other side of the guard. A map directive
-// in front is worked out only when it is used, and must then see decided too.
-func (h *host) borrow(from *caddy.Replacer, key string, decided *http.Request) (any, bool) {
-	if !h.borrowing.CompareAndSwap(false, true) {
+func (h *host) inFront() *caddy.Replacer {
+	replacer, _ := h.r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
+	return replacer
+}
+
+// borrow looks a placeholder up in front of the guard. A map directive there is worked out only when it is used, and must then see the decided request.
+func (h *host) borrow(key string, decided *http.Request, bank string) (any, bool) {
+	if h.lending.Load() {
 		return nil, false
 	}
+	h.borrower.Lock()
+	defer h.borrower.Unlock()
+	h.borrowing.Store(true)
 	defer h.borrowing.Store(false)
-	if decided != nil {
-		show := func(r *http.Request) {
-			clear(h.r.Header)
-			maps.Copy(h.r.Header, r.Header)
-			*h.r.URL = *r.URL
-		}
-		defer show(h.r.Clone(h.r.Context()))
-		show(decided)
+	show := func(r *http.Request) {
+		clear(h.r.Header)
+		maps.Copy(h.r.Header, r.Header)
+		*h.r.URL = *r.URL
 	}
-	return from.Get(key)
+	defer show(h.r.Clone(h.r.Context()))
+	show(decided)
+	h.inFront().Set(bankPlaceholder, bank)
+	return h.inFront().Get(key)
+}
+
+// lend gives a log in front what the proxy has set.
+func (h *host) lend(key string) (any, bool) {
+	if h.borrowing.Load() {
+		return nil, false
+	}
+	h.lending.Store(true)
+	defer h.lending.Store(false)
+	return h.behind.Get(key)
 }
 
 func mapIn[T any](ctx context.Context, key caddy.CtxKey) map[string]T {

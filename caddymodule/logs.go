@@ -37,7 +37,7 @@ func (LogEncoder) CaddyModule() caddy.ModuleInfo {
 // Provision adds the filters.
 func (e *LogEncoder) Provision(ctx caddy.Context) error {
 	e.Fields = map[string]logging.LogFieldFilter{"request>uri": uriFilter{}}
-	for _, name := range append([]string{"X-Consent-Psu", "X-Consent-Accounts", "Referer"}, secretHeaders...) {
+	for _, name := range append([]string{"X-Consent-Psu", "X-Consent-Accounts", "Referer", "Dpop"}, secretHeaders...) {
 		e.Fields["request>headers>"+name] = logging.DeleteFilter{}
 	}
 	// The proxy's debug lines show the upstream's headers, which nothing has checked.

@@ -18,6 +18,7 @@ import (
 	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/webhook"
+	"github.com/consentgate/consentgate/internal/pipeline"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -32,6 +33,7 @@ type parts struct {
 	banks   []string
 	// asSent are the banks whose date filters are left alone.
 	asSent   []string
+	speakers map[string]pipeline.Speaker
 	bankKeys map[string]string
 	tokens   *tokens.Verifier
 	journey  *journey.Journey
@@ -67,6 +69,10 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 	}
 	p.routes, err = format.All(format.Config{}).Routes(c.Routes...)
 	note(err)
+	if err == nil {
+		p.speakers, err = c.speakers(p.routes)
+		note(err)
+	}
 	p.policy, err = policies.New(c.policyConfig(p.node.Dir, logger))
 	note(err)
 	p.clients, err = c.singleviewClients()

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"math"
@@ -133,7 +134,8 @@ func (c *Call) Refuse(refused *refusal.Refusal) {
 // record makes the call's records durable. If it cannot, it answers and returns false.
 func (c *Call) record(status int, records []*audit.Record) bool {
 	for _, record := range records {
-		record.Status = status
+		// An item that failed alone has a status of its own.
+		record.Status = cmp.Or(record.Status, status)
 	}
 	linkRecords(records)
 	if err := c.Recorder.Append(records...); err != nil {

@@ -119,7 +119,7 @@ func (c *Call) tryConsents(cc *ConsentCall, repeat *repeatKey) error {
 	linkRecords(batch.Records)
 	first := firstAnswer{RecordID: batch.Records[0].ID, Reasons: reasons, Body: body}
 	// A failure of ours is not kept, so that a repeat can succeed.
-	if repeat != nil && (len(changed) > 0 || !slices.Contains(reasons, refusal.PolicyError)) {
+	if repeat != nil && (len(changed) > 0 || !slices.ContainsFunc(outcomes, func(o Outcome) bool { return o.Refused != nil && o.Refused.Status >= http.StatusInternalServerError })) {
 		batch.Answer = repeat.keep(first, outcomes, now)
 	}
 	if err := c.Changes.Commit(c.Request.Context(), &batch); err != nil {
@@ -166,6 +166,11 @@ func (c *Call) tryItem(cc *ConsentCall, item ConsentItem, changed map[string]*co
 		return o, nil
 	}
 	var err error
+	if cc.Action == policies.Refresh {
+		if o.Refused, err = c.keepWithinApproval(d); o.Refused != nil || err != nil {
+			return o, err
+		}
+	}
 	if o.Consent, err = c.apply(cc, item, d, now); err != nil {
 		o.Refused = refusal.New(http.StatusConflict, refusal.IllegalTransition, "The call %v.", err)
 		return o, nil
@@ -174,7 +179,25 @@ func (c *Call) tryItem(cc *ConsentCall, item ConsentItem, changed map[string]*co
 		o.Scope = c.Journeys.Scope(item.Bank)
 		o.Link, o.State, err = c.Journeys.Link(c.Request.Context(), o.Consent)
 	}
+	if refused, ok := errors.AsType[*refusal.Refusal](err); ok {
+		o.Consent, o.Refused, err = nil, c.restate(refused), nil
+	}
 	return o, err
+}
+
+// keepWithinApproval holds a refresh to the expiry that the customer approved at a bank that keeps the consent too.
+func (c *Call) keepWithinApproval(d *decision) (*refusal.Refusal, error) {
+	if c.Held == nil || !c.Held.Holds(d.consent.Bank) {
+		return nil, nil
+	}
+	until, err := c.Held.ApprovedUntil(c.Request.Context(), d.consent)
+	if err != nil || until.IsZero() {
+		return nil, err
+	}
+	if d.verdict.ExpiresMS = min(d.verdict.ExpiresMS, until.UnixMilli()); d.verdict.ExpiresMS > d.consent.ExpiresAt.UnixMilli() {
+		return nil, nil
+	}
+	return refusal.New(http.StatusForbidden, refusal.AuthorisationNeeded, "The consent lasts as long as the customer approved at the bank. They must authorise it again."), nil
 }
 
 // apply returns the consent as an allowed item leaves it.

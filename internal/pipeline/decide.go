@@ -27,6 +27,8 @@ type decision struct {
 	accounts []string
 	// pseudonyms are those of the consent's accounts, in its order.
 	pseudonyms []string
+	// unanswered marks an item of a batch that releases nothing, and so needs its consent no longer.
+	unanswered bool
 	// foreign is known only to the trail.
 	foreign bool
 }

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
@@ -19,6 +20,8 @@ import (
 type download struct {
 	rd   *reading
 	sent int64
+	// commitment takes in the bytes of a file, which its first record could not commit to.
+	commitment *audit.Commitment
 	// stopped is why it was broken off.
 	stopped  atomic.Pointer[refusal.Refusal]
 	ended    chan struct{}
@@ -58,6 +61,9 @@ func (d *download) Write(p []byte) (int, error) {
 		return 0, errNoMore
 	}
 	n, err := d.rd.w.Write(p)
+	if d.commitment != nil {
+		_, _ = d.commitment.Write(p[:n]) // a hash does not fail
+	}
 	// What a buffer held back could leave after the lease has run out.
 	if d.sent += int64(n); err == nil {
 		_ = http.NewResponseController(d.rd.w).Flush()
@@ -70,13 +76,24 @@ func (d *download) finish(whole bool) {
 	close(d.ended)
 	d.watching.Wait()
 	cause := d.stopped.Load()
-	if cause != nil && cause.Code() != refusal.ClientLeft {
+	if cause != nil {
 		d.rd.host.BreakOff()
-		if _, err := d.rd.recordStop(cause, 0, fmt.Sprintf("after at most %d bytes", d.sent)); err != nil {
-			d.rd.logOutage("a download was stopped, and that could not be recorded", err)
-		}
+	} else if !whole && d.rd.Request.Context().Err() != nil {
+		cause = clientLeft()
+	} else if !whole {
+		cause = refusal.New(http.StatusBadGateway, refusal.UpstreamFailed, "The upstream's answer broke off, or the caller did not take it.")
 	}
-	if cause != nil || !whole {
+	if cause == nil && d.commitment == nil {
+		return
+	}
+	records := d.rd.sequels(cause, fmt.Sprintf("after at most %d bytes", d.sent))
+	if d.commitment != nil {
+		records[0].Commitment = d.commitment.Sum()
+	}
+	if err := d.rd.Recorder.Append(records...); err != nil {
+		d.rd.logOutage("the end of a download could not be recorded", err)
+	}
+	if cause != nil {
 		panic(http.ErrAbortHandler)
 	}
 }

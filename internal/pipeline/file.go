@@ -2,9 +2,14 @@ package pipeline
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"maps"
 	"net/http"
 
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/paging"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
@@ -14,8 +19,7 @@ func (rd *reading) releaseFile() {
 	if !rd.fileIsCovered() || !rd.mayGoOn() {
 		return
 	}
-	request, bank := rd.upstreamRequest(rd.page.Page)
-	ctx, abandon := context.WithCancel(request.Context())
+	ctx, abandon := context.WithCancel(rd.Request.Context())
 	defer abandon()
 
 	answer := rd.newCapture()
@@ -30,10 +34,11 @@ func (rd *reading) releaseFile() {
 			return nil, refusal.Unavailable(refusal.UpstreamFailed, "The call has been answered without the file.")
 		}
 		leaving = rd.startDownload(abandon)
+		leaving.commitment = rd.Recorder.NewCommitment(rd.recordID())
 		return leaving, nil
 	}
 
-	switch failed := rd.fetch(request.WithContext(ctx), bank, answer); {
+	switch failed := rd.askUnder(ctx, rd.page.Page, "", answer); {
 	case leaving != nil:
 		leaving.finish(failed == nil)
 	case answered:
@@ -53,8 +58,8 @@ func (rd *reading) beginFile(answer *capture) bool {
 	if record.Released = 1; !rd.clear(http.StatusOK) {
 		return false
 	}
-	rd.releaseHeaders(answer, true)
 	header := rd.w.Header()
+	maps.Copy(header, rd.headersOf(answer, true))
 	header.Set("Content-Type", "application/octet-stream")
 	for _, name := range []string{"Content-Type", "Content-Length", "Content-Disposition"} {
 		if value := answer.final.Get(name); value != "" {
@@ -65,4 +70,116 @@ func (rd *reading) beginFile(answer *capture) bool {
 	// A header left in a buffer could begin the answer after the lease has run out.
 	_ = http.NewResponseController(rd.w).Flush()
 	return true
+}
+
+// maxListPages bounds the search of a list for a file's record.
+const maxListPages = 100
+
+// finding is what one of the upstream's endpoints says about a file.
+type finding int
+
+const (
+	// answered means that the call has been refused, recorded and answered.
+	answered finding = iota
+	covered
+	notCovered
+	notListed
+	notOffered
+)
+
+// fileIsCovered looks for the record that describes the file, since a file shows neither its dates nor
+// its account: on its own, and failing that in a list. If the file may not be had, the call has been recorded and answered.
+func (rd *reading) fileIsCovered() bool {
+	route := rd.match.Route
+	if route.DescribedBy == nil {
+		return true
+	}
+	description := rd.newCapture()
+	defer description.body.release()
+	found, _ := rd.consult(route.DescribedBy, paging.Page{Path: rd.match.PathOf(route.DescribedBy)}, description)
+	for _, list := range route.ListedBy {
+		if found != notOffered && found != notListed {
+			break
+		}
+		if listed := rd.search(list); listed != notOffered {
+			found = listed
+			break
+		}
+	}
+	switch trim := rd.decisions[0].verdict.Trim; found {
+	case notOffered:
+		// A bank need offer neither. With no window to check, the path's own account is then all there is to go by.
+		if trim.FromMS == nil && trim.ToMS == nil && isNoEndpoint(description.status) {
+			return true
+		}
+		rd.decisions[0].record.UpstreamStatus = description.status
+		rd.releaseError(description)
+	case notListed:
+		rd.decisions[0].record.Withheld.Accounts = 1
+		rd.denyAll(refusal.New(http.StatusForbidden, refusal.AccountNotCovered, "The statement is not one of this account's within the period that the consent covers."))
+	case notCovered:
+		rd.decisions[0].record.Withheld.Window = 1
+		rd.denyAll(refusal.New(http.StatusForbidden, refusal.OutsideWindow, "The statement does not lie within the period that the consent covers."))
+	}
+	return found == covered
+}
+
+func isNoEndpoint(status int) bool {
+	return status == http.StatusNotFound || status == http.StatusMethodNotAllowed || status == http.StatusNotImplemented
+}
+
+// search follows a list's pages until one tells of the file.
+func (rd *reading) search(list *routes.Route) finding {
+	narrowed, _ := disclosure.Narrow("", list.DateFilter, rd.window(), rd.Zone) // an empty query has no faults
+	read := paging.Read{Routes: rd.Routes, Match: routes.Match{Route: list, Path: rd.match.PathOf(list)}}
+	read.Sent = paging.Page{Path: read.Match.Path, Query: narrowed.Query}
+	for page := range maxListPages {
+		answer := rd.newCapture()
+		found, sought := rd.consult(list, read.Sent, answer)
+		answer.body.release()
+		next, err := read.Resolve(sought.Next, sought.Self)
+		switch {
+		case found == notOffered && page > 0:
+			return notListed
+		case found != notListed || sought.Next == "" || err != nil || next == read.Sent:
+			return found
+		}
+		read.Sent = next
+	}
+	rd.abandon(uncheckable(fmt.Sprintf("the statement is not on the first %d pages of its list", maxListPages)))
+	return answered
+}
+
+// consult asks one endpoint about the file, and also returns the links of its page.
+func (rd *reading) consult(route *routes.Route, page paging.Page, answer *capture) (found finding, sought disclosure.Sought) {
+	if !rd.mayGoOn() {
+		return answered, sought
+	}
+	failed, single := rd.askUnder(rd.Request.Context(), page, "application/json", answer), route == rd.match.Route.DescribedBy
+	// Some standards have 400 or 403 for an id that the bank does not know.
+	unknown := single && (answer.status == http.StatusBadRequest || answer.status == http.StatusForbidden)
+	if failed == nil && (unknown || isNoEndpoint(answer.status)) {
+		return notOffered, sought
+	}
+	if failed == nil && answer.isEmpty() {
+		return notListed, sought
+	}
+	if !rd.gotJSON(answer, failed) {
+		return answered, sought
+	}
+	grants, _ := rd.grants()
+	sought, err := disclosure.Seek(answer.body.bytes, route.Answer, rd.match.RecordID(), grants[0], rd.Zone)
+	switch {
+	case err != nil:
+		rd.abandon(uncheckable(err.Error()))
+	case sought.Covered:
+		return covered, sought
+	case sought.Found:
+		return notCovered, sought
+	case single && sought.Others:
+		rd.abandon(uncheckable("the upstream described something other than the file asked for"))
+	default:
+		return notListed, sought
+	}
+	return answered, sought
 }

@@ -3,8 +3,10 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/caller"
@@ -29,6 +31,8 @@ type Format struct {
 	Callers []caller.Scheme
 	// Envelope is set by the format whose bodies have one.
 	Envelope *Envelope
+	// Gather is set by a format whose batches can be answered by several banks.
+	Gather *Gathering
 	// RequestIDHeader is echoed, recorded and forwarded. PresenceHeader is sent while the customer is at the screen. Both are in canonical form.
 	RequestIDHeader, PresenceHeader string
 
@@ -51,9 +55,30 @@ type Envelope struct {
 	Open func(body *reqbody.Body, key string, from *caller.Caller) (requestID, stamp string, refused *refusal.Refusal)
 }
 
+// Gathering is how a batch is taken apart for banks that are Speakers, and put together again.
+type Gathering struct {
+	// Source names the route, within a bank's API, that answers one item of a call. It is empty for a call that has none.
+	Source func(call *routes.Route) string
+	// Split is the call's body with one item alone, for a bank of the same batch that is no Speaker.
+	Split func(call *routes.Route, body *reqbody.Body, item int) []byte
+	Join  func(call *routes.Route, items []Gathered) []byte
+}
+
+// HeldConsents are those that a bank keeps a twin of, with tokens of its own.
+type HeldConsents interface {
+	Holds(bank string) bool
+	// Present puts the bank's token on a request to the upstream, in place of any other.
+	Present(c *consent.Consent, r *http.Request) *refusal.Refusal
+	// Answered learns what the bank said to r, and reports whether to try once more. Body is empty for a file that is leaving.
+	Answered(c *consent.Consent, r *http.Request, status int, header http.Header, body []byte) (again bool)
+	// ApprovedUntil is the expiry that the customer approved at the bank, or zero if there is none.
+	ApprovedUntil(ctx context.Context, c *consent.Consent) (time.Time, error)
+}
+
 // Journeys lead a customer to the bank.
 type Journeys interface {
 	// Link returns where the customer authorises c, and the state that comes back from there.
+	// A *refusal.Refusal fails that item alone.
 	Link(ctx context.Context, c *consent.Consent) (link, state string, err error)
 	// Scope is what the link asks a bank for.
 	Scope(bank string) string

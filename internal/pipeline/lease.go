@@ -98,16 +98,24 @@ func (rd *reading) lapsed() *refusal.Refusal {
 	if err != nil {
 		return rd.storeDown(err)
 	}
-	for i, d := range rd.decisions {
-		if refused := notInForce(d.latest, now); refused != nil {
+	for i := range rd.decisions {
+		if refused := rd.outdated(i, now); refused != nil {
 			return rd.restate(refused)
-		}
-		account := rd.asks[i].Account
-		if lifecycle.Narrows(d.consent, d.latest) && (account == "" || !slices.Contains(d.latest.Accounts, account)) {
-			return refusal.New(http.StatusForbidden, refusal.AccountNotCovered, "An account left the consent during the call.")
 		}
 	}
 	return nil
+}
+
+// outdated is why what was trimmed for one item may not leave under its consent as last seen, or nil.
+func (rd *reading) outdated(item int, now time.Time) *refusal.Refusal {
+	d, account := rd.decisions[item], rd.asks[item].Account
+	if d.unanswered {
+		return nil
+	}
+	if lifecycle.Narrows(d.consent, d.latest) && d.latest.Status == consent.Authorised && (account == "" || !slices.Contains(d.latest.Accounts, account)) {
+		return refusal.New(http.StatusForbidden, refusal.AccountNotCovered, "An account left the consent during the call.")
+	}
+	return notInForce(d.latest, now)
 }
 
 // clear records the call and reports whether the upstream's answer may begin to leave. If not, the caller has been answered.
@@ -119,7 +127,11 @@ func (rd *reading) clear(status int) bool {
 	if refused == nil {
 		return true
 	}
-	if records, err := rd.recordStop(refused, refused.Status, "before its first byte"); err != nil {
+	records := rd.sequels(refused, "before its first byte")
+	for _, record := range records {
+		record.Status = refused.Status
+	}
+	if err := rd.Recorder.Append(records...); err != nil {
 		rd.sendUnrecorded(err)
 	} else {
 		rd.sendRefusal(refused, records[0].ID)
@@ -127,18 +139,19 @@ func (rd *reading) clear(status int) bool {
 	return false
 }
 
-// recordStop corrects the call's records, which say that its answer left.
-func (rd *reading) recordStop(cause *refusal.Refusal, status int, when string) ([]*audit.Record, error) {
+// sequels follow the call's records, which say that its answer left: it was sent to its end or, with a cause, stopped.
+func (rd *reading) sequels(cause *refusal.Refusal, when string) []*audit.Record {
 	records := make([]*audit.Record, len(rd.decisions))
 	for i, d := range rd.decisions {
-		record := rd.origin.Record(audit.KindDecision, "stop")
+		record := rd.origin.Record(audit.KindDecision, "sent")
 		rd.Recorder.Describe(record, d.latest)
-		record.Start, record.Call, record.Accounts, record.Status = time.Now(), rd.recordID(), d.record.Accounts, status
-		record.Outcome, record.Reasons = audit.Deny, cause.Codes
-		record.Message = fmt.Sprintf("The answer of record %s was stopped %s. %s", d.record.ID, when, cause.Message)
-		records[i] = record
+		record.Start, record.Call, record.Accounts, record.Outcome = time.Now(), rd.recordID(), d.record.Accounts, audit.Allow
+		if records[i] = record; cause != nil {
+			record.Action, record.Outcome, record.Reasons = "stop", audit.Deny, cause.Codes
+			record.Message = fmt.Sprintf("The answer of record %s was stopped %s. %s", d.record.ID, when, cause.Message)
+		}
 	}
-	return records, rd.Recorder.Append(records...)
+	return records
 }
 
 // notInForce is the backstop that no rule can loosen: why nothing may be read under c at now, or nil.

@@ -47,12 +47,16 @@ type Config struct {
 	PublicUpgrades []string
 	// FiltersAsSent are the banks whose date filters are neither narrowed nor added.
 	FiltersAsSent []string
+	// Speakers are the banks, by code, for which a batch is taken apart.
+	Speakers map[string]Speaker
 	// PageKey seals paging links. All nodes have the same.
 	PageKey []byte
 
-	Formats  Formats
-	Routes   *routes.Table
-	Policy   *policies.Engine
+	Formats Formats
+	Routes  *routes.Table
+	Policy  *policies.Engine
+	// Held is nil unless a bank keeps consents of its own.
+	Held     HeldConsents
 	Journeys Journeys
 	Store    consent.Store
 	Changes  *lifecycle.Service
@@ -70,6 +74,8 @@ type Host interface {
 	Forward(w http.ResponseWriter, r *http.Request, bank string) (status int, err error)
 	// BreakOff ends a write to the client that is stalled, and all later ones. Any goroutine may call it.
 	BreakOff()
+	// Branch returns a Host whose Forward may run beside those of other branches.
+	Branch() Host
 }
 
 // Gateway serves the public API. It is safe for concurrent use.

@@ -49,9 +49,12 @@ func (c *Call) read(match routes.Match) {
 	if !rd.admit() {
 		return
 	}
-	if match.Route.Answer == nil {
+	switch {
+	case match.Route.Answer == nil:
 		rd.releaseFile()
-	} else {
+	case slices.ContainsFunc(rd.asks, func(ask routes.Ask) bool { return rd.source(ask) != nil }):
+		rd.releaseGathered()
+	default:
 		rd.releaseRecords()
 	}
 }
@@ -100,10 +103,13 @@ func (rd *reading) decideAll() error {
 	present := rd.Request.Header.Get(rd.format.PresenceHeader) != ""
 	rd.decisions, rd.lookedAt = make([]*decision, len(rd.asks)), time.Now()
 	for i, ask := range rd.asks {
+		// The records will be in the form of the API that the bank is asked in, so its rules apply.
+		source := cmp.Or(rd.source(ask), route)
 		d := rd.newDecision(policies.Read, policies.Request{
-			Route: route.Name, API: route.API, Resource: route.Resource, ConsentID: ask.ConsentID, Bank: ask.Bank,
+			Route: route.Name, API: source.API, Resource: source.Resource, ConsentID: ask.ConsentID, Bank: ask.Bank,
 			CustomerPresent: present, FurtherPage: !rd.page.FreeUntil.IsZero(),
 		})
+		d.record.Request.Resource = source.Resource
 		if err := rd.load(d); err != nil {
 			return err
 		}

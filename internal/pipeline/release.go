@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"maps"
 	"mime"
 	"net/http"
 	"slices"
@@ -26,8 +27,8 @@ func releasedHeaders(extra []string) map[string]bool {
 // validators describe the upstream's exact bytes, so they are released only with those.
 var validators = []string{"Etag", "Last-Modified", "X-Jws-Signature", "Digest", "Content-Digest", "Repr-Digest", "Content-Md5"}
 
-func (rd *reading) releaseHeaders(answer *capture, unchanged bool) {
-	header := rd.w.Header()
+func (rd *reading) headersOf(answer *capture, unchanged bool) http.Header {
+	header := http.Header{}
 	for name, values := range answer.final {
 		if slices.Contains(validators, name) {
 			if unchanged {
@@ -37,18 +38,20 @@ func (rd *reading) releaseHeaders(answer *capture, unchanged bool) {
 			header[name] = values
 		}
 	}
+	return header
 }
 
 // releaseRecords fetches a JSON answer, trims it, records the call and answers.
 func (rd *reading) releaseRecords() {
 	answer := rd.newCapture()
 	defer answer.body.release()
-	request, bank := rd.upstreamRequest(rd.page.Page)
-	failed := rd.fetch(request, bank, answer)
+	failed := rd.ask(rd.page.Page, answer)
 	if failed == nil && answer.isEmpty() {
 		answer.status, answer.final = http.StatusOK, http.Header{"Content-Type": {"application/json"}}
 		if answer.body.bytes = append(answer.body.bytes[:0], disclosure.Empty(rd.match.Route.Answer)...); len(answer.body.bytes) == 0 {
-			rd.releaseNothing()
+			if rd.mayGoOn() {
+				rd.release(http.StatusNoContent, nil, nil)
+			}
 			return
 		}
 	}
@@ -82,23 +85,28 @@ func (rd *reading) releaseRecords() {
 		d.record.Withheld, d.record.Released = d.record.Withheld.Plus(result.Withheld[i]), d.record.Released+result.Released[i]
 		unjudged += result.Withheld[i].Unjudged
 	}
-	if !rd.clear(answer.status) {
-		return
-	}
-	rd.releaseHeaders(answer, !result.Changed)
+	header := rd.headersOf(answer, !result.Changed)
 	if unjudged > 0 {
-		rd.w.Header().Set(headerUnjudged, strconv.Itoa(unjudged))
+		header.Set(headerUnjudged, strconv.Itoa(unjudged))
 	}
-	if len(result.Body) > smallAnswer {
-		rd.sendLarge(answer.status, result.Body)
-	} else {
-		rd.send(answer.status, rd.recordID(), result.Body)
-	}
+	rd.release(answer.status, header, result.Body)
 }
 
-func (rd *reading) releaseNothing() {
-	if rd.mayGoOn() && rd.clear(http.StatusNoContent) {
-		rd.send(http.StatusNoContent, rd.recordID(), nil)
+// release records the call and answers with what came from the upstream, if the consents still hold.
+func (rd *reading) release(status int, header http.Header, body []byte) {
+	if len(body) > 0 {
+		rd.Recorder.Commit(rd.decisions[0].record, body)
+	}
+	for _, d := range rd.decisions {
+		d.record.Commitment = rd.decisions[0].record.Commitment
+	}
+	if !rd.clear(status) {
+		return
+	}
+	if maps.Copy(rd.w.Header(), header); len(body) > smallAnswer {
+		rd.sendLarge(status, body)
+	} else {
+		rd.send(status, rd.recordID(), body)
 	}
 }
 
@@ -132,33 +140,42 @@ func (rd *reading) grants() (grants []disclosure.Grant, owners []*decision) {
 	return grants, owners
 }
 
-// releaseError answers for an upstream that gave any status but 200. Its own
-// words are passed on only if they are a plain error document.
-func (rd *reading) releaseError(answer *capture) {
-	if answer.status < http.StatusBadRequest {
-		rd.abandon(uncheckable("its status is " + http.StatusText(answer.status) + ", not OK"))
-		return
+// upstreamError is the refusal for any status but 200, and nil for that.
+func (rd *reading) upstreamError(answer *capture) *refusal.Refusal {
+	if answer.status == http.StatusOK {
+		return nil
+	} else if answer.status < http.StatusBadRequest {
+		return uncheckable("its status is " + http.StatusText(answer.status) + ", not OK")
 	}
 	refused := refusal.New(answer.status, refusal.UpstreamError, "The upstream answered with status %d.", answer.status)
 	// A 401 would tell the caller to log in again, though the upstream never saw its credentials.
 	if answer.status == http.StatusUnauthorized && rd.scheme.Secrets() != nil {
 		refused.Status = http.StatusBadGateway
+	} else {
+		_, refused.UpstreamCodes = disclosure.ErrorBody(answer.body.bytes, rd.errorShapes)
+	}
+	return refused
+}
+
+// releaseError answers for an upstream that gave any status but 200. Its own
+// words are passed on only if they are a plain error document.
+func (rd *reading) releaseError(answer *capture) {
+	refused := rd.upstreamError(answer)
+	if refused.Code() != refusal.UpstreamError {
+		rd.abandon(refused)
+		return
 	}
 	if !rd.mayGoOn() {
 		return
 	}
-	if rd.note(refused); !rd.clear(refused.Status) {
-		return
+	rd.note(refused)
+	header := rd.headersOf(answer, false)
+	header.Set(headerReason, refused.Reason())
+	if body, _ := disclosure.ErrorBody(answer.body.bytes, rd.errorShapes); body != nil && refused.Status == answer.status && !rd.isStrict() {
+		rd.release(refused.Status, header, body)
+	} else if refused.Header = header; rd.clear(refused.Status) {
+		rd.sendRefusal(refused, rd.recordID())
 	}
-	rd.releaseHeaders(answer, false)
-	if body, codes := disclosure.ErrorBody(answer.body.bytes, rd.errorShapes); body != nil && refused.Status == answer.status {
-		if refused.UpstreamCodes = codes; !rd.isStrict() {
-			rd.w.Header().Set(headerReason, refused.Reason())
-			rd.send(refused.Status, rd.recordID(), body)
-			return
-		}
-	}
-	rd.sendRefusal(refused, rd.recordID())
 }
 
 func uncheckable(cause string) *refusal.Refusal {

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"maps"
@@ -116,6 +117,34 @@ func (rd *reading) vouch(header http.Header) string {
 		delete(header, "Tracestate")
 	}
 	return bank
+}
+
+func (rd *reading) ask(page paging.Page, answer *capture) *refusal.Refusal {
+	return rd.askUnder(rd.Request.Context(), page, "", answer)
+}
+
+// askUnder is the one way to the upstream. It gives a bank that holds the consent its own token, and a second try if that asks for one.
+func (rd *reading) askUnder(ctx context.Context, page paging.Page, accept string, answer *capture) *refusal.Refusal {
+	for again := false; ; again = true {
+		request, bank := rd.upstreamRequest(page)
+		if request = request.WithContext(ctx); accept != "" {
+			request.Header.Set("Accept", accept)
+		}
+		held := rd.Held != nil && rd.Held.Holds(bank)
+		if held {
+			if refused := rd.Held.Present(rd.decisions[0].consent, request); refused != nil {
+				return refused
+			}
+		}
+		failed := rd.fetch(request, bank, answer)
+		if !held || failed != nil || !rd.Held.Answered(rd.decisions[0].consent, request, answer.status, answer.final, answer.body.bytes) || again {
+			return failed
+		}
+		if refused := rd.lapsed(); refused != nil {
+			return refused
+		}
+		answer.header, answer.status, answer.body.bytes = http.Header{}, 0, answer.body.bytes[:0]
+	}
 }
 
 // fetch sends a request upstream and leaves what comes back in answer. It

@@ -12,11 +12,7 @@ import (
 )
 
 // The vendor's three data calls.
-var (
-	Accounts     = singleview.NewCall("accountsById", "SVAccountsById", "SVAccountsInfoMessage", "SVAccountInfo")
-	Balances     = singleview.NewCall("accountsBalance", "SVAccountsBalance", "SVAccountsInfoMessage", "SVAccountInfo")
-	Transactions = singleview.NewCall("aisp/accountsTransaction", "SVTransById", "SVTransInfoMessage", "SVTransInfo")
-)
+var Accounts, Balances, Transactions = singleview.Accounts, singleview.Balances, singleview.Transactions
 
 // Item is one element of a batch. Each call uses some of its fields.
 type Item struct {

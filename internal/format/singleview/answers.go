@@ -1,6 +1,7 @@
 package singleview
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -67,12 +68,18 @@ func Answer(call Call, results []pipeline.Outcome, publicURL string, now time.Ti
 	if call == Delete {
 		success = `"` + success + `"`
 	}
-	items := make([]map[string]json.RawMessage, len(results))
+	items := make([][]byte, len(results))
 	for i, result := range results {
-		items[i] = map[string]json.RawMessage{call.Item + "Response": item(call, result, publicURL, now)}
+		items[i] = item(call, result, publicURL, now)
 	}
-	return fmt.Appendf(nil, `{"success":%s,"message":%s,"%sResponse":{%q:%s}}`,
-		success, wire.JSON(message), call.Envelope, call.Message, wire.JSON(items))
+	return call.envelope(success, message, items)
+}
+
+// envelope takes one item or more.
+func (call Call) envelope(success, message string, items [][]byte) []byte {
+	opening := `{"` + call.Item + `Response":`
+	return fmt.Appendf(nil, `{"success":%s,"message":%s,"%sResponse":{%q:[%s%s}]}}`,
+		success, wire.JSON(message), call.Envelope, call.Message, opening, bytes.Join(items, []byte("},"+opening)))
 }
 
 func item(call Call, result pipeline.Outcome, publicURL string, now time.Time) []byte {

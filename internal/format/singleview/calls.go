@@ -27,3 +27,10 @@ var (
 	Delete      = NewCall("deleteConsent", "SVConsentsDelete", "SVConsentsDeleteMessage", "SVConsentDelete")
 	Reauthorise = NewCall("reauthoriseConsent", "SVConsentsReauthorise", "SVConsentsReauthoriseMessage", "SVConsentReauthorise")
 )
+
+// The vendor's three data calls.
+var (
+	Accounts     = NewCall("accountsById", "SVAccountsById", "SVAccountsInfoMessage", "SVAccountInfo")
+	Balances     = NewCall("accountsBalance", "SVAccountsBalance", "SVAccountsInfoMessage", "SVAccountInfo")
+	Transactions = NewCall("aisp/accountsTransaction", "SVTransById", "SVTransInfoMessage", "SVTransInfo")
+)

@@ -31,7 +31,7 @@ func Format(logins Logins, others caller.Scheme) *pipeline.Format {
 	}
 	return &pipeline.Format{
 		Name: API, Routes: routesFile, Endpoint: func(path string) func(*pipeline.Call) { return endpoints[path] },
-		Callers: []caller.Scheme{logins, others}, Envelope: &pipeline.Envelope{Callers: []caller.Scheme{logins}, Open: OpenEnvelope},
+		Callers: []caller.Scheme{logins, others}, Envelope: &pipeline.Envelope{Callers: []caller.Scheme{logins}, Open: OpenEnvelope}, Gather: gathering,
 		RequestIDHeader: uk.InteractionHeader, PresenceHeader: uk.CustomerIPHeader, ConsentPrefix: uk.ConsentPrefix,
 		Status:        uk.Status,
 		Error:         func(refused *refusal.Refusal, _ *caller.Caller, _ string) []byte { return Error(refused) },

@@ -36,6 +36,8 @@ type Service struct {
 	Notifier Notifier
 	Node     string
 	Logger   *slog.Logger
+	// Retention is how long an ended consent keeps its ids. Zero is for ever.
+	Retention time.Duration
 
 	settled settled
 }

@@ -43,6 +43,7 @@ const (
 	UpstreamFailed     = "upstream_failed"
 	AnswerUnchecked    = "answer_uncheckable"
 	AnswerTooLarge     = "answer_too_large"
+	TooManyPages       = "too_many_pages"
 	ClientLeft         = "client_left"
 	Overloaded         = "overloaded"
 	StoreUnavailable   = "store_unavailable"
@@ -59,6 +60,7 @@ const (
 	ConsentRevoked       = "consent_revoked"
 	ConsentExpired       = "consent_expired"
 	AccountNotCovered    = "account_not_covered"
+	AuthorisationNeeded  = "authorisation_needed"
 	BankMismatch         = "bank_mismatch"
 	QuotaExceeded        = "quota_exceeded"
 	PolicyError          = "policy_error"
@@ -128,6 +130,8 @@ func (r *Refusal) Because(what string, err error) *Refusal {
 func (r *Refusal) IsAboutStatus() bool {
 	return slices.Contains([]string{ConsentMissing, ConsentNotFound, ConsentNotAuthorised, ConsentRejected, ConsentRevoked, ConsentExpired}, r.Code())
 }
+
+func (r *Refusal) Error() string { return r.Message }
 
 // Code is the most telling code.
 func (r *Refusal) Code() string { return r.Codes[0] }

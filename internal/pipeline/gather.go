@@ -1,0 +1,233 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tidwall/gjson"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/paging"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/internal/wire/reqbody"
+)
+
+const (
+	// itemsAtOnce is for each bank, so that a slow one holds up no other's.
+	itemsAtOnce = 8
+	// maxItemPages bounds the pages that are followed for one item.
+	maxItemPages = 100
+	// DefaultBankTimeout is how long a bank has for all its items of one call.
+	DefaultBankTimeout = 10 * time.Second
+)
+
+// Speaker is a bank that is asked for each item of a batch apart, in its own API.
+type Speaker struct {
+	// API is the name of its routes.
+	API     string
+	Timeout time.Duration
+}
+
+// Gathered is how one item of a batch was answered.
+type Gathered struct {
+	Bank string
+	// Records are JSON objects, each trimmed under the item's own consent.
+	Records [][]byte
+	// Failed is why there are none, and Partial why there are more than these.
+	Failed, Partial *refusal.Refusal
+}
+
+// source is the route at which an item's bank is asked, or nil if the bank takes the batch's own.
+func (rd *reading) source(ask routes.Ask) *routes.Route {
+	speaker, speaks := rd.Speakers[ask.Bank]
+	if !speaks || rd.format.Gather == nil || ask.Account == "" {
+		return nil
+	}
+	name := speaker.API + "/" + rd.format.Gather.Source(rd.match.Route)
+	if at := slices.IndexFunc(rd.Routes.Routes(), func(route *routes.Route) bool { return route.Name == name }); at >= 0 {
+		return rd.Routes.Routes()[at]
+	}
+	return nil
+}
+
+// releaseGathered asks each item's bank side by side, and answers with all that came.
+func (rd *reading) releaseGathered() {
+	items, banks := make([]Gathered, len(rd.decisions)), map[string][]func(context.Context){}
+	var room atomic.Int64
+	room.Store(rd.MaxAnswerSize)
+	for i, d := range rd.decisions {
+		part, failed := rd.part(i)
+		if items[i] = (Gathered{Bank: d.consent.Bank, Failed: failed}); failed == nil {
+			banks[d.consent.Bank] = append(banks[d.consent.Bank], func(ctx context.Context) { part.gather(ctx, &items[i], &room) })
+		}
+	}
+	var all sync.WaitGroup
+	for bank, parts := range banks {
+		all.Go(func() {
+			ctx, cancel := context.WithTimeoutCause(rd.Request.Context(), cmp.Or(rd.Speakers[bank].Timeout, DefaultBankTimeout), errBankTooSlow)
+			defer cancel()
+			var own errgroup.Group
+			own.SetLimit(itemsAtOnce)
+			for _, gather := range parts {
+				own.Go(func() error { gather(ctx); return nil })
+			}
+			_ = own.Wait() // each item holds its own failure
+		})
+	}
+	all.Wait()
+
+	now, err := rd.renew(lifecycle.Lease / 2)
+	if err != nil {
+		rd.denyAll(rd.storeDown(err))
+		return
+	}
+	var reasons []string
+	unjudged := 0
+	for i, d := range rd.decisions {
+		if ended := rd.outdated(i, now); ended != nil {
+			items[i].Failed, d.record.Outcome = ended, audit.Deny
+		}
+		if failed := items[i].Failed; failed != nil {
+			items[i] = Gathered{Bank: items[i].Bank, Failed: failed}
+			d.unanswered, d.record.Status, d.record.Released, d.record.Withheld = true, failed.Status, 0, audit.Withheld{}
+		}
+		if told := cmp.Or(items[i].Failed, items[i].Partial); told != nil {
+			d.record.Reasons, d.record.Message, reasons = told.Codes, told.Message, appendNew(reasons, told.Codes...)
+		}
+		unjudged += d.record.Withheld.Unjudged
+	}
+	header := http.Header{}
+	if reasons != nil {
+		header.Set(headerReason, strings.Join(reasons, ","))
+	}
+	if unjudged > 0 {
+		header.Set(headerUnjudged, strconv.Itoa(unjudged))
+	}
+	rd.release(http.StatusOK, header, rd.format.Gather.Join(rd.match.Route, items))
+}
+
+var errBankTooSlow = errors.New("the bank took too long")
+
+// part makes a read of one item alone, which shares nothing with the others that its goroutine could change.
+func (rd *reading) part(i int) (*reading, *refusal.Refusal) {
+	call := *rd.Call
+	call.Request, call.host = rd.Request.Clone(rd.Request.Context()), rd.host.Branch()
+	part := &reading{Call: &call, match: rd.match, asks: rd.asks[i : i+1], decisions: rd.decisions[i : i+1]}
+	part.lookedAt = rd.lookedAt
+	if route := rd.source(rd.asks[i]); route == nil {
+		part.body = &reqbody.Body{Clean: rd.format.Gather.Split(rd.match.Route, rd.body, i)}
+	} else {
+		var err error
+		path := strings.Replace(route.Path, "{"+route.Request.Account.Path+"}", url.PathEscape(rd.asks[i].Account), 1)
+		if part.match, err = rd.Routes.Match(http.MethodGet, path); err != nil || part.match.Route != route {
+			return nil, refusal.New(http.StatusBadRequest, refusal.PathNotCanonical, "The account's id cannot be part of a path.")
+		}
+		call.Request.Method = http.MethodGet
+		call.Request.Header.Set("Accept", "application/json")
+		call.Request.Header.Del("Content-Type")
+	}
+	part.page.Path = part.match.Path
+	return part, part.narrowFilter()
+}
+
+// gather follows one item's pages while there is room for them.
+func (rd *reading) gather(ctx context.Context, item *Gathered, room *atomic.Int64) {
+	rd.Request = rd.Request.WithContext(ctx)
+	for seen := []paging.Page{rd.page.Page}; ; seen = append(seen, rd.page.Page) {
+		records, result, next, failed := rd.gatherPage()
+		if failed != nil && context.Cause(ctx) == errBankTooSlow { //nolint:errorlint // our own value
+			failed = refusal.New(http.StatusGatewayTimeout, refusal.UpstreamFailed, "The bank did not answer in time.")
+		}
+		if item.Failed = failed; failed != nil {
+			return
+		}
+		if room.Add(-int64(len(result.Body))) < 0 {
+			item.Partial = refusal.New(http.StatusOK, refusal.AnswerTooLarge, "The bank has more records than fit in one answer. These are the first %d.", len(item.Records))
+			return
+		}
+		record := rd.decisions[0].record
+		item.Records, record.Released, record.Withheld = append(item.Records, records...), record.Released+result.Released[0], record.Withheld.Plus(result.Withheld[0])
+		if next == nil || slices.Contains(seen, *next) {
+			return
+		}
+		if len(seen) == maxItemPages {
+			item.Partial = refusal.New(http.StatusOK, refusal.TooManyPages, "The bank has more than %d pages. These are the records of the first %[1]d.", maxItemPages)
+			return
+		}
+		rd.page = paging.Cursor{Page: *next, Sealed: true}
+	}
+}
+
+func (rd *reading) gatherPage() (records [][]byte, result disclosure.Result, next *paging.Page, failed *refusal.Refusal) {
+	if failed = cmp.Or(rd.lapsed(), rd.checkQuery()); failed != nil {
+		return nil, result, nil, failed
+	}
+	answer := rd.newCapture()
+	defer answer.body.release()
+	if failed = rd.ask(rd.page.Page, answer); failed == nil && answer.isEmpty() {
+		return nil, disclosure.Result{Released: []int{0}, Withheld: []audit.Withheld{{}}}, nil, nil
+	}
+	if failed = cmp.Or(failed, rd.upstreamError(answer), checkJSON(answer.final)); failed != nil {
+		if failed.UpstreamCodes != nil {
+			failed.Message += fmt.Sprintf(" Its code is %s.", strings.Join(failed.UpstreamCodes, ", "))
+		}
+		return nil, result, nil, failed
+	}
+	shape := rd.match.Route.Answer
+	grants, _ := rd.grants()
+	result, err := disclosure.Trim(nil, answer.body.bytes, shape, grants, disclosure.Options{
+		Zone: rd.Zone, RecordLink: rd.recordLink, PageLink: func(name, link, self string) (string, error) {
+			if !strings.EqualFold(name, "next") || link == self {
+				return link, nil
+			}
+			page, err := paging.Read{Routes: rd.Routes, Match: rd.match, Sent: rd.page.Page}.Resolve(link, self)
+			next = &page
+			return link, err
+		},
+	})
+	if err != nil {
+		return nil, result, nil, uncheckable(err.Error())
+	}
+	path := string(shape.Records)
+	if shape.Batch != nil {
+		path = string(shape.Batch.Items) + "." + path
+	}
+	found := valuesAt(gjson.ParseBytes(result.Body), path)
+	if found == nil && shape.Batch != nil {
+		return nil, result, nil, refusal.New(http.StatusBadGateway, refusal.UpstreamError, "The upstream answered with no records for this item.")
+	}
+	for _, list := range found {
+		for _, record := range list.Array() {
+			records = append(records, []byte(record.Raw))
+		}
+	}
+	return records, result, next, nil
+}
+
+// valuesAt follows a field path, in which a dot reaches into each element of a list.
+func valuesAt(value gjson.Result, path string) (found []gjson.Result) {
+	if path == "" || path == string(routes.Whole) {
+		return []gjson.Result{value}
+	}
+	key, rest, _ := strings.Cut(path, ".")
+	for _, element := range value.Array() {
+		if member := element.Get(gjson.Escape(key)); member.Exists() {
+			found = append(found, valuesAt(member, rest)...)
+		}
+	}
+	return found
+}
