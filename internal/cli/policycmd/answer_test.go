@@ -120,3 +120,11 @@ func TestFactsThatCannotBeReadAreNamed(t *testing.T) {
 	}
 	assert.Contains(t, must(t, "explain", "--at", "1 July 2026 18:30", "--time-zone", "Europe/London"), "At 2026-07-01 17:30:00 UTC")
 }
+
+func TestRoutesThatShareAPathAreToldApartByShape(t *testing.T) {
+	orders(t)
+	for route, parties := range map[string]string{"v3.1/account-parties": `[{"PartyId": "p"}]`, "v3.1/account-party": `{"PartyId": "p"}`} {
+		save(t, "sample.json", `{"Data": {"Party": `+parties+`}}`)
+		assert.Contains(t, tried(t), route+", the sample keeps 1 of 1")
+	}
+}

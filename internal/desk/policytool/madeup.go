@@ -16,7 +16,10 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
-const schemaFile = "schema/input.json"
+const (
+	schemaFile     = "schema/input.json"
+	exampleAccount = "account-1"
+)
 
 // field is a node of the input schema.
 type field struct {
@@ -108,7 +111,7 @@ func exampleCall(now time.Time, permissions []string) *Call {
 		Version: policies.InputVersion, Action: policies.Read, NowMS: now.UnixMilli(),
 		Consent: &Consent{
 			ID: "aac-example", Version: 2, Bank: "BANK", API: "singleview", Status: "Authorised",
-			Permissions: permissions, Customer: "customer-1", Accounts: []string{"account-1"},
+			Permissions: permissions, Customer: "customer-1", Accounts: []string{exampleAccount},
 			CreatedMS: days(-10), AuthoriseByMS: days(1), AuthorisedMS: days(-10), ExpiresMS: days(20), FirstExpiresMS: days(20),
 		},
 		Proposal: &Proposal{Permissions: []string{"ReadAccountsBasic", "ReadBalances"}, ExpiresMS: new(days(30))},

@@ -16,6 +16,7 @@ import (
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
+	"github.com/consentgate/consentgate/policies"
 )
 
 // deepestSample is as deep as the gateway reads an answer.
@@ -51,11 +52,19 @@ func NewSample(body []byte, choice RouteChoice) (*Sample, error) {
 		return nil, err
 	}
 	tried := map[string]bool{}
+	var first *Sample
 	for _, s := range candidates {
-		if len(s.records()) > 0 {
+		if tried[s.recordsPath()] = true; len(s.records()) == 0 {
+			continue
+		}
+		// Shipped routes may share a path and differ in shape. One's own is what is being checked, so it is not passed over.
+		if _, err := s.trim("", &policies.Verdict{}); err == nil || s.ownRoute {
 			return s, nil
 		}
-		tried[s.recordsPath()] = true
+		first = cmp.Or(first, s)
+	}
+	if first != nil {
+		return first, nil
 	}
 	return nil, fmt.Errorf("the sample has no records where a route looks for them: %s", strings.Join(slices.Sorted(maps.Keys(tried)), ", "))
 }
@@ -106,6 +115,7 @@ func (s *Sample) Facts() []byte {
 			Route    string `json:"route"`
 			API      string `json:"api"`
 			Resource string `json:"resource"`
+			Account  string `json:"account"`
 		} `json:"request"`
 		Consent struct {
 			Bank     string   `json:"bank,omitempty"`
@@ -115,6 +125,9 @@ func (s *Sample) Facts() []byte {
 	facts.Request.Route, facts.Request.API, facts.Request.Resource = s.Route.Name, s.Route.API, s.Route.Resource
 	for _, id := range s.accounts() {
 		facts.Consent.Accounts = append(facts.Consent.Accounts, s.Pseudonym(id))
+	}
+	if s.Route.Request.Account.Path != "" && len(facts.Consent.Accounts) <= 1 {
+		facts.Request.Account = append(facts.Consent.Accounts, exampleAccount)[0]
 	}
 	if banks := s.banks(); len(banks) > 0 {
 		facts.Consent.Bank = banks[0]
