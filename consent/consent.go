@@ -40,6 +40,25 @@ type Terms struct {
 	To          time.Time `json:"transactions_to,omitzero"`
 	// Risk is the client's Risk block, returned untouched.
 	Risk json.RawMessage `json:"risk,omitempty"`
+	// Echo holds a format's own fields, which its answers repeat and which decide nothing.
+	Echo json.RawMessage `json:"echo,omitempty"`
+
+	// Wishes are set where rights are for each account. Permissions are then all that any account could get.
+	Wishes []Wish `json:"wishes,omitempty"`
+	// ListOnly opens the list of accounts, and nothing below it.
+	ListOnly bool `json:"list_only,omitempty"`
+	// CallsPerDay is the consent's own quota of reads without the customer.
+	CallsPerDay int `json:"calls_per_day,omitempty"`
+	// LastsSeconds brings the expiry forward to this long after the customer first authorises.
+	LastsSeconds int `json:"lasts_seconds,omitempty"`
+	// Exclusive consents end, once authorised, the owner's earlier exclusive ones for the same customer.
+	Exclusive bool `json:"exclusive,omitempty"`
+
+	// ReturnURL is where the customer goes after authorising, and FailureURL after failing to, if that is elsewhere.
+	ReturnURL  string `json:"return_url,omitempty"`
+	FailureURL string `json:"failure_url,omitempty"`
+	// CustomerHint is whom the client asks the bank to approach. Nobody has checked it.
+	CustomerHint string `json:"psu_hint,omitempty"`
 }
 
 // Consent is one version of a consent. A store may share these values between
@@ -50,7 +69,7 @@ type Consent struct {
 	Version int    `json:"version"`
 	Bank    string `json:"bank"`
 	Owner   Owner  `json:"owner"`
-	// API is where the consent was made: "singleview", "v3.1" or "v4.0".
+	// API is where the consent was made: "singleview", "v3.1", "v4.0", "saudi-2022" or "berlin-group".
 	API string `json:"api"`
 	// Status is as of this version. StatusAt also consults the clock.
 	Status Status `json:"status"`
@@ -61,6 +80,8 @@ type Consent struct {
 	// Customer and Accounts are named by the bank when it authorises.
 	Customer string   `json:"psu,omitempty"`
 	Accounts []string `json:"accounts,omitempty"`
+	// Details are those of the accounts that have more than an id.
+	Details []Account `json:"account_details,omitempty"`
 
 	// Deleted tells a client's delete from a revocation by the bank or an operator.
 	Deleted bool `json:"deleted,omitempty"`

@@ -21,6 +21,7 @@ var plainWords = map[string]string{
 	"ReadPAN":                     "Full card numbers",
 	"ReadParty":                   "Names and contact details of the account holders",
 	"ReadPartyPSU":                "Name and contact details of the customer who signs in",
+	"ReadPartyPSUIdentity":        "Identity of the customer who signs in, with address, birth date and documents",
 	"ReadProducts":                "Fees, interest and features of the accounts",
 	"ReadScheduledPaymentsBasic":  "Future payments, without the payee's account",
 	"ReadScheduledPaymentsDetail": "Future payments, with the payee's account",

@@ -32,8 +32,17 @@ func New(id, bank, api string, owner Owner, terms Terms, change Change) *Consent
 }
 
 // Authorise returns the version in which customer has approved the consent for
-// accounts. On an Authorised consent it is a re-authorisation.
+// accounts. On an Authorised consent it is a re-authorisation, and an account that stays keeps its details.
 func (c *Consent) Authorise(customer string, accounts []string, change Change) (*Consent, error) {
+	known := make([]Account, len(accounts))
+	for i, id := range accounts {
+		known[i] = c.Account(id)
+	}
+	return c.AuthoriseAccounts(customer, known, change)
+}
+
+// AuthoriseAccounts is Authorise for a bank that says more of each account than its id.
+func (c *Consent) AuthoriseAccounts(customer string, accounts []Account, change Change) (*Consent, error) {
 	next, err := c.step(ActionAuthorise, change, Authorised, AwaitingAuthorisation, Authorised)
 	if err != nil {
 		return nil, err
@@ -41,9 +50,13 @@ func (c *Consent) Authorise(customer string, accounts []string, change Change) (
 	if c.Status == Authorised && c.Customer != customer {
 		return nil, ErrOtherCustomer
 	}
-	next.Customer = customer
-	next.Accounts = slices.Compact(slices.Sorted(slices.Values(accounts)))
-	next.AuthorisedAt = next.Change.At
+	if err := next.grant(accounts); err != nil {
+		return nil, err
+	}
+	next.Customer, next.AuthorisedAt = customer, next.Change.At
+	if end := next.AuthorisedAt.Add(time.Duration(c.LastsSeconds) * time.Second); c.LastsSeconds > 0 && (c.ExpiresAt.IsZero() || end.Before(c.ExpiresAt)) {
+		next.ExpiresAt = end
+	}
 	return next, nil
 }
 

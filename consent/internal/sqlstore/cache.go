@@ -50,13 +50,44 @@ func layOut(f *flatcache.Fields, entry *Cached) {
 	f.Texts(&c.Permissions)
 	f.Texts(&c.Accounts)
 	f.Bytes((*[]byte)(&c.Risk))
+	f.Bytes((*[]byte)(&c.Echo))
+	f.Bool(&c.ListOnly)
+	f.Bool(&c.Exclusive)
+	f.Int(&c.CallsPerDay)
+	f.Int(&c.LastsSeconds)
+	layOutEach(f, &c.Wishes, func(wish *consent.Wish) {
+		f.Text((*string)(&wish.Right))
+		layOutReference(f, &wish.Reference)
+	})
+	layOutEach(f, &c.Details, func(account *consent.Account) {
+		f.Text(&account.ID)
+		layOutReference(f, &account.Reference)
+		f.Texts(&account.Labels)
+		layOutEach(f, &account.Rights, func(right *consent.Right) { f.Text((*string)(right)) })
+	})
 	for _, text := range [...]*string{
 		&c.ID, &c.Bank, &c.Owner.Client, &c.Owner.User, &c.Owner.Issuer, &c.API, (*string)(&c.Status), &c.Customer,
-		(*string)(&c.Change.Action), &c.Change.By, &c.Change.Reason, &c.Change.RecordID,
+		(*string)(&c.Change.Action), &c.Change.By, &c.Change.Reason, &c.Change.RecordID, &c.ReturnURL, &c.FailureURL, &c.CustomerHint,
 	} {
 		f.Text(text)
 	}
 	for _, at := range [...]*time.Time{&c.ExpiresAt, &c.From, &c.To, &c.FirstExpiresAt, &c.CreatedAt, &c.StatusUpdatedAt, &c.AuthorisedAt, &c.Change.At} {
 		f.Time(at)
+	}
+}
+
+func layOutReference(f *flatcache.Fields, r *consent.Reference) {
+	for _, text := range [...]*string{&r.IBAN, &r.BBAN, &r.MaskedPAN, &r.MSISDN, &r.Other, &r.Currency, &r.Type} {
+		f.Text(text)
+	}
+}
+
+func layOutEach[T any](f *flatcache.Fields, list *[]T, one func(*T)) {
+	length := len(*list)
+	if f.Int(&length); length != len(*list) {
+		*list = make([]T, length)
+	}
+	for i := range *list {
+		one(&(*list)[i])
 	}
 }

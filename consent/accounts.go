@@ -1,0 +1,185 @@
+package consent
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+)
+
+// Right is what a client may read of one account, in a consent whose accounts need not all have the same.
+type Right string
+
+// The rights. Any of them also gives RightAccounts.
+const (
+	RightAccounts     Right = "accounts"
+	RightBalances     Right = "balances"
+	RightTransactions Right = "transactions"
+	RightOwnerName    Right = "ownerName"
+)
+
+var rightsPermissions = map[Right][]string{
+	RightAccounts:     {"ReadAccountsDetail"},
+	RightBalances:     {"ReadBalances"},
+	RightTransactions: {"ReadTransactionsDetail", "ReadTransactionsCredits", "ReadTransactionsDebits"},
+	RightOwnerName:    {"ReadParty"},
+}
+
+// PermissionsOf returns the codes by which the policy and the trail know the rights, sorted. An unknown right has none.
+func PermissionsOf(rights ...Right) (codes []string) {
+	for _, right := range rights {
+		codes = append(codes, rightsPermissions[right]...)
+	}
+	return sortedSet(codes)
+}
+
+func sortedSet[T cmp.Ordered](list []T) []T {
+	return slices.Compact(slices.Sorted(slices.Values(list)))
+}
+
+// Reference is an account as its holder knows it. It never holds a whole card number.
+type Reference struct {
+	IBAN      string `json:"iban,omitempty"`
+	BBAN      string `json:"bban,omitempty"`
+	MaskedPAN string `json:"masked_pan,omitempty"`
+	MSISDN    string `json:"msisdn,omitempty"`
+	Other     string `json:"other,omitempty"`
+	Currency  string `json:"currency,omitempty"`
+	// Type is an ISO 20022 cash account type, such as CACC.
+	Type string `json:"type,omitempty"`
+}
+
+// Names reports whether r picks out an account, and not just a kind of them.
+func (r Reference) Names() bool { return r.IBAN+r.BBAN+r.MaskedPAN+r.MSISDN+r.Other != "" }
+
+// Compare holds other against r. It is the same if an identifier that both give agrees, and
+// differs if one does not, or if r is of one currency and other is of another.
+func (r Reference) Compare(other Reference) (same, differs bool) {
+	note := func(ours, theirs string, equal func(a, b string) bool) {
+		if ours != "" && theirs != "" {
+			agrees := equal(strings.ReplaceAll(ours, " ", ""), strings.ReplaceAll(theirs, " ", ""))
+			same, differs = same || agrees, differs || !agrees
+		}
+	}
+	note(r.IBAN, other.IBAN, strings.EqualFold)
+	note(r.BBAN, other.BBAN, strings.EqualFold)
+	note(r.MSISDN, other.MSISDN, strings.EqualFold)
+	note(r.Other, other.Other, strings.EqualFold)
+	note(r.MaskedPAN, other.MaskedPAN, couldBeOneCard)
+	differs = differs || r.Currency != "" && r.Currency != allCurrencies && other.Currency != "" && !strings.EqualFold(r.Currency, other.Currency)
+	return same && !differs, differs
+}
+
+// allCurrencies is that of the sum of a multi-currency account's parts.
+const allCurrencies = "XXX"
+
+const digits = "0123456789"
+
+// couldBeOneCard compares the digits that both masks show at either end.
+func couldBeOneCard(a, b string) bool {
+	ends := func(number string) (first, last string) {
+		return strings.TrimSuffix(number, strings.TrimLeft(number, digits)), number[len(strings.TrimRight(number, digits)):]
+	}
+	firstA, lastA := ends(a)
+	firstB, lastB := ends(b)
+	return a == b || lastA != "" && lastB != "" && (strings.HasSuffix(lastA, lastB) || strings.HasSuffix(lastB, lastA)) &&
+		(strings.HasPrefix(firstA, firstB) || strings.HasPrefix(firstB, firstA))
+}
+
+// MaskPAN leaves at most the first six and the last four digits of a card number.
+func MaskPAN(number string) string {
+	const first, last = 6, 4
+	masked := []byte(strings.NewReplacer(" ", "", "-", "").Replace(number))
+	for i := first; i < len(masked)-last; i++ {
+		if strings.IndexByte(digits, masked[i]) >= 0 {
+			masked[i] = '*'
+		}
+	}
+	return string(masked)
+}
+
+// Wish asks for a right on the accounts that fit a reference. One that names no account leaves the choice to the customer.
+type Wish struct {
+	Right Right `json:"right"`
+	Reference
+}
+
+// Covers reports whether the wish is about the account. What the bank has not said of an account does not fit.
+func (w Wish) Covers(account Account) bool {
+	if w.Currency != "" && !strings.EqualFold(w.Currency, account.Currency) {
+		return false
+	}
+	if !w.Names() {
+		return w.Type == "" || strings.EqualFold(w.Type, account.Type)
+	}
+	same, differs := w.Compare(account.Reference)
+	// Some banks use the number itself as the id.
+	return same || !differs && slices.Contains([]string{w.IBAN, w.BBAN, w.Other}, account.ID)
+}
+
+// Account is what a bank says of an account when it authorises.
+type Account struct {
+	ID string `json:"id"`
+	Reference
+	// Labels are the bank's own words for the account, for the policy.
+	Labels []string `json:"labels,omitempty"`
+	// Rights are those granted, if the consent has Wishes. A bank that gives none grants all that were asked for.
+	Rights []Right `json:"rights,omitempty"`
+}
+
+// Errors of an authorisation that does not fit what the client asked for.
+var (
+	ErrNotAskedFor = errors.New("none of the accounts is one that the client asked for: give each with its iban or other number, and its currency")
+	ErrNoRights    = errors.New("this consent has the same permissions for all its accounts, so an account takes no rights")
+)
+
+// Account returns what is known of one of the consent's accounts, which may be only its id.
+func (c *Consent) Account(id string) Account {
+	if at := slices.IndexFunc(c.Details, func(a Account) bool { return a.ID == id }); at >= 0 {
+		return c.Details[at]
+	}
+	return Account{ID: id}
+}
+
+// KeepsRightsOf reports whether each account that c shares with an earlier version still has all its rights.
+func (c *Consent) KeepsRightsOf(earlier *Consent) bool {
+	return len(c.Wishes) == 0 || !slices.ContainsFunc(c.Details, func(now Account) bool {
+		return slices.ContainsFunc(earlier.Account(now.ID).Rights, func(right Right) bool { return !slices.Contains(now.Rights, right) })
+	})
+}
+
+// grant sets the accounts, each with no more than was asked for. An account of which nothing was asked is left out.
+func (c *Consent) grant(accounts []Account) error {
+	c.Accounts, c.Details = nil, nil
+	for _, account := range slices.SortedStableFunc(slices.Values(accounts), func(a, b Account) int { return cmp.Compare(a.ID, b.ID) }) {
+		if len(c.Wishes) == 0 && account.Rights != nil {
+			return ErrNoRights
+		}
+		account.MaskedPAN, account.Labels, account.Rights = MaskPAN(account.MaskedPAN), sortedSet(account.Labels), c.rightsOn(account)
+		if slices.Contains(c.Accounts, account.ID) || len(c.Wishes) > 0 && account.Rights == nil {
+			continue
+		}
+		c.Accounts = append(c.Accounts, account.ID)
+		if account.Reference != (Reference{}) || account.Labels != nil || account.Rights != nil {
+			c.Details = append(c.Details, account)
+		}
+	}
+	if len(accounts) > 0 && len(c.Accounts) == 0 {
+		return ErrNotAskedFor
+	}
+	return nil
+}
+
+func (c *Consent) rightsOn(account Account) (rights []Right) {
+	for _, wish := range c.Wishes {
+		if !wish.Covers(account) {
+			continue
+		}
+		if account.Rights == nil || slices.Contains(account.Rights, wish.Right) {
+			rights = append(rights, wish.Right, RightAccounts)
+		} else if slices.Contains(account.Rights, RightAccounts) {
+			rights = append(rights, RightAccounts)
+		}
+	}
+	return sortedSet(rights)
+}
