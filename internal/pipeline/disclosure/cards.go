@@ -10,6 +10,8 @@ import (
 // schemeAndNumber are the values of an object's SchemeName and Identification: how Open Banking names any account or card.
 type schemeAndNumber struct {
 	scheme, number, secondary span
+	// kind is that of IdentificationType, which other standards have in place of SchemeName.
+	kind span
 }
 
 func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
@@ -21,6 +23,13 @@ func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
 	case first == 's' && spells(key, name):
 	case first == 'i' && spells(key, "Identification"):
 		part, name = &card.number, "Identification"
+	case first == 'i' && spells(key, "IdentificationType"):
+		part, name = &card.kind, "IdentificationType"
+	case first == 'p' && spells(key, "pan"), first == 'm' && spells(key, "maskedPan"):
+		if looksLikeCard(scalarText(t.text(value))) {
+			t.marks = append(t.marks, mark{span: value, kind: markCardNumber})
+		}
+		return
 	case first == 's' && spells(key, "SecondaryIdentification"):
 		part, name = &card.secondary, "SecondaryIdentification"
 	default:
@@ -45,18 +54,23 @@ func isReference(key []byte) bool {
 func (t *trimmer) markIfCard(card schemeAndNumber) {
 	number := t.text(card.number)
 	scheme := bytes.TrimSpace(strictjson.Unquote(t.text(card.scheme)))
-	// Other countries copy the standard under their own prefix, as in KSAOB.PAN.
-	named := len(scheme) >= 3 && bytes.EqualFold(scheme[len(scheme)-3:], []byte("PAN"))
+	kind := bytes.TrimSpace(strictjson.Unquote(t.text(card.kind)))
+	named := endsInPAN(scheme) || endsInPAN(kind)
 	switch {
 	case named && (number[0] == '{' || number[0] == '['):
 		t.failf("the card number Identification is not a string")
-	case named, len(scheme) == 0 && looksLikeCard(scalarText(number)):
+	case named, len(scheme) == 0 && looksLikeCard(scalarText(number)) && (len(kind) == 0 || isValidCard(bytes.Runes(scalarText(number)))):
 		t.marks = append(t.marks, mark{span: card.number, kind: markCardNumber})
 	}
 	// A card account may give an additional holder's card here.
 	if named && looksLikeCard(scalarText(t.text(card.secondary))) {
 		t.marks = append(t.marks, mark{span: card.secondary, kind: markCardNumber})
 	}
+}
+
+// endsInPAN allows for the countries that copy the standard under their own prefix, as in KSAOB.PAN.
+func endsInPAN(scheme []byte) bool {
+	return len(scheme) >= 3 && bytes.EqualFold(scheme[len(scheme)-3:], []byte("PAN"))
 }
 
 // looksLikeCard decides where the scheme is left out, as the standard allows.

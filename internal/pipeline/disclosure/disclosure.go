@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
 	"github.com/consentgate/consentgate/policies"
@@ -26,6 +27,8 @@ type Grant struct {
 	// Accounts are the consent's, sorted, in the clear.
 	Accounts []string
 	Trim     policies.Trim
+	// Known is what the bank said of the consent's accounts. Only the first grant's is read.
+	Known []consent.Account
 }
 
 // Options are the gateway's part in trimming.
@@ -98,6 +101,8 @@ type trimmer struct {
 
 	// top, itemFields and recordFields are the roots of the plan.
 	top, itemFields, recordFields *field
+	// anywhere holds the fields that some grant removes at any depth. It is nil if there are none.
+	anywhere *field
 	// masking is true if any grant masks card numbers.
 	masking bool
 	// limited are the grants that allow only listed fields.

@@ -11,6 +11,8 @@ import (
 // item is one bank's part of a batch answer, or the whole of any other.
 type item struct {
 	bankMissing bool
+	// account is the one that the envelope names for all its records.
+	account []byte
 	// partial is true once the totals may count records that the client does not get here.
 	partial bool
 	// survey is that of the item's bank, if it was asked several times, and place is the item's among that bank's.
@@ -51,7 +53,7 @@ func (t *trimmer) envelope(parent *field) {
 			continue
 		}
 		reached = reached || f.onSpine() && kind != 'n'
-		explained, none = explained || f.role == roleKeep, none || f.onSpine() && kind == 'n'
+		explained, none = explained || f.role == roleKeep && !t.namesAccount(f), none || f.onSpine() && kind == 'n'
 		t.envelopeValue(f, start)
 	}
 	// Records under a name that we do not know must not pass for no records.
@@ -63,6 +65,11 @@ func (t *trimmer) envelope(parent *field) {
 			}
 		}
 	}
+}
+
+// namesAccount tells the envelope's account from the kept fields that may say why there are no records.
+func (t *trimmer) namesAccount(f *field) bool {
+	return strings.HasSuffix("."+string(t.shape.Account), "."+f.name)
 }
 
 // envelopeValue reads the value of the member that begins at start.
@@ -77,12 +84,21 @@ func (t *trimmer) envelopeValue(f *field, start int) {
 		t.totals = append(t.totals, span{start, t.Pos()})
 	case f.role == roleLink:
 		t.noteLink(f, start)
+	case f.role == roleEndpointLink:
+		t.Skip()
+		t.recordLink(span{start, t.Pos()}, t.unowned())
+	case f.role == roleBeside:
+		t.beside(f, start)
 	case f.role == rolePageCount:
 		t.pageCount(start)
 	case f.role == roleRangeDate:
 		t.rangeDate(start)
 	case f.leads(roleItems):
 		t.spine(f)
+	case kind == '[' && f.leads(roleLink) && !f.onSpine():
+		for t.Enter(); t.More(']'); {
+			t.envelope(f)
+		}
 	case kind == '[':
 		// PHP writes an empty object as [].
 		if t.Enter(); t.More(']') {
@@ -124,6 +140,7 @@ func (t *trimmer) readItem() {
 		}
 	}
 	t.tie(string(bank))
+	t.checkOwner()
 	if t.itemFields.role == roleRecords {
 		t.records(t.itemFields, wholeDocument)
 	} else {
@@ -151,7 +168,7 @@ func textAhead(s strictjson.Scanner, path string) []byte {
 		if deeper {
 			return textAhead(s, rest)
 		}
-		return strictjson.Unquote(s.Raw())
+		return scalarText(s.Raw())
 	}
 	return nil
 }
@@ -181,7 +198,7 @@ func (t *trimmer) records(f *field, start int) {
 			t.failf("%s holds several records, and nothing shows which is the customer's", f.name)
 		}
 	// A lone object that has to name its account cannot be a wrapper around other records.
-	case kind == '{' && (t.shape.OneRecord || t.shape.Record.Account != "" && !t.shape.Record.AccountOptional):
+	case kind == '{' && (t.shape.OneRecord || t.shape.Record.Account != "" && !t.shape.Record.AccountOptional && t.shape.Account == ""):
 		if t.record() {
 			return
 		}

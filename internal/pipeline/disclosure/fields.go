@@ -62,7 +62,7 @@ func (t *trimmer) removeMember(marks []mark) bool {
 		}
 	}
 	at := slices.IndexFunc(marks, func(m mark) bool { return m.kind == markLink })
-	return at >= 0 && t.recordLink(marks[at].span)
+	return at >= 0 && t.recordLink(marks[at].span, &t.withheld[t.judges[0]])
 }
 
 func (t *trimmer) mentionsOtherAccount(g *Grant) bool {
@@ -84,7 +84,7 @@ func (t *trimmer) maskValue(marks []mark) bool {
 		for _, grant := range t.judges {
 			if m.kind == markOrdered {
 				t.obey(m.field, grant)
-			} else if t.grants[grant].Trim.CardNumbers && t.masked.hideDigits(0, len(t.masked.plain)) {
+			} else if t.grants[grant].Trim.CardNumbers && t.masked.hideCard(t.shape.Record.CardFirstDigits) {
 				t.withheld[grant].CardNumbers++
 			}
 		}

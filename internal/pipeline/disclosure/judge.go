@@ -1,6 +1,7 @@
 package disclosure
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -31,9 +32,12 @@ func (t *trimmer) judge() cause {
 		return otherAccount
 	}
 	account := t.facts.account
+	if t.facts.foreign {
+		return otherAccount
+	}
 	if len(account) == 0 && !t.vouchedFor() {
 		t.judges = append(t.judges, t.bankGrants[0])
-		return t.doubtf("a record lacks %s", t.shape.Record.Account)
+		return t.doubtf("a record lacks %s", cmp.Or(t.shape.Account, t.shape.Record.Account))
 	}
 	// A grant that lets other accounts through has a say only on those that no grant names.
 	for _, byName := range [...]bool{true, false} {

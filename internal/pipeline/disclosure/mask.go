@@ -33,6 +33,22 @@ func (m *masked) hideAllBut(last int) (hid bool) {
 	return hid
 }
 
+// hideCard takes the whole value for a card number. Its first digits stay only where enough of it is hidden without them.
+func (m *masked) hideCard(first int) bool {
+	start, length := 0, 0
+	for i, r := range m.plain {
+		if !isSeparator(r) {
+			if length++; length <= first {
+				start = i + 1
+			}
+		}
+	}
+	if length < shortestCard {
+		start = 0
+	}
+	return m.hideDigits(start, len(m.plain))
+}
+
 // hideDigits leaves the last few between two places.
 func (m *masked) hideDigits(start, end int) (hid bool) {
 	for i, digits := end-1, 0; i >= start; i-- {

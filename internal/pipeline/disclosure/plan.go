@@ -23,6 +23,8 @@ const (
 	roleLink
 	roleRangeDate
 	rolePageCount
+	roleBeside
+	roleEndpointLink
 	// In a record.
 	roleID
 	roleAccount
@@ -108,6 +110,10 @@ func (t *trimmer) plan() {
 		t.assign(t.itemFields, roleKeep, batch.Bank)
 	}
 	t.assign(t.itemFields, roleRecords, shape.Records)
+	t.assign(t.itemFields, roleRecords, shape.MoreRecords...)
+	t.assign(t.itemFields, roleKeep, shape.Account)
+	t.assign(t.itemFields, roleBeside, shape.Beside...)
+	t.assign(t.itemFields, roleEndpointLink, shape.EndpointLinks...)
 	t.assign(t.itemFields, roleTotal, shape.Totals...)
 	t.assign(t.itemFields, roleLink, shape.Links...)
 	t.assign(t.itemFields, roleRangeDate, shape.RangeDates...)
@@ -125,15 +131,30 @@ func (t *trimmer) plan() {
 		trim := &t.grants[i].Trim
 		t.masking = t.masking || trim.CardNumbers
 		for _, path := range trim.DetailFields {
-			t.grow(t.recordFields, path, roleNone).detail.add(i)
+			t.toRemove(path).detail.add(i)
 		}
 		for _, path := range trim.OtherFields {
-			t.grow(t.recordFields, path, roleNone).rule.add(i)
+			t.toRemove(path).rule.add(i)
 		}
 	}
 	if t.masking {
 		t.assign(t.recordFields, roleCardNumber, record.CardNumbers...)
 	}
+}
+
+// toRemove returns the field of an order to remove. A path such as **.ownerName means that name at any depth.
+func (t *trimmer) toRemove(path string) *field {
+	name, anyDepth := strings.CutPrefix(path, "**.")
+	if !anyDepth {
+		return t.grow(t.recordFields, path, roleNone)
+	}
+	if strings.Contains(name, ".") {
+		t.failf("the policy withholds %s, and only one name may follow **", path)
+	}
+	if t.anywhere == nil {
+		t.anywhere = t.newField("any object")
+	}
+	return t.grow(t.anywhere, name, roleNone)
 }
 
 func (t *trimmer) planOrders(grant int) {

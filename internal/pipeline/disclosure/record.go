@@ -9,6 +9,8 @@ import (
 // facts are the texts by which the record being read is judged. Its dates are in scratch.
 type facts struct {
 	id, account, relatedAccount, direction []byte
+	// foreign is true if the record's numbers show that it is not of the account that it seems to be.
+	foreign bool
 }
 
 // datum is the text of one field.
@@ -24,9 +26,11 @@ func (t *trimmer) record() (stays bool) {
 		return true
 	}
 	t.facts, t.dates, t.marks = facts{}, t.dates[:0], t.marks[:0]
+	start := t.Scanner
 	if t.object(t.recordFields, t.limited); t.Err() != nil {
 		return true
 	}
+	t.findOwner(start)
 	if t.seen != nil && t.surveyed == nil {
 		t.surveyRecord()
 		return true
@@ -80,7 +84,12 @@ func (t *trimmer) object(parent *field, limited grantSet) {
 		if unlisted != (grantSet{}) || f != nil && (f.detail != grantSet{} || f.rule != grantSet{} || parent == t.recordFields && f.leads(roleRelatedAccount)) {
 			t.marks = append(t.marks, mark{span: span{start, t.Pos()}, field: f, unlisted: unlisted})
 		}
-		if f != nil && f.role == roleRecordLink {
+		if t.anywhere != nil {
+			if named := t.anywhere.find(key); named != nil {
+				t.marks = append(t.marks, mark{span: span{start, t.Pos()}, field: named})
+			}
+		}
+		if f != nil && f.role == roleRecordLink && !isGroupOfLinks(t.text(span{value, t.Pos()})) {
 			t.marks = append(t.marks, mark{span: span{start, t.Pos()}, kind: markLink})
 		}
 	}
@@ -92,8 +101,11 @@ func (t *trimmer) object(parent *field, limited grantSet) {
 func (t *trimmer) value(f *field, limited grantSet) {
 	kind, start := t.Peek(), t.Pos()
 	switch {
-	case f == nil && (!t.masking || kind != '{' && kind != '['), kind == 'n', f != nil && (f.role == roleRecordLink || t.alwaysRemoved(f)):
+	case f == nil && (!t.masking && t.anywhere == nil || kind != '{' && kind != '['), kind == 'n', f != nil && t.alwaysRemoved(f):
 		t.Skip()
+		return
+	case f != nil && f.role == roleRecordLink:
+		t.linksIn(f)
 		return
 	case f != nil && f.role != roleNone && f.role != roleCardNumber:
 		t.fact(f)

@@ -114,7 +114,15 @@ func (e *entry) checkAnswer(here place) error {
 	if answer.Records == "" {
 		return here.fault("the answer needs records: the path of its list, such as Data.Account")
 	}
-	paths := slices.Concat(FieldPaths{answer.Records}, answer.Totals, answer.Links, answer.RangeDates, answer.PageCounts, answer.Keep)
+	paths := slices.Concat(FieldPaths{answer.Records}, answer.Totals, answer.Links, answer.RangeDates, answer.PageCounts, answer.Keep,
+		answer.MoreRecords, answer.Beside, answer.EndpointLinks)
+	if answer.Account != "" {
+		paths = append(paths, answer.Account)
+	}
+	aboutOne := answer.Account != "" || answer.Numbers != Numbers{} || answer.Beside != nil
+	if aboutOne && e.Request.Account.places() == 0 || (aboutOne || answer.Record.Numbers != Numbers{}) && (e.Request.Items != "" || answer.Batch != nil) {
+		return here.fault("account, numbers and beside are for a route that is about one account, and no batch")
+	}
 	if batch := answer.Batch; batch != nil {
 		if batch.Items == "" || batch.Bank == "" {
 			return here.at("batch").fault("a batch needs items and bank")
@@ -133,7 +141,9 @@ func (e *entry) checkRecord(here place) error {
 	switch {
 	case record.AboutCustomer && (record.Account != "" || record.AccountOptional):
 		return here.fault("a record that is about_customer has no account")
-	case record.Account == "" && !record.AboutCustomer && (!record.AccountOptional || e.Request.Account.places() == 0):
+	case record.CardFirstDigits < 0 || record.CardFirstDigits > 6:
+		return here.at("card_first_digits").fault("card_first_digits must be from 0 to 6")
+	case record.Account == "" && e.Answer.Account == "" && !record.AboutCustomer && (!record.AccountOptional || e.Request.Account.places() == 0):
 		return here.fault("the answer's record needs account, the field that names its account; if it has none, " +
 			"set account_optional on a route for one account, or about_customer")
 	case record.Direction != "" && (record.Credit == "" || record.Debit == "" || record.Credit == record.Debit):

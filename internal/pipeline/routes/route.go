@@ -90,10 +90,20 @@ type AnswerShape struct {
 	// Records leads to the list of records, or with OneRecord to a lone object.
 	Records   FieldPath `yaml:"records"`
 	OneRecord bool      `yaml:"one_record"`
+	// MoreRecords lead to further lists of the same kind of record.
+	MoreRecords FieldPaths `yaml:"more_records"`
+	// Account names the account of all the records, which must be the one asked for.
+	Account FieldPath `yaml:"account"`
+	// Numbers must not contradict what the bank said of the account asked for.
+	Numbers Numbers `yaml:"numbers"`
+	// Beside hold more of that account's data. Each is trimmed like a record's field of the same name.
+	Beside FieldPaths `yaml:"beside"`
 	// Totals are worked out from the records, so they go when any record does.
 	Totals FieldPaths `yaml:"totals"`
 	// Links are URLs that must point at the gateway.
 	Links FieldPaths `yaml:"links"`
+	// EndpointLinks are URLs of other endpoints, not of pages.
+	EndpointLinks FieldPaths `yaml:"endpoint_links"`
 	// RangeDates tell how far the records reach. They go when outside the window.
 	RangeDates FieldPaths `yaml:"range_dates"`
 	// PageCounts tell how many pages there are. Strict disclosure removes them above one.
@@ -102,6 +112,14 @@ type AnswerShape struct {
 	Keep FieldPaths `yaml:"keep"`
 
 	Record RecordShape `yaml:"record"`
+}
+
+// Numbers are the fields in which an answer gives an account as its holder knows it.
+type Numbers struct {
+	IBAN     FieldPath `yaml:"iban"`
+	BBAN     FieldPath `yaml:"bban"`
+	Card     FieldPath `yaml:"card"`
+	Currency FieldPath `yaml:"currency"`
 }
 
 // BatchShape describes the envelope of a batch answer.
@@ -117,6 +135,8 @@ type BatchShape struct {
 type RecordShape struct {
 	ID      FieldPath `yaml:"id"`
 	Account FieldPath `yaml:"account"`
+	// Numbers must not contradict what the bank said of the account, and find it if the record has no id.
+	Numbers Numbers `yaml:"numbers"`
 	// AccountOptional lets a request for one account vouch for a record that names none.
 	AccountOptional bool `yaml:"account_optional"`
 	// AboutCustomer marks records that belong to the customer and to no account.
@@ -132,7 +152,9 @@ type RecordShape struct {
 	Dates FieldPaths `yaml:"dates"`
 	// CardNumbers always hold one. An Identification whose SchemeName is a PAN needs no mention.
 	CardNumbers FieldPaths `yaml:"card_numbers"`
-	// Links are URLs of other endpoints, which must point at the gateway.
+	// CardFirstDigits is how many a masked card number keeps at its start.
+	CardFirstDigits int `yaml:"card_first_digits"`
+	// Links are URLs of other endpoints, or objects of them, which must point at the gateway.
 	Links FieldPaths `yaml:"links"`
 	// Basic are the fields that strict disclosure leaves under a Basic permission. The default is those of the first route for the resource.
 	Basic FieldPaths `yaml:"basic"`

@@ -194,6 +194,16 @@ func (t *Table) Find(prefix, link string) (Match, bool) {
 	return Match{}, false
 }
 
+// QueryOf returns those parameters of a link that the route takes, with the ? before them, or "".
+func (m Match) QueryOf(link string) string {
+	_, query, _ := strings.Cut(link, "?")
+	kept := slices.DeleteFunc(strings.Split(query, "&"), func(pair string) bool {
+		name, _, _ := strings.Cut(pair, "=")
+		return !slices.Contains(m.Route.Query, name) || strings.ContainsAny(pair, ";#")
+	})
+	return strings.TrimSuffix("?"+strings.Join(kept, "&"), "?")
+}
+
 // PathOf is the escaped path of another route, with this request's parameters.
 func (m Match) PathOf(other *Route) string {
 	parts := segments(other.Path)
