@@ -5,6 +5,7 @@ package format
 import (
 	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/format/uk"
 	"github.com/consentgate/consentgate/internal/pipeline"
@@ -14,14 +15,20 @@ import (
 type Config struct {
 	Sessions *sessions.Sessions
 	Tokens   *tokens.Verifier
+	// Saudi is off while it has no banks.
+	Saudi saudi.Config
 }
 
 // All returns the formats that are switched on.
 func All(config Config) pipeline.Formats {
 	logins := singleview.Logins{Sessions: config.Sessions}
-	return pipeline.Formats{
+	formats := pipeline.Formats{
 		uk.V31.Format(logins, config.Tokens),
 		uk.V40.Format(logins, config.Tokens),
 		singleview.Format(logins, config.Tokens),
 	}
+	if len(config.Saudi.Banks) > 0 {
+		formats = append(formats, saudi.Format(config.Saudi, config.Tokens))
+	}
+	return formats
 }

@@ -123,3 +123,81 @@ resources:
         - UltimateDebtor
     dated: true
     credits_and_debits: true
+
+# What a standard adds to the settings above, for its own endpoints and consents.
+#   also_accepts, never_accepts   change accepted_permissions
+#   any_combination               a consent need not ask for permissions that go together
+# and for each resource:
+#   also_opened_by   more permissions that open it
+#   needs            fields that are removed without a permission. **.name is that name at any depth
+#   only_fields      all other fields are removed, unless the consent has the permission in all_fields_by
+standards:
+  saudi-2022:
+    also_accepts: [ReadPartyPSUIdentity]
+    never_accepts: [ReadOffers, ReadPAN, ReadProducts, ReadStatementsBasic, ReadStatementsDetail]
+    any_combination: true
+    resources:
+      accounts:
+        needs:
+          ReadAccountsDetail: [AccountIdentifiers, Description, MaturityDate, StatusUpdateDateTime]
+      transactions:
+        needs:
+          # Two fields of CurrencyExchange are Detail, and the schema allows it only whole.
+          ReadTransactionsDetail: [BankTransactionCode, CurrencyExchange, ProprietaryBankTransactionCode]
+      parties:
+        only_fields:
+          - AccountId
+          - AccountRole
+          - PartyId
+          - PartyNumber
+          - PartyType
+          - VerifiedClaims.Claims.FamilyName
+          - VerifiedClaims.Claims.GivenName
+          - VerifiedClaims.Claims.GrandfatherName
+          - VerifiedClaims.Claims.MiddleName
+          - VerifiedClaims.Claims.Name
+          - VerifiedClaims.Claims.Sub
+          - VerifiedClaims.Verification.AssuranceLevel
+          - VerifiedClaims.Verification.Time
+          - VerifiedClaims.Verification.TrustFramework
+      party_psu:
+        also_opened_by: [ReadPartyPSUIdentity]
+        all_fields_by: ReadPartyPSUIdentity
+        only_fields:
+          - AccountRole
+          - PartyId
+          - PartyNumber
+          - PartyType
+          - VerifiedClaims.Claims.Email
+          - VerifiedClaims.Claims.FamilyName
+          - VerifiedClaims.Claims.Gender
+          - VerifiedClaims.Claims.GivenName
+          - VerifiedClaims.Claims.GrandfatherName
+          - VerifiedClaims.Claims.Locale
+          - VerifiedClaims.Claims.MiddleName
+          - VerifiedClaims.Claims.Name
+          - VerifiedClaims.Claims.Nickname
+          - VerifiedClaims.Claims.PhoneNumber
+          - VerifiedClaims.Claims.PreferredUsername
+          - VerifiedClaims.Claims.Salutation
+          - VerifiedClaims.Claims.Sub
+          - VerifiedClaims.Claims.UpdatedAt
+          - VerifiedClaims.Verification.AssuranceLevel
+          - VerifiedClaims.Verification.Time
+          - VerifiedClaims.Verification.TrustFramework
+  berlin-group:
+    never_accepts: [ReadPAN]
+    resources:
+      accounts:
+        needs:
+          ReadBalances: ["**.balances", "**.balanceAfterTransaction"]
+          ReadParty: ["**.ownerName", "**.ownerNames", "**.psuName"]
+          ReadTransactionsDetail: ["**.transactions", "**.cardTransactions"]
+      balances:
+        needs:
+          ReadParty: ["**.ownerName", "**.ownerNames", "**.psuName"]
+          ReadTransactionsDetail: ["**.transactions", "**.cardTransactions"]
+      transactions:
+        needs:
+          ReadBalances: ["**.balances", "**.balanceAfterTransaction"]
+          ReadParty: ["**.ownerName", "**.ownerNames", "**.psuName"]

@@ -36,7 +36,15 @@ func (v Version) Links(publicURL, id string) Links {
 
 // ParseTerms reads an OBReadConsent1. Dates without a zone are read in zone, if there is one.
 func ParseTerms(body *reqbody.Body, zone *time.Location) (consent.Terms, *refusal.Refusal) {
-	data := body.Child("Data")
+	terms := ParseData(body.Child("Data"), zone)
+	terms.Risk = json.RawMessage("{}")
+	body.Child("Risk").Only()
+	body.Only("Data", "Risk")
+	return terms, body.Refusal()
+}
+
+// ParseData reads the permissions and dates of a request's Data, which may also hold the other fields.
+func ParseData(data reqbody.Object, zone *time.Location, others ...string) consent.Terms {
 	optional := func(name string) time.Time {
 		if !data.Has(name) {
 			return time.Time{}
@@ -48,13 +56,10 @@ func ParseTerms(body *reqbody.Body, zone *time.Location) (consent.Terms, *refusa
 		ExpiresAt:   optional("ExpirationDateTime"),
 		From:        optional("TransactionFromDateTime"),
 		To:          optional("TransactionToDateTime"),
-		Risk:        json.RawMessage("{}"),
 	}
 	// A misspelt date would otherwise leave the consent open-ended.
-	data.Only("Permissions", "ExpirationDateTime", "TransactionFromDateTime", "TransactionToDateTime")
-	body.Child("Risk").Only()
-	body.Only("Data", "Risk")
-	return terms, body.Refusal()
+	data.Only(append(others, "Permissions", "ExpirationDateTime", "TransactionFromDateTime", "TransactionToDateTime")...)
+	return terms
 }
 
 type consentData struct {

@@ -24,3 +24,8 @@ _permitted if {
 	some permission in data.settings.resources[input.request.resource].opened_by
 	permission in input.consent.permissions
 }
+
+_permitted if {
+	some permission in data.settings.standards[input.request.api].resources[input.request.resource].also_opened_by
+	permission in input.consent.permissions
+}

@@ -48,3 +48,11 @@ test_a_resource_added_to_the_settings_is_opened if {
 		with input.request.resource as "loans"
 		with data.settings.resources as {"loans": {"opened_by": ["ReadBalances"]}}
 }
+
+test_a_standard_may_have_another_permission_for_a_resource if {
+	not "permission_missing" in {reason.code | some reason in access.deny}
+		with input as examples.read
+		with input.request.api as "saudi-2022"
+		with input.consent.permissions as ["ReadOther"]
+		with data.settings.standards as {"saudi-2022": {"resources": {"accounts": {"also_opened_by": ["ReadOther"]}}}}
+}

@@ -8,3 +8,13 @@ deny contains {"code": "api_version_mismatch", "message": "A consent made on v4.
 	input.consent.api == "v4.0"
 	input.request.api == "v3.1"
 }
+
+# METADATA
+# title: A token's consent stays with its standard
+# description: The standards mean different fields by the same permission, so the customer agreed to only one's.
+deny contains {"code": "api_version_mismatch", "message": "The consent was made under another standard."} if {
+	input.caller.kind == "token"
+	input.request.api in {"v3.1", "v4.0", "saudi-2022"}
+	input.request.api != input.consent.api
+	"saudi-2022" in {input.request.api, input.consent.api}
+}

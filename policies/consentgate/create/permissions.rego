@@ -44,12 +44,17 @@ deny contains _incomplete(message) if {
 
 _asked := {name | some name in input.proposal.permissions}
 
-_unknown := _asked - {name | some name in data.settings.accepted_permissions}
+_unknown := _asked - (_accepted - {name | some name in data.settings.standards[input.request.api].never_accepts})
+
+_accepted contains name if some name in data.settings.accepted_permissions
+
+_accepted contains name if some name in data.settings.standards[input.request.api].also_accepts
 
 # Combinations are judged only once the names are right, so that one slip gets one message.
 _all_known if {
 	_asked != set()
 	_unknown == set()
+	not data.settings.standards[input.request.api].any_combination
 }
 
 _asks_for(names) if names & _asked != set()

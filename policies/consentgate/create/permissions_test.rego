@@ -44,3 +44,20 @@ test_transactions_with_a_direction_pass if {
 		with input as examples.create
 		with input.proposal.permissions as ["ReadAccountsBasic", "ReadTransactionsBasic", "ReadTransactionsCredits"]
 }
+
+test_a_standard_has_its_own_permissions if {
+	not _is_unknown("saudi-2022", "ReadPartyPSUIdentity")
+	_is_unknown("saudi-2022", "ReadPAN")
+	_is_unknown("v3.1", "ReadPartyPSUIdentity")
+}
+
+_is_unknown(api, permission) if {
+	"permission_unknown" in {reason.code | some reason in create.deny}
+		with input as examples.create
+		with input.request.api as api
+		with input.proposal.permissions as [permission]
+		with data.settings as {
+			"accepted_permissions": ["ReadPAN"],
+			"standards": {"saudi-2022": {"also_accepts": ["ReadPartyPSUIdentity"], "never_accepts": ["ReadPAN"]}},
+		}
+}

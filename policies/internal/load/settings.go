@@ -45,7 +45,21 @@ const (
 	acceptedPermissions
 	record
 	table
+	byPermission
 )
+
+// standardShape is what a standard adds to the other settings.
+var standardShape = &Shape{kind: record, Fields: map[string]*Shape{
+	"also_accepts":    {kind: acceptedPermissions},
+	"never_accepts":   {kind: somePermissions},
+	"any_combination": {kind: yesOrNo},
+	"resources": {kind: table, Each: &Shape{kind: record, Fields: map[string]*Shape{
+		"also_opened_by": {kind: somePermissions},
+		"needs":          {kind: byPermission, Each: &Shape{kind: names}},
+		"only_fields":    {kind: names},
+		"all_fields_by":  {kind: onePermission},
+	}}},
+}}
 
 // SettingsShape lists the settings.
 var SettingsShape = &Shape{kind: record, Fields: map[string]*Shape{
@@ -70,6 +84,7 @@ var SettingsShape = &Shape{kind: record, Fields: map[string]*Shape{
 			"also_basic": {kind: names},
 		}},
 	}}},
+	"standards": {kind: record, Fields: map[string]*Shape{"saudi-2022": standardShape, "berlin-group": standardShape}},
 }}
 
 // settingsReader checks settings as it converts them, while their lines are still known.
@@ -159,6 +174,8 @@ func (r *settingsReader) mapping(name string, node *yaml.Node, want *Shape) map[
 		key, inner := pair[0].Value, want.Each
 		if want.kind == table {
 			r.resources = append(r.resources, mention{r.file, key, pair[0].Line})
+		} else if want.kind == byPermission {
+			r.permissions = append(r.permissions, mention{r.file, key, pair[0].Line})
 		} else if inner = want.Fields[key]; inner == nil {
 			r.fail(pair[0], "there is no setting called %q%s", key, nearest.Hint(key, slices.Sorted(maps.Keys(want.Fields))))
 			continue

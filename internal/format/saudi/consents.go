@@ -1,0 +1,244 @@
+package saudi
+
+import (
+	"encoding/json"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/format/uk"
+	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/internal/wire"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/internal/wire/reqbody"
+	"github.com/consentgate/consentgate/policies"
+)
+
+// consents is the path at which they are made.
+type consents string
+
+func (at consents) endpoint(path string) func(*pipeline.Call) {
+	switch rest, ours := strings.CutPrefix(path, string(at)); {
+	case ours && rest == "":
+		return at.create
+	case ours && strings.LastIndexByte(rest, '/') == 0:
+		return func(c *pipeline.Call) { at.viewOrPatch(c, rest[1:]) }
+	}
+	return nil
+}
+
+func (at consents) create(c *pipeline.Call) {
+	if !c.Begin(audit.KindDecision, string(policies.Create), string(at), http.MethodPost) {
+		return
+	}
+	var item pipeline.ConsentItem
+	body, refused := uk.Authenticate(c, "")
+	if refused == nil {
+		item.Terms = parseTerms(body, c.Zone)
+		refused = body.Refusal()
+	}
+	if refused != nil {
+		c.Refuse(refused)
+		return
+	}
+	at.serve(c, policies.Create, item, http.StatusCreated)
+}
+
+func (at consents) viewOrPatch(c *pipeline.Call, id string) {
+	action, success := policies.View, http.StatusOK
+	if c.Request.Method == http.MethodPatch {
+		action, success = policies.Delete, http.StatusNoContent
+	}
+	if !c.Begin(audit.KindDecision, string(action), string(at)+"/{ConsentId}", http.MethodGet, http.MethodPatch) {
+		return
+	}
+	body, refused := uk.Authenticate(c, id)
+	if refused == nil && action == policies.Delete {
+		if ends := parsePatch(body); !ends {
+			action = policies.View
+			c.Begin(audit.KindDecision, string(action), string(at)+"/{ConsentId}", http.MethodPatch)
+		}
+		refused = body.Refusal()
+	}
+	if refused != nil {
+		c.Refuse(refused)
+		return
+	}
+	at.serve(c, action, pipeline.ConsentItem{ConsentID: id}, success)
+}
+
+func (at consents) serve(c *pipeline.Call, action policies.Action, item pipeline.ConsentItem, success int) {
+	item.Bank = c.Caller.Bank
+	c.ServeConsents(&pipeline.ConsentCall{
+		Action: action, Route: "account-access-consents", API: API, Items: []pipeline.ConsentItem{item},
+		Answer: func(outcomes []pipeline.Outcome, now time.Time) (int, []byte) {
+			switch o := outcomes[0]; {
+			case o.Refused != nil:
+				refused := uk.Restate(*o.Refused)
+				if refused.Code() == refusal.ConsentNotFound {
+					refused.Status = http.StatusBadRequest
+				}
+				return refused.Status, errorBody(&refused, nil, "")
+			case success == http.StatusNoContent:
+				return success, nil
+			default:
+				return success, word(o.Consent, c.PublicURL+string(at), now)
+			}
+		},
+	})
+}
+
+// remarks are the fields of Data that decide nothing here. The bank sees them when its customer chooses accounts.
+type remarks struct {
+	AccountType, AccountSubType, Purpose []string    `json:",omitempty"`
+	OnBehalfOf                           *onBehalfOf `json:",omitempty"`
+}
+
+type onBehalfOf struct {
+	TradingName, LegalName, IdentifierType, Identifier string `json:",omitempty"`
+}
+
+type subscription struct {
+	Webhook struct {
+		URL      string `json:"Url,omitempty"`
+		IsActive bool
+	}
+}
+
+// echo is what a consent keeps for its answers.
+type echo struct {
+	remarks
+	Subscription *subscription `json:",omitempty"`
+}
+
+var (
+	accountTypes = []string{"KSAOB.Retail", "KSAOB.Corporate"}
+	purposes     = []string{
+		"Account Aggregation", "Personal Finance Manager", "Electronic Verification", "E-Statement", "Credit Assessment",
+		"Tax Filing", "Enterprise Financial Management", "Letter Of Guarantee", "Other",
+	}
+)
+
+// parseTerms reads an OBReadConsent. Dates without a zone are read in zone, if there is one.
+func parseTerms(body *reqbody.Body, zone *time.Location) consent.Terms {
+	data := body.Child("Data")
+	terms := uk.ParseData(data, zone, "AccountType", "AccountSubType", "Purpose", "OnBehalfOf")
+	kept := echo{
+		remarks:      remarks{among(data, "AccountType", accountTypes), among(data, "AccountSubType", nil), among(data, "Purpose", purposes), parseOnBehalfOf(data)},
+		Subscription: parseSubscription(body),
+	}
+	// Clients that were written for the UK send an empty Risk.
+	if body.Has("Risk") {
+		body.Child("Risk").Only()
+	}
+	body.Only("Data", "Subscription", "Risk")
+	if text := wire.JSON(kept); string(text) != "{}" {
+		terms.Echo = text
+	}
+	return terms
+}
+
+// among reads an optional list of known values, or of any if the standard leaves them open.
+func among(data reqbody.Object, name string, known []string) []string {
+	if !data.Has(name) {
+		return nil
+	}
+	values := data.Texts(name, reqbody.MaxText)
+	if known != nil && slices.ContainsFunc(values, func(value string) bool { return !slices.Contains(known, value) }) {
+		data.Fail(refusal.FieldInvalid, name, "may hold only %s.", strings.Join(known, ", "))
+	}
+	return values
+}
+
+func parseOnBehalfOf(data reqbody.Object) *onBehalfOf {
+	if !data.Has("OnBehalfOf") {
+		return nil
+	}
+	party := data.Child("OnBehalfOf")
+	text := func(name string) string {
+		if !party.Has(name) {
+			return ""
+		}
+		value := party.FreeText(name)
+		if len(value) > maxRemark {
+			party.Fail(refusal.FieldInvalid, name, "is longer than the limit of %d bytes.", maxRemark)
+		}
+		return value
+	}
+	parsed := &onBehalfOf{text("TradingName"), text("LegalName"), text("IdentifierType"), text("Identifier")}
+	if parsed.IdentifierType != "" && parsed.IdentifierType != "Other" {
+		party.Fail(refusal.FieldInvalid, "IdentifierType", "must be Other.")
+	}
+	party.Only("TradingName", "LegalName", "IdentifierType", "Identifier")
+	return parsed
+}
+
+const maxRemark = 1024
+
+// parseSubscription takes only one that is switched off, since a client must not wait for events that never come.
+func parseSubscription(body *reqbody.Body) *subscription {
+	if !body.Has("Subscription") {
+		return nil
+	}
+	webhook, parsed := body.Child("Subscription").Child("Webhook"), new(subscription)
+	if webhook.Has("IsActive") && webhook.Required("IsActive").Type != gjson.False {
+		webhook.Fail(refusal.FieldInvalid, "IsActive", "must be false: an active Subscription is not implemented, so no event would be sent.")
+	}
+	if webhook.Has("Url") {
+		if parsed.Webhook.URL = webhook.FreeText("Url"); len(parsed.Webhook.URL) > maxRemark {
+			webhook.Fail(refusal.FieldInvalid, "Url", "is longer than the limit of %d bytes.", maxRemark)
+		}
+	}
+	return parsed
+}
+
+// parsePatch reads an OBPatchConsent, and reports whether it ends the consent. That is all that a client can do with one.
+func parsePatch(body *reqbody.Body) (ends bool) {
+	body.Only("Data", "Subscription")
+	if !body.Has("Data") {
+		parseSubscription(body)
+		return false
+	}
+	// Whatever else comes with a revocation must not hold it up.
+	data := body.Child("Data")
+	if status := data.Text("Status"); status != "Revoked" && status != "Rejected" {
+		data.Fail(refusal.FieldInvalid, "Status", "must be Revoked: a client can end a consent, and only the customer can authorise one.")
+	}
+	return true
+}
+
+var statuses = map[consent.Status]string{
+	consent.AwaitingAuthorisation: "AwaitingAuthorization", consent.Authorised: "Authorized",
+	consent.Rejected: "Rejected", consent.Revoked: "Revoked", consent.Expired: "Expired",
+}
+
+// word is the OBReadConsentResponse of a consent at now.
+func word(c *consent.Consent, consentsURL string, now time.Time) []byte {
+	type data struct {
+		ConsentID                                                          string `json:"ConsentId"`
+		CreationDateTime, Status, StatusUpdateDateTime                     string
+		Permissions                                                        []string
+		ExpirationDateTime, TransactionFromDateTime, TransactionToDateTime string `json:",omitempty"`
+		remarks
+	}
+	var kept echo
+	_ = json.Unmarshal(c.Echo, &kept) // It is ours, or empty.
+	status, since := c.StatusAt(now)
+	return wire.JSON(struct {
+		Data         data
+		Subscription *subscription `json:",omitempty"`
+		Links        uk.Links
+		Meta         struct{}
+	}{
+		Data: data{
+			c.ID, wire.Time(c.CreatedAt), statuses[status], wire.Time(since), c.Permissions,
+			wire.Time(c.ExpiresAt), wire.Time(c.From), wire.Time(c.To), kept.remarks,
+		},
+		Subscription: kept.Subscription, Links: uk.Links{Self: consentsURL + "/" + c.ID},
+	})
+}
