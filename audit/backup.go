@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
@@ -76,7 +77,8 @@ func setAsideDamaged(ctx context.Context, f folder.Folder) (gaps []string, err e
 	}
 	for _, trail := range earlier {
 		result, damage := NewTrail(folder.Own{Folder: trail}).Verify(ctx, VerifyOptions{})
-		if damage == nil && !result.Intact() {
+		// Sound records stay in use, whatever became of the files beside them.
+		if damage == nil && !result.Intact() && !slices.Contains([]FaultKind{FaultPolicySet, FaultPseudonymKey}, result.Nodes[0].Fault.Kind) {
 			damage = result.Nodes[0].Fault
 		}
 		if ctx.Err() != nil {

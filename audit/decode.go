@@ -84,6 +84,8 @@ func (r *Record) textField(key []byte) *string {
 		return &r.Request.Stamp
 	case span.Commitment:
 		return &r.Commitment
+	case span.PseudonymKey:
+		return &r.PseudonymKey
 	case span.PolicyDigest:
 		return &r.Policy.Digest
 	default:

@@ -59,7 +59,8 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 		TraceID: r.TraceID, SpanID: r.ID[span.IDTimeLength:], ParentID: r.ParentSpanID,
 		StartNano: unixNano(r.Start), EndNano: unixNano(r.End),
 		Server: r.Request.Method != "", Failed: r.Status >= 500,
-		Extended: r.Commitment != "" || r.Request.Statement != "" || r.Request.Site != "" || r.Request.Port != 0 || r.Withheld.RuleRecords != 0 || r.Withheld.Unjudged != 0 || r.Withheld.Masked != 0,
+		Extended: r.Commitment != "" || r.PseudonymKey != "" ||
+			r.Request.Statement != "" || r.Request.Site != "" || r.Request.Port != 0 || r.Withheld.RuleRecords != 0 || r.Withheld.Unjudged != 0 || r.Withheld.Masked != 0,
 	})
 	l = l.Text(span.ID, r.ID).Text(span.Kind, string(r.Kind)).Text(span.Action, r.Action).Text(span.Outcome, string(r.Outcome))
 	if len(r.Reasons) > 0 {
@@ -87,7 +88,8 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 		Text(span.Site, q.Site).Number(span.Port, q.Port).Text(span.Method, q.Method).Text(span.Route, q.Route).Text(span.Resource, q.Resource).Text(span.Statement, q.Statement).
 		Number(span.Status, r.Status).Number(span.UpstreamStatus, r.UpstreamStatus).Number(span.Released, r.Released).Text(span.Commitment, r.Commitment)
 	return l.Text(span.PolicyDigest, r.Policy.Digest).
-		Bytes(span.PolicyInput, policyDocument(r.Policy.Input)).Bytes(span.PolicyResult, policyDocument(r.Policy.Result))
+		Bytes(span.PolicyInput, policyDocument(r.Policy.Input)).Bytes(span.PolicyResult, policyDocument(r.Policy.Result)).
+		Text(span.PseudonymKey, r.PseudonymKey)
 }
 
 func policyDocument(document []byte) []byte {

@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
+	"unicode/utf8"
 
 	"golang.org/x/mod/sumdb/tlog"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
@@ -165,6 +168,8 @@ type Evidence struct {
 	Checkpoints []string `json:"checkpoints"`
 	// OwnKeys says that the keys came from the file itself.
 	OwnKeys bool `json:"own_keys"`
+	// Histories says of each consent how much of its life the records show.
+	Histories []History `json:"histories"`
 }
 
 // VerifyEvidence checks a file that Export wrote against the public keys, or, with none, against
@@ -177,7 +182,7 @@ func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evid
 	in := newValueReader(r)
 	var header evidenceHeader
 	if err := in.next(&header); err != nil || header.Format != evidenceFormat {
-		return nil, errors.New("this is not an evidence file made by `audit export`, or its first entry is damaged")
+		return nil, errors.New("this is not an evidence file made by `audit export`, or " + tree.Garbled)
 	}
 	if header.Version != evidenceVersion {
 		return nil, fmt.Errorf("the evidence file has format version %d, and this release reads version %d", header.Version, evidenceVersion)
@@ -190,6 +195,7 @@ func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evid
 	for _, node := range header.Nodes {
 		evidence.Checkpoints = append(evidence.Checkpoints, node.Checkpoint)
 	}
+	seen := histories{}
 	for ; ; evidence.Records++ {
 		var entry evidenceRecord
 		err := in.next(&entry)
@@ -197,7 +203,7 @@ func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evid
 			break
 		}
 		if err != nil || entry.Node < 0 || entry.Node >= len(parts) {
-			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("entry %d of the file cannot be read", evidence.Records+1)}
+			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("entry %d of the file cannot be read: %s", evidence.Records+1, tree.Garbled)}
 		}
 		record, err := parts[entry.Node].check(&entry, header.ConsentID)
 		if err == nil && each != nil {
@@ -206,7 +212,9 @@ func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evid
 		if err != nil {
 			return nil, err
 		}
+		seen.add(record)
 	}
+	evidence.Histories = seen.list()
 	if evidence.Records != header.Records || evidence.Records == 0 {
 		return nil, &Fault{Kind: FaultRemoved, Message: fmt.Sprintf("the file holds %d records, and was made with %d", evidence.Records, header.Records)}
 	}
@@ -217,11 +225,17 @@ func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evid
 type evidencePart struct {
 	tree.Checkpoint
 	next int64
+	// reencoded says that the checkpoint's long dash did not arrive as it was written, so other letters will not have.
+	reencoded bool
 }
 
 func (h *evidenceHeader) signedParts(keys []string) ([]evidencePart, error) {
 	parts, seen := make([]evidencePart, len(h.Nodes)), map[string]bool{}
-	for i, node := range h.Nodes {
+	for i := range h.Nodes {
+		node := &h.Nodes[i]
+		if parts[i].reencoded = !strings.Contains(node.Checkpoint, tree.Dash); parts[i].reencoded {
+			node.Checkpoint = tree.Mend(node.Checkpoint)
+		}
 		trusted := keys
 		if len(keys) == 0 {
 			trusted = node.PublicKeys
@@ -229,7 +243,7 @@ func (h *evidenceHeader) signedParts(keys []string) ([]evidencePart, error) {
 		var ring tree.Keyring
 		checkpoint, err := tree.ParseCheckpoint(node.Checkpoint)
 		if err != nil || ring.Add(trusted...) != nil || seen[checkpoint.Origin] {
-			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("checkpoint %d of the file, or its key, is damaged", i+1)}
+			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("checkpoint %d of the file, or its key, is damaged: %s", i+1, tree.Garbled)}
 		}
 		if signed, _ := ring.Signed(node.Checkpoint); !signed {
 			return nil, &Fault{Kind: FaultSignature, Message: fmt.Sprintf("the checkpoint of %q is not signed by a trusted key", checkpoint.Origin)}
@@ -243,7 +257,14 @@ func (p *evidencePart) check(entry *evidenceRecord, consentID string) (*Record, 
 	fault := func(kind FaultKind, what string) error {
 		return &Fault{Kind: kind, Index: entry.Index, Message: fmt.Sprintf("record %d %s", entry.Index, what)}
 	}
-	if tlog.CheckRecord(entry.Proof, p.Size, p.Root, entry.Index, tlog.RecordHash([]byte(entry.Line))) != nil {
+	readings := p.readings(entry.Line)
+	proven := slices.IndexFunc(readings, func(line string) bool {
+		return tlog.CheckRecord(entry.Proof, p.Size, p.Root, entry.Index, tlog.RecordHash([]byte(line))) == nil
+	})
+	if proven < 0 && p.reencoded && strings.ContainsFunc(entry.Line, func(c rune) bool { return c == '?' || c >= utf8.RuneSelf }) {
+		return nil, fault(FaultDamaged, "cannot be checked, since the file was saved in another encoding: "+tree.Garbled)
+	}
+	if proven < 0 {
 		return nil, fault(FaultEdited, "was edited, or its proof was")
 	}
 	if entry.Index < p.next {
@@ -251,13 +272,26 @@ func (p *evidencePart) check(entry *evidenceRecord, consentID string) (*Record, 
 	}
 	p.next = entry.Index + 1
 	record := new(Record)
-	if err := record.UnmarshalBinary([]byte(entry.Line)); err != nil {
+	if err := record.UnmarshalBinary([]byte(readings[proven])); err != nil {
 		return nil, fmt.Errorf("record %d: %w", entry.Index, err)
 	}
 	if record.ConsentID != consentID {
 		return nil, fault(FaultInserted, "is not about the consent that the file names")
 	}
 	return record, nil
+}
+
+// readings returns a line, and what it was if PowerShell or a mail program took its UTF-8 for a code page. The proof picks among them.
+func (p *evidencePart) readings(line string) []string {
+	readings := []string{line}
+	if p.reencoded {
+		for _, page := range []*charmap.Charmap{charmap.CodePage437, charmap.CodePage850, charmap.Windows1252, charmap.Windows1256, charmap.ISO8859_1} {
+			if original, err := page.NewEncoder().String(line); err == nil {
+				readings = append(readings, original)
+			}
+		}
+	}
+	return readings
 }
 
 // valueReader bounds each value rather than the file, and reads past a byte-order mark.

@@ -80,6 +80,8 @@ type Record struct {
 	Withheld Withheld
 	// Commitment is the sum of the answer's body: see Pseudonyms.NewCommitment.
 	Commitment string
+	// PseudonymKey is the fingerprint of the key behind the pseudonyms and the commitment.
+	PseudonymKey string
 
 	Policy Policy
 	// Count is how many events a summary stands for.

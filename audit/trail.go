@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -120,7 +121,13 @@ func (t *Trail) CheckPseudonyms(ctx context.Context, p *Pseudonyms) (others bool
 	}
 	var used []string
 	for _, each := range parts {
-		used = append(used, each.Info().PseudonymKeys...)
+		named, err := newestPseudonymKey(ctx, each)
+		if err != nil {
+			return false, err
+		}
+		if used = append(used, each.Info().PseudonymKeys...); named != "" && !slices.Contains(each.Info().PseudonymKeys, named) {
+			return false, fmt.Errorf("the trail's list of pseudonym keys was changed: it lacks %.40q, which its records were written with. Run `audit verify`", named)
+		}
 	}
 	slices.Sort(used)
 	used = slices.Compact(used)
@@ -129,4 +136,82 @@ func (t *Trail) CheckPseudonyms(ctx context.Context, p *Pseudonyms) (others bool
 			p.Fingerprint(), strings.Join(used, " and "))
 	}
 	return len(used) > 1, nil
+}
+
+// newestPseudonymKey returns the fingerprint on a part's last records, which unlike its own list are signed.
+func newestPseudonymKey(ctx context.Context, p part.Part) (string, error) {
+	const lookBack = 1000
+	last, err := part.LastBlock(ctx, p)
+	if err != nil {
+		return "", err
+	}
+	for r, err := range recordsOf(ctx, p, last.End()-lookBack, Filter{NewestFirst: true}) {
+		if err != nil {
+			return "", err
+		}
+		if r.PseudonymKey != "" {
+			return r.PseudonymKey, nil
+		}
+	}
+	return "", nil
+}
+
+// recordsOf searches one part from an index on.
+func recordsOf(ctx context.Context, p part.Part, from int64, f Filter) iter.Seq2[*Record, error] {
+	s := &search{part: p, selector: f.selector()}
+	s.selector.From = max(from, p.Info().Base.Size)
+	return s.records(ctx, &f, func() {})
+}
+
+// Gap is a run of records that a node wrote and did not prune, and that the trail lacks. To is excluded.
+type Gap struct {
+	Node     string
+	From, To int64
+}
+
+// Gaps finds the missing segments, which a search would pass over in silence. It is quick, and proves nothing: Verify does.
+func (t *Trail) Gaps(ctx context.Context) ([]Gap, error) {
+	parts, err := t.source.Parts(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var gaps []Gap
+	for _, p := range parts {
+		info := p.Info()
+		found := func(from, to int64) {
+			if from < to {
+				gaps = append(gaps, Gap{info.Node, from, to})
+			}
+		}
+		pruned, err := prunedTo(ctx, p)
+		if err != nil {
+			return gaps, err
+		}
+		found(pruned, info.Base.Size)
+		if err := p.Gaps(ctx, found); err != nil {
+			return gaps, err
+		}
+		last, err := part.LastBlock(ctx, p)
+		if err != nil {
+			return gaps, err
+		}
+		if head, err := tree.ParseCheckpoint(info.Checkpoint); err == nil {
+			found(last.End(), head.Size)
+		}
+	}
+	return gaps, nil
+}
+
+// prunedTo returns the first index that a part's last pruning kept.
+func prunedTo(ctx context.Context, p part.Part) (int64, error) {
+	if p.Info().Base.Size == 0 {
+		return 0, nil
+	}
+	for r, err := range recordsOf(ctx, p, 0, Filter{Kinds: []Kind{KindTrail}, Action: span.ActionPrune, NewestFirst: true}) {
+		if err != nil {
+			return 0, err
+		}
+		return int64(r.Count), nil
+	}
+	return 0, nil
 }

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
@@ -71,6 +72,9 @@ const (
 	// FaultIndex means that the records are sound, but a search might not show them as they are.
 	FaultIndex   FaultKind = proof.Index
 	FaultDamaged FaultKind = proof.Damaged
+	// FaultPseudonymKey and FaultPolicySet mean that the records are sound, but what is kept beside them is not what they name.
+	FaultPseudonymKey FaultKind = "pseudonym_key"
+	FaultPolicySet    FaultKind = "policy_set"
 )
 
 // Fault is something wrong with a trail.
@@ -92,7 +96,8 @@ func (f *Fault) Error() string {
 }
 
 // Verify hashes every record again and checks the result against the signed checkpoints,
-// and the index against the records. An error means that it could not finish, not that it found a fault.
+// and the index, the kept policy sets and the list of pseudonym keys against the records.
+// An error means that it could not finish, not that it found a fault.
 func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, error) {
 	earlier := map[string][]tree.Checkpoint{}
 	for _, text := range o.Checkpoints {
@@ -125,6 +130,8 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 		}
 		if f := r.Fault; f != nil {
 			node.Fault = &Fault{FaultKind(f.Kind), f.Index, f.Place, f.Message}
+		} else if err := t.checkMentions(ctx, &node, p.Info(), &r.Mentions); err != nil {
+			return nil, err
 		}
 		result.Nodes = append(result.Nodes, node)
 		delete(earlier, node.Origin)
@@ -136,8 +143,61 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 			Message: fmt.Sprintf("the earlier checkpoint of %d records belongs to a trail that is not here: it was replaced, or is another node's", checkpoints[0].Size),
 		}})
 	}
+	if err := result.blameGarbling(o, parts); err != nil {
+		return nil, err
+	}
 	slices.SortFunc(result.Nodes, func(a, b NodeVerification) int { return strings.Compare(a.Origin, b.Origin) })
 	return result, nil
+}
+
+// checkMentions compares what sound records name with what is kept beside them, which no signature covers.
+func (t *Trail) checkMentions(ctx context.Context, node *NodeVerification, info *part.Info, named *proof.Mentions) error {
+	for _, key := range named.PseudonymKeys {
+		if !slices.Contains(info.PseudonymKeys, key.Name) {
+			node.Fault = &Fault{Kind: FaultPseudonymKey, Index: key.Index, Message: fmt.Sprintf(
+				"the list of pseudonym keys was changed, so a search could miss a customer: it lacks %s, which record %d was written with", key.Name, key.Index)}
+			return nil
+		}
+	}
+	for _, set := range named.PolicySets {
+		archive, err := t.PolicySet(ctx, set.Name)
+		what := ""
+		switch missing := errors.Is(err, ErrNotFound); {
+		case missing && set.Activated:
+			what = "was removed"
+		case missing:
+			node.Notes = append(node.Notes, fmt.Sprintf("The policy set %s is NOT here, so decisions from record %d on cannot all be replayed.", set.Name, set.Index))
+		case err != nil:
+			return err
+		case fmt.Sprintf("%x", sha256.Sum256(archive)) != set.Name:
+			what = "was changed"
+		}
+		if what != "" {
+			node.Fault = &Fault{Kind: FaultPolicySet, Index: set.Index, Message: fmt.Sprintf("the policy set %s, which record %d names, %s", set.Name, set.Index, what)}
+			return nil
+		}
+	}
+	return nil
+}
+
+// blameGarbling keeps an earlier checkpoint that is not as it was signed from accusing a trail.
+func (v *Verification) blameGarbling(o VerifyOptions, parts []part.Part) error {
+	var ring tree.Keyring
+	_ = ring.Add(o.Keys...) // Verify has checked them
+	for _, p := range parts {
+		if v.OwnKeys {
+			_ = ring.Add(p.Info().PublicKeys...) // a damaged list is a fault of its own
+		}
+	}
+	for i, text := range o.Checkpoints {
+		accuses := func(n NodeVerification) bool {
+			return strings.HasPrefix(text, n.Origin+"\n") && n.Fault != nil && n.Fault.Kind == FaultRolledBack
+		}
+		if _, err := ring.Signed(text); err != nil && slices.ContainsFunc(v.Nodes, accuses) {
+			return fmt.Errorf("earlier checkpoint %d does not fit its own signature, so it says nothing about the trail: %s", i+1, tree.Garbled)
+		}
+	}
+	return nil
 }
 
 // noteMissingPredecessors finds no fault, since a damaged trail is a reason to restore, and an old one may be deleted.
@@ -165,3 +225,7 @@ func progressOver(parts []part.Part, report func(done, total int64)) func(int64)
 		}
 	}
 }
+
+// ReadCheckpoints returns the signed checkpoints in a text, for VerifyOptions. The text
+// may have been wrapped, quoted or re-encoded on its way, and may have other words around them.
+func ReadCheckpoints(text string) ([]string, error) { return tree.FindCheckpoints(text) }

@@ -76,7 +76,7 @@ func (j *Journal) create(key tree.Key) error {
 		}
 	}
 	// The random part keeps a node that lost its disk from reusing the origin of its earlier trail.
-	origin := "consentgate/" + url.QueryEscape(strings.ReplaceAll(j.Node, " ", "-")) + "/" + strings.ToLower(rand.Text()[:12])
+	origin := tree.OriginPrefix + url.QueryEscape(strings.ReplaceAll(j.Node, " ", "-")) + "/" + strings.ToLower(rand.Text()[:12])
 	var empty tree.Tree
 	note, err := tree.Checkpoint{Origin: origin, Root: empty.Root()}.Sign(key)
 	if err != nil {

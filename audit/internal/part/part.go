@@ -52,6 +52,8 @@ type Part interface {
 	Blocks(ctx context.Context, s Selector) iter.Seq2[*Block, error]
 	// Seals calls each with the seals that cover the given records, which are in order.
 	Seals(ctx context.Context, indexes []int64, each func(*tree.Seal)) error
+	// Gaps calls each with the runs of records that are missing between others. To is excluded.
+	Gaps(ctx context.Context, each func(from, to int64)) error
 	// Walk calls each with everything that is stored, in order, relying on no index. An error from each ends it.
 	Walk(ctx context.Context, each func(*Stretch) error) error
 }

@@ -23,6 +23,7 @@ type Result struct {
 	Notes                    []string
 	Fault                    *Fault
 	Follows                  tree.Checkpoint
+	Mentions
 }
 
 // Fault is what audit.Fault describes.
@@ -183,6 +184,7 @@ func (c *checker) takeLine(line []byte) *Fault {
 	if string(c.facts.Kind) == span.EventKind {
 		c.noteOwnRecord(line)
 	}
+	c.result.note(&c.facts, line)
 	c.compareMark(line)
 	if len(c.seals) > 0 && c.seals[0].Size <= c.tree.Size {
 		if fault := c.checkSeal(c.seals[0]); fault != nil {

@@ -65,6 +65,8 @@ const (
 	PolicyDigest   = "consentgate.policy.digest"
 	PolicyInput    = "consentgate.policy.input"
 	PolicyResult   = "consentgate.policy.result"
+	// PseudonymKey comes just before Index, where PseudonymKeyOf finds it.
+	PseudonymKey = "consentgate.pseudonym_key"
 	// Index is always last: the journal adds it once the record's place is known.
 	Index = "consentgate.record.index"
 )

@@ -172,3 +172,25 @@ func (r *Reader) text() []byte {
 	r.Fail()
 	return nil
 }
+
+// PolicyDigestOf returns a line's policy digest, or nil, without taking the line apart.
+func PolicyDigestOf(line []byte) []byte {
+	return findText(line, PolicyDigest+`"`+beforeValue+textValue)
+}
+
+// PseudonymKeyOf is PolicyDigestOf for the fingerprint of the pseudonym key.
+func PseudonymKeyOf(line []byte) []byte {
+	const tail = 256
+	return findText(line[max(len(line)-tail, 0):], PseudonymKey+`"`+beforeValue+textValue)
+}
+
+// findText cannot be misled by another value, in which every quote is escaped.
+func findText(line []byte, before string) []byte {
+	// The search leaves out the prefix that all names share, since it goes by the first byte.
+	_, rest, found := bytes.Cut(line, []byte(before[len("consentgate."):]))
+	if !found {
+		return nil
+	}
+	r := Reader{rest: rest}
+	return r.text()
+}

@@ -41,7 +41,7 @@ nodes from PostgreSQL. None of these commands changes the trail.`,
 		SilenceUsage: true,
 	}
 	for _, sub := range append(reportCommands(),
-		queryCommand(), verifyCommand(), exportCommand(), statusCommand(),
+		queryCommand(), verifyCommand(), matchCommand(), exportCommand(), statusCommand(),
 		checkpointCommand(), publicKeyCommand(), pseudonymCommand(), keygenCommand(),
 	) {
 		if sub.SilenceUsage = true; sub.Args == nil {
@@ -132,10 +132,11 @@ func (s *searchFlags) filter(cmd *cobra.Command, trail *audit.Trail) (audit.Filt
 	return filter, now.Location(), err
 }
 
+var errNoKey = errors.New("customers and accounts are in the trail under pseudonyms: name the key with --pseudonym-key-file, " +
+	"or ask its holder to run `audit pseudonym` and search by the result")
+
 // loadPseudonyms checks the key against the trail, if there is one.
 func loadPseudonyms(cmd *cobra.Command, trail *audit.Trail, dataDir, keyFile string) (*audit.Pseudonyms, error) {
-	errNoKey := errors.New("customers and accounts are in the trail under pseudonyms: name the key with --pseudonym-key-file, " +
-		"or ask its holder to run `audit pseudonym` and search by the result")
 	path := keyFile
 	if path == "" && dataDir == "" {
 		return nil, errNoKey
@@ -160,5 +161,9 @@ func loadPseudonyms(cmd *cobra.Command, trail *audit.Trail, dataDir, keyFile str
 	if others {
 		fmt.Fprintln(cmd.ErrOrStderr(), "Part of the trail was written with another pseudonym key. Search that part with its own key.")
 	}
-	return pseudonyms, nil
+	nodes, err := trail.Nodes(cmd.Context())
+	if slices.ContainsFunc(nodes, func(n audit.Node) bool { return len(n.PseudonymKeys) == 0 && n.Records > 0 }) {
+		fmt.Fprintln(cmd.ErrOrStderr(), "WARNING: the trail's list of pseudonym keys is empty, which a server never leaves it. With a wrong key, a search finds nothing.")
+	}
+	return pseudonyms, err
 }

@@ -5,9 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -15,10 +14,7 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
-	"github.com/consentgate/consentgate/internal/plain/textfile"
 )
-
-const maxTrustFile = 4 << 20
 
 type verify struct {
 	source            trailflags.Source
@@ -52,7 +48,7 @@ that you kept earlier shows that the end was cut off.`,
 }
 
 func (v *verify) run(cmd *cobra.Command, args []string) error {
-	keys, err := readKeys(v.keys)
+	keys, err := readKeys("--public-key", v.keys)
 	if err != nil {
 		return err
 	}
@@ -151,74 +147,47 @@ func (v *verify) evidence(cmd *cobra.Command, path string, keys []string) error 
 	}
 	if asJSON && v.show {
 		out = cmd.ErrOrStderr()
-	} else if asJSON {
-		return writeJSON(out, evidence)
 	}
-	fmt.Fprintf(out, "The evidence is intact: %s of consent %s, each proven to be in the signed trail.\n",
-		auditview.Count(int64(evidence.Records), "record"), auditview.Printable(evidence.ConsentID))
-	fmt.Fprintln(out, "It cannot prove that the trail has no other record of this consent.")
+	if asJSON && !v.show {
+		err = writeJSON(out, evidence)
+	} else {
+		printEvidence(out, evidence)
+	}
+	if slices.ContainsFunc(evidence.Histories, func(h audit.History) bool { return len(h.Missing) > 0 }) {
+		return fmt.Errorf("%s is NOT complete: it leaves out a version of a consent", path)
+	}
+	return err
+}
+
+func printEvidence(out io.Writer, evidence *audit.Evidence) {
+	var doubts []string
+	for _, h := range evidence.Histories {
+		id := auditview.Printable(h.ConsentID)
+		for _, version := range h.Missing {
+			doubts = append(doubts, fmt.Sprintf("The record of version %d of consent %s is LEFT OUT. If another node wrote it, export from PostgreSQL.", version, id))
+		}
+		if h.First != 1 {
+			doubts = append(doubts, fmt.Sprintf("The file does not show how consent %s began: those records were pruned, or left out.", id))
+		}
+		if !h.Ended {
+			doubts = append(doubts, fmt.Sprintf("The file has no closing record of consent %s: it had not ended, or its end was left out.", id))
+		}
+	}
+	subject := auditview.Count(int64(len(evidence.Histories)), "consent")
+	if evidence.ConsentID != "" {
+		subject = "consent " + auditview.Printable(evidence.ConsentID)
+	}
+	verdict := "The evidence is intact"
+	if len(doubts) > 0 {
+		verdict = "The evidence is genuine, but not a whole history"
+	}
+	fmt.Fprintf(out, "%s: %s of %s, each proven to be in the signed trail.\n", verdict, auditview.Count(int64(evidence.Records), "record"), subject)
+	for _, doubt := range doubts {
+		fmt.Fprintln(out, doubt)
+	}
+	fmt.Fprintf(out, "It cannot prove that the trail has no other record of %s.\n", subject)
 	if evidence.OwnKeys {
 		fmt.Fprintln(out, "The public key came from the file itself, so this shows accidents but not forgery: pass your own copy with --public-key.")
 	}
-	return nil
 }
 
-// readKeys takes each value as a file if there is one, and otherwise as a key.
-func readKeys(values []string) ([]string, error) {
-	var keys []string
-	for _, value := range values {
-		text, err := textfile.Read(value, maxTrustFile)
-		if _, unopened := errors.AsType[*fs.PathError](err); unopened && strings.Count(value, "+") >= 2 {
-			text, err = []byte(value), nil
-		}
-		if err != nil {
-			return nil, fmt.Errorf("reading --public-key: %w", err)
-		}
-		found := strings.Fields(string(text))
-		if len(found) == 0 {
-			return nil, fmt.Errorf("%s holds no public key", value)
-		}
-		keys = append(keys, found...)
-	}
-	return keys, nil
-}
-
-// readCheckpoints takes files of checkpoints one after another, as `audit checkpoint` prints
-// them. Blank lines and indentation are not significant, since e-mail changes them.
-func readCheckpoints(paths []string) ([]string, error) {
-	var checkpoints []string
-	for _, path := range paths {
-		text, err := textfile.Read(path, maxTrustFile)
-		if err != nil {
-			return nil, fmt.Errorf("reading --checkpoint: %w", err)
-		}
-		found, err := splitCheckpoints(string(text))
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
-		}
-		checkpoints = append(checkpoints, found...)
-	}
-	return checkpoints, nil
-}
-
-func splitCheckpoints(text string) ([]string, error) {
-	var lines, checkpoints []string
-	for line := range strings.Lines(text) {
-		if line = strings.TrimSpace(line); line != "" {
-			lines = append(lines, line+"\n")
-		}
-	}
-	const bodyLines = 3
-	for len(lines) > 0 || len(checkpoints) == 0 {
-		end := bodyLines
-		for end < len(lines) && strings.HasPrefix(lines[end], "— ") {
-			end++
-		}
-		if end == bodyLines {
-			return nil, fmt.Errorf("checkpoint %d is not whole: expected an origin, a size, a hash and a line that starts with a long dash", len(checkpoints)+1)
-		}
-		checkpoints = append(checkpoints, strings.Join(lines[:bodyLines], "")+"\n"+strings.Join(lines[bodyLines:end], ""))
-		lines = lines[end:]
-	}
-	return checkpoints, nil
-}

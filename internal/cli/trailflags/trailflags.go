@@ -44,7 +44,24 @@ func (s *Source) url() string {
 }
 
 // Open opens the trail, which the caller closes. With both flags it is read from PostgreSQL.
+// It warns of missing records, since whatever the command finds would leave them out.
 func (s *Source) Open(cmd *cobra.Command) (*audit.Trail, error) {
+	trail, err := s.open(cmd)
+	if err != nil {
+		return nil, err
+	}
+	gaps, err := trail.Gaps(cmd.Context())
+	for _, gap := range gaps {
+		fmt.Fprintf(cmd.ErrOrStderr(), "WARNING: records %d to %d of node %s are missing, so what follows leaves them out. Run `audit verify`.\n",
+			gap.From, gap.To-1, auditview.Printable(gap.Node))
+	}
+	if err != nil {
+		fmt.Fprintf(cmd.ErrOrStderr(), "WARNING: records may be missing: %s.\n", auditview.Printable(err.Error()))
+	}
+	return trail, nil
+}
+
+func (s *Source) open(cmd *cobra.Command) (*audit.Trail, error) {
 	if url := s.url(); url != "" {
 		return postgres.Open(cmd.Context(), url)
 	}

@@ -26,6 +26,9 @@ var (
 type Recorder struct {
 	*audit.Pseudonyms
 
+	// fingerprint goes on every record, so that signatures cover it whatever is pruned.
+	fingerprint string
+
 	journal *audit.Journal
 	observe func(*audit.Record)
 	flood   *floodGate
@@ -36,7 +39,7 @@ type Recorder struct {
 
 // New returns a recorder that also hands each durable record to observe.
 func New(journal *audit.Journal, pseudonyms *audit.Pseudonyms, observe func(*audit.Record)) *Recorder {
-	return &Recorder{Pseudonyms: pseudonyms, journal: journal, observe: observe, flood: newFloodGate()}
+	return &Recorder{Pseudonyms: pseudonyms, fingerprint: pseudonyms.Fingerprint(), journal: journal, observe: observe, flood: newFloodGate()}
 }
 
 // Ready returns ErrTrailDown while records cannot be written, so that nothing is done that could not be recorded.
@@ -62,6 +65,7 @@ func (r *Recorder) Suspended() error {
 func (r *Recorder) Append(records ...*audit.Record) error {
 	now := time.Now()
 	for _, record := range records {
+		record.PseudonymKey = r.fingerprint
 		if record.End.IsZero() {
 			record.End = now
 		}

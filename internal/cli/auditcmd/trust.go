@@ -1,0 +1,73 @@
+package auditcmd
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/textfile"
+)
+
+const maxTrustFile = 4 << 20
+
+// readKeys takes each of a flag's values as a file if there is one, and otherwise as a key.
+func readKeys(flag string, values []string) ([]string, error) {
+	var keys []string
+	for _, value := range values {
+		text, err := textfile.Read(value, maxTrustFile)
+		if _, unopened := errors.AsType[*fs.PathError](err); unopened && strings.Count(value, "+") >= 2 {
+			text, err = []byte(value), nil
+		}
+		if err != nil {
+			return nil, fmt.Errorf("reading %s: %w", flag, err)
+		}
+		before := len(keys)
+		for word := range strings.FieldsSeq(string(text)) {
+			if key := strings.Trim(word, `>"'`); key != "" {
+				keys = append(keys, key)
+			}
+		}
+		if len(keys) == before {
+			return nil, fmt.Errorf("%s holds no public key", value)
+		}
+	}
+	return keys, nil
+}
+
+// readCheckpoints takes files of checkpoints one after another, as `audit checkpoint` prints them.
+func readCheckpoints(paths []string) ([]string, error) {
+	var checkpoints []string
+	for _, path := range paths {
+		text, err := readAnyEncoding(path)
+		if err != nil {
+			return nil, fmt.Errorf("reading --checkpoint: %w", err)
+		}
+		found, err := audit.ReadCheckpoints(string(text))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+		checkpoints = append(checkpoints, found...)
+	}
+	return checkpoints, nil
+}
+
+// readAnyEncoding lets a legacy code page pass, since all that matters in a checkpoint is ASCII.
+func readAnyEncoding(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	raw, err := io.ReadAll(io.LimitReader(file, maxTrustFile+1))
+	if len(raw) > maxTrustFile {
+		return nil, fmt.Errorf("%s: %w", path, textfile.ErrTooLarge)
+	}
+	if text, undecodable := textfile.Decode(raw); undecodable == nil {
+		return text, err
+	}
+	return raw, err
+}
