@@ -20,6 +20,7 @@ import (
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
 	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/internal/pipeline/share"
 )
 
 const (
@@ -127,7 +128,8 @@ func (a *App) run(shared *node.Node) (*running, error) {
 			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: outside.journeys, Held: outside.held, Speakers: p.speakers,
 			Formats: format.All(format.Config{Sessions: logins, Tokens: p.tokens}),
-			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: pipeline.NewBuffers(a.MaxAnswerSize), Logger: a.logger,
+			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: share.NewBuffers(a.MaxAnswerSize),
+			Gate: share.NewGate(a.MaxCallsInFlight), Logger: a.logger,
 		}),
 	}
 
@@ -135,6 +137,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	working, stopWork := context.WithCancel(context.Background())
 	workers.Go(func() { changes.Run(working, shared.Clock.Now) })
 	workers.Go(func() { outside.run(working) })
+	workers.Go(func() { r.gateway.Run(working) })
 	if p.forwarder != nil {
 		workers.Go(func() { p.forwarder.Run(working, shared.Journal) })
 	}

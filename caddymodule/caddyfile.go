@@ -46,6 +46,7 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 		"token_keys":             list(&c.TokenKeys),
 		"routes":                 list(&c.Routes),
 		"max_answer_size":        size(&c.MaxAnswerSize),
+		"max_calls_in_flight":    count(&c.MaxCallsInFlight),
 		"pass_headers":           list(&c.PassHeaders),
 		"policy_allow_overrides": flag(&c.PolicyAllowOverrides),
 		"pass_parameters":        list(&c.PassParameters),

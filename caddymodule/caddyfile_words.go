@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
@@ -95,6 +96,19 @@ func duration(target *caddy.Duration) word {
 			return d.Errf("%s is %q, which is not a length of time such as 250ms, 30s or 90d", name, value)
 		}
 		*target = caddy.Duration(parsed)
+		return nil
+	})
+}
+
+func count(target *int) word {
+	return once(func(d *caddyfile.Dispenser) (err error) {
+		name, value := d.Val(), ""
+		if err := arguments(d, &value); err != nil {
+			return err
+		}
+		if *target, err = strconv.Atoi(value); err != nil || *target < 1 {
+			return d.Errf("%s is %q, which is not a whole number of 1 or more", name, value)
+		}
 		return nil
 	})
 }

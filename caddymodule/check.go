@@ -62,6 +62,9 @@ func (c *Config) check() error {
 	if c.MaxAnswerSize < 0 || c.MaxAnswerSize > largestMaxAnswerSize {
 		p.add("max_answer_size must be between 1 byte and 1GiB")
 	}
+	if c.MaxCallsInFlight < 0 {
+		p.add("max_calls_in_flight must be 1 or more")
+	}
 	for _, name := range c.PassHeaders {
 		if lower := strings.ToLower(name); !httpguts.ValidHeaderFieldName(name) || strings.HasPrefix(lower, "content-") || strings.HasPrefix(lower, "x-consent-") {
 			p.add("pass_headers: %q cannot be passed", name)

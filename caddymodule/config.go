@@ -26,6 +26,8 @@ type Config struct {
 	Routes []string `json:"routes,omitempty"`
 	// The largest answer, in bytes, that is checked and released. Files are not limited. Default: 32 MiB.
 	MaxAnswerSize int64 `json:"max_answer_size,omitempty"`
+	// How many reads may be in flight, shared fairly among clients. The excess gets a quick 503. Default: no limit.
+	MaxCallsInFlight int `json:"max_calls_in_flight,omitempty"`
 	// Upstream headers to release to clients besides the standard's own. They are not checked against the consent.
 	PassHeaders []string `json:"pass_headers,omitempty"`
 	// PassParameters are query parameters to forward undecided, although their names suggest an account, party, statement or consent.

@@ -37,7 +37,9 @@ func (m *mounted) enter(w http.ResponseWriter, r *http.Request) *running {
 	if app == nil {
 		w.Header().Set("Retry-After", "1")
 		http.Error(w, "Consentgate is starting or stopping.", http.StatusServiceUnavailable)
+		return nil
 	}
+	app.gateway.HideIDs(r)
 	return app
 }
 

@@ -13,6 +13,7 @@ import (
 // Authenticate establishes the caller and reads the body, if the method has one, and its envelope, if
 // a key is given. No body is read from a caller whose headers have not passed.
 func (c *Call) Authenticate(envelopeKey string) (*reqbody.Body, *refusal.Refusal) {
+	defer c.stage("authenticate")()
 	schemes := c.format.Callers
 	if envelopeKey != "" {
 		schemes = c.envelope.Callers

@@ -15,10 +15,12 @@ import (
 	"time"
 
 	"github.com/google/uuid"
+	"go.opentelemetry.io/otel/trace"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/node/recording"
+	"github.com/consentgate/consentgate/internal/pipeline/share"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
@@ -48,15 +50,17 @@ type Call struct {
 	trustedProxy bool
 	// requestID is the value of the format's RequestIDHeader.
 	requestID string
+	// tracer is nil unless the server traces the call.
+	tracer trace.Tracer
 	// replayable holds the policy's inputs and results until the call's records are written.
-	replayable buffer
+	replayable share.Buffer
 }
 
 func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, format *Format) *Call {
 	dropHopByHop(r.Header)
 	c := &Call{
-		Gateway: g, w: w, Request: r, host: host, format: format,
-		kind: audit.KindDecision, action: "request", origin: recording.OriginOf(r, "", ""), replayable: g.Buffers.get(),
+		Gateway: g, w: w, Request: r, host: host, format: format, tracer: tracerOf(r),
+		kind: audit.KindDecision, action: "request", origin: recording.OriginOf(r, "", ""), replayable: g.Buffers.Get(),
 	}
 	c.origin.Request.Source, c.trustedProxy = host.Peer()
 	c.origin.Request.Site, c.origin.Request.Port = siteOf(r)
@@ -138,6 +142,7 @@ func (c *Call) record(status int, records []*audit.Record) bool {
 		record.Status = cmp.Or(record.Status, status)
 	}
 	linkRecords(records)
+	defer c.stage("record")()
 	if err := c.Recorder.Append(records...); err != nil {
 		c.sendUnrecorded(err)
 		return false

@@ -11,6 +11,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/consentgate/consentgate/internal/pipeline/share"
 	"github.com/consentgate/consentgate/internal/plain/textfile"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
@@ -22,12 +23,13 @@ var errNoMore = errors.New("consentgate takes no more of this answer")
 // not an informational answer, a trailer or an upgrade.
 type capture struct {
 	ctx    context.Context
+	client string
 	header http.Header
 	// final is the header as it stood when the status came, so without trailers.
 	final  http.Header
 	status int
 	limit  int64
-	body   buffer
+	body   share.Buffer
 	// onSuccess, if set, is called for a 200 and may return a writer to stream the body to.
 	onSuccess func() (io.Writer, *refusal.Refusal)
 	stream    io.Writer
@@ -35,7 +37,7 @@ type capture struct {
 }
 
 func (rd *reading) newCapture() *capture {
-	return &capture{ctx: rd.Request.Context(), header: http.Header{}, limit: rd.MaxAnswerSize, body: rd.Buffers.get()}
+	return &capture{ctx: rd.Request.Context(), client: rd.Caller.Client, header: http.Header{}, limit: rd.MaxAnswerSize, body: rd.Buffers.Get()}
 }
 
 func (c *capture) Header() http.Header { return c.header }
@@ -59,10 +61,10 @@ func (c *capture) Write(p []byte) (int, error) {
 	if c.stream != nil {
 		return c.stream.Write(p)
 	}
-	if c.makeRoom(int64(len(c.body.bytes)+len(p)), false); c.refused != nil {
+	if c.makeRoom(int64(len(c.body.Bytes)+len(p)), false); c.refused != nil {
 		return 0, errNoMore
 	}
-	c.body.bytes = append(c.body.bytes, p...)
+	c.body.Bytes = append(c.body.Bytes, p...)
 	return len(p), nil
 }
 
@@ -75,12 +77,12 @@ func (c *capture) makeRoom(size int64, whole bool) {
 	case size > c.limit:
 		c.refused = refusal.New(http.StatusBadGateway, refusal.AnswerTooLarge,
 			"The upstream's answer is larger than the limit of %s, so it cannot be checked.", humanize.IBytes(uint64(c.limit))) //nolint:gosec // the limit is positive
-	case c.body.grow(c.ctx, size, whole, c.limit) != nil:
+	case c.body.Grow(c.ctx, c.client, size, whole) != nil:
 		c.refused = refusal.Unavailable(refusal.Overloaded, "Too many large answers are being checked.")
 	}
 }
 
 // isEmpty reports whether the upstream said that there are no records by sending nothing.
 func (c *capture) isEmpty() bool {
-	return c.status == http.StatusNoContent || c.status == http.StatusOK && len(bytes.TrimSpace(textfile.TrimBOM(c.body.bytes))) == 0
+	return c.status == http.StatusNoContent || c.status == http.StatusOK && len(bytes.TrimSpace(textfile.TrimBOM(c.body.Bytes))) == 0
 }

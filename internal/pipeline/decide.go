@@ -68,11 +68,11 @@ func (c *Call) decide(d *decision, now time.Time) {
 	if d.verdict.Err != nil {
 		c.logOutage("the policy gave no answer", d.verdict.Err)
 	}
-	start := len(c.replayable.bytes)
-	encoded := d.input.AppendJSON(c.replayable.bytes)
+	start := len(c.replayable.Bytes)
+	encoded := d.input.AppendJSON(c.replayable.Bytes)
 	split := len(encoded)
 	encoded = d.verdict.AppendJSON(encoded)
-	c.replayable.bytes = encoded
+	c.replayable.Bytes = encoded
 	d.record.Policy = audit.Policy{Digest: d.verdict.Digest, Input: encoded[start:split:split], Result: slices.Clip(encoded[split:])}
 	d.record.Outcome = audit.Allow
 	if d.consent != nil {

@@ -12,8 +12,12 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/pipeline/share"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
+
+// longestWrite keeps a client that reads slowly from holding its share of the buffers for ever.
+const longestWrite = 2 * time.Minute
 
 // download is an answer that takes a while to leave. No part of it is written on a stale
 // lease, and it is broken off when its consent ends even while one side is stalled.
@@ -108,7 +112,7 @@ func (rd *reading) sendLarge(status int, body []byte) {
 // writeInTime gives up on a client that takes too long over a large answer.
 func writeInTime(w io.Writer, body []byte) (whole bool) {
 	start := time.Now()
-	for part := range slices.Chunk(body, smallAnswer) {
+	for part := range slices.Chunk(body, share.SmallAnswer) {
 		if time.Since(start) > longestWrite {
 			return false
 		}

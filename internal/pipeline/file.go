@@ -23,7 +23,7 @@ func (rd *reading) releaseFile() {
 	defer abandon()
 
 	answer := rd.newCapture()
-	defer answer.body.release()
+	defer answer.body.Release()
 	var leaving *download
 	answered := false
 	answer.onSuccess = func() (io.Writer, *refusal.Refusal) {
@@ -95,7 +95,7 @@ func (rd *reading) fileIsCovered() bool {
 		return true
 	}
 	description := rd.newCapture()
-	defer description.body.release()
+	defer description.body.Release()
 	found, _ := rd.consult(route.DescribedBy, paging.Page{Path: rd.match.PathOf(route.DescribedBy)}, description)
 	for _, list := range route.ListedBy {
 		if found != notOffered && found != notListed {
@@ -136,7 +136,7 @@ func (rd *reading) search(list *routes.Route) finding {
 	for page := range maxListPages {
 		answer := rd.newCapture()
 		found, sought := rd.consult(list, read.Sent, answer)
-		answer.body.release()
+		answer.body.Release()
 		next, err := read.Resolve(sought.Next, sought.Self)
 		switch {
 		case found == notOffered && page > 0:
@@ -168,7 +168,7 @@ func (rd *reading) consult(route *routes.Route, page paging.Page, answer *captur
 		return answered, sought
 	}
 	grants, _ := rd.grants()
-	sought, err := disclosure.Seek(answer.body.bytes, route.Answer, rd.match.RecordID(), grants[0], rd.Zone)
+	sought, err := disclosure.Seek(answer.body.Bytes, route.Answer, rd.match.RecordID(), grants[0], rd.Zone)
 	switch {
 	case err != nil:
 		rd.abandon(uncheckable(err.Error()))

@@ -177,7 +177,7 @@ func (rd *reading) gatherPage() (records [][]byte, result disclosure.Result, nex
 		return nil, result, nil, failed
 	}
 	answer := rd.newCapture()
-	defer answer.body.release()
+	defer answer.body.Release()
 	if failed = rd.ask(rd.page.Page, answer); failed == nil && answer.isEmpty() {
 		return nil, disclosure.Result{Released: []int{0}, Withheld: []audit.Withheld{{}}}, nil, nil
 	}
@@ -187,9 +187,10 @@ func (rd *reading) gatherPage() (records [][]byte, result disclosure.Result, nex
 		}
 		return nil, result, nil, failed
 	}
+	defer rd.stage("trim")()
 	shape := rd.match.Route.Answer
 	grants, _ := rd.grants()
-	result, err := disclosure.Trim(nil, answer.body.bytes, shape, grants, disclosure.Options{
+	result, err := disclosure.Trim(nil, answer.body.Bytes, shape, grants, disclosure.Options{
 		Zone: rd.Zone, RecordLink: rd.recordLink, PageLink: func(name, link, self string) (string, error) {
 			if !strings.EqualFold(name, "next") || link == self {
 				return link, nil

@@ -4,8 +4,8 @@
 //	route -> authenticate -> load consent -> decide -> store -> record -> answer
 //
 // It establishes facts and carries out verdicts. The rules are in the policy, and all that is a
-// format's own comes in a Format. Beside it are the table of guarded endpoints (routes), the trimming (disclosure)
-// and the links to further pages (paging).
+// format's own comes in a Format. Beside it are the table of guarded endpoints (routes), the trimming (disclosure),
+// the links to further pages (paging) and each client's share of the node (share).
 package pipeline
 
 import (
@@ -26,6 +26,7 @@ import (
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/pipeline/share"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 	"github.com/consentgate/consentgate/policies"
@@ -61,8 +62,10 @@ type Config struct {
 	Store    consent.Store
 	Changes  *lifecycle.Service
 	Recorder *recording.Recorder
-	Buffers  *Buffers
-	Logger   *slog.Logger
+	Buffers  *share.Buffers
+	// Gate is nil unless the calls in flight are limited.
+	Gate   *share.Gate
+	Logger *slog.Logger
 }
 
 // Host is the server around one request.
@@ -114,7 +117,7 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, host Host) error
 	}
 
 	c := g.begin(w, r, host, format)
-	defer c.replayable.release()
+	defer c.replayable.Release()
 	switch {
 	case r.Method != http.MethodGet && reqbody.IsEarlyData(r):
 		c.Refuse(reqbody.TooEarly())

@@ -38,6 +38,11 @@ func (c *Call) read(match routes.Match) {
 		c.Refuse(refused)
 		return
 	}
+	if !c.Gate.Enter(c.Caller.Client) {
+		c.shed()
+		return
+	}
+	defer c.Gate.Leave(c.Caller.Client)
 	if err := c.Recorder.Ready(); err != nil {
 		c.fail(err)
 		return
@@ -99,6 +104,7 @@ func (rd *reading) parse() (refused *refusal.Refusal) {
 }
 
 func (rd *reading) decideAll() error {
+	defer rd.stage("decide")()
 	route := rd.match.Route
 	present := rd.Request.Header.Get(rd.format.PresenceHeader) != ""
 	rd.decisions, rd.lookedAt = make([]*decision, len(rd.asks)), time.Now()

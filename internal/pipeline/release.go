@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/internal/pipeline/share"
 	"github.com/consentgate/consentgate/internal/plain/textfile"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
@@ -44,11 +45,11 @@ func (rd *reading) headersOf(answer *capture, unchanged bool) http.Header {
 // releaseRecords fetches a JSON answer, trims it, records the call and answers.
 func (rd *reading) releaseRecords() {
 	answer := rd.newCapture()
-	defer answer.body.release()
+	defer answer.body.Release()
 	failed := rd.ask(rd.page.Page, answer)
 	if failed == nil && answer.isEmpty() {
 		answer.status, answer.final = http.StatusOK, http.Header{"Content-Type": {"application/json"}}
-		if answer.body.bytes = append(answer.body.bytes[:0], disclosure.Empty(rd.match.Route.Answer)...); len(answer.body.bytes) == 0 {
+		if answer.body.Bytes = append(answer.body.Bytes[:0], disclosure.Empty(rd.match.Route.Answer)...); len(answer.body.Bytes) == 0 {
 			if rd.mayGoOn() {
 				rd.release(http.StatusNoContent, nil, nil)
 			}
@@ -59,9 +60,9 @@ func (rd *reading) releaseRecords() {
 		return
 	}
 
-	trimmed := rd.Buffers.get()
-	defer trimmed.release()
-	trimmed.bytes = slices.Grow(trimmed.bytes, len(answer.body.bytes)+1024)
+	trimmed := rd.Buffers.Get()
+	defer trimmed.Release()
+	trimmed.Bytes = slices.Grow(trimmed.Bytes, len(answer.body.Bytes)+1024)
 	// Each round after the first is for a change that took an account away.
 	var result disclosure.Result
 	var owners []*decision
@@ -69,9 +70,10 @@ func (rd *reading) releaseRecords() {
 		var grants []disclosure.Grant
 		var err error
 		grants, owners = rd.grants()
-		result, err = disclosure.Trim(trimmed.bytes, answer.body.bytes, rd.match.Route.Answer, grants,
+		trimming := rd.stage("trim")
+		result, err = disclosure.Trim(trimmed.Bytes, answer.body.Bytes, rd.match.Route.Answer, grants,
 			disclosure.Options{PageLink: rd.pageLink, RecordLink: rd.recordLink, Zone: rd.Zone})
-		if err != nil {
+		if trimming(); err != nil {
 			rd.abandon(uncheckable(err.Error()))
 			return
 		}
@@ -103,7 +105,7 @@ func (rd *reading) release(status int, header http.Header, body []byte) {
 	if !rd.clear(status) {
 		return
 	}
-	if maps.Copy(rd.w.Header(), header); len(body) > smallAnswer {
+	if maps.Copy(rd.w.Header(), header); len(body) > share.SmallAnswer {
 		rd.sendLarge(status, body)
 	} else {
 		rd.send(status, rd.recordID(), body)
@@ -152,7 +154,7 @@ func (rd *reading) upstreamError(answer *capture) *refusal.Refusal {
 	if answer.status == http.StatusUnauthorized && rd.scheme.Secrets() != nil {
 		refused.Status = http.StatusBadGateway
 	} else {
-		_, refused.UpstreamCodes = disclosure.ErrorBody(answer.body.bytes, rd.errorShapes)
+		_, refused.UpstreamCodes = disclosure.ErrorBody(answer.body.Bytes, rd.errorShapes)
 	}
 	return refused
 }
@@ -171,7 +173,7 @@ func (rd *reading) releaseError(answer *capture) {
 	rd.note(refused)
 	header := rd.headersOf(answer, false)
 	header.Set(headerReason, refused.Reason())
-	if body, _ := disclosure.ErrorBody(answer.body.bytes, rd.errorShapes); body != nil && refused.Status == answer.status && !rd.isStrict() {
+	if body, _ := disclosure.ErrorBody(answer.body.Bytes, rd.errorShapes); body != nil && refused.Status == answer.status && !rd.isStrict() {
 		rd.release(refused.Status, header, body)
 	} else if refused.Header = header; rd.clear(refused.Status) {
 		rd.sendRefusal(refused, rd.recordID())

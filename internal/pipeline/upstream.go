@@ -137,13 +137,13 @@ func (rd *reading) askUnder(ctx context.Context, page paging.Page, accept string
 			}
 		}
 		failed := rd.fetch(request, bank, answer)
-		if !held || failed != nil || !rd.Held.Answered(rd.decisions[0].consent, request, answer.status, answer.final, answer.body.bytes) || again {
+		if !held || failed != nil || !rd.Held.Answered(rd.decisions[0].consent, request, answer.status, answer.final, answer.body.Bytes) || again {
 			return failed
 		}
 		if refused := rd.lapsed(); refused != nil {
 			return refused
 		}
-		answer.header, answer.status, answer.body.bytes = http.Header{}, 0, answer.body.bytes[:0]
+		answer.header, answer.status, answer.body.Bytes = http.Header{}, 0, answer.body.Bytes[:0]
 	}
 }
 
@@ -164,8 +164,9 @@ func (rd *reading) fetch(request *http.Request, bank string, answer *capture) (f
 		}
 		failed = rd.failure(answer, http.StatusBadGateway, "The upstream's answer broke off.")
 	}()
+	defer rd.stage("upstream")()
 	status, err := rd.host.Forward(answer, request, bank)
-	answer.body.returnUnused()
+	answer.body.ReturnUnused()
 	switch {
 	case err != nil && status < http.StatusInternalServerError && status != statusClientLeft:
 		return rd.failure(answer, status, "A handler behind the gateway refused the call.")

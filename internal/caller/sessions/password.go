@@ -24,7 +24,9 @@ const (
 // allowance, so no stranger can lock a user out.
 type loginThrottle struct {
 	// hashing keeps slow password hashes from taking every core.
-	hashing    chan struct{}
+	hashing chan struct{}
+	// turns holds each client's share of hashing.
+	turns      sync.Map
 	mu         sync.Mutex
 	allowances *simplelru.LRU[loginKey, *rate.Limiter]
 }
@@ -49,11 +51,15 @@ func (t *loginThrottle) allowance(key loginKey) *rate.Limiter {
 
 // CheckPassword checks a user of an authenticated client, who calls from source.
 func (s *Sessions) CheckPassword(ctx context.Context, client *Client, user, password, source string) *refusal.Refusal {
-	select {
-	case s.logins.hashing <- struct{}{}:
-		defer func() { <-s.logins.hashing }()
-	case <-ctx.Done():
-		return refusal.New(http.StatusServiceUnavailable, refusal.Overloaded, "Too many logins are waiting.")
+	// A client queues behind its own logins first, so another's waits for one of them at most.
+	own, _ := s.logins.turns.LoadOrStore(client.Name, make(chan struct{}, max(1, cap(s.logins.hashing)/2)))
+	for _, slots := range []chan struct{}{own.(chan struct{}), s.logins.hashing} {
+		select {
+		case slots <- struct{}{}:
+			defer func() { <-slots }()
+		case <-ctx.Done():
+			return refusal.New(http.StatusServiceUnavailable, refusal.Overloaded, "Too many logins are waiting.")
+		}
 	}
 	check, known := client.Users[user]
 	if !known {

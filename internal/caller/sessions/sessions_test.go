@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"net/http"
 	"path/filepath"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -73,5 +74,22 @@ func TestGuessesFromOneAddressDoNotLockOutAnother(t *testing.T) {
 		require.Equal(t, "credentials_invalid", sessions.CheckPassword(t.Context(), acme, "mallory", "right", "192.0.2.2").Code())
 		time.Sleep(13 * time.Second)
 		require.Nil(t, sessions.CheckPassword(t.Context(), acme, "alice", "right", "192.0.2.1"))
+	})
+}
+
+func TestALoginDoesNotWaitBehindAnotherClientsQueue(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slow := map[string]func(string) bool{"user": func(string) bool { time.Sleep(time.Second); return true }}
+		busy, other := &sessions.Client{Name: "busy", Users: slow}, &sessions.Client{Name: "other", Users: slow}
+		logins := sessions.New([]*sessions.Client{busy, other}, nil)
+		var queued sync.WaitGroup
+		defer queued.Wait()
+		for range 1000 {
+			queued.Go(func() { logins.CheckPassword(t.Context(), busy, "user", "", "192.0.2.1") })
+		}
+		synctest.Wait()
+		start := time.Now()
+		require.Nil(t, logins.CheckPassword(t.Context(), other, "user", "", "192.0.2.2"))
+		require.LessOrEqual(t, time.Since(start), 2*time.Second)
 	})
 }
