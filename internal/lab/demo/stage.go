@@ -39,6 +39,8 @@ var (
 type stage struct {
 	Gateway, Console, Upstream, Provider, JWKS string
 	BankAPI                                    provider.BankAPI
+	// SecondUpstream and SecondKey are those of the second bank.
+	SecondUpstream, SecondKey string
 	// The first of Clients takes the tour.
 	Clients []*svclient.Client
 
@@ -55,12 +57,13 @@ func (s *stage) open(run Runner) (err error) {
 		return err
 	}
 	s.issuer, s.consolePassword, s.BankAPI.Key = sandbox.NewIssuer(), rand.Text()[:16], rand.Text()
+	s.SecondKey = rand.Text()
 	for _, name := range []string{"acme", "budget-buddy", "ledgerly", "quick-loans"} {
 		s.Clients = append(s.Clients, &svclient.Client{ID: name, Code: rand.Text(), SignatureKey: rand.Text(), User: "app", Password: rand.Text()})
 	}
 	// The provider is mounted last, since it must know the gateway's address.
 	providerMux := http.NewServeMux()
-	for address, handler := range map[*string]http.Handler{&s.Upstream: sandbox.AIS(), &s.JWKS: s.issuer, &s.Provider: providerMux} {
+	for address, handler := range map[*string]http.Handler{&s.Upstream: sandbox.AIS(), &s.SecondUpstream: sandbox.AIS(), &s.JWKS: s.issuer, &s.Provider: providerMux} {
 		if *address, err = s.serve(handler); err != nil {
 			return err
 		}
@@ -171,8 +174,8 @@ func (s *stage) caddyfile() ([]byte, error) {
 	var text bytes.Buffer
 	err = page.Execute(&text, struct {
 		*stage
-		Bank, ClientID, AccountsClaim, TokenIssuer, Audience, ConsoleUser, ConsolePassword string
-	}{s, bankCode, oidcClientID, provider.AccountsClaim, sandbox.IssuerName, sandbox.Audience, consoleUser, s.consolePassword})
+		Bank, SecondBank, ClientID, AccountsClaim, TokenIssuer, Audience, ConsoleUser, ConsolePassword string
+	}{s, bankCode, secondBank, oidcClientID, provider.AccountsClaim, sandbox.IssuerName, sandbox.Audience, consoleUser, s.consolePassword})
 	return text.Bytes(), err
 }
 

@@ -51,6 +51,7 @@ func giveTour(ctx context.Context, out io.Writer, s *stage) error {
 		{"It refreshes the consent", t.refresh},
 		{"It deletes the consent", t.delete},
 		{"It reads accounts again", t.refused("/accounts", "consent_revoked")},
+		{"With new consents, one call asks two banks", t.askTwoBanks},
 	} {
 		happened, err := step.take(ctx)
 		if err != nil {
