@@ -17,14 +17,14 @@ const (
 	protocolProtobuf = "http/protobuf"
 	protocolJSON     = "http/json"
 
-	tracesPath     = "v1/traces"
 	defaultTimeout = 10 * time.Second
 )
 
 // Config says where the trail is sent. Zero fields are filled from the standard
 // OTEL_EXPORTER_OTLP_* variables, unless those name a collector other than Endpoint.
 type Config struct {
-	// Endpoint is a URL. Over HTTP, one without a path gets /v1/traces. Over gRPC it may be HOST:PORT, which means TLS.
+	// Endpoint is a URL. Over HTTP, one without a path gets /v1/traces or /v1/logs, as does any
+	// when both signals are sent. Over gRPC it may be HOST:PORT, which means TLS.
 	Endpoint string
 	// Protocol is http/protobuf (the default), http/json or grpc.
 	Protocol string
@@ -36,25 +36,33 @@ type Config struct {
 	Headers     map[string]string
 	// Timeout bounds one request. The default is 10 seconds.
 	Timeout time.Duration
+	// Signals are traces (the default), logs, or both.
+	Signals []string
+	// StartAt passes over the records before a time, which must have a zone. With "now",
+	// a signal that has no saved place yet passes over all that came before New.
+	StartAt string
 }
 
 // environment looks up variables by the end of their names. OpenTelemetry's own reader is internal to its
 // clients, and reads the process's variables whichever collector they name. It also logs a malformed header,
 // secret and all, and carries on; after an unreadable CA file, it does so with the system's authorities.
-type environment func(string) string
+type environment struct {
+	lookUp func(string) string
+	signal signal
+}
 
-// get prefers the variable that is for traces alone.
+// get prefers the variable that is for the signal alone.
 func (env environment) get(option string) string {
-	return cmp.Or(env.exactly("TRACES_"+option), env.exactly(option))
+	return cmp.Or(env.exactly(env.signal.prefix()+option), env.exactly(option))
 }
 
 func (env environment) exactly(option string) string {
-	return strings.TrimSpace(env("OTEL_EXPORTER_OTLP_" + option))
+	return strings.TrimSpace(env.lookUp("OTEL_EXPORTER_OTLP_" + option))
 }
 
 func (env environment) switchedOff() bool {
-	return strings.EqualFold(strings.TrimSpace(env("OTEL_SDK_DISABLED")), "true") ||
-		strings.EqualFold(strings.TrimSpace(env("OTEL_TRACES_EXPORTER")), "none")
+	return strings.EqualFold(strings.TrimSpace(env.lookUp("OTEL_SDK_DISABLED")), "true") ||
+		strings.EqualFold(strings.TrimSpace(env.lookUp("OTEL_"+env.signal.prefix()+"EXPORTER")), "none")
 }
 
 // resolve returns the complete settings and the collector's URL, which is nil if there is none.
@@ -64,9 +72,9 @@ func (c Config) resolve(env environment) (Config, *url.URL, error) {
 	if c.Endpoint == "" && (named == "" || env.switchedOff()) {
 		return c, nil, nil
 	}
-	if c.Endpoint != "" && named != "" && c.Endpoint != named {
+	if named = cmp.Or(named, env.exactly("TRACES_ENDPOINT")); c.Endpoint != "" && named != "" && c.Endpoint != named {
 		// One collector's credentials must not go to another.
-		env = func(string) string { return "" }
+		env.lookUp = func(string) string { return "" }
 	}
 	c.Protocol = strings.ToLower(cmp.Or(c.Protocol, env.get("PROTOCOL"), protocolProtobuf))
 	if c.Protocol != protocolGRPC && c.Protocol != protocolProtobuf && c.Protocol != protocolJSON {
@@ -105,12 +113,17 @@ func (c Config) address(env environment) (*url.URL, error) {
 	if err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Hostname() == "" {
 		return nil, errors.New("the endpoint must be a URL such as https://collector.example:4318")
 	}
-	isBase := env.exactly("TRACES_ENDPOINT") == ""
+	base, isBase := strings.TrimSuffix(address.Path, "/"), env.exactly(env.signal.prefix()+"ENDPOINT") == ""
 	if c.Endpoint != "" && c.Endpoint != env.get("ENDPOINT") {
-		isBase = address.Path == "" || address.Path == "/"
+		isBase = base == "" || len(c.Signals) > 1
+		for _, other := range allSignals {
+			if before, found := strings.CutSuffix(base, other.path()); found && (isBase || other.name != env.signal.name) {
+				base, isBase = before, true
+			}
+		}
 	}
 	if isBase && c.Protocol != protocolGRPC {
-		address.Path, address.RawPath = strings.TrimSuffix(address.Path, "/")+"/"+tracesPath, ""
+		address.Path, address.RawPath = base+env.signal.path(), ""
 	}
 	return address, nil
 }

@@ -48,7 +48,7 @@ func TestEndpoint(t *testing.T) {
 		if test.want == "" {
 			assert.Nil(t, f, test.env)
 		} else {
-			assert.Equal(t, test.want, f.address.String(), test.env)
+			assert.Equal(t, test.want, f.streams[0].address.String(), test.env)
 		}
 	}
 }
@@ -56,14 +56,14 @@ func TestEndpoint(t *testing.T) {
 func TestVariablesFillGapsButNotForAnotherCollector(t *testing.T) {
 	env := []string{"HEADERS=Authorization=Basic%20a+b==, tenant = one,", "COMPRESSION=gzip", "TIMEOUT=1500"}
 	given := Config{Endpoint: "https://c", Headers: map[string]string{"Tenant": "two"}}
-	got, _, err := given.resolve(variables(env...))
+	got, _, err := given.resolve(environment{variables(env...), allSignals[0]})
 	require.NoError(t, err)
 	assert.Equal(t, Config{
 		Endpoint: "https://c", Protocol: protocolProtobuf, Compression: "gzip", Timeout: 1500 * time.Millisecond,
 		Headers: map[string]string{"authorization": "Basic a+b==", "tenant": "two"},
 	}, got)
 
-	got, _, err = given.resolve(variables(append(env, "ENDPOINT=https://other")...))
+	got, _, err = given.resolve(environment{variables(append(env, "ENDPOINT=https://other")...), allSignals[0]})
 	require.NoError(t, err)
 	assert.Equal(t, map[string]string{"tenant": "two"}, got.Headers)
 }

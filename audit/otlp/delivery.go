@@ -6,9 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"go.opentelemetry.io/collector/pdata/ptrace"
-	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
-
 	"github.com/consentgate/consentgate/audit"
 )
 
@@ -19,7 +16,7 @@ const maxSuspects = 16
 // which would let one wrong setting drain the whole backlog. So a refused request is
 // halved to find the spans at fault, and those are dropped only once a later one is taken.
 type delivery struct {
-	*Forwarder
+	*stream
 	first int64
 	spans [][]byte
 	// settled is how many spans, from the start, need never be sent again, and taken how many of those the collector has.
@@ -28,8 +25,8 @@ type delivery struct {
 	suspects []error
 }
 
-func newDelivery(f *Forwarder, batch audit.Batch) *delivery {
-	d := &delivery{Forwarder: f, first: batch.First, spans: batch.Lines}
+func newDelivery(s *stream, batch audit.Batch) *delivery {
+	d := &delivery{stream: s, first: batch.First, spans: batch.Lines}
 	if batch.CheckpointLine != nil {
 		d.spans = append(slices.Clip(d.spans), batch.CheckpointLine)
 	}
@@ -50,13 +47,13 @@ func (d *delivery) run(ctx context.Context) error {
 }
 
 func (d *delivery) send(ctx context.Context, spans [][]byte) error {
-	request, size, err := assemble(spans)
+	traces, size, err := assemble(spans, d.resource)
 	if err != nil {
 		return err
 	}
-	response, err := d.transport.export(ctx, request)
+	response, err := d.transport.export(ctx, d.signal.pack(traces))
 	if err == nil {
-		return d.settle(len(spans), response.PartialSuccess())
+		return d.settle(len(spans), response)
 	}
 	failed, ok := errors.AsType[*failure](err)
 	if !ok || failed.blame != blameData && failed.blame != blameSize {
@@ -64,7 +61,7 @@ func (d *delivery) send(ctx context.Context, spans [][]byte) error {
 	}
 	if len(spans) == 1 {
 		if d.suspects = append(d.suspects, err); len(d.suspects) == maxSuspects {
-			return err
+			return fmt.Errorf("%d records in a row were refused; if they are too old for the collector, skip them with start_at: %w", maxSuspects, err)
 		}
 		return nil
 	}
@@ -82,13 +79,13 @@ func (d *delivery) send(ctx context.Context, spans [][]byte) error {
 }
 
 // settle follows a request of count spans that the collector accepted, wholly or in part. The protocol forbids repeating it.
-func (d *delivery) settle(count int, partial ptraceotlp.ExportPartialSuccess) error {
+func (d *delivery) settle(count int, partial receipt) error {
 	for i, refusal := range d.suspects {
 		d.logger.Error("the collector refused a record, which stays only in the trail", "index", d.first+int64(d.settled+i), "error", refusal.Error())
 	}
 	d.settled += len(d.suspects)
-	rejected := min(max(partial.RejectedSpans(), 0), int64(count))
-	message := fmt.Sprintf("%.300s", partial.ErrorMessage())
+	rejected := min(max(partial.rejected, 0), int64(count))
+	message := fmt.Sprintf("%.300s", partial.explanation)
 	if rejected > 0 {
 		d.logger.Error("the collector rejected records, which stay only in the trail",
 			"rejected", rejected, "of", count, "from_index", d.first+int64(d.settled), "error", message)
@@ -105,18 +102,4 @@ func (d *delivery) settle(count int, partial ptraceotlp.ExportPartialSuccess) er
 		return errors.New("the collector rejected every record of a request: " + message)
 	}
 	return nil
-}
-
-func assemble(spans [][]byte) (request ptraceotlp.ExportRequest, size int, err error) {
-	request = ptraceotlp.NewExportRequest()
-	var reader ptrace.JSONUnmarshaler
-	for _, line := range spans {
-		traces, err := reader.UnmarshalTraces(line)
-		if err != nil {
-			return request, 0, fmt.Errorf("a record cannot be read, so run `audit verify`: %.200s", err.Error())
-		}
-		traces.ResourceSpans().MoveAndAppendTo(request.Traces().ResourceSpans())
-		size += len(line)
-	}
-	return request, size, nil
 }

@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/url"
 
-	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -41,7 +40,7 @@ func newGRPCTransport(config Config, address *url.URL, files *tls.Config) *grpcT
 	return &grpcTransport{config: config, target: "dns:///" + net.JoinHostPort(address.Hostname(), cmp.Or(address.Port(), port)), options: options}
 }
 
-func (g *grpcTransport) export(ctx context.Context, request ptraceotlp.ExportRequest) (response ptraceotlp.ExportResponse, err error) {
+func (g *grpcTransport) export(ctx context.Context, request message) (response receipt, err error) {
 	if g.conn == nil {
 		if g.conn, err = grpc.NewClient(g.target, g.options...); err != nil {
 			return response, &failure{error: err, blame: blameSetup}
@@ -49,7 +48,7 @@ func (g *grpcTransport) export(ctx context.Context, request ptraceotlp.ExportReq
 	}
 	ctx, cancel := context.WithTimeout(metadata.NewOutgoingContext(ctx, metadata.New(g.config.Headers)), g.config.Timeout)
 	defer cancel()
-	if response, err = ptraceotlp.NewGRPCClient(g.conn).Export(ctx, request); err == nil {
+	if response, err = request.call(ctx, g.conn); err == nil {
 		return response, nil
 	}
 	f := classify(status.Convert(err))

@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/klauspost/compress/gzip"
-	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
 	"google.golang.org/genproto/googleapis/rpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -33,8 +32,7 @@ type httpTransport struct {
 	client *http.Client
 }
 
-func (h *httpTransport) export(ctx context.Context, export ptraceotlp.ExportRequest) (ptraceotlp.ExportResponse, error) {
-	result := ptraceotlp.NewExportResponse()
+func (h *httpTransport) export(ctx context.Context, export message) (result receipt, err error) {
 	request, err := h.request(ctx, export)
 	if err != nil {
 		return result, &failure{error: err, blame: blameSetup}
@@ -54,10 +52,8 @@ func (h *httpTransport) export(ctx context.Context, export ptraceotlp.ExportRequ
 	case kind == "text/html":
 		err = errors.New("it is a web page")
 	case len(body) == 0:
-	case kind == typeJSON || kind != typeProtobuf && h.config.Protocol == protocolJSON:
-		err = result.UnmarshalJSON(body)
 	default:
-		err = result.UnmarshalProto(body)
+		result, err = export.read(body, kind == typeJSON || kind != typeProtobuf && h.config.Protocol == protocolJSON)
 	}
 	if err != nil {
 		// A login page or a query service says 200 to anything.
@@ -66,7 +62,7 @@ func (h *httpTransport) export(ctx context.Context, export ptraceotlp.ExportRequ
 	return result, nil
 }
 
-func (h *httpTransport) request(ctx context.Context, export ptraceotlp.ExportRequest) (*http.Request, error) {
+func (h *httpTransport) request(ctx context.Context, export message) (*http.Request, error) {
 	kind, marshal := typeProtobuf, export.MarshalProto
 	if h.config.Protocol == protocolJSON {
 		kind, marshal = typeJSON, export.MarshalJSON

@@ -36,7 +36,9 @@ func write(t *testing.T, journal *audit.Journal, prefix string, count int) (cons
 
 func start(t *testing.T, config Config, journal *audit.Journal) (f *Forwarder, stop func()) {
 	f = must(New(config, variables(), quiet))
-	f.firstRetry = time.Millisecond
+	for _, s := range f.streams {
+		s.firstRetry = time.Millisecond
+	}
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() { f.Run(ctx, journal) })

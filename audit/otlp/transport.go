@@ -2,9 +2,10 @@ package otlp
 
 import (
 	"context"
+	"net/url"
 	"time"
 
-	"go.opentelemetry.io/collector/pdata/ptrace/ptraceotlp"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
 const userAgent = "Consentgate-OTLP-Exporter-Go"
@@ -17,8 +18,21 @@ const userAgent = "Consentgate-OTLP-Exporter-Go"
 //   - They leave out the query and the credentials of an endpoint's URL.
 type transport interface {
 	// export fails only with a *failure.
-	export(ctx context.Context, request ptraceotlp.ExportRequest) (ptraceotlp.ExportResponse, error)
+	export(ctx context.Context, request message) (receipt, error)
 	close()
+}
+
+func newTransport(config Config, address *url.URL) (transport, error) {
+	files := outbound.TLS{CAFile: config.CAFile, CertFile: config.CertFile, KeyFile: config.KeyFile}
+	if config.Protocol == protocolGRPC {
+		security, err := files.Config()
+		if err != nil {
+			return nil, err
+		}
+		return newGRPCTransport(config, address, security), nil
+	}
+	client, err := outbound.Client(files, config.Timeout)
+	return &httpTransport{config: config, url: address.String(), client: client}, err
 }
 
 // blame is what a failure is put down to.

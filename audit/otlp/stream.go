@@ -1,0 +1,143 @@
+package otlp
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/url"
+	"sync"
+	"time"
+
+	"github.com/cenkalti/backoff/v5"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
+)
+
+const (
+	batchRecords = 2048
+	// batchBytes is half of gRPC's usual limit. Batches shrink towards leastBatchBytes if a collector finds them too large.
+	batchBytes      = 2 << 20
+	leastBatchBytes = 32 << 10
+
+	longestRetry = 30 * time.Second
+	// stopGrace lets a request under way finish, so that a reload does not repeat it.
+	stopGrace = 2 * time.Second
+)
+
+// stream sends one signal. Each has its own cursor, so that a store that refuses one does not hold up the other.
+type stream struct {
+	signal     signal
+	resource   resource
+	start      startingPoint
+	transport  transport
+	address    *url.URL
+	logger     *slog.Logger
+	firstRetry time.Duration
+	maxBytes   int
+
+	mu     sync.Mutex
+	stats  Stats
+	cursor *audit.Cursor
+}
+
+func (s *stream) run(ctx context.Context, journal *audit.Journal) {
+	if s.address.Scheme == "http" && !outbound.IsLoopback(s.address.Hostname()) {
+		s.logger.Warn("the trail goes to the collector without TLS")
+	}
+	defer s.transport.close()
+	defer s.closeCursor()
+	retries := &backoff.ExponentialBackOff{InitialInterval: s.firstRetry, RandomizationFactor: 0.3, Multiplier: 2, MaxInterval: longestRetry}
+	retries.Reset()
+	for {
+		moved, err := s.forward(ctx, journal)
+		if ctx.Err() != nil || errors.Is(err, audit.ErrClosed) {
+			return
+		}
+		if moved {
+			retries.Reset()
+		}
+		if wait := s.note(err, retries); wait > 0 {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(wait):
+			}
+		}
+	}
+}
+
+// forward tries one batch, and reports whether the collector took any of it.
+func (s *stream) forward(ctx context.Context, journal *audit.Journal) (moved bool, err error) {
+	if s.cursor == nil {
+		cursor, err := s.open(ctx, journal)
+		if err != nil {
+			return false, err
+		}
+		s.update(func(*Stats) { s.cursor = cursor })
+	}
+	batch, err := s.cursor.Next(ctx, batchRecords, s.maxBytes)
+	if err != nil {
+		return false, err
+	}
+	finishing, abort := context.WithCancel(context.WithoutCancel(ctx))
+	defer abort()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, abort) })()
+
+	d := newDelivery(s, batch)
+	if err = d.run(finishing); d.settled < len(d.spans) {
+		batch = audit.Batch{First: batch.First, Lines: batch.Lines[:d.settled]}
+	}
+	return d.taken > 0, errors.Join(err, s.cursor.Commit(batch))
+}
+
+// note logs and counts how a try ended, and returns how long to wait before the next.
+func (s *stream) note(err error, retries backoff.BackOff) time.Duration {
+	before := s.snapshot()
+	s.update(func(stats *Stats) {
+		if stats.Err = err; err != nil {
+			stats.Failures++
+		}
+	})
+	if err == nil {
+		if before.Err != nil {
+			s.logger.Info("forwarding has resumed", "waiting", before.Lag)
+		}
+		return 0
+	}
+	wait, level := retries.NextBackOff(), slog.LevelError
+	if failed, ok := errors.AsType[*failure](err); ok {
+		wait = max(wait, failed.wait)
+		if failed.blame == blameMoment {
+			level = slog.LevelWarn
+		}
+	}
+	s.logger.Log(context.Background(), level, "forwarding is held up; the records wait in the trail",
+		"error", err.Error(), "waiting", before.Lag, "retry_in", wait.Round(time.Millisecond).String())
+	return wait
+}
+
+func (s *stream) closeCursor() {
+	if s.cursor == nil {
+		return
+	}
+	if err := s.cursor.Close(); err != nil {
+		s.logger.Warn("cannot save how far forwarding got; some records will be sent again", "error", err)
+	}
+}
+
+func (s *stream) update(change func(*Stats)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change(&s.stats)
+}
+
+func (s *stream) snapshot() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	stats := s.stats
+	if s.cursor != nil {
+		stats.Lag = s.cursor.Lag()
+	}
+	return stats
+}
