@@ -2,6 +2,9 @@
 package main
 
 import (
+	"cmp"
+	"os"
+
 	"github.com/caddyserver/caddy/v2"
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 	_ "github.com/caddyserver/caddy/v2/modules/standard"
@@ -10,6 +13,14 @@ import (
 )
 
 func main() {
-	caddy.CustomBinaryName = "consentgate"
-	caddycmd.Main()
+	caddy.CustomBinaryName = program
+	// A release's build sets the version.
+	caddy.CustomVersion = cmp.Or(caddy.CustomVersion, program+"-"+builtVersion())
+	front := frontPage()
+	caddy.CustomLongDescription = front.Long
+	if !answers(front, os.Args[1:]) {
+		caddycmd.Main()
+	} else if front.Execute() != nil {
+		os.Exit(1)
+	}
 }
