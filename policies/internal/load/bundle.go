@@ -27,6 +27,7 @@ import (
 const (
 	defaultPollInterval = 30 * time.Second
 	fetchTimeout        = 10 * time.Second
+	maxRedirects        = 5
 )
 
 // BundleConfig mirrors policies.BundleConfig.
@@ -59,10 +60,10 @@ func Bundle(cfg BundleConfig, stateDir string, shipped *Shipped) (*Source, error
 		if s.client, err = outbound.Client(outbound.TLS{CAFile: cfg.CAFile}, fetchTimeout); err != nil {
 			return nil, err
 		}
+		s.client.CheckRedirect = s.redirect
 		s.Interval = cmp.Or(cfg.PollInterval, defaultPollInterval)
 		if u, err := url.Parse(cfg.Source); err == nil {
-			// The other parts can hold a secret.
-			s.Name = u.Scheme + "://" + u.Host + u.EscapedPath()
+			s.Name = publicPart(u)
 		}
 	}
 	if stateDir != "" {
@@ -90,15 +91,13 @@ func (s *Source) fetch(ctx context.Context) ([]byte, error) {
 	if s.cfg.BearerToken != "" {
 		request.Header.Set("Authorization", "Bearer "+s.cfg.BearerToken)
 	}
-	if s.etag != "" {
-		request.Header.Set("If-None-Match", s.etag)
-	}
+	s.askIfChanged(request)
 	response, err := s.client.Do(request)
 	if err != nil {
 		return nil, fmt.Errorf("fetching the bundle: %w", outbound.WithoutURL(err))
 	}
 	defer response.Body.Close()
-	if response.StatusCode == http.StatusNotModified && s.etag != "" {
+	if response.StatusCode == http.StatusNotModified && response.Request.Header.Get("If-None-Match") != "" {
 		return s.raw, nil
 	}
 	if response.StatusCode != http.StatusOK {
@@ -106,10 +105,36 @@ func (s *Source) fetch(ctx context.Context) ([]byte, error) {
 	}
 	raw, err := readBounded(response.Body)
 	if err == nil {
-		s.etag = response.Header.Get("ETag")
+		s.etag, s.etagOf = response.Header.Get("ETag"), publicPart(response.Request.URL)
 	}
 	return raw, err
 }
+
+// redirect follows with no credential of ours. Wherever the bundle comes from, its signature is checked.
+func (s *Source) redirect(next *http.Request, earlier []*http.Request) error {
+	if len(earlier) > maxRedirects {
+		return fmt.Errorf("more than %d redirects", maxRedirects)
+	}
+	if err := outbound.CheckURL(next.URL.String()); err != nil {
+		return fmt.Errorf("following a redirect: %w", err)
+	}
+	if earlier[len(earlier)-1].URL.Scheme == "https" && next.URL.Scheme != "https" {
+		return errors.New("a redirect leads from https to plain http")
+	}
+	next.URL.User, next.Header = nil, http.Header{"Accept-Encoding": {"identity"}}
+	s.askIfChanged(next)
+	return nil
+}
+
+// askIfChanged sends the last ETag only to the file that it is of, since another may have the same.
+func (s *Source) askIfChanged(request *http.Request) {
+	if s.etag != "" && s.etagOf == publicPart(request.URL) {
+		request.Header.Set("If-None-Match", s.etag)
+	}
+}
+
+// publicPart leaves out the parts of a URL that can hold a secret.
+func publicPart(u *url.URL) string { return u.Scheme + "://" + u.Host + u.EscapedPath() }
 
 // unpack verifies raw and returns its files as a folder would hold them.
 func (s *Source) unpack(raw []byte) (Contents, error) {

@@ -45,6 +45,7 @@ type Source struct {
 	// What was last read, and what came of it.
 	raw       []byte
 	etag      string
+	etagOf    string
 	unpacked  Contents
 	unpackErr error
 }
