@@ -39,8 +39,9 @@ type evidenceHeader struct {
 }
 
 type evidenceNode struct {
-	Checkpoint string   `json:"checkpoint"`
-	PublicKeys []string `json:"public_keys"`
+	Checkpoint string             `json:"checkpoint"`
+	PublicKeys []string           `json:"public_keys"`
+	Cosigned   []evidenceCosigned `json:"cosigned,omitempty"`
 }
 
 type evidenceRecord struct {
@@ -73,7 +74,11 @@ func (t *Trail) Export(ctx context.Context, consentID string, w io.Writer) (Expo
 	header := evidenceHeader{Format: evidenceFormat, Version: evidenceVersion, ConsentID: consentID, Records: result.Records}
 	for _, s := range shares {
 		info := s.part.Info()
-		header.Nodes = append(header.Nodes, evidenceNode{Checkpoint: info.Checkpoint, PublicKeys: info.PublicKeys})
+		cosigned, err := s.proveCosigned(ctx)
+		if err != nil {
+			return result, err
+		}
+		header.Nodes = append(header.Nodes, evidenceNode{Checkpoint: info.Checkpoint, PublicKeys: info.PublicKeys, Cosigned: cosigned})
 	}
 	out := json.NewEncoder(w)
 	out.SetEscapeHTML(false)
@@ -95,6 +100,8 @@ type share struct {
 	part       part.Part
 	checkpoint tree.Checkpoint
 	indexes    []int64
+	// cosigned are checkpoints that cover them all, by witness.
+	cosigned map[string]string
 }
 
 func (t *Trail) shares(ctx context.Context, consentID string) ([]*share, Exported, error) {
@@ -137,8 +144,12 @@ func (t *Trail) shares(ctx context.Context, consentID string) ([]*share, Exporte
 	}
 }
 
-// awaitCheckpoint gives a live journal time to sign a share's last record.
+// awaitCheckpoint gives a live journal time to sign a share's last record, and its witnesses to cosign it.
 func (t *Trail) awaitCheckpoint(ctx context.Context, s *share) error {
+	s.cosigned = map[string]string{}
+	if err := t.awaitCosignatures(ctx, s); err != nil {
+		return err
+	}
 	for deadline := time.Now().Add(3 * journal.CheckpointInterval); ; {
 		var err error
 		if s.checkpoint, err = tree.ParseCheckpoint(s.part.Info().Checkpoint); err != nil {
@@ -148,16 +159,21 @@ func (t *Trail) awaitCheckpoint(ctx context.Context, s *share) error {
 			return nil
 		}
 		time.Sleep(50 * time.Millisecond)
-		parts, err := t.source.Parts(ctx)
-		if err = errors.Join(err, ctx.Err()); err != nil {
+		if err := t.refresh(ctx, s); err != nil {
 			return err
 		}
-		for _, p := range parts {
-			if p.Info().Origin == s.part.Info().Origin {
-				s.part = p
-			}
+	}
+}
+
+// refresh takes a new look at a share's part.
+func (t *Trail) refresh(ctx context.Context, s *share) error {
+	parts, err := t.source.Parts(ctx)
+	for _, p := range parts {
+		if p.Info().Origin == s.part.Info().Origin {
+			s.part = p
 		}
 	}
+	return errors.Join(err, ctx.Err())
 }
 
 // Evidence is what an evidence file proves: that these records of one consent are in
@@ -168,6 +184,8 @@ type Evidence struct {
 	Checkpoints []string `json:"checkpoints"`
 	// OwnKeys says that the keys came from the file itself.
 	OwnKeys bool `json:"own_keys"`
+	// Cosignatures are those that were demanded: each witness's, over each node's records.
+	Cosignatures []Cosignature `json:"cosignatures,omitempty"`
 	// Histories says of each consent how much of its life the records show.
 	Histories []History `json:"histories"`
 }
@@ -176,7 +194,13 @@ type Evidence struct {
 // those in the file. It calls each, if set, with every record as it is proven. If the file does not
 // hold, the error is a *Fault.
 func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evidence, error) {
-	if err := new(tree.Keyring).Add(keys...); err != nil {
+	return VerifyWitnessedEvidence(r, keys, nil, each)
+}
+
+// VerifyWitnessedEvidence is VerifyEvidence that also demands, of each witness whose key is given, a cosignature over every record.
+func VerifyWitnessedEvidence(r io.Reader, keys, witnessKeys []string, each func(*Record) error) (*Evidence, error) {
+	witnesses, err := tree.ParseWitnesses(witnessKeys)
+	if err := errors.Join(err, new(tree.Keyring).Add(keys...)); err != nil {
 		return nil, err
 	}
 	in := newValueReader(r)
@@ -217,6 +241,15 @@ func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evid
 	evidence.Histories = seen.list()
 	if evidence.Records != header.Records || evidence.Records == 0 {
 		return nil, &Fault{Kind: FaultRemoved, Message: fmt.Sprintf("the file holds %d records, and was made with %d", evidence.Records, header.Records)}
+	}
+	for i, node := range header.Nodes {
+		for _, witness := range witnesses {
+			cosignature, err := parts[i].cosignature(witness, node.Cosigned)
+			if err != nil {
+				return nil, err
+			}
+			evidence.Cosignatures = append(evidence.Cosignatures, cosignature)
+		}
 	}
 	return evidence, nil
 }

@@ -47,3 +47,20 @@ func TestTheSecondLineFormatStillReads(t *testing.T) {
 	assert.Equal(t, strings.TrimSpace(string(line)), strings.TrimSpace(string(again)))
 	assert.Contains(t, string(again), `"version":"2"`)
 }
+
+// The files in testdata/v2 must never be made again. The commitment was checked with OpenSSL.
+func TestACommitmentAndACosignatureOfTheSecondFormatStillHold(t *testing.T) {
+	key := audit.NewPseudonyms([]byte(audittest.PseudonymKey))
+	file := func(name string) string { return string(read(t, filepath.Join("testdata", "v2", name))) }
+	witnesses := strings.Fields(file("witness.pub"))
+	var found *audit.Record
+	_, err := audit.VerifyWitnessedEvidence(strings.NewReader(file("evidence.jsonl")), nil, witnesses, func(r *audit.Record) error { found = r; return nil })
+	require.NoError(t, err)
+	commitment := key.NewCommitment(found.ID)
+	_, _ = commitment.Write([]byte(`{"Data":{}}`))
+	assert.Equal(t, commitment.Sum(), found.Commitment)
+	assert.Equal(t, key.Fingerprint(), found.PseudonymKey)
+	trail, err := audit.OpenDir(filepath.Join("testdata", "v2", "audit"))
+	require.NoError(t, err)
+	assert.EqualValues(t, 1, audittest.Intact(t, trail, audit.VerifyOptions{Witnesses: witnesses}).Cosignatures[0].Size)
+}

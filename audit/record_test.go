@@ -150,13 +150,24 @@ func TestPseudonyms(t *testing.T) {
 	assert.ErrorContains(t, err, "empty")
 }
 
-func TestSealedRecordsTakeAtMost250Bytes(t *testing.T) {
+func TestSealedRecordsTakeAtMost300Bytes(t *testing.T) {
 	options := audittest.Options(t.TempDir())
 	options.SegmentSize = 16 << 20
 	journal := audittest.Open(t, options)
-	audittest.NewTraffic(1, 10_000).Append(t, journal, 6000)
+	traffic, key := audittest.NewTraffic(1, 10_000), audit.NewPseudonyms([]byte(audittest.PseudonymKey))
+	for range 20 {
+		batch := make([]*audit.Record, 300)
+		for i := range batch {
+			r := traffic.Next()
+			r.Commitment, r.PseudonymKey, r.Request.Site, r.Request.Port = key.NewCommitment(r.ID).Sum(), key.Fingerprint(), "api.bank.example", 443
+			batch[i] = r
+		}
+		require.NoError(t, journal.Append(batch...))
+	}
 	require.NoError(t, journal.Close())
-	assert.LessOrEqual(t, bytesPerSealedRecord(t, options.Dir), 250.0)
+	size := bytesPerSealedRecord(t, options.Dir)
+	t.Logf("%.0f bytes a record", size)
+	assert.LessOrEqual(t, size, 300.0)
 }
 
 // FuzzLine checks that no line panics, and that what is read is written back to the same record.

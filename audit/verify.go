@@ -20,6 +20,8 @@ type VerifyOptions struct {
 	Keys []string
 	// Checkpoints were kept earlier. The trail must still contain the records that each signed.
 	Checkpoints []string
+	// Witnesses are the keys of witnesses, each of which must have cosigned every node's part.
+	Witnesses []string
 	// Progress, if set, hears from time to time how many records have been checked, out of about how many.
 	Progress func(done, total int64)
 }
@@ -47,6 +49,8 @@ type NodeVerification struct {
 	Checkpoint string `json:"checkpoint"`
 	// Extends counts the earlier checkpoints that were found to hold.
 	Extends int `json:"extends"`
+	// Cosignatures are the furthest of each witness that was demanded.
+	Cosignatures []Cosignature `json:"cosignatures,omitempty"`
 	// Notes are the latest of the journal's own records that bear on trust, such as a repair or a change of key.
 	Notes []string `json:"notes,omitempty"`
 	// OlderNotes counts those that Notes has no room for.
@@ -55,7 +59,9 @@ type NodeVerification struct {
 	Fault *Fault `json:"fault,omitempty"`
 
 	// follows is the checkpoint that the part's first record names, if a restore started it.
-	follows tree.Checkpoint
+	follows   tree.Checkpoint
+	followsAt int64
+	reaches   []proof.Reach
 }
 
 // FaultKind says what is wrong with a trail.
@@ -72,6 +78,8 @@ const (
 	// FaultIndex means that the records are sound, but a search might not show them as they are.
 	FaultIndex   FaultKind = proof.Index
 	FaultDamaged FaultKind = proof.Damaged
+	// FaultUnwitnessed means that a cosignature that was demanded is not there.
+	FaultUnwitnessed FaultKind = "unwitnessed"
 	// FaultPseudonymKey and FaultPolicySet mean that the records are sound, but what is kept beside them is not what they name.
 	FaultPseudonymKey FaultKind = "pseudonym_key"
 	FaultPolicySet    FaultKind = "policy_set"
@@ -110,6 +118,10 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 	if err := new(tree.Keyring).Add(o.Keys...); err != nil {
 		return nil, err
 	}
+	witnesses, err := tree.ParseWitnesses(o.Witnesses)
+	if err != nil {
+		return nil, err
+	}
 	parts, err := t.source.Parts(ctx)
 	if err != nil {
 		return nil, err
@@ -120,13 +132,14 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 	result := &Verification{OwnKeys: len(o.Keys) == 0}
 	advance := progressOver(parts, o.Progress)
 	for _, p := range parts {
-		r, err := proof.Check(ctx, p, o.Keys, earlier[p.Info().Origin], decodeEvent, advance)
+		r, err := proof.Check(ctx, p, o.Keys, earlier[p.Info().Origin], witnesses, decodeEvent, advance)
 		if err != nil {
 			return nil, err
 		}
 		node := NodeVerification{
 			Name: p.Info().Node, Origin: r.Origin, Pruned: r.Pruned, Proven: r.Proven, Unsigned: r.Unsigned,
-			Checkpoint: r.Checkpoint, Extends: r.Extends, Notes: r.Notes, OlderNotes: r.OlderNotes, follows: r.Follows,
+			Checkpoint: r.Checkpoint, Extends: r.Extends, Notes: r.Notes, OlderNotes: r.OlderNotes,
+			follows: r.Follows, followsAt: r.FollowsAt, reaches: r.Reaches,
 		}
 		if f := r.Fault; f != nil {
 			node.Fault = &Fault{FaultKind(f.Kind), f.Index, f.Place, f.Message}
@@ -137,6 +150,7 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 		delete(earlier, node.Origin)
 	}
 	result.noteMissingPredecessors()
+	result.demandCosignatures(witnesses)
 	for origin, checkpoints := range earlier {
 		result.Nodes = append(result.Nodes, NodeVerification{Origin: origin, Fault: &Fault{
 			Kind:    FaultRolledBack,

@@ -14,6 +14,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/otlp"
+	"github.com/consentgate/consentgate/audit/witness"
 	"github.com/consentgate/consentgate/internal/node"
 )
 
@@ -27,6 +28,8 @@ type Audit struct {
 	Retention caddy.Duration `json:"retention,omitempty"`
 	// The size in bytes at which a journal file is closed and compressed.
 	SegmentSize int64 `json:"segment_size,omitempty"`
+	// The C2SP tlog-witnesses that cosign checkpoints.
+	Witnesses []witness.Config `json:"witnesses,omitempty"`
 }
 
 // OTLP forwards the trail to a collector. What is left out is taken from the OTEL_EXPORTER_OTLP_* variables.
@@ -49,6 +52,12 @@ func (c *Config) parseAudit(d *caddyfile.Dispenser) error {
 		"pseudonym_key": text(&a.PseudonymKey),
 		"retention":     duration(&a.Retention),
 		"segment_size":  size(&a.SegmentSize),
+		"witness": repeated(func(d *caddyfile.Dispenser) error {
+			var w witness.Config
+			err := arguments(d, &w.URL, &w.Key)
+			a.Witnesses = append(a.Witnesses, w)
+			return err
+		}),
 	}.parse(d, "audit")
 }
 
@@ -80,10 +89,16 @@ func (c *Config) nodeConfig() (node.Config, error) {
 	}
 	config := node.Config{
 		Identity: node.Identity{Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey, PostgresURL: c.Store.URL},
-		Trail:    audit.Settings{SigningKey: c.Audit.SigningKey, Retention: time.Duration(c.Audit.Retention), SegmentSize: c.Audit.SegmentSize},
+		Trail: node.Trail{
+			Settings:  audit.Settings{SigningKey: c.Audit.SigningKey, Retention: time.Duration(c.Audit.Retention), SegmentSize: c.Audit.SegmentSize},
+			Witnesses: c.Audit.Witnesses,
+		},
 	}
 	if err := config.Trail.Validate(); err != nil {
 		return config, fmt.Errorf("audit: %w", err)
+	}
+	if _, err := witness.New(c.Audit.Witnesses...); err != nil {
+		return config, fmt.Errorf("audit witness: %w", err)
 	}
 	return config, nil
 }

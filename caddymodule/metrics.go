@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/audit/witness"
 )
 
 // The collectors are made once and registered on every load, since each config has a new registry and counts must survive a reload.
@@ -96,11 +97,13 @@ var (
 	staleDesc    = prometheus.NewDesc("consentgate_policy_stale", "1 while the policy's source holds an edit that is not in force.", nil, nil)
 	shadowDesc   = prometheus.NewDesc("consentgate_shadow_calls_total", "Calls that the shadow policy evaluated, or dropped for want of time.", []string{"result"}, nil)
 	spansDesc    = prometheus.NewDesc("consentgate_otlp_spans_total", "Spans that the collector took, or rejected for good.", []string{"result"}, nil)
+	witnessDesc  = prometheus.NewDesc("consentgate_witnesses_failing", "Witnesses that did not cosign the last checkpoint that they were sent.", nil, nil)
+	conflictDesc = prometheus.NewDesc("consentgate_witnesses_in_conflict", "Witnesses that have cosigned records which the trail does not have.", nil, nil)
 	waitingDesc  = prometheus.NewDesc("consentgate_webhook_waiting_events", "Events that have not been delivered yet.", nil, nil)
 )
 
 func (stateCollector) Describe(descs chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{readyDesc, clockDesc, unsignedDesc, lagDesc, policyDesc, staleDesc, shadowDesc, spansDesc, waitingDesc} {
+	for _, desc := range []*prometheus.Desc{readyDesc, clockDesc, unsignedDesc, lagDesc, policyDesc, staleDesc, shadowDesc, spansDesc, witnessDesc, conflictDesc, waitingDesc} {
 		descs <- desc
 	}
 }
@@ -129,6 +132,13 @@ func (stateCollector) Collect(metrics chan<- prometheus.Metric) {
 	for forwarder, lag := range status.ForwardingLag {
 		gauge(lagDesc, float64(lag), forwarder)
 	}
+	var failing, inConflict float64
+	for _, w := range app.node.Witnesses() {
+		failing += oneIf(w.Err != nil)
+		inConflict += oneIf(errors.Is(w.Err, witness.ErrConflict))
+	}
+	gauge(witnessDesc, failing)
+	gauge(conflictDesc, inConflict)
 	counter(shadowDesc, float64(policy.ShadowEvaluated), "evaluated")
 	counter(shadowDesc, float64(policy.ShadowDropped), "dropped")
 	if app.forwarder != nil {

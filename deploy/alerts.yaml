@@ -62,3 +62,14 @@ groups:
         for: 15m
         labels: {severity: ticket}
         annotations: {summary: "The clock has jumped, so expiries are not stored and the trail is not pruned."}
+
+      - alert: ConsentgateWitnessFailing
+        expr: consentgate_witnesses_failing > 0
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: A witness does not cosign the trail. Calls are served meanwhile.}
+
+      - alert: ConsentgateWitnessConflict
+        expr: consentgate_witnesses_in_conflict > 0
+        labels: {severity: page}
+        annotations: {summary: "A witness has cosigned records that the trail does not have, so it was rolled back or rewritten."}

@@ -8,7 +8,8 @@ golangci-lint) package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2
 regal) package=github.com/open-policy-agent/regal@v0.42.0 ;;
 opa) package=github.com/open-policy-agent/opa@$(go list -m -f '{{.Version}}' github.com/open-policy-agent/opa) ;;
 apidiff) package=golang.org/x/exp/cmd/apidiff@v0.0.0-20261109185158-a52e3aef5920 ;;
-*) echo "usage: $0 golangci-lint|regal|opa|apidiff" >&2 && exit 2 ;;
+litewitness | witnessctl) package=filippo.io/torchwood/cmd/$1@v0.6.1 ;;
+*) echo "usage: $0 golangci-lint|regal|opa|apidiff|litewitness|witnessctl" >&2 && exit 2 ;;
 esac
 GOBIN=$PWD/.tools go install "$package"
 echo "$PWD/.tools/$1"

@@ -8,6 +8,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -19,6 +20,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/audit/witness"
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/postgres"
 	"github.com/consentgate/consentgate/consent/sqlite"
@@ -40,10 +42,16 @@ type Identity struct {
 	PostgresURL string
 }
 
+// Trail is what a reload can change about the trail.
+type Trail struct {
+	audit.Settings
+	Witnesses []witness.Config
+}
+
 // Config is what a node is opened with.
 type Config struct {
 	Identity
-	Trail    audit.Settings
+	Trail    Trail
 	Logger   *slog.Logger
 	OnRecord func(*audit.Record)
 	OnSync   func(records int, took time.Duration)
@@ -62,8 +70,9 @@ type Node struct {
 	// Reapplied counts the changes that were applied again, if opening the node finished a restore.
 	Reapplied int
 
-	identity Identity
-	logger   *slog.Logger
+	identity   Identity
+	logger     *slog.Logger
+	witnessing witnessing
 	// users counts configs and requests. The last to leave closes the node.
 	users   atomic.Int64
 	closers []func() error
@@ -137,9 +146,9 @@ func (n *Node) checkIdentity(config Config) error {
 }
 
 // Configure applies a later config's settings for the trail. They can prune it and rotate its key, so that config must be in force.
-func (n *Node) Configure(trail audit.Settings) error {
+func (n *Node) Configure(trail Trail) error {
 	trail.PseudonymFingerprint = n.Recorder.Fingerprint()
-	return n.Journal.Configure(trail)
+	return errors.Join(n.Journal.Configure(trail.Settings), n.setWitnesses(trail.Witnesses))
 }
 
 func (n *Node) open(config Config) error {
@@ -173,7 +182,7 @@ func (n *Node) open(config Config) error {
 	n.Clock = clockwatch.New(filepath.Join(config.Dir, "clock"), config.Logger)
 	_, _ = n.Clock.Now() // logs a doubt at once
 	n.Journal, err = audit.Open(audit.Options{
-		Dir: TrailDir(config.Dir), KeyDir: keyDir, Node: n.Name, Settings: config.Trail, Logger: config.Logger, OnSync: config.OnSync,
+		Dir: TrailDir(config.Dir), KeyDir: keyDir, Node: n.Name, Settings: config.Trail.Settings, Logger: config.Logger, OnSync: config.OnSync,
 		Callers: func() int { return int(n.users.Load()) }, Now: n.Clock.Now,
 	})
 	if err != nil {
@@ -183,7 +192,7 @@ func (n *Node) open(config Config) error {
 		n.ship(config.PostgresURL)
 	}
 	n.Recorder = recording.New(n.Journal, pseudonyms, config.OnRecord)
-	n.closers = append(n.closers, n.Journal.Close, n.Recorder.Summarise)
+	n.closers = append(n.closers, n.Journal.Close, func() error { return n.setWitnesses(nil) }, n.Recorder.Summarise)
 
 	// No request is in flight yet, so every parked record of this node is from an earlier run.
 	changes := &lifecycle.Service{Store: n.Store, Recorder: n.Recorder, Notifier: unannounced{}, Node: n.Name, Logger: config.Logger}

@@ -23,6 +23,8 @@ type Result struct {
 	Notes                    []string
 	Fault                    *Fault
 	Follows                  tree.Checkpoint
+	FollowsAt                int64
+	Reaches                  []Reach
 	Mentions
 }
 
@@ -52,6 +54,7 @@ var errFaulty = errors.New("a fault ends the walk")
 // checker verifies one part as it is walked. It keeps only the tree's edge and the current segment's seals.
 type checker struct {
 	trust
+	witnessing
 	result Result
 	decode func([]byte) (span.Event, error)
 	tree   tree.Tree
@@ -76,9 +79,13 @@ type checker struct {
 }
 
 // Check walks a part. It trusts keys, or with none the part's own, and tells advance how many more records are done.
-func Check(ctx context.Context, p part.Part, keys []string, earlier []tree.Checkpoint, decode func([]byte) (span.Event, error), advance func(int64)) (Result, error) {
+func Check(ctx context.Context, p part.Part, keys []string, earlier []tree.Checkpoint, witnesses []tree.Witness,
+	decode func([]byte) (span.Event, error), advance func(int64),
+) (Result, error) {
 	info := p.Info()
 	c := &checker{tree: info.Base.Clone(), sealed: info.Base.Size, decode: decode, result: Result{Origin: info.Origin, Pruned: info.Base.Size}}
+	c.witnesses, c.reached = witnesses, make([]cosigned, len(witnesses))
+	c.pass(tree.Checkpoint{Size: c.tree.Size, Root: c.tree.Root()})
 	fault := c.beginTrust(info, keys, earlier)
 	err := p.Walk(ctx, func(stretch *part.Stretch) error {
 		before := c.tree.Size
@@ -97,7 +104,7 @@ func Check(ctx context.Context, p part.Part, keys []string, earlier []tree.Check
 	if fault == nil {
 		fault = c.finish()
 	}
-	c.result.Fault = fault
+	c.result.Fault, c.result.Reaches = fault, c.reaches()
 	if fault == nil {
 		c.result.Unsigned = c.tree.Size - c.result.Pruned - c.result.Proven
 	}
@@ -233,6 +240,7 @@ func (c *checker) checkSeal(seal *tree.Seal) *Fault {
 		c.lesser = c.faultFrom(c.sealed, Damaged, "the records are sound, but the hashes stored beside the checkpoint of %d records were changed", seal.Size)
 	}
 	c.open, c.sealed, c.suspect = tree.Seal{Marks: c.open.Marks[:0], Hashes: c.open.Hashes[:0]}, c.tree.Size, nil
+	c.pass(signed)
 	return c.checkSignature(seal.Note)
 }
 
@@ -260,6 +268,6 @@ func (c *checker) finish() *Fault {
 	case len(c.seals) > 0:
 		return c.cutOff(slices.MaxFunc(c.seals, func(a, b *tree.Seal) int { return cmp.Compare(a.Size, b.Size) }).Size)
 	default:
-		return cmp.Or(c.finishTrust(), c.lesser)
+		return cmp.Or(c.finishTrust(), c.contradiction, c.lesser)
 	}
 }

@@ -16,20 +16,53 @@ import (
 // provedAtOnce bounds an export's memory.
 const provedAtOnce = 2000
 
-// prover makes inclusion proofs under a checkpoint. It takes the high hashes
-// from the seals, and works the low ones out from the records nearby.
+// prover makes proofs. It takes the high hashes from the seals, and works the low ones out from the records nearby.
 type prover struct {
-	part   part.Part
-	head   tree.Checkpoint
-	pruned map[tree.Node]tlog.Hash
+	part part.Part
+	head tree.Checkpoint
+	// known are the hashes that need no reading, such as those that stand for the pruned records.
+	known map[tree.Node]tlog.Hash
+}
+
+func newProver(of part.Part) *prover {
+	p := &prover{part: of, known: map[tree.Node]tlog.Hash{}}
+	if base := &of.Info().Base; base.Valid() {
+		p.known = base.Nodes()
+	}
+	return p
+}
+
+// Extender makes consistency proofs in one part. It remembers the last one's hashes, most of which the next needs too.
+type Extender struct{ last map[tree.Node]tlog.Hash }
+
+// Prove returns the proof that the tree of size records extends that of the first old ones.
+func (e *Extender) Prove(ctx context.Context, of part.Part, old, size int64) (tlog.TreeProof, error) {
+	if old == 0 || old == size {
+		return nil, nil
+	}
+	p := newProver(of)
+	maps.Copy(p.known, e.last)
+	hashes, _, err := p.gather(ctx, nil, func(r tlog.HashReader) error {
+		_, err := tlog.ProveTree(size, old, r)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	e.last = map[tree.Node]tlog.Hash{}
+	return tlog.ProveTree(size, old, hashReader(func(n tree.Node) (tlog.Hash, bool) {
+		hash, found := subtree(n, hashes)
+		if found {
+			e.last[n] = hash
+		}
+		return hash, found
+	}))
 }
 
 // Prove calls each with the line at every index, in order, and the proof that head includes it.
 func Prove(ctx context.Context, of part.Part, head tree.Checkpoint, indexes []int64, each func(int64, []byte, tlog.RecordProof) error) error {
-	p := &prover{part: of, head: head}
-	if base := &of.Info().Base; base.Valid() {
-		p.pruned = base.Nodes()
-	}
+	p := newProver(of)
+	p.head = head
 	for some := range slices.Chunk(indexes, provedAtOnce) {
 		if err := p.prove(ctx, some, each); err != nil {
 			return err
@@ -38,28 +71,39 @@ func Prove(ctx context.Context, of part.Part, head tree.Checkpoint, indexes []in
 	return nil
 }
 
-// prove runs each proof twice: first to learn which hashes it needs, and then with them.
-func (p *prover) prove(ctx context.Context, indexes []int64, each func(int64, []byte, tlog.RecordProof) error) error {
+// gather rehearses proofs to learn which hashes they need, and returns those, and the lines at indexes.
+func (p *prover) gather(ctx context.Context, indexes []int64, rehearse func(tlog.HashReader) error) (map[tree.Node]tlog.Hash, map[int64][]byte, error) {
 	high, groups := map[tree.Node]bool{}, map[int64]bool{}
 	for _, index := range indexes {
 		groups[index>>tree.KeptLevel] = true
-		if _, err := tlog.ProveRecord(p.head.Size, index, hashReader(func(n tree.Node) (tlog.Hash, bool) {
-			if _, known := p.pruned[n]; !known && n.Level >= tree.KeptLevel {
-				high[n] = true
-			} else if !known {
-				groups[n.First()>>tree.KeptLevel] = true
-			}
-			return tlog.Hash{}, true
-		})); err != nil {
-			return err
-		}
 	}
-	hashes := map[tree.Node]tlog.Hash{}
-	maps.Copy(hashes, p.pruned)
-	if err := p.readHigh(ctx, slices.Collect(maps.Keys(high)), hashes); err != nil {
-		return err
+	if err := rehearse(hashReader(func(n tree.Node) (tlog.Hash, bool) {
+		if _, known := p.known[n]; !known && n.Level >= tree.KeptLevel {
+			high[n] = true
+		} else if !known {
+			groups[n.First()>>tree.KeptLevel] = true
+		}
+		return tlog.Hash{}, true
+	})); err != nil {
+		return nil, nil, err
+	}
+	hashes := maps.Clone(p.known)
+	if err := p.readHigh(ctx, slices.Collect(maps.Keys(high)), hashes); err != nil || len(groups) == 0 {
+		return hashes, nil, err
 	}
 	lines, err := p.readLow(ctx, slices.Sorted(maps.Keys(groups)), indexes, hashes)
+	return hashes, lines, err
+}
+
+func (p *prover) prove(ctx context.Context, indexes []int64, each func(int64, []byte, tlog.RecordProof) error) error {
+	hashes, lines, err := p.gather(ctx, indexes, func(r tlog.HashReader) error {
+		for _, index := range indexes {
+			if _, err := tlog.ProveRecord(p.head.Size, index, r); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 	if err != nil {
 		return err
 	}

@@ -103,6 +103,9 @@ func (c *checker) noteOwnRecord(line []byte) {
 	case span.ActionPrune:
 		c.prunedTo = max(c.prunedTo, int64(r.Count))
 		return
+	case span.ActionWitness:
+		c.takeCosignature(r.Message)
+		return
 	case span.ActionRotateKey:
 		c.offered = append(c.offered, r.Message)
 		note = "The signing key changed to " + r.Message + "."
@@ -112,7 +115,7 @@ func (c *checker) noteOwnRecord(line []byte) {
 	case span.ActionRestore:
 		said, checkpoint, _ := strings.Cut(note, "\n")
 		if followed, err := tree.ParseCheckpoint(checkpoint); err == nil {
-			c.result.Follows = followed
+			c.result.Follows, c.result.FollowsAt = followed, c.facts.Index
 			note = fmt.Sprintf("%s %s, %d records, %s.", said, followed.Origin, followed.Size, followed.Root)
 		}
 	case span.ActionRotatePseudonyms:

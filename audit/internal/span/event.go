@@ -19,6 +19,7 @@ const (
 	ActionResume           = "resume"
 	ActionRestore          = "restore"
 	ActionPrune            = "prune"
+	ActionWitness          = "witness"
 	ActionRotateKey        = "rotate_key"
 	ActionRotatePseudonyms = "rotate_pseudonym_key"
 

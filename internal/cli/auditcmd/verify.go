@@ -19,6 +19,7 @@ import (
 type verify struct {
 	source            trailflags.Source
 	keys, checkpoints []string
+	witnesses         []string
 	format            *format
 	show              bool
 }
@@ -33,7 +34,8 @@ Exits with 0 if all is intact. Otherwise it names the first record that was
 edited, removed or reordered, and exits with 1.
 
 Only a public key that you got elsewhere shows forgery, and only a checkpoint
-that you kept earlier shows that the end was cut off.`,
+that you kept earlier shows that the end was cut off. With --witness, a trail or
+file that lacks that witness's cosignature fails.`,
 		Example: `  audit verify --data-dir data --public-key trail.pub --checkpoint last-month.checkpoint
   audit verify evidence.jsonl --public-key trail.pub --show`,
 		Args: cobra.MaximumNArgs(1),
@@ -42,6 +44,7 @@ that you kept earlier shows that the end was cut off.`,
 	v.source.Register(cmd)
 	cmd.Flags().StringArrayVar(&v.keys, "public-key", nil, "a public key to trust, or a file of them; may be repeated")
 	cmd.Flags().StringArrayVar(&v.checkpoints, "checkpoint", nil, "file of checkpoints that you kept earlier; may be repeated")
+	cmd.Flags().StringArrayVar(&v.witnesses, "witness", nil, "the key of a witness whose cosignature to demand, or a file of them; may be repeated")
 	cmd.Flags().BoolVar(&v.show, "show", false, "list an evidence file's records")
 	v.format = formatFlag(cmd, "text", "json")
 	return cmd
@@ -52,11 +55,15 @@ func (v *verify) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	witnesses, err := readKeys("--witness", v.witnesses)
+	if err != nil {
+		return err
+	}
 	if len(args) == 1 {
 		if v.source.DataDir+v.source.Postgres != "" || len(v.checkpoints) > 0 {
 			return errors.New("an evidence file is verified by itself: leave out --data-dir, --postgres and --checkpoint")
 		}
-		return v.evidence(cmd, args[0], keys)
+		return v.evidence(cmd, args[0], keys, witnesses)
 	}
 	if v.show {
 		return errors.New("--show is for an evidence file: use `audit query` for the trail")
@@ -66,7 +73,7 @@ func (v *verify) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	return withTrail(&v.source, func(cmd *cobra.Command, trail *audit.Trail) error {
-		return v.trail(cmd, trail, audit.VerifyOptions{Keys: keys, Checkpoints: earlier})
+		return v.trail(cmd, trail, audit.VerifyOptions{Keys: keys, Checkpoints: earlier, Witnesses: witnesses})
 	})(cmd, nil)
 }
 
@@ -93,7 +100,7 @@ func (v *verify) trail(cmd *cobra.Command, trail *audit.Trail, options audit.Ver
 
 func printVerification(w io.Writer, result *audit.Verification) {
 	say := func(format string, args ...any) { fmt.Fprintln(w, auditview.Printable(fmt.Sprintf(format, args...))) }
-	unanchored := false
+	unanchored, unwitnessed := false, false
 	for _, n := range result.Nodes {
 		say("Node %s (%s)", cmp.Or(n.Name, "unknown"), n.Origin)
 		if n.Fault != nil {
@@ -107,6 +114,13 @@ func printVerification(w io.Writer, result *audit.Verification) {
 		if unanchored = unanchored || n.Extends == 0; n.Extends > 0 {
 			say("  It still holds all that was signed in %s.", auditview.Count(int64(n.Extends), "earlier checkpoint"))
 		}
+		for _, c := range n.Cosignatures {
+			say("  The witness %s cosigned the first %s at %s.", c.Witness, auditview.Count(c.Size, "record"), c.Time.Local().Format(shownTime))
+			if c.Later > 0 {
+				unwitnessed = true
+				say("  It has NOT cosigned the %s after them, which the key's holder could have rewritten.", auditview.Count(c.Later, "record"))
+			}
+		}
 		for _, note := range n.Notes {
 			say("  %s", note)
 		}
@@ -117,7 +131,11 @@ func printVerification(w io.Writer, result *audit.Verification) {
 	if !result.Intact() {
 		return
 	}
-	say("The trail is intact.")
+	if unwitnessed {
+		say("The trail is intact as far as it is cosigned. For the later records there is only the word of the key's holder.")
+	} else {
+		say("The trail is intact.")
+	}
 	if result.OwnKeys {
 		say("The public key came from the trail itself, so this shows accidents but not forgery: pass your own copy with --public-key.")
 	}
@@ -126,7 +144,7 @@ func printVerification(w io.Writer, result *audit.Verification) {
 	}
 }
 
-func (v *verify) evidence(cmd *cobra.Command, path string, keys []string) error {
+func (v *verify) evidence(cmd *cobra.Command, path string, keys, witnesses []string) error {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return fmt.Errorf("%s is a folder: verify a trail with --data-dir", path)
 	}
@@ -141,7 +159,7 @@ func (v *verify) evidence(cmd *cobra.Command, path string, keys []string) error 
 	if v.show {
 		each = records.Write
 	}
-	evidence, err := audit.VerifyEvidence(file, keys, each)
+	evidence, err := audit.VerifyWitnessedEvidence(file, keys, witnesses, each)
 	if err := errors.Join(err, records.Flush()); err != nil {
 		return fmt.Errorf("%s does NOT verify: %w", path, err)
 	}
@@ -182,6 +200,10 @@ func printEvidence(out io.Writer, evidence *audit.Evidence) {
 		verdict = "The evidence is genuine, but not a whole history"
 	}
 	fmt.Fprintf(out, "%s: %s of %s, each proven to be in the signed trail.\n", verdict, auditview.Count(int64(evidence.Records), "record"), subject)
+	for _, c := range evidence.Cosignatures {
+		fmt.Fprintln(out, auditview.Printable(fmt.Sprintf("The witness %s cosigned those from %s, among its first %s, at %s.",
+			c.Witness, c.Origin, auditview.Count(c.Size, "record"), c.Time.Local().Format(shownTime))))
+	}
 	for _, doubt := range doubts {
 		fmt.Fprintln(out, doubt)
 	}
@@ -190,4 +212,3 @@ func printEvidence(out io.Writer, evidence *audit.Evidence) {
 		fmt.Fprintln(out, "The public key came from the file itself, so this shows accidents but not forgery: pass your own copy with --public-key.")
 	}
 }
-
