@@ -3,6 +3,7 @@ package caddymodule
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"path"
 	"regexp"
 	"strings"
@@ -35,9 +36,7 @@ type Console struct {
 	UserHeader string `json:"user_header,omitempty"`
 
 	mounted
-	mu      sync.Mutex
-	console *console.Console
-	closed  bool
+	pages onFirstUse[*console.Console]
 }
 
 // CaddyModule returns the Caddy module information.
@@ -57,68 +56,96 @@ func parseConsole(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 }
 
 // Validate checks the header's name.
-func (c *Console) Validate() error {
-	if c.UserHeader != "" && !userHeaderName.MatchString(c.UserHeader) {
-		return fmt.Errorf("user_header: %q is not the name of a header, such as Remote-User", c.UserHeader)
+func (c *Console) Validate() error { return checkUserHeader(c.UserHeader) }
+
+func checkUserHeader(name string) error {
+	if name != "" && !userHeaderName.MatchString(name) {
+		return fmt.Errorf("user_header: %q is not the name of a header, such as Remote-User", name)
 	}
 	return nil
 }
 
 // Cleanup ends the console's background work.
 func (c *Console) Cleanup() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed = true; c.console != nil {
-		c.console.Close()
-	}
+	c.pages.close()
 	return nil
 }
 
 func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request, _ caddyhttp.Handler) error {
-	app := c.enter(w, r)
-	if app == nil {
-		return nil
-	}
-	defer app.node.Leave()
-	user := c.user(r)
-	if folder := folderWithoutSlash(r); folder != "" && user != "" {
-		w.Header().Set("Location", "./"+folder+"/")
-		w.WriteHeader(http.StatusFound)
-		return nil
-	}
-	c.open(app).Serve(w, fromClient(r), user)
+	c.servePages(w, r, c.UserHeader, func(app *running) site {
+		return c.pages.get(func() *console.Console {
+			return console.New(console.Config{
+				Monitor: app.health, Recorder: app.node.Recorder, Changes: app.bankAPI.Changes, Forwarder: app.forwarder,
+				PostgresURL: app.trailURL(), Zone: app.zone, Logger: c.app.logger,
+			})
+		})
+	})
 	return nil
 }
 
-// open makes the console on first use, since the app is not running when handlers are provisioned.
-func (c *Console) open(app *running) *console.Console {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.console == nil {
-		c.console = console.New(console.Config{
-			Monitor: app.health, Recorder: app.node.Recorder, Forwarder: app.forwarder,
-			PostgresURL: app.parts.node.PostgresURL, Zone: app.zone, Logger: c.app.logger,
-		})
-		if c.closed {
-			c.console.Close()
-		}
-	}
-	return c.console
+// trailURL is where the trails of all nodes are, or empty if there is only this node's.
+func (app *running) trailURL() string { return app.parts.node.PostgresURL }
+
+// site is the console or a dashboard.
+type site interface {
+	Serve(w http.ResponseWriter, r *http.Request, user string)
+	Close()
 }
 
-// user is whom Caddy authenticated, or empty.
-func (c *Console) user(r *http.Request) string {
+func (m *mounted) servePages(w http.ResponseWriter, r *http.Request, userHeader string, open func(*running) site) {
+	app := m.enter(w, r)
+	if app == nil {
+		return
+	}
+	defer app.node.Leave()
+	user := signedIn(r, userHeader)
+	if folder := folderWithoutSlash(r); folder != "" && user != "" {
+		w.Header().Set("Location", (&url.URL{Opaque: "./" + folder + "/", RawQuery: r.URL.RawQuery}).String())
+		w.WriteHeader(http.StatusFound)
+		return
+	}
+	open(app).Serve(w, fromClient(r), user)
+}
+
+// onFirstUse holds a site, which cannot be made sooner: the app is not running when handlers are provisioned.
+type onFirstUse[T site] struct {
+	mu           sync.Mutex
+	site         T
+	made, closed bool
+}
+
+func (o *onFirstUse[T]) get(build func() T) T {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !o.made {
+		if o.site, o.made = build(), true; o.closed {
+			o.site.Close()
+		}
+	}
+	return o.site
+}
+
+func (o *onFirstUse[T]) close() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.closed = true; o.made {
+		o.site.Close()
+	}
+}
+
+// signedIn is whom Caddy authenticated, or empty.
+func signedIn(r *http.Request, userHeader string) string {
 	replacer, ok := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
 	if !ok {
 		return ""
 	}
 	key := "http.auth.user.id"
-	if c.UserHeader != "" {
+	if userHeader != "" {
 		// A request's own header would be the client's wherever forward_auth is missing or did not match.
 		if status, _ := replacer.GetString("http.reverse_proxy.status_code"); !strings.HasPrefix(status, "2") {
 			return ""
 		}
-		key = "http.reverse_proxy.header." + http.CanonicalHeaderKey(c.UserHeader)
+		key = "http.reverse_proxy.header." + http.CanonicalHeaderKey(userHeader)
 	}
 	user, _ := replacer.GetString(key)
 	return user

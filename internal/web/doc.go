@@ -1,2 +1,2 @@
-// Package web holds the pages that people open in a browser, such as the staff's console.
+// Package web holds the pages: the console for staff, and the dashboard for customers.
 package web

@@ -10,6 +10,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
 const maxConsentID = 128
@@ -65,7 +66,11 @@ func (v *visit) consent() error {
 	page := &consentPage{ID: id, EvidenceName: evidenceName(id)}
 	ctx, cancel := context.WithTimeout(v.ctx, storeTimeout)
 	defer cancel()
-	switch history, err := v.Store.History(ctx, id); {
+	history, err := v.Store.History(ctx, id)
+	if err == nil {
+		err = v.confirm(ctx, history[len(history)-1])
+	}
+	switch {
 	case err == nil:
 		v.describeConsent(page, history)
 	case !errors.Is(err, consent.ErrNotFound):
@@ -98,6 +103,11 @@ func (v *visit) consent() error {
 		page.First = link("consent", "id", id)
 	}
 	return v.show(http.StatusOK, view{"consent", "Consent " + short(id), "search", page})
+}
+
+// confirm returns once a page may show these versions.
+func (v *visit) confirm(ctx context.Context, versions ...*consent.Consent) error {
+	return v.Changes.Confirm(ctx, lifecycle.Origin{Actor: v.look.Actor}, versions...)
 }
 
 func (v *visit) describeConsent(page *consentPage, history []*consent.Consent) {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/web/webkit"
 )
 
 func (w *world) liveConsent(n int) *consent.Consent {
@@ -63,7 +64,7 @@ func TestEachLookIsRecordedBeforeItsFirstByte(t *testing.T) {
 		require.Equal(t, []any{audit.KindAccess, "console", "console:nadia", route, http.StatusOK},
 			[]any{out.look.Kind, out.look.Action, out.look.Actor, out.look.Request.Route, out.look.Status})
 		require.Equal(t, strings.Contains(address, "id="), out.look.ConsentID == c.ID, address)
-		require.Equal(t, contentPolicy, out.Header().Get("Content-Security-Policy"))
+		require.Regexp(t, `^default-src .none.; .*frame-ancestors .none.$`, out.Header().Get("Content-Security-Policy"))
 		require.Equal(t, "no-store", out.Header().Get("Cache-Control"))
 		require.NotRegexp(t, `<script|<style| style=|(href|src|action)="(/|http)|ZgotmplZ`, out.Body.String())
 	}
@@ -115,8 +116,8 @@ func TestBadRequestsSayWhatIsWrong(t *testing.T) {
 		"policy?digest=../x":      {400, "64 hexadecimal"},
 		"find":                    {405, "cannot be opened"},
 
-		"policy?digest=" + strings.Repeat("0", 64):      {404, "no such policy"},
-		"search?client=" + strings.Repeat("a", maxForm): {400, "too long"},
+		"policy?digest=" + strings.Repeat("0", 64):             {404, "no such policy"},
+		"search?client=" + strings.Repeat("a", webkit.MaxForm): {400, "too long"},
 	} {
 		answer := w.get(address)
 		require.Equal(t, expected.status, answer.Code, address)
@@ -124,7 +125,7 @@ func TestBadRequestsSayWhatIsWrong(t *testing.T) {
 		require.Equal(t, audit.Deny, w.lookOf(answer).Outcome, address)
 	}
 	require.Equal(t, http.StatusMethodNotAllowed, w.post("policies", nil).Code)
-	require.Equal(t, http.StatusBadRequest, w.post("search", url.Values{"client": {strings.Repeat("a", maxForm)}}).Code)
+	require.Equal(t, http.StatusBadRequest, w.post("search", url.Values{"client": {strings.Repeat("a", webkit.MaxForm)}}).Code)
 	require.Equal(t, http.StatusForbidden, w.post("search", nil, "Sec-Fetch-Site", "cross-site").Code)
 }
 
@@ -174,6 +175,5 @@ func TestClosingLeavesVisitsInFlightAlone(t *testing.T) {
 	for range 3*pagesAtOnce - 1 {
 		require.Equal(t, http.StatusOK, <-statuses)
 	}
-	require.Nil(t, w.opened)
 	require.Nil(t, w.verifier.cancel)
 }

@@ -1,22 +1,13 @@
 package console
 
 import (
-	"bufio"
 	"errors"
 	"io"
-	"mime"
-	"net/http"
-	"strings"
-	"time"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/web/webkit"
 )
-
-// stallTimeout frees the turn of a download that nobody is reading.
-const stallTimeout = time.Minute
-
-var errUnrecorded = errors.New("the download could not be recorded")
 
 func (v *visit) csv() error {
 	s, _, err := v.readSearch()
@@ -52,54 +43,13 @@ func (v *visit) evidence() error {
 	return err
 }
 
-// evidenceName is safe on any disk and in a shell.
-func evidenceName(consentID string) string {
-	return "evidence-" + strings.Map(func(c rune) rune {
-		if c == '-' || c >= '0' && c <= '9' || c >= 'a' && c <= 'z' || c >= 'A' && c <= 'Z' {
-			return c
-		}
-		return '_'
-	}, consentID) + ".jsonl"
-}
+func evidenceName(consentID string) string { return webkit.FileName("evidence", consentID, ".jsonl") }
 
-// download streams a file. An error before its first bytes is returned, for a page to show.
 func (v *visit) download(name, mediaType string, write func(io.Writer) error) error {
-	file := &attachment{visit: v, header: http.Header{
-		"Content-Type": {mediaType}, "Content-Disposition": {mime.FormatMediaType("attachment", map[string]string{"filename": name})},
-	}}
-	buffered := bufio.NewWriterSize(file, 64<<10)
-	err := write(buffered)
-	if err == nil {
-		err = buffered.Flush()
-	}
-	switch {
-	case errors.Is(err, errUnrecorded):
-		return nil
-	case err != nil && file.begun:
+	file := webkit.Download{To: v.w, Name: name, MediaType: mediaType, Begin: v.begin, CutShort: func(err error) {
 		if v.ctx.Err() == nil {
 			v.Logger.Error("a console download was cut short", "record", v.look.ID, "error", err)
 		}
-		// Breaking the connection is the only way to keep half a file from looking whole.
-		panic(http.ErrAbortHandler)
-	}
-	return err
-}
-
-// attachment records the look before its first byte.
-type attachment struct {
-	*visit
-	header http.Header
-	begun  bool
-}
-
-func (a *attachment) Write(content []byte) (int, error) {
-	if !a.begun {
-		if a.begun = true; !a.begin(http.StatusOK, a.header) {
-			return 0, errUnrecorded
-		}
-	}
-	control := http.NewResponseController(a.w)
-	_ = control.SetWriteDeadline(time.Now().Add(stallTimeout)) // Not every connection has one.
-	defer func() { _ = control.SetWriteDeadline(time.Time{}) }()
-	return a.w.Write(content)
+	}}
+	return file.Send(write)
 }

@@ -1,14 +1,9 @@
 package console
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"embed"
-	"fmt"
 	"html/template"
 	"io/fs"
-	"net/http"
-	"net/url"
 	"path"
 	"strings"
 	"time"
@@ -17,6 +12,7 @@ import (
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/web/webkit"
 )
 
 var (
@@ -27,37 +23,10 @@ var (
 	//go:embed assets/icon.svg
 	icon []byte
 
-	assets = map[string]struct {
-		mediaType string
-		content   []byte
-	}{"console.css": {"text/css; charset=utf-8", styleSheet}, "icon.svg": {"image/svg+xml", icon}}
+	assets = webkit.Assets{"console.css": styleSheet, "icon.svg": icon}
 )
 
-// serveAsset reports whether name is an asset. Its address changes with its content, so a browser may keep it.
-func serveAsset(w http.ResponseWriter, r *http.Request, name string) bool {
-	asset, found := assets[name]
-	if found {
-		w.Header().Set("Content-Type", asset.mediaType)
-		w.Header().Set("Cache-Control", "private, max-age=31536000, immutable")
-		http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(asset.content))
-	}
-	return found
-}
-
-func assetLink(name string) string {
-	return fmt.Sprintf("%s?v=%.6x", name, sha256.Sum256(assets[name].content))
-}
-
-// link returns a page's address with the pairs of names and values, less those that are empty.
-func link(page string, pairs ...string) string {
-	separator := "?"
-	for i := 0; i+1 < len(pairs); i += 2 {
-		if pairs[i+1] != "" {
-			page, separator = page+separator+pairs[i]+"="+url.QueryEscape(pairs[i+1]), "&"
-		}
-	}
-	return page
-}
+func link(page string, pairs ...string) string { return webkit.Link(page, pairs...) }
 
 type renderer struct{ pages map[string]*template.Template }
 
@@ -66,7 +35,7 @@ func newRenderer(zone *time.Location) *renderer {
 		return func(t time.Time) string { return t.In(zone).Format(layout) }
 	}
 	shared := template.Must(template.New("").Funcs(template.FuncMap{
-		"asset": assetLink, "link": link,
+		"asset": assets.Link, "link": link,
 		"clock": in("15:04:05"), "minute": in("2 Jan 2006, 15:04"), "second": in("2 Jan 2006, 15:04:05"),
 		"exact": in("2 January 2006, 15:04:05.000 -07:00"), "iso": in(time.RFC3339), "relative": humanize.Time,
 		"zone":   func() string { return auditview.ZoneName(time.Now().In(zone)) },

@@ -6,19 +6,15 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
-	"strconv"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/node/recording"
+	"github.com/consentgate/consentgate/internal/web/webkit"
 )
 
-const (
-	pageTimeout = 30 * time.Second
-	// maxForm bounds a query string and a posted form.
-	maxForm = 8 << 10
-)
+const pageTimeout = 30 * time.Second
 
 // visit is one request, and the record of it.
 type visit struct {
@@ -88,30 +84,27 @@ func (v *visit) serve(name string) error {
 	if v.reader, err = v.enter(limited); err != nil {
 		return err
 	}
-	defer v.leave()
+	defer v.source.Leave()
 	v.verifier.wanted(v.trail)
 	return answer(v)
 }
 
 // readRequest sets v.form, and returns what answers the request's method.
 func (v *visit) readRequest(at endpoint) (answer func(*visit) error, err error) {
-	switch method := v.r.Method; {
-	case at.get != nil && (method == http.MethodGet || method == http.MethodHead):
-		if v.form, err = url.ParseQuery(v.r.URL.RawQuery); err != nil || len(v.r.URL.RawQuery) > maxForm {
-			return nil, badRequest("The address is damaged or too long.")
-		}
-		return at.get, nil
-	case at.post != nil && method == http.MethodPost:
-		if new(http.CrossOriginProtection).Check(v.r) != nil {
+	switch v.r.Method {
+	case http.MethodGet, http.MethodHead:
+		answer = at.get
+	case http.MethodPost:
+		answer = at.post
+	}
+	if answer != nil {
+		switch v.form, err = webkit.ReadForm(v.w, v.r); {
+		case errors.Is(err, webkit.ErrCrossSite):
 			return nil, &problem{http.StatusForbidden, "cross_origin", "That form came from another site", "Use the console's own search page."}
+		case err != nil:
+			return nil, badRequest("The address or the form is damaged or too long.")
 		}
-		// A form that never arrives must not hold a connection for ever.
-		_ = http.NewResponseController(v.w).SetReadDeadline(time.Now().Add(pageTimeout))
-		if v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxForm); v.r.ParseForm() != nil {
-			return nil, badRequest("The form is damaged or too long.")
-		}
-		v.form = v.r.PostForm
-		return at.post, nil
+		return answer, nil
 	}
 	if at.get != nil {
 		v.w.Header().Add("Allow", "GET, HEAD")
@@ -146,7 +139,7 @@ func (v *visit) sendUnrecorded() {
 		Text:  "The console shows nothing unless it can record who looked. Tell the team that runs the gateway: it is refusing calls for the same reason.",
 	}
 	body, _ := v.renderer.render("problem", v.frame(p.Title, "", "", p))
-	v.sendHeader(http.StatusServiceUnavailable, htmlHeader(body))
+	v.sendHeader(http.StatusServiceUnavailable, webkit.HTMLHeader(body))
 	_, _ = v.w.Write(body) //nolint:gosec // from html/template
 }
 
@@ -173,14 +166,10 @@ type view struct {
 
 func (v *visit) show(status int, shown view) error {
 	body, err := v.renderer.render(shown.template, v.frame(shown.title, shown.section, v.look.ID, shown.page))
-	if err == nil && v.begin(status, htmlHeader(body)) {
+	if err == nil && v.begin(status, webkit.HTMLHeader(body)) {
 		_, _ = v.w.Write(body) //nolint:gosec // from html/template
 	}
 	return err
-}
-
-func htmlHeader(body []byte) http.Header {
-	return http.Header{"Content-Type": {"text/html; charset=utf-8"}, "Content-Length": {strconv.Itoa(len(body))}}
 }
 
 // redirect keeps the address relative, which http.Redirect would not.

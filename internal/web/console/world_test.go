@@ -19,6 +19,7 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/health"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -61,6 +62,7 @@ func openWorld(t testing.TB, dir, shadow string) *world {
 	require.NoError(t, err)
 	w.Console = New(Config{
 		Monitor: &health.Monitor{Node: n.Name, Store: n.Store, Journal: n.Journal, Policy: engine}, Recorder: n.Recorder, Zone: zone, Logger: logger,
+		Changes: &lifecycle.Service{Store: n.Store, Recorder: n.Recorder, Logger: logger},
 	})
 	t.Cleanup(w.Close)
 	return w

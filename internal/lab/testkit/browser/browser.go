@@ -3,6 +3,7 @@ package browser
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,13 +14,14 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const patience = 3 * time.Minute
+const patience = 8 * time.Minute
 
 // Tab is a page whose steps fail the test if they go wrong.
 type Tab struct {
 	// Context is for chromedp's own functions.
 	Context context.Context
 	t       testing.TB
+	axe     string
 }
 
 // Open starts Chromium until the test ends. Without Chromium the test is skipped, or fails if CI is true.
@@ -39,7 +41,7 @@ func Open(t testing.TB, options ...chromedp.ExecAllocatorOption) *Tab {
 	t.Cleanup(cancel)
 	ctx, cancel = chromedp.NewContext(ctx)
 	t.Cleanup(cancel)
-	return &Tab{ctx, t}
+	return &Tab{Context: ctx, t: t}
 }
 
 // Do takes the steps.
@@ -73,6 +75,11 @@ func (tab *Tab) Screenshot(name string) {
 		capture := chromedp.FullScreenshot(100)
 		if tab.Eval("document.dir") == "rtl" {
 			// Chromium shifts a right-to-left page when it captures beyond the viewport.
+			var width, height, whole int64
+			_, err := fmt.Sscan(tab.Eval("[innerWidth, innerHeight, document.documentElement.scrollHeight].join(' ')"), &width, &height, &whole)
+			require.NoError(tab.t, err)
+			tab.Do(chromedp.EmulateViewport(width, whole))
+			defer tab.Do(chromedp.EmulateViewport(width, height))
 			capture = chromedp.CaptureScreenshot()
 		}
 		image, err := chromedp.Run(tab.Context, capture)

@@ -1,0 +1,129 @@
+// Package sharing works out what a customer has shared, with whom, and what was in fact read.
+// The dashboard and the bank API both show it.
+package sharing
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/desk/livetrail"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+)
+
+const (
+	pageSize  = 25
+	storePage = 500
+)
+
+// Config is the running node.
+type Config struct {
+	Changes *lifecycle.Service
+	Trail   *livetrail.Source
+	// Names holds the clients' display names.
+	Names  map[string]string
+	Logger *slog.Logger
+}
+
+// Service is safe for concurrent use. What it returns has been confirmed, so it may be shown.
+type Service struct {
+	Config
+	turns chan struct{}
+}
+
+// New returns a service. Whoever made its Trail closes that.
+func New(config Config) *Service {
+	return &Service{Config: config, turns: make(chan struct{}, searchesAtOnce)}
+}
+
+// List returns a page of the customer's connections. The first is 1.
+func (s *Service) List(ctx context.Context, origin lifecycle.Origin, who lifecycle.Customer, page int) (*bankapi.Connections, error) {
+	all, err := s.consentsOf(ctx, who)
+	if err == nil {
+		// The counts tell of every withdrawal, whichever page it is on.
+		err = s.Changes.Confirm(ctx, origin, all...)
+	}
+	if err != nil {
+		return nil, err
+	}
+	now := time.Now()
+	inForce := func(c *consent.Consent) bool { status, _ := c.StatusAt(now); return status == consent.Authorised }
+	slices.SortFunc(all, func(a, b *consent.Consent) int {
+		_, sinceA := a.StatusAt(now)
+		_, sinceB := b.StatusAt(now)
+		return cmp.Or(sinceB.Compare(sinceA), cmp.Compare(a.ID, b.ID))
+	})
+	active := slices.DeleteFunc(slices.Clone(all), func(c *consent.Consent) bool { return !inForce(c) })
+	ended := slices.DeleteFunc(all, inForce)
+	list := &bankapi.Connections{Connections: []*bankapi.Connection{}, Active: len(active), Ended: len(ended)}
+
+	pages := slices.Collect(slices.Chunk(slices.Concat(active, ended), pageSize))
+	if page < 1 || page > len(pages) {
+		return list, nil
+	}
+	if page < len(pages) {
+		list.NextPage = page + 1
+	}
+	for _, c := range pages[page-1] {
+		versions := []*consent.Consent{c}
+		if c.Deleted { // A client may delete what had ended already, and that is not how it ended.
+			if versions, err = s.history(ctx, c); err != nil {
+				return nil, err
+			}
+		}
+		list.Connections = append(list.Connections, s.describe(versions, now))
+	}
+	s.addLastReads(ctx, list.Connections)
+	return list, nil
+}
+
+func (s *Service) consentsOf(ctx context.Context, who lifecycle.Customer) (all []*consent.Consent, err error) {
+	if who.ID == "" || who.Bank == "" { // An empty filter would match everyone's.
+		return nil, nil
+	}
+	for filter := (consent.Filter{Bank: who.Bank, Customer: who.ID, Limit: storePage}); ; filter.After = all[len(all)-1].ID {
+		found, err := s.Changes.Store.List(ctx, filter)
+		if all = append(all, found...); err != nil || len(found) < storePage {
+			return all, lifecycle.StoreError(err)
+		}
+	}
+}
+
+// history stops at c, since a later version has not been confirmed.
+func (s *Service) history(ctx context.Context, c *consent.Consent) ([]*consent.Consent, error) {
+	versions, err := s.Changes.Store.History(ctx, c.ID)
+	versions = slices.DeleteFunc(slices.Clone(versions), func(each *consent.Consent) bool { return each.Version >= c.Version })
+	return append(versions, c), lifecycle.StoreError(err)
+}
+
+// Terms returns one of the customer's connections without asking the trail. Anyone else's is consent.ErrNotFound.
+func (s *Service) Terms(ctx context.Context, origin lifecycle.Origin, who lifecycle.Customer, id string) (*bankapi.Connection, error) {
+	c, err := s.Changes.GetOwn(ctx, who, id)
+	if err == nil {
+		err = s.Changes.Confirm(ctx, origin, c)
+	}
+	if err != nil {
+		return nil, err
+	}
+	versions, err := s.history(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	now := time.Now()
+	connection := s.describe(versions, now)
+	connection.Events = eventsOf(versions, now)
+	return connection, nil
+}
+
+// Get is Terms with all that was read.
+func (s *Service) Get(ctx context.Context, origin lifecycle.Origin, who lifecycle.Customer, id string) (*bankapi.Connection, error) {
+	connection, err := s.Terms(ctx, origin, who, id)
+	if err == nil {
+		s.addReads(ctx, connection)
+	}
+	return connection, err
+}

@@ -1,0 +1,70 @@
+package dashboard
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/audit/postgres"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
+)
+
+const benchRecords = 2_000_000
+
+// BenchmarkPages serves each page, its record included, from a trail of 2,000,000 records. The customer has
+// five connections, with from none to 1,000 reads. Each read is far from the next, which is the worst case.
+func BenchmarkPages(b *testing.B) {
+	b.Run("sqlite", func(b *testing.B) { benchPages(b, "") })
+	b.Run("postgres", func(b *testing.B) { benchPages(b, pgtest.URL(b)) })
+}
+
+func benchPages(b *testing.B, database string) {
+	w := openWorld(b, b.TempDir(), database)
+	readsOf := []int{0, 10, 100, 360, 1000}
+	var own []*consent.Consent
+	for range readsOf {
+		own = append(own, w.budgeting())
+	}
+	others, random := audittest.NewTraffic(1, 20_000), rand.New(rand.NewPCG(1, 2))
+	others.Now, others.Gap = ago(40), 39*oneDay/benchRecords
+	const batches = 2000
+	for n := range batches {
+		batch := make([]*audit.Record, benchRecords/batches)
+		for i := range batch {
+			batch[i] = others.Next()
+		}
+		for i, reads := range readsOf {
+			if (n+1)*reads/batches > n*reads/batches {
+				batch[200*i+random.IntN(200)] = w.read(own[i], "balances", others.Now, false)
+			}
+		}
+		w.record(batch...)
+	}
+	require.Eventually(b, func() bool {
+		stats := w.node.Journal.Stats()
+		return stats.Signed >= benchRecords && stats.Lag[postgres.CursorName] == 0
+	}, 20*time.Minute, time.Second)
+
+	measure := func(name, address, says string) {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				answer := w.ask(address, nil)
+				require.Equal(b, http.StatusOK, answer.Code)
+				require.Contains(b, answer.Body.String(), says)
+			}
+		})
+	}
+	measure("list", "", "Last read")
+	measure("stop", "stop?id="+own[0].ID, "Yes, stop")
+	for i, reads := range readsOf[1:] {
+		measure(fmt.Sprint("connection_", reads), "connection?id="+own[i+1].ID, "<bdi>"+humanize.Comma(int64(reads))+"</bdi>")
+	}
+}

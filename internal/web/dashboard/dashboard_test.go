@@ -1,0 +1,301 @@
+package dashboard
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.yaml.in/yaml/v3"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+)
+
+func TestOnlyAnswersThatLeftAreReads(t *testing.T) {
+	w := newWorld(t)
+	c := w.budgeting()
+	first, last := time.Date(2026, 3, 1, 21, 30, 0, 0, time.UTC), time.Date(2026, 3, 9, 8, 5, 0, 0, time.UTC)
+	other := func(change func(*audit.Record)) *audit.Record {
+		r := w.read(c, "balances", last.Add(time.Hour), false)
+		change(r)
+		return r
+	}
+	file, stopped := w.read(c, "statement_file", last, false), other(func(*audit.Record) {})
+	w.record(w.read(c, "balances", first, true), w.read(c, "balances", last, false), w.read(c, "balances", first.Add(time.Hour), false),
+		w.read(c, "loans", first, false), w.read(w.budgeting(), "offers", last, false), file, stopped,
+		other(func(r *audit.Record) { r.Outcome, r.Status = audit.Deny, http.StatusForbidden }),
+		other(func(r *audit.Record) { r.Status = http.StatusBadGateway }),
+		other(func(r *audit.Record) { r.Action, r.Call = "sent", file.ID }),
+		other(func(r *audit.Record) { r.Action, r.Call, r.Outcome, r.Status = "stop", file.ID, audit.Deny, 0 }),
+		other(func(r *audit.Record) {
+			r.Action, r.Call, r.Outcome, r.Status = "stop", stopped.ID, audit.Deny, http.StatusForbidden
+		}))
+
+	text := w.text("connection?id=" + c.ID)
+	assert.Contains(t, text, "Balances Reads: 3 First 2 Mar 2026, 00:30 Last 9 Mar 2026, 11:05 With you there 1 Without you 2 Statement files Reads: 1")
+	assert.Contains(t, text, "Other data: loans Reads: 1")
+	assert.NotContains(t, text, "Offers")
+	assert.NotContains(t, text, "do not go back")
+	assert.Contains(t, w.text("connection?id="+w.budgeting().ID), "Nothing has been read.")
+}
+
+func TestATrailThatStartsLateIsNotCalledEmpty(t *testing.T) {
+	w := newWorld(t)
+	c := consent.New("old", w.Bank, "v4.0", consent.Owner{Client: "acme"}, consent.Terms{Permissions: everyday}, consent.Change{At: ago(900)})
+	authorised, err := c.Authorise(w.customer, nil, consent.Change{At: ago(900)})
+	require.NoError(t, err)
+	require.NoError(t, w.node.Store.Commit(t.Context(), consent.Commit{Versions: []*consent.Consent{c, authorised}}))
+	assert.Equal(t, http.StatusNotFound, w.ask("evidence?id=old", nil).Code)
+	text := w.text("connection?id=old")
+	assert.Contains(t, text, "earlier reads are not shown")
+	assert.NotContains(t, text, "Nothing has been read")
+}
+
+func TestSharingCanBeStoppedWhenTheTrailCannotBeRead(t *testing.T) {
+	w := newWorld(t)
+	c := w.budgeting()
+	w.Trail.PostgresURL = "postgres://%"
+	assert.Contains(t, w.text(""), "Stop sharing")
+	text := w.text("connection?id=" + c.ID)
+	assert.Contains(t, text, "We cannot show what was read")
+	assert.NotContains(t, text, "Nothing has been read")
+	require.Equal(t, http.StatusSeeOther, w.ask("stop", w.form("stop?id="+c.ID)).Code)
+	assert.Equal(t, consent.Revoked, w.stored(c).Status)
+}
+
+func TestAStopThatCannotBeRecordedIsNotConfirmed(t *testing.T) {
+	w := newWorld(t)
+	c := w.budgeting()
+	form := w.form("stop?id=" + c.ID)
+	w.node.Recorder.Suspend(assert.AnError)
+	answer := w.ask("stop", form)
+	assert.Equal(t, http.StatusServiceUnavailable, answer.Code)
+	assert.Contains(t, answer.Body.String(), "could not confirm")
+	assert.Equal(t, consent.Authorised, w.stored(c).Status)
+}
+
+func TestAPageThatShowsAWithdrawalOutlastsTheLease(t *testing.T) {
+	w := newWorld(t)
+	for _, address := range []string{"?id=", "connection?id=", "receipt?id="} {
+		c := w.budgeting()
+		revoked, err := c.Revoke(consent.Change{At: time.Now(), By: "bank:SAMA"})
+		require.NoError(t, err)
+		began := time.Now()
+		require.NoError(t, w.node.Store.Commit(t.Context(), consent.Commit{Versions: []*consent.Consent{revoked}}))
+		assert.Contains(t, w.text(address+c.ID), "Stopped")
+		assert.Greater(t, time.Since(began), lifecycle.Lease, address)
+	}
+}
+
+func TestOtherPeoplesConsentsLookLikeNone(t *testing.T) {
+	w := newWorld(t)
+	w.customer = "omar"
+	omars := w.budgeting()
+	omarsForm := w.form("stop?id=" + omars.ID)
+	w.customer, w.Bank = "layla", "ANB"
+	namesakes := w.budgeting()
+	namesakesForm := w.form("stop?id=" + namesakes.ID)
+	w.Bank = "SAMA"
+	waiting := w.commit(consent.New("waiting", w.Bank, "v4.0", consent.Owner{Client: "acme"}, consent.Terms{}, consent.Change{At: time.Now()}), nil)
+
+	assert.Contains(t, w.text(""), "You are not sharing your data")
+	unknown := w.ask("connection?id=none", nil)
+	for _, id := range []string{omars.ID, namesakes.ID, waiting.ID, "", "%00"} {
+		for _, page := range []string{"connection", "stop", "receipt", "evidence"} {
+			answer := w.ask(page+"?id="+id, nil)
+			look := w.lookOf(answer)
+			assert.Equal(t, http.StatusNotFound, answer.Code)
+			assert.Equal(t, unknown.Body.String(), strings.ReplaceAll(answer.Body.String(), look.ID, w.lookOf(unknown).ID))
+			assert.Equal(t, []any{audit.Deny, "", w.node.Recorder.Customer("layla")}, []any{look.Outcome, look.ConsentID, look.Customer})
+		}
+	}
+	assert.Equal(t, http.StatusNotFound, w.ask("stop", omarsForm).Code)
+	assert.Equal(t, http.StatusNotFound, w.ask("stop", namesakesForm).Code)
+	assert.Equal(t, []int{2, 2}, []int{w.stored(omars).Version, w.stored(namesakes).Version})
+
+	w.customer = ""
+	assert.Equal(t, http.StatusForbidden, w.ask("connection?id=waiting", nil).Code)
+}
+
+func TestOnlyTheSecondStepOfThisPageStopsSharing(t *testing.T) {
+	w := newWorld(t)
+	c := w.budgeting()
+	form := w.form("stop?id=" + c.ID)
+	for name, answer := range map[string]int{
+		"another site":        w.ask("stop", form, "Sec-Fetch-Site", "cross-site").Code,
+		"a sibling site":      w.ask("stop", form, "Sec-Fetch-Site", "same-site").Code,
+		"another origin":      w.ask("stop", form, "Origin", "https://elsewhere.example").Code,
+		"no first step":       w.ask("stop", url.Values{"id": {c.ID}}).Code,
+		"an account's step":   w.ask("stop", url.Values{"id": {c.ID}, "token": w.form(w.dropping(c, savings))["token"]}).Code,
+		"another's first one": w.ask("stop", url.Values{"id": {c.ID}, "token": w.form("stop?id=" + w.budgeting().ID)["token"]}).Code,
+	} {
+		assert.Equal(t, http.StatusForbidden, answer, name)
+	}
+	assert.Contains(t, w.ask("stop?"+form.Encode(), nil).Header().Get("Content-Security-Policy"), "frame-ancestors 'none'")
+	require.Equal(t, 2, w.stored(c).Version)
+
+	for range 2 {
+		assert.Contains(t, w.text(w.ask("stop", form).Header().Get("Location")), "You stopped sharing Acme Budgeting can read nothing more")
+	}
+	assert.Equal(t, []any{3, "customer:dashboard"}, []any{w.stored(c).Version, w.stored(c).Change.By})
+}
+
+func TestTheLastAccountGoesOnlyWithItsConnection(t *testing.T) {
+	w := newWorld(t)
+	c := w.budgeting()
+	assert.NotContains(t, w.text("connection?id="+c.ID+"&dropped="+w.node.Recorder.Account(savings.ID)), "was removed")
+	one, other := w.form(w.dropping(c, savings)), w.form(w.dropping(c, current))
+	for range 2 {
+		assert.Contains(t, w.text(w.ask("stop", one).Header().Get("Location")), "can no longer read Savings")
+	}
+	assert.Contains(t, w.text(w.ask("stop", other).Header().Get("Location")), "Stop sharing with Acme Budgeting?")
+	latest := w.stored(c)
+	assert.Equal(t, []any{3, []string{current.ID}, c.AuthorisedAt}, []any{latest.Version, latest.Accounts, latest.AuthorisedAt})
+}
+
+func TestHistorySaysWhoEndedWhatAndKeepsTheBanksNotes(t *testing.T) {
+	w := newWorld(t)
+	deleted := func(c *consent.Consent) *consent.Consent {
+		return w.commit(c.Delete(consent.Change{At: ago(1), By: "client:acme"}))
+	}
+	c := w.budgeting()
+	for _, days := range []float64{30, 20} {
+		c = w.commit(c.Refresh(c.ExpiresAt.Add(oneDay), consent.Change{At: ago(days), By: "client:acme"}))
+	}
+	c = w.commit(c.Authorise(w.customer, c.Accounts, consent.Change{At: ago(10), By: "bank:SAMA"}))
+	c = deleted(w.commit(c.Revoke(consent.Change{At: ago(5), By: "operator:nadia", Reason: "Suspected fraud"})))
+	text := w.text("connection?id=" + c.ID)
+	assert.Regexp(t, `History Stopped through the bank [^A-Z]*\w+[^A-Z]*You approved it again .* Acme Budgeting extended it .* You began sharing`, text)
+	assert.Equal(t, 1, strings.Count(text, "extended it"))
+	assert.NotRegexp(t, "fraud|nadia|under-review", text)
+
+	deleted(w.grant("loans", ago(200), consent.Terms{Permissions: everyday}, current))
+	deleted(w.grant("coach", ago(20), consent.Terms{Permissions: everyday}, current))
+	text = w.text("")
+	for _, said := range []string{"Acme Budgeting Stopped through the bank", "Quick Loans It reached its end date", "Savings Coach Savings Coach ended it"} {
+		assert.Contains(t, text, said)
+	}
+}
+
+func TestALongListHasWhatIsInForceFirst(t *testing.T) {
+	w := newWorld(t)
+	for i := range 26 {
+		w.grant(fmt.Sprintf("client-%02d", i), ago(float64(200-i)), consent.Terms{Permissions: everyday}, current)
+	}
+	w.budgeting()
+	assert.Regexp(t, `Sharing now 1 A Acme .* Ended 26 C client-25 .* client-02 .* Show more`, w.text(""))
+	assert.Regexp(t, `Ended 26 C client-01 .* client-00`, w.text("?page=2"))
+	assert.Equal(t, []int{404, 400}, []int{w.ask("?page=3", nil).Code, w.ask("?page=0", nil).Code})
+}
+
+func TestEveryShippedPermissionHasWordsAndAClusterAndOthersAreShownByName(t *testing.T) {
+	file, err := os.ReadFile("../../../policies/settings/data.yaml")
+	require.NoError(t, err)
+	var settings struct {
+		Accepted  []string `yaml:"accepted_permissions"`
+		Resources map[string]any
+		Standards map[string]struct {
+			Also []string `yaml:"also_accepts"`
+		}
+	}
+	require.NoError(t, yaml.Unmarshal(file, &settings))
+	for _, standard := range settings.Standards {
+		settings.Accepted = append(settings.Accepted, standard.Also...)
+	}
+	require.Contains(t, settings.Accepted, "ReadPartyPSUIdentity")
+	w := newWorld(t)
+	c := w.grant("acme", ago(1), consent.Terms{Permissions: settings.Accepted}, current)
+	for resource := range settings.Resources {
+		w.record(w.read(c, resource, time.Now(), false))
+	}
+	assert.NotRegexp(t, `Other data|Read[A-Z]`, w.text("connection?id="+c.ID))
+	for _, code := range settings.Accepted {
+		assert.Contains(t, w.voice().words, "permission."+code)
+	}
+
+	c = w.grant("acme", ago(1), consent.Terms{Permissions: []string{"ReadLoans"}}, current)
+	assert.Contains(t, w.text("connection?id="+c.ID), "Other data A permission called ReadLoans.")
+}
+
+func (w *world) voice() *voice { return w.Brand.voices[0] }
+
+func TestRightsAreShownForEachAccount(t *testing.T) {
+	w := newWorld(t)
+	c := w.grant("acme", ago(1), consent.Terms{Permissions: everyday, Wishes: []consent.Wish{
+		{Right: consent.RightBalances, Reference: savings.Reference}, {Right: consent.RightAccounts, Reference: current.Reference},
+		{Right: consent.RightTransactions, Reference: consent.Reference{IBAN: "SA00"}},
+	}}, current, savings)
+	text := w.text("connection?id=" + c.ID)
+	assert.Regexp(t, `7519 Account names, types and numbers Remove .*1234 Account names, types and numbers Balances Remove`, text)
+	assert.NotContains(t, text, "Money coming in", "no account has it")
+}
+
+func TestNamesAndWordingStayText(t *testing.T) {
+	w := newWorld(t)
+	const hostile = "<script>alert(1)</script>{bank}\"\u202e"
+	var err error
+	w.Brand, err = NewBrand(Style{Name: "<script>", Wording: map[string]map[string]string{"en": {"help": "<script>{bank}"}}})
+	require.NoError(t, err)
+	c := w.grant(hostile, ago(1), consent.Terms{Permissions: []string{hostile}}, consent.Account{ID: hostile}, savings)
+	w.record(w.read(c, hostile, time.Now(), true))
+	for _, address := range []string{"?id=", "connection?id=", "stop?id=", "receipt?id="} {
+		assert.NotRegexp(t, "<script|\u202e", w.page(address+c.ID))
+		assert.Contains(t, w.text(address+c.ID), `<script>alert(1)</script>{bank}"\u202e`)
+	}
+}
+
+func TestBothLanguagesHaveEveryTextWithTheSamePlaceholders(t *testing.T) {
+	brand, err := NewBrand(Style{})
+	require.NoError(t, err)
+	var shipped map[string]map[string]string
+	require.NoError(t, yaml.Unmarshal(shippedWording, &shipped))
+	names := func(text string) []string {
+		return slices.Compact(slices.Sorted(slices.Values(placeholder.FindAllString(text, -1))))
+	}
+	for key, english := range brand.voice("en").words {
+		arabic := brand.voice("ar").words[key]
+		assert.Equal(t, []string{"ar", "en"}, slices.Sorted(maps.Keys(shipped[key])), key)
+		assert.Equal(t, names(english), names(arabic), key)
+		assert.Regexp(t, `^[^A-Za-z]+$`, placeholder.ReplaceAllString(arabic, ""), key)
+	}
+}
+
+func TestTheLanguageFollowsTheAddressTheBrowserAndThenTheBank(t *testing.T) {
+	w := newWorld(t)
+	language := func(address, accepted string) string {
+		_, rest, _ := strings.Cut(w.ask(address, nil, "Accept-Language", accepted).Body.String(), `<html lang="`)
+		return rest[:2]
+	}
+	assert.Equal(t, []string{"en", "ar", "ar", "en", "en"},
+		[]string{language("", "fr"), language("", "fr, en;q=0.5, ar-SA;q=0.8"), language("?lang=ar", "en"), language("?lang=en", "ar"), language("?lang=xx", ";;")})
+	w.Brand, _ = NewBrand(Style{Language: "ar"})
+	assert.Equal(t, []string{"ar", "en"}, []string{language("", "fr"), language("", "en-GB")})
+}
+
+func TestAMistakeInAStyleIsNamed(t *testing.T) {
+	wording := func(language, key, text string) Style {
+		return Style{Wording: map[string]map[string]string{language: {key: text}}}
+	}
+	for said, style := range map[string]Style{
+		`colour is "red;}"`:      {Colour: "red;}"},
+		`not "fr"`:               {Language: "fr"},
+		`not "de"`:               wording("de", "help", "Hilfe"),
+		"list.title":             wording("en", "list.titel", "Apps"),
+		"has {customer}":         wording("ar", "stop.title", "{customer}"),
+		"months takes twelve":    wording("en", "months", "Jan"),
+		"wording en: help is em": wording("en", "help", " "),
+	} {
+		_, err := NewBrand(style)
+		assert.ErrorContains(t, err, said)
+	}
+	assert.Equal(t, []string{"#fff", "#000"}, []string{inkOn([]byte{0x75, 0x75, 0x75}), inkOn([]byte{0x77, 0x77, 0x77})})
+}

@@ -1,0 +1,136 @@
+package dashboard
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/web/webkit"
+)
+
+// downloadTimeout keeps a slow reader from holding a turn that all customers share.
+const downloadTimeout = 5 * time.Minute
+
+func (v *visit) list() error {
+	number, err := strconv.Atoi(cmp.Or(v.form.Get("page"), "1"))
+	if err != nil || number < 1 {
+		return errDamaged
+	}
+	list, err := v.List(v.ctx, v.origin, v.who, number)
+	if err != nil {
+		return err
+	}
+	if len(list.Connections) == 0 && number > 1 {
+		return errNoPage
+	}
+	p := &page{List: list, First: number == 1}
+	for _, c := range list.Connections {
+		if c.Ended == nil {
+			p.Active = append(p.Active, c)
+		} else {
+			p.Ended = append(p.Ended, c)
+		}
+	}
+	v.look.Released = len(list.Connections)
+	return v.show(http.StatusOK, "list", p)
+}
+
+type getter func(context.Context, lifecycle.Origin, lifecycle.Customer, string) (*bankapi.Connection, error)
+
+// load gets the connection that the request names. Only one of the customer's own is noted in the look.
+func (v *visit) load(get getter) (*bankapi.Connection, error) {
+	c, err := get(v.ctx, v.origin, v.who, v.form.Get("id"))
+	if err == nil {
+		v.look.ConsentID = c.ID
+	}
+	return c, err
+}
+
+// named finds an account by its pseudonym, which is all that an address holds of it.
+func (v *visit) named(accounts []bankapi.SharedAccount, pseudonym string) *bankapi.SharedAccount {
+	at := slices.IndexFunc(accounts, func(a bankapi.SharedAccount) bool { return v.Changes.Recorder.Account(a.ID) == pseudonym })
+	if at < 0 {
+		return nil
+	}
+	return &accounts[at]
+}
+
+func (v *visit) connection() error {
+	c, err := v.load(v.Get)
+	if err != nil {
+		return err
+	}
+	p := &page{Connection: c}
+	// Anyone can write an address, so it confirms only what is so.
+	if dropped := v.form.Get("dropped"); v.named(c.Accounts, dropped) == nil {
+		for _, event := range c.Events {
+			p.Account = cmp.Or(p.Account, v.named(event.Accounts, dropped))
+		}
+	}
+	return v.show(http.StatusOK, "connection", p)
+}
+
+func (v *visit) download(name, mediaType string, write func(io.Writer) error) error {
+	file := webkit.Download{To: v.w, Name: name, MediaType: mediaType, Begin: v.begin, CutShort: func(err error) {
+		if v.r.Context().Err() == nil {
+			v.Logger.Error("a customer's download was cut short", "record", v.look.ID, "error", err)
+		}
+	}}
+	return file.Send(write)
+}
+
+// receipt is a page that stands alone. Its record commits to its bytes, so the bank can tell whether it issued one.
+func (v *visit) receipt() error {
+	c, err := v.load(v.Get)
+	if err != nil {
+		return err
+	}
+	body, err := v.render("receipt", &page{Connection: c, Reference: v.look.ID, Alone: true})
+	if err != nil {
+		return err
+	}
+	v.Changes.Recorder.Commit(v.look, body)
+	return v.download(webkit.FileName("receipt", c.ID, ".html"), "text/html; charset=utf-8", func(w io.Writer) error {
+		_, err := w.Write(body)
+		return err
+	})
+}
+
+func (v *visit) evidence() error {
+	if v.NoEvidence {
+		return errNoPage
+	}
+	c, err := v.load(v.Terms)
+	if err != nil {
+		return err
+	}
+	select {
+	case v.downloads <- struct{}{}:
+		defer func() { <-v.downloads }()
+	case <-v.ctx.Done():
+		return errBusy
+	}
+	trail, err := v.Trail.Enter(v.ctx)
+	if err != nil {
+		return err
+	}
+	defer v.Trail.Leave()
+	ctx, cancel := context.WithTimeout(v.r.Context(), downloadTimeout)
+	defer cancel()
+	err = v.download(webkit.FileName("evidence", c.ID, ".jsonl"), "application/jsonl", func(w io.Writer) error {
+		_, err := trail.Export(ctx, c.ID, w)
+		return err
+	})
+	if errors.Is(err, audit.ErrNotFound) {
+		return &problem{http.StatusNotFound, "not_found", "no_evidence"}
+	}
+	return err
+}

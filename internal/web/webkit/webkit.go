@@ -1,0 +1,102 @@
+// Package webkit is what the console and the dashboard have in common. Their pages sit at one
+// level and their links are relative, so they work under any path prefix without knowing it.
+package webkit
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+	// MaxForm bounds a query string and a posted form.
+	MaxForm     = 8 << 10
+	formTimeout = 30 * time.Second
+)
+
+// Errors of ReadForm.
+var (
+	ErrCrossSite = errors.New("the form came from another site")
+	ErrDamaged   = errors.New("the form is damaged or too long")
+)
+
+// Protect forbids scripts, framing and caching.
+func Protect(header http.Header) {
+	header.Set("Content-Security-Policy", contentPolicy)
+	header.Set("X-Frame-Options", "DENY")
+	header.Set("X-Content-Type-Options", "nosniff")
+	header.Set("Referrer-Policy", "same-origin")
+	header.Set("Cross-Origin-Opener-Policy", "same-origin")
+	header.Set("Cross-Origin-Resource-Policy", "same-origin")
+	header.Set("Cache-Control", "no-store")
+}
+
+// PageName is the last segment of the request's path.
+func PageName(r *http.Request) string { return r.URL.Path[strings.LastIndexByte(r.URL.Path, '/')+1:] }
+
+// ReadForm returns the body of a POST, or the query of any other request.
+func ReadForm(w http.ResponseWriter, r *http.Request) (url.Values, error) {
+	if r.Method != http.MethodPost {
+		form, err := url.ParseQuery(r.URL.RawQuery)
+		if err != nil || len(r.URL.RawQuery) > MaxForm {
+			return nil, ErrDamaged
+		}
+		return form, nil
+	}
+	if new(http.CrossOriginProtection).Check(r) != nil {
+		return nil, ErrCrossSite
+	}
+	// A form that never arrives must not hold a connection for ever.
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(formTimeout))
+	if r.Body = http.MaxBytesReader(w, r.Body, MaxForm); r.ParseForm() != nil {
+		return nil, ErrDamaged
+	}
+	return r.PostForm, nil
+}
+
+// Link returns a page's address with the pairs of names and values, less those that are empty.
+func Link(page string, pairs ...string) string {
+	separator := "?"
+	for i := 0; i+1 < len(pairs); i += 2 {
+		if pairs[i+1] != "" {
+			page, separator = page+separator+pairs[i]+"="+url.QueryEscape(pairs[i+1]), "&"
+		}
+	}
+	return page
+}
+
+// HTMLHeader describes a page.
+func HTMLHeader(body []byte) http.Header {
+	return http.Header{"Content-Type": {"text/html; charset=utf-8"}, "Content-Length": {strconv.Itoa(len(body))}}
+}
+
+// Assets are style sheets and SVG images, by file name.
+type Assets map[string][]byte
+
+// Link changes with the asset's content, so a browser may keep it.
+func (a Assets) Link(name string) string {
+	return fmt.Sprintf("%s?v=%.6x", name, sha256.Sum256(a[name]))
+}
+
+// Serve reports whether name is an asset.
+func (a Assets) Serve(w http.ResponseWriter, r *http.Request, name string) bool {
+	content, found := a[name]
+	if !found {
+		return false
+	}
+	mediaType := "image/svg+xml"
+	if strings.HasSuffix(name, ".css") {
+		mediaType = "text/css; charset=utf-8"
+	}
+	w.Header().Set("Content-Type", mediaType)
+	w.Header().Set("Cache-Control", "private, max-age=31536000, immutable")
+	http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(content))
+	return true
+}
