@@ -198,9 +198,9 @@ func (c *Config) tokenConfigs() []tokens.Config {
 }
 
 func (c *Config) journeyConfig(logger *slog.Logger) journey.Config {
-	config := journey.Config{PublicURL: c.PublicURL, Banks: map[string]journey.Bank{}, ReturnURLs: map[string]string{}, Logger: logger}
+	config := journey.Config{PublicURL: c.PublicURL, Banks: map[string]journey.Bank{}, ReturnURLs: map[string]string{}, TokenKeys: c.TokenKeys, Logger: logger}
 	for _, bank := range c.Banks {
-		entry := journey.Bank{AuthorizeURL: bank.AuthorizeURL}
+		entry := journey.Bank{AuthorizeURL: bank.AuthorizeURL, ConsentsURL: bank.ConsentsURL, Speaks: bank.Speaks}
 		if o := bank.OIDC; o != nil {
 			entry.OIDC = &journey.OIDC{
 				Issuer: o.Issuer, ClientID: o.ClientID, ClientSecret: o.ClientSecret, AuthMethod: o.AuthMethod,

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/consentgate/consentgate/internal/node"
@@ -18,8 +19,7 @@ import (
 // providers is all that talks to banks and webhook receivers, once it has the store.
 type providers struct {
 	journeys pipeline.Journeys
-	// held is nil unless a bank keeps consents of its own.
-	held pipeline.HeldConsents
+	held     pipeline.HeldConsents
 	// run does the background work until its context ends.
 	run func(context.Context)
 }
@@ -32,7 +32,16 @@ func (a *App) startProviders(ctx context.Context, shared *node.Node, changes *li
 	if err := p.journey.Start(ctx, shared.Store, changes, p.tokens.Signers()...); err != nil {
 		return nil, err
 	}
-	return &providers{journeys: p.journey, run: func(ctx context.Context) { p.webhooks.Run(ctx, shared.Store, shared.Recorder.Note(logger)) }}, nil
+	held := p.journey.Held()
+	if err := held.Start(changes, p.webhooks, p.node.Dir); err != nil {
+		return nil, err
+	}
+	return &providers{journeys: p.journey, held: held, run: func(ctx context.Context) {
+		var workers sync.WaitGroup
+		workers.Go(func() { held.Run(ctx) })
+		p.webhooks.Run(ctx, shared.Store, shared.Recorder.Note(logger))
+		workers.Wait()
+	}}, nil
 }
 
 // speakers finds the API of each bank's standard: the first whose routes have that format and are for one account.
@@ -50,6 +59,20 @@ func (c *Config) speakers(table *routes.Table) (map[string]pipeline.Speaker, err
 		} else if bank.Speaks != "" {
 			errs.add("bank %s: speaks is one of %s, not %q", bank.Code, strings.Join(slices.Sorted(maps.Keys(apis)), ", "), bank.Speaks)
 		}
+		c.checkHolder(bank, &errs)
 	}
 	return speakers, errors.Join(errs...)
+}
+
+// checkHolder finds what does not go with a bank that holds consents. The journey checks the rest.
+func (c *Config) checkHolder(bank Bank, errs *problems) {
+	if bank.ConsentsURL == "" {
+		return
+	}
+	if bank.Tokens != nil {
+		errs.add("bank %s: give consents_url or a tokens block, not both: the bank's tokens name its own consents, and their holders call it directly", bank.Code)
+	}
+	if c.Store.Driver == "postgres" && len(c.TokenKeys) == 0 {
+		errs.add("bank %s: with PostgreSQL, consents_url needs token_keys, the same on every node: make one with `openssl rand -base64 32`", bank.Code)
+	}
 }

@@ -55,7 +55,7 @@ func (p *provider) misfits(bank *metadata) (advice []string) {
 	say(p.signsRequests() && !bank.TakesRequests && !bank.DemandsRequests, "the bank takes no request objects: set request_object off")
 	say(!p.signsRequests() && bank.DemandsRequests, "the bank demands request objects: set request_object on")
 	say(p.DPoP && len(bank.DPoPAlgs) == 0, "the bank does not offer DPoP: remove dpop")
-	say(bank.TakesWantedClaims != nil && !*bank.TakesWantedClaims,
+	say(bank.TakesWantedClaims != nil && !*bank.TakesWantedClaims && !p.namesInScope(),
 		"the bank ignores the claims parameter, which names the consent: have it switched on, or use authorize_url in place of oidc")
 	signs(p.signsRequests(), "request objects", bank.RequestAlgs)
 	signs(p.client.AuthMethod == oauthclient.PrivateKeyJWT, "client assertions", bank.AssertionAlgs)

@@ -48,6 +48,39 @@ func (v *visit) sinceTheLink(ctx context.Context) (meanwhile, error) {
 	return m, lifecycle.StoreError(err)
 }
 
+// keep stores the tokens of a bank that holds the consent, and asks it for the accounts.
+func (v *visit) keep(ctx context.Context, approved *approval) *setback {
+	holder := v.provider.holder
+	if holder == nil {
+		return nil
+	}
+	var err error
+	if approved.accounts, err = holder.Accounts(ctx, approved.granted); err != nil {
+		return troubleOf(err, "accounts_refused", "The bank did not list the accounts.")
+	}
+	// Some banks give the consent's id as the subject. The customer is then known by their accounts.
+	if approved.customer == v.ticket.BankConsent && len(inBoth(approved.accounts, v.consent.Accounts)) > 0 {
+		approved.customer = v.consent.Customer
+	}
+	switch err := holder.Keep(ctx, v.consent.ID, v.ticket.BankConsent, approved.customer, approved.granted); {
+	case errors.Is(err, consent.ErrNotFound):
+		return &setback{ending: expired, code: "illegal_transition", message: "The consent has ended, or newer links have replaced this one."}
+	case err != nil:
+		return &setback{unavailable, "store_unavailable", "The consent store is unavailable.", err}
+	}
+	return nil
+}
+
+// abandon has the bank's own consent withdrawn, after a journey that spent its state and authorised nothing.
+func (v *visit) abandon(ctx context.Context) {
+	if v.provider.holder == nil {
+		return
+	}
+	if err := v.provider.holder.Abandon(ctx, v.consent.ID, v.ticket.BankConsent); err != nil {
+		v.config.Logger.Warn("an unused consent stays at the bank until ours ends", "bank", v.consent.Bank, "consent", v.consent.ID, "error", err)
+	}
+}
+
 // authorise stores the approval. Where the bank API has named accounts too, only those that both name stand.
 func (v *visit) authorise(ctx context.Context, approved *approval) (lifecycle.Result, error) {
 	m, unread := v.sinceTheLink(ctx)
@@ -61,7 +94,7 @@ func (v *visit) authorise(ctx context.Context, approved *approval) (lifecycle.Re
 			}
 			accounts := approved.accounts
 			switch {
-			case v.provider.AccountsClaim == "" || m.named != nil && accounts == nil:
+			case v.provider.AccountsClaim == "" && v.provider.holder == nil || m.named != nil && accounts == nil:
 				accounts = current.Accounts
 			case m.named != nil:
 				accounts = inBoth(accounts, m.named.Accounts)

@@ -53,9 +53,10 @@ type approval struct {
 	customer string
 	// accounts is nil if the token does not name them: a bank may leave out an empty claim.
 	accounts []string
+	granted  oauthclient.Tokens
 }
 
-// redeem exchanges the code in the bank's answer. The tokens that come with the ID token are dropped.
+// redeem exchanges the code in the bank's answer.
 func (p *provider) redeem(ctx context.Context, bank *metadata, t *ticket, answer url.Values) (*approval, *setback) {
 	var front *idToken
 	if p.ResponseType == hybridFlow {
@@ -77,7 +78,7 @@ func (p *provider) redeem(ctx context.Context, bank *metadata, t *ticket, answer
 	case front != nil && front.Subject != token.Subject:
 		return nil, badIDToken("The two ID tokens name different customers.", nil)
 	}
-	return p.readApproval(token.Subject, token.claims, t)
+	return p.readApproval(token, granted, t)
 }
 
 // checkDetachedSignature checks that the ID token in a hybrid answer vouches for its code and state, before the code is used.
@@ -93,7 +94,7 @@ func (p *provider) checkDetachedSignature(ctx context.Context, bank *metadata, t
 		return nil, badIDToken("The ID token's c_hash is missing, or is not that of the code.", nil)
 	case owesStateHash && !token.vouchesFor("s_hash", t.state):
 		return nil, badIDToken("The ID token's s_hash is missing, or is not that of the state.", nil)
-	case named.Exists() && named.Str != t.ConsentID:
+	case named.Exists() && named.Str != t.intent():
 		return nil, badIDToken("The ID token does not name this consent.", nil)
 	}
 	return token, nil
@@ -145,14 +146,21 @@ func (p *provider) readIDToken(ctx context.Context, bank *metadata, t *ticket, s
 	return token, nil
 }
 
-func (p *provider) readApproval(customer string, claims gjson.Result, t *ticket) (*approval, *setback) {
+func (p *provider) readApproval(token *idToken, granted oauthclient.Tokens, t *ticket) (*approval, *setback) {
+	claims := token.claims
+	named := claims.Get(tokens.DefaultConsentClaim)
+	forAnother := func(scope string) bool {
+		return strings.HasPrefix(scope, consentScope) && scope != consentScope+t.intent()
+	}
 	switch acr := claims.Get("acr").Str; {
-	case claims.Get(tokens.DefaultConsentClaim).Str != t.ConsentID:
+	case p.namesInScope() && slices.ContainsFunc(strings.Fields(granted.Scope), forAnother):
+		return nil, badIDToken("The granted scope names another consent.", nil)
+	case named.Str != t.intent() && (named.Exists() || !p.namesInScope()):
 		return nil, badIDToken("The ID token does not name this consent.", nil)
 	case len(p.ACRValues) > 0 && !slices.Contains(p.ACRValues, acr):
 		return nil, badIDToken("The ID token's acr is not one of acr_values.", fmt.Errorf("the acr is %.100q", acr))
 	}
-	approved := &approval{customer: customer}
+	approved := &approval{customer: token.Subject, granted: granted}
 	if claim := tokens.Find(claims, p.AccountsClaim); p.AccountsClaim != "" && claim.Type != gjson.Null {
 		if approved.accounts = accountsIn(claim); approved.accounts == nil {
 			return nil, badIDToken("The ID token's accounts are neither a list of ids nor text.", nil)

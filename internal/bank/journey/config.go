@@ -28,13 +28,17 @@ type Config struct {
 	Banks map[string]Bank
 	// ReturnURLs go by client. The customers of a client that has none see a result page.
 	ReturnURLs map[string]string
-	Logger     *slog.Logger
+	// TokenKeys encrypt the tokens of banks that hold consents.
+	TokenKeys []string
+	Logger    *slog.Logger
 }
 
 // Bank has a page of its own, which answers through the bank API, or an OpenID provider.
 type Bank struct {
 	AuthorizeURL string
 	OIDC         *OIDC
+	// ConsentsURL is set for a bank that holds consents of its own, in the standard that it Speaks.
+	ConsentsURL, Speaks string
 }
 
 // OIDC is our registration at a bank's OpenID provider.

@@ -19,6 +19,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/bank/held"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
@@ -38,6 +39,7 @@ const (
 type Journey struct {
 	config    Config
 	providers map[string]*provider
+	held      *held.Consents
 
 	started atomic.Bool
 	store   consent.Store
@@ -50,6 +52,10 @@ func New(config Config) (*Journey, error) {
 	config.PublicURL = strings.TrimRight(config.PublicURL, "/")
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	j := &Journey{config: config, providers: map[string]*provider{}}
+	var err error
+	if j.held, err = held.New(config.TokenKeys, config.Logger); err != nil {
+		return nil, err
+	}
 	for _, code := range slices.Sorted(maps.Keys(config.Banks)) {
 		if err := j.addBank(code, config.Banks[code]); err != nil {
 			return nil, fmt.Errorf("bank %s: %w", code, err)
@@ -65,6 +71,9 @@ func New(config Config) (*Journey, error) {
 
 func (j *Journey) addBank(code string, bank Bank) error {
 	if bank.OIDC == nil {
+		if bank.ConsentsURL != "" {
+			return errors.New("consents_url needs an oidc block, with which to get the bank's tokens")
+		}
 		if err := checkDestination(bank.AuthorizeURL); bank.AuthorizeURL != "" && err != nil {
 			return fmt.Errorf("authorize_url: %w", err)
 		}
@@ -80,9 +89,14 @@ func (j *Journey) addBank(code string, bank Bank) error {
 	if err != nil {
 		return fmt.Errorf("oidc: %w", err)
 	}
-	j.providers[code] = p
-	return nil
+	if j.providers[code] = p; bank.ConsentsURL != "" {
+		p.holder, err = j.held.Add(held.Config{Code: code, ConsentsURL: bank.ConsentsURL, Speaks: bank.Speaks, Scope: p.Scope, Client: p.client, TokenURL: p.tokenURL})
+	}
+	return err
 }
+
+// Held returns the consents that banks hold, which the caller starts and runs.
+func (j *Journey) Held() *held.Consents { return j.held }
 
 // Start settles and publishes the signing keys: its own, and those of our other clients at banks. It is called once, before Link.
 func (j *Journey) Start(ctx context.Context, store consent.Store, changes *lifecycle.Service, others ...*oauthclient.Client) (err error) {
@@ -142,7 +156,7 @@ func (j *Journey) Scope(bank string) string {
 
 // Link returns where to send the customer of c, which need not be stored yet,
 // and the state that comes back with them. The link is empty for a bank with
-// neither a page nor a provider. Only the store can make it fail.
+// neither a page nor a provider. Only the store, or a bank that holds consents, can make it fail.
 func (j *Journey) Link(ctx context.Context, c *consent.Consent) (link, state string, err error) {
 	state = uuid.NewString()
 	p := j.providers[c.Bank]
@@ -156,6 +170,11 @@ func (j *Journey) Link(ctx context.Context, c *consent.Consent) (link, state str
 		return "", "", fmt.Errorf("%w: it has not been opened yet", lifecycle.ErrStoreDown)
 	}
 	t := newTicket(c, state)
+	if p.holder != nil {
+		if t.BankConsent, err = p.holder.Register(ctx, c); err != nil {
+			return "", "", err
+		}
+	}
 	if err := j.putTicket(ctx, t); err != nil {
 		return "", "", err
 	}

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
+	"github.com/consentgate/consentgate/internal/bank/held"
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
@@ -38,6 +39,8 @@ type provider struct {
 	client      *oauthclient.Client
 	logger      *slog.Logger
 	complain    rate.Sometimes
+	// holder is nil unless the bank holds consents of its own.
+	holder *held.Bank
 
 	flights     singleflight.Group
 	discovered  atomic.Pointer[metadata]
@@ -100,6 +103,17 @@ func (p *provider) discover(ctx context.Context) (*metadata, error) {
 		return nil, ctx.Err()
 	}
 }
+
+func (p *provider) tokenURL(ctx context.Context) (string, error) {
+	bank, err := p.discover(ctx)
+	if err != nil {
+		return "", err
+	}
+	return bank.TokenURL, nil
+}
+
+// namesInScope is true if a request names its consent in the scope, and not in a claim.
+func (p *provider) namesInScope() bool { return p.holder != nil && p.holder.NamesInScope() }
 
 // discoverSoon returns nil if the metadata is not to be had just now.
 func (p *provider) discoverSoon(ctx context.Context) *metadata {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,6 +20,9 @@ import (
 
 // FAPI 1.0 Advanced allows a request object at most 60 minutes from nbf to exp.
 const requestLifetime = 59 * time.Minute
+
+// consentScope goes before a consent's id, where a scope names it.
+const consentScope = "accounts:"
 
 // parameters are those of an authorisation request.
 type parameters struct {
@@ -37,7 +41,7 @@ type parameters struct {
 	KeyThumbprint   string `json:"dpop_jkt,omitempty"`
 	Wanted          struct {
 		IDToken map[string]wantedClaim `json:"id_token"`
-	} `json:"claims"`
+	} `json:"claims,omitzero"`
 }
 
 type wantedClaim struct {
@@ -81,13 +85,21 @@ func (p *provider) parametersFor(t *ticket, locale string) (request parameters, 
 		Challenge: oauth2.S256ChallengeFromVerifier(t.Verifier), ChallengeMethod: "S256", Locales: locale,
 		Prompt: strings.Join(p.Prompt, " "), ACRValues: strings.Join(p.ACRValues, " "),
 	}
-	request.Wanted.IDToken = map[string]wantedClaim{tokens.DefaultConsentClaim: {Value: t.ConsentID, Essential: true}}
+	request.Wanted.IDToken = map[string]wantedClaim{tokens.DefaultConsentClaim: {Value: t.intent(), Essential: true}}
+	if p.namesInScope() {
+		clear(request.Wanted.IDToken)
+		others := slices.DeleteFunc(slices.Clone(p.Scope), func(scope string) bool { return scope == "accounts" })
+		request.Scope = strings.Join(append(others, consentScope+t.intent()), " ")
+	}
 	if p.AccountsClaim != "" {
 		request.Wanted.IDToken[p.AccountsClaim] = wantedClaim{}
 	}
 	if len(p.ACRValues) > 0 {
 		// acr_values alone is a wish. Open Banking's profile asks for the claim.
 		request.Wanted.IDToken["acr"] = wantedClaim{Values: p.ACRValues, Essential: true}
+	}
+	if len(request.Wanted.IDToken) == 0 {
+		request.Wanted.IDToken = nil
 	}
 	if p.DPoP {
 		request.KeyThumbprint, err = oauthclient.Thumbprint(p.client.BoundKey())

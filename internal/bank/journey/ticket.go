@@ -1,6 +1,7 @@
 package journey
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -23,6 +24,8 @@ type ticket struct {
 	Bank      string `json:"bank"`
 	Nonce     string `json:"nonce"`
 	Verifier  string `json:"verifier"`
+	// BankConsent is the id of the consent that the bank holds, if it holds one.
+	BankConsent string `json:"bank_consent,omitempty"`
 	// AuthorisedAt is the consent's when the link was made.
 	AuthorisedAt time.Time `json:"authorised_at,omitzero"`
 	ExpiresAt    time.Time `json:"expires_at"`
@@ -38,6 +41,9 @@ func newTicket(c *consent.Consent, state string) *ticket {
 		AuthorisedAt: c.AuthorisedAt, ExpiresAt: time.Now().Add(consent.AuthorisationPeriod),
 	}
 }
+
+// intent is the id by which the bank knows the consent.
+func (t *ticket) intent() string { return cmp.Or(t.BankConsent, t.ConsentID) }
 
 func ticketKey(state string) string {
 	return fmt.Sprintf("oidc:%x", sha256.Sum256([]byte(state)))

@@ -105,11 +105,19 @@ func (v *visit) comeBack(bankCode string) {
 		return
 	}
 	approved, problem := v.provider.redeem(ctx, bank, v.ticket, v.query)
+	if problem == nil {
+		problem = v.keep(ctx, approved)
+	}
 	if problem != nil {
+		v.abandon(ctx)
 		v.giveUp(problem)
 		return
 	}
 	result, err := v.authorise(ctx, approved)
+	// After a failure of the store or the trail, the approval may yet prove to have been stored.
+	if status, _ := lifecycle.Classify(err); err != nil && status < http.StatusInternalServerError {
+		v.abandon(ctx)
+	}
 	v.conclude(authorised, result, err)
 }
 

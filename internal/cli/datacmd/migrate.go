@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/dustin/go-humanize"
@@ -14,6 +15,7 @@ import (
 	trailpg "github.com/consentgate/consentgate/audit/postgres"
 	"github.com/consentgate/consentgate/consent/postgres"
 	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/bank/held"
 )
 
 func migrateCommand() *cobra.Command {
@@ -57,6 +59,9 @@ func migrate(ctx context.Context, j *job) error {
 		return err
 	}
 	j.say("The move is complete. Add `store postgres URL` to the config and start the server on the same data_dir.")
+	if exists(filepath.Join(j.path(keysDir), held.KeyFile)) {
+		j.say("Add `token_keys KEY` too. Start this node first: it moves the banks' tokens from keys/%s to that key.", held.KeyFile)
+	}
 	j.say("The old store is now %s. Delete it when you no longer need it.", retired)
 	return nil
 }

@@ -72,7 +72,9 @@ func (s *Sender) Run(ctx context.Context, outbox consent.Outbox, record func(*au
 
 // serve claims events until ctx ends. What it has claimed, it works on until finishing ends.
 func (r run) serve(ctx, finishing context.Context, t *target) {
-	defer t.client.CloseIdleConnections()
+	if t.client != nil {
+		defer t.client.CloseIdleConnections()
+	}
 	for failures := 0; ctx.Err() == nil; {
 		events, err := r.outbox.ClaimEvents(finishing, t.name, time.Now(), lease, inFlight)
 		if err != nil {
@@ -115,6 +117,8 @@ func (r run) deliver(ctx context.Context, t *target, event consent.Event) attemp
 	ctx = context.WithoutCancel(ctx)
 	var err error
 	switch {
+	case result.idle:
+		err = r.outbox.FinishEvent(ctx, event.ID)
 	case result.err == nil:
 		err = r.finish(ctx, event, start, result)
 	case stopped:

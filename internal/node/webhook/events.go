@@ -50,20 +50,26 @@ func (s *Sender) Events(c *consent.Consent) []consent.Event {
 	if c.Change.Action == consent.ActionExpire || c.Change.Action == consent.ActionReject {
 		happened = c.StatusUpdatedAt // A sweep may come long after the lapse.
 	}
-	body, err := json.Marshal(payload{Type: typePrefix + name, Timestamp: happened, Data: data{
-		ConsentID: c.ID, Version: c.Version, Status: c.Status, Bank: c.Bank, Owner: c.Owner, ExpiresAt: c.ExpiresAt, Deleted: c.Deleted,
-	}})
-	if err != nil {
-		// Only a time beyond the year 9999 does this, and the store refuses such a version too.
-		return nil
-	}
+	body := bodyOf(c, name, happened)
 	var events []consent.Event
 	for _, t := range s.targets {
-		if wanted(t.clients, c.Owner.Client) && wanted(t.banks, c.Bank) && wanted(t.events, name) {
-			events = append(events, consent.Event{ID: "msg_" + rand.Text(), Endpoint: t.name, Body: body, At: c.Change.At})
+		if wanted(t.clients, c.Owner.Client) && wanted(t.banks, c.Bank) && wanted(t.events, name) && (t.errand == nil || t.errand.Wants(c)) {
+			events = append(events, newEvent(t.name, body, c.Change.At))
 		}
 	}
 	return events
+}
+
+func bodyOf(c *consent.Consent, name string, happened time.Time) []byte {
+	// Only a time beyond the year 9999 fails, and the store refuses such a version too.
+	body, _ := json.Marshal(payload{Type: typePrefix + name, Timestamp: happened, Data: data{
+		ConsentID: c.ID, Version: c.Version, Status: c.Status, Bank: c.Bank, Owner: c.Owner, ExpiresAt: c.ExpiresAt, Deleted: c.Deleted,
+	}})
+	return body
+}
+
+func newEvent(endpoint string, body []byte, at time.Time) consent.Event {
+	return consent.Event{ID: "msg_" + rand.Text(), Endpoint: endpoint, Body: body, At: at}
 }
 
 func wanted(chosen []string, name string) bool {

@@ -29,19 +29,24 @@ type attempt struct {
 	err    error
 	// wait is how long the endpoint asked to be left alone.
 	wait time.Duration
+	// idle is an errand that found nothing to do.
+	idle bool
 }
 
 // endpointDown tells a failure of the whole endpoint from its dislike of one event.
 func (a attempt) endpointDown() bool {
 	switch a.status {
 	case 0, http.StatusGone, http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
-		return true
+		return a.err != nil
 	default:
 		return false
 	}
 }
 
 func (t *target) post(ctx context.Context, event consent.Event) attempt {
+	if t.errand != nil {
+		return t.errand.attempt(ctx, event)
+	}
 	request, err := t.request(ctx, event)
 	if err != nil {
 		return attempt{err: err}

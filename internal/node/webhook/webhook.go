@@ -53,6 +53,8 @@ type target struct {
 	events  []string
 	client  *http.Client
 	wake    chan struct{}
+	// errand, if set, stands in for all but name and wake.
+	errand *Errand
 }
 
 // New checks the endpoints. It starts nothing.

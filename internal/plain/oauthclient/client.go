@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"maps"
+	"math"
 	"net/http"
 	"net/url"
 	"strings"
@@ -65,17 +66,23 @@ type Tokens struct {
 	Access, Refresh, ID string
 	// Type is the scheme under which to present Access.
 	Type string
-	// Lifetime is that of Access, or zero if it is not stated.
-	Lifetime time.Duration
+	// Lifetime is that of Access, and RefreshLifetime that of Refresh. Either is zero if it is not stated.
+	Lifetime, RefreshLifetime time.Duration
+	// Scope is empty if it is the one that was asked for.
+	Scope string
 }
 
 // Grant asks a token endpoint for a grant of any type.
 func (c *Client) Grant(ctx context.Context, endpoint string, form url.Values) (Tokens, error) {
 	body, err := c.Post(ctx, endpoint, form)
 	granted := gjson.ParseBytes(body)
+	seconds := func(name string) time.Duration {
+		return time.Duration(min(max(granted.Get(name).Int(), 0), math.MaxInt32)) * time.Second
+	}
 	return Tokens{
 		Access: granted.Get("access_token").Str, Refresh: granted.Get("refresh_token").Str, ID: granted.Get("id_token").Str,
-		Type: granted.Get("token_type").Str, Lifetime: time.Duration(granted.Get("expires_in").Int()) * time.Second,
+		Type: granted.Get("token_type").Str, Scope: granted.Get("scope").Str,
+		Lifetime: seconds("expires_in"), RefreshLifetime: max(seconds("refresh_expires_in"), seconds("refresh_token_expires_in")),
 	}, err
 }
 

@@ -1,0 +1,52 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+)
+
+const selectTwins = `SELECT t.id, t.revision, t.key_id, t.due_at, t.body FROM twins t `
+
+func scanTwin(rows *sql.Rows) (twin consent.Twin, err error) {
+	var due sql.NullInt64
+	if err = rows.Scan(&twin.ID, &twin.Revision, &twin.Key, &due, &twin.Body); due.Valid {
+		twin.DueAt = fromMicros(due.Int64)
+	}
+	return twin, err
+}
+
+// Twin returns a consent's twin, or consent.ErrNotFound.
+func (s *Store) Twin(ctx context.Context, id string) (consent.Twin, error) {
+	return first(read(ctx, s, Brief, scanTwin, selectTwins+`WHERE t.id = $1`, key(id)))
+}
+
+// PutTwin stores the next revision of a twin, or with no Body deletes it.
+func (s *Store) PutTwin(ctx context.Context, twin consent.Twin) error {
+	due := sql.NullInt64{Int64: twin.DueAt.UnixMicro(), Valid: !twin.DueAt.IsZero()}
+	query := `UPDATE twins SET revision = revision + 1, key_id = $3, due_at = $4, body = $5 WHERE id = $1 AND revision = $2`
+	args := []any{key(twin.ID), twin.Revision, twin.Key, due, twin.Body}
+	switch {
+	case twin.Body == nil:
+		query, args = `DELETE FROM twins WHERE id = $1 AND revision = $2`, args[:2]
+	case twin.Revision == 0:
+		// It starts from the clock, so that no revision of a deleted twin comes again.
+		query, args[1] = `INSERT INTO twins (id, revision, key_id, due_at, body) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`, time.Now().UnixMicro()
+	}
+	return s.engine.Write(ctx, Brief, func(tx Tx) error {
+		written, err := tx.Exec(query, args...)
+		if err == nil && written == 0 {
+			return consent.ErrConflict
+		}
+		return err
+	})
+}
+
+// UntidyTwins returns a page of those that are due, are under another key, or have no live consent.
+func (s *Store) UntidyTwins(ctx context.Context, key string, now time.Time, after string, limit int) ([]consent.Twin, error) {
+	return read(ctx, s, Lengthy, scanTwin, selectTwins+`LEFT JOIN consents c ON c.id = t.id
+		WHERE t.id > $1 AND (t.due_at <= $2 OR t.key_id NOT IN ('', $3) OR c.id IS NULL OR c.status NOT IN ($4, $5)) ORDER BY t.id LIMIT $6`,
+		after, now.UnixMicro(), key, string(consent.AwaitingAuthorisation), string(consent.Authorised), max(limit, 0))
+}

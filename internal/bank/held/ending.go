@@ -1,0 +1,114 @@
+package held
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/node/webhook"
+)
+
+// hasEnded is true only if the bank says so.
+func (b *Bank) hasEnded(ctx context.Context, bankConsent string) bool {
+	answer, _ := b.manage(ctx, http.MethodGet, b.consentURL(bankConsent), nil)
+	return answer.showsAnEnd()
+}
+
+// end revokes our consent, since the bank's has ended, and returns errEnded. One that rests on a newer grant stands.
+func (b *Bank) end(ctx context.Context, consentID, bankConsent, reason string) error {
+	_, err := await(ctx, &b.endings, consentID+" "+bankConsent, func(ctx context.Context) (none struct{}, _ error) {
+		c, err := b.changes.Store.Get(ctx, consentID)
+		if err != nil || c.Status == consent.Revoked {
+			return none, cmp.Or(lifecycle.StoreError(err), errEnded)
+		}
+		t, _, err := b.load(ctx, consentID)
+		if err != nil || t.inForce(c) == nil || t.inForce(c).ID != bankConsent {
+			return none, cmp.Or(err, errNoGrant)
+		}
+		origin := lifecycle.Origin{Start: time.Now(), Actor: "bank:" + c.Bank}
+		_, err = b.changes.Revoke(ctx, origin, consentID, reason)
+		if _, already := errors.AsType[*consent.TransitionError](err); already {
+			err = nil
+		}
+		return none, cmp.Or(err, errEnded)
+	})
+	return err
+}
+
+// errand follows each change that leaves a grant unused: an end, or an authorisation after the first.
+func (b *Bank) errand() webhook.Errand {
+	return webhook.Errand{Name: "bank:" + b.config.Code, Run: b.withdraw, Wants: func(c *consent.Consent) bool {
+		return c.Bank == b.config.Code && (!isLive(c) || c.Change.Action == consent.ActionAuthorise && c.AuthorisedAt.After(c.StatusUpdatedAt))
+	}}
+}
+
+func (b *Bank) sendErrand(ctx context.Context, c *consent.Consent) error {
+	err := b.changes.Store.Commit(ctx, consent.Commit{Events: []consent.Event{b.errand().Event(c, "unused")}})
+	b.changes.Notifier.Wake()
+	return lifecycle.StoreError(err)
+}
+
+// storingTime is how long a consent may take to be stored, once its twin has been.
+const storingTime = time.Hour
+
+// retireUnused deletes the tokens for which the consent has no more use, and reports whether it retired any grant.
+func (h *Consents) retireUnused(ctx context.Context, consentID string) (t *twin, retired bool, err error) {
+	c, err := h.changes.Store.Get(ctx, consentID)
+	missing := errors.Is(err, consent.ErrNotFound)
+	if err != nil && !missing {
+		return nil, false, lifecycle.StoreError(err)
+	}
+	t, err = h.update(ctx, consentID, func(t *twin) error {
+		for _, g := range t.Grants {
+			var unused bool
+			if missing {
+				unused = g.Tokens != nil || time.Since(g.MadeAt) > storingTime
+			} else {
+				inForce := t.inForce(c)
+				unused = !isLive(c) || g.Tokens != nil && inForce != nil && g.ApprovedAt.Before(inForce.ApprovedAt)
+			}
+			if unused && !g.isRetired() {
+				g.retire()
+				retired = true
+			}
+		}
+		return nil
+	})
+	return t, retired, err
+}
+
+// withdraw tells the bank of each grant that is retired. The tokens go first, whatever the bank answers.
+func (b *Bank) withdraw(ctx context.Context, consentID string) (status int, failed error) {
+	t, _, err := b.retireUnused(ctx, consentID)
+	if err != nil {
+		return 0, err
+	}
+	for _, g := range t.Grants {
+		if !g.isRetired() {
+			continue
+		}
+		answer, err := b.manage(ctx, b.standard.withdrawal, b.consentURL(g.ID), b.standard.farewell)
+		gone := answer.status == http.StatusNotFound || answer.status == http.StatusGone || answer.refusesWith(endedCodes) || answer.refusesWith(unknownCodes)
+		if err == nil || gone || answer.status/100 == 4 && b.hasEnded(ctx, g.ID) {
+			err = b.forget(ctx, consentID, func(other *grant) bool { return other.ID == g.ID })
+		}
+		if failed == nil {
+			status, failed = answer.status, withoutWords(err)
+		}
+	}
+	return status, failed
+}
+
+// forget drops retired grants, and the twin with the last of them.
+func (h *Consents) forget(ctx context.Context, consentID string, which func(*grant) bool) error {
+	_, err := h.update(ctx, consentID, func(t *twin) error {
+		t.Grants = slices.DeleteFunc(t.Grants, func(g *grant) bool { return g.isRetired() && which(g) })
+		return nil
+	})
+	return err
+}

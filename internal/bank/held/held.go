@@ -1,0 +1,69 @@
+// Package held looks after consents that a bank keeps a twin of. It registers
+// them there, keeps and renews the bank's tokens, and lets neither side outlive the other.
+package held
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/node/webhook"
+)
+
+// Consents is safe for concurrent use once started.
+type Consents struct {
+	banks  map[string]*Bank
+	keys   keyring
+	logger *slog.Logger
+
+	changes *lifecycle.Service
+	twins   consent.Twins
+
+	renewals, endings singleflight.Group
+	// renewing is read-locked by each renewal, so that a stop can wait until its tokens are stored.
+	renewing sync.RWMutex
+	// inquiries holds, for each call and consent, the one look into why the bank refused.
+	inquiries sync.Map
+}
+
+// New checks the keys, of which the first encrypts.
+func New(keys []string, logger *slog.Logger) (*Consents, error) {
+	h := &Consents{banks: map[string]*Bank{}, logger: logger}
+	for i, secret := range keys {
+		if err := h.keys.add(secret); err != nil {
+			return nil, fmt.Errorf("token_keys: key %d: %w", i+1, err)
+		}
+	}
+	return h, nil
+}
+
+// Start gives the outbox an errand for each bank. With no keys, it keeps one in the data folder.
+func (h *Consents) Start(changes *lifecycle.Service, outbox *webhook.Sender, dataDir string) error {
+	h.changes = changes
+	if h.twins, _ = changes.Store.(consent.Twins); h.twins == nil {
+		return errors.New("the store cannot keep banks' tokens")
+	}
+	if len(h.banks) == 0 {
+		return nil
+	}
+	for _, b := range h.banks {
+		outbox.Add(b.errand())
+	}
+	if err := h.keys.addFile(filepath.Join(dataDir, "keys", KeyFile)); err != nil {
+		return fmt.Errorf("keys/%s: %w", KeyFile, err)
+	}
+	return nil
+}
+
+// Holds reports whether a bank keeps consents of its own.
+func (h *Consents) Holds(bank string) bool { return h.banks[bank] != nil }
+
+func isLive(c *consent.Consent) bool {
+	return c.Status == consent.AwaitingAuthorisation || c.Status == consent.Authorised
+}

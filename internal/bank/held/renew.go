@@ -1,0 +1,156 @@
+package held
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
+)
+
+const (
+	// A claim outlasts the request for tokens, and leaves time to store them.
+	grantTimeout = 20 * time.Second
+	claimLength  = 30 * time.Second
+	claimPoll    = 50 * time.Millisecond
+)
+
+var (
+	errNoGrant    = errors.New("the bank has given no token that still works")
+	errUnreadable = errors.New("a bank's tokens cannot be used")
+	errEnded      = errors.New("the bank has ended the consent")
+	errClaimed    = errors.New("another node is renewing")
+	errRenewed    = errors.New("another request has renewed")
+)
+
+// opened is a grant with its tokens in the clear.
+type opened struct {
+	*grant
+	secrets
+}
+
+func (b *Bank) open(consentID string, g *grant) (opened, error) {
+	if g == nil || g.Tokens == nil {
+		return opened{}, errNoGrant
+	}
+	// Another registration would be told that the grant is invalid, and a slip in the config would end every consent.
+	if g.Holder != b.holder() {
+		return opened{}, fmt.Errorf("%w: they were issued under another issuer or client_id", errUnreadable)
+	}
+	tokens, err := b.keys.open(consentID, g.Tokens)
+	if err != nil {
+		return opened{}, fmt.Errorf("%w: %w", errUnreadable, err)
+	}
+	return opened{g, tokens}, nil
+}
+
+// current opens the grant in force. It allows for a c that was read just before the customer authorised again.
+func (b *Bank) current(ctx context.Context, c *consent.Consent) (opened, error) {
+	t, _, err := b.load(ctx, c.ID)
+	if err == nil && t.inForce(c) == nil {
+		if c, err = b.changes.Store.Get(ctx, c.ID); err == nil && c.Status == consent.Revoked {
+			return opened{}, errEnded
+		}
+		err = lifecycle.StoreError(err)
+	}
+	if err != nil {
+		return opened{}, err
+	}
+	return b.open(c.ID, t.inForce(c))
+}
+
+// take puts newly granted tokens in g.
+func (b *Bank) take(consentID string, g *grant, granted oauthclient.Tokens) {
+	now := time.Now()
+	t, err := bearerOf(granted)
+	g.Tokens, g.Scheme = b.keys.seal(consentID, secrets{t.token, granted.Refresh}), t.scheme
+	g.RenewAt, g.LapsesAt, g.IdleAt, g.ClaimedUntil = t.renewAt, time.Time{}, time.Time{}, time.Time{}
+	if err != nil {
+		// The refresh token is worth keeping even so.
+		g.RenewAt, g.LapsesAt = now, now
+	} else if granted.Lifetime > 0 {
+		g.LapsesAt = now.Add(granted.Lifetime)
+	}
+	if granted.RefreshLifetime > 0 && granted.Refresh != "" {
+		g.IdleAt = now.Add(granted.RefreshLifetime / 2)
+	}
+}
+
+// renew replaces stale's tokens, unless another request on any node has. It returns once the new ones are stored.
+func (b *Bank) renew(ctx context.Context, consentID string, stale opened) (opened, error) {
+	if stale.Refresh == "" {
+		return opened{}, errNoGrant
+	}
+	return await(ctx, &b.renewals, consentID+" "+stale.Access, func(ctx context.Context) (opened, error) {
+		claimed, err := b.claim(ctx, consentID, stale)
+		if errors.Is(err, errRenewed) {
+			return claimed, nil
+		} else if err != nil {
+			return opened{}, err
+		}
+		b.renewing.RLock()
+		defer b.renewing.RUnlock()
+		return b.exchange(ctx, consentID, claimed)
+	})
+}
+
+// claim waits for the sole right to use the refresh token: a bank that sees one twice may take it for stolen.
+func (b *Bank) claim(ctx context.Context, consentID string, stale opened) (found opened, err error) {
+	for deadline := time.Now().Add(claimLength); ; time.Sleep(claimPoll) {
+		_, err = b.update(ctx, consentID, func(t *twin) (err error) {
+			switch found, err = b.open(consentID, t.find(stale.ID)); {
+			case err != nil:
+				return err
+			case found.secrets != stale.secrets || !found.RenewAt.Equal(stale.RenewAt):
+				return errRenewed
+			case time.Now().Before(found.ClaimedUntil):
+				return errClaimed
+			}
+			found.ClaimedUntil = time.Now().Add(claimLength)
+			return nil
+		})
+		if !errors.Is(err, errClaimed) || time.Now().After(deadline) {
+			return found, err
+		}
+	}
+}
+
+func (b *Bank) exchange(ctx context.Context, consentID string, claimed opened) (opened, error) {
+	asking, cancel := context.WithTimeout(ctx, grantTimeout)
+	defer cancel()
+	granted, refused := b.grant(asking, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {claimed.Refresh}})
+	granted.Refresh = cmp.Or(granted.Refresh, claimed.Refresh)
+	settle := func(t *twin) error {
+		switch g := t.find(claimed.ID); {
+		case g == nil:
+			return errNoGrant
+		case refused == nil:
+			b.take(consentID, g, granted)
+		case !g.ClaimedUntil.Equal(claimed.ClaimedUntil):
+			return errRenewed
+		default:
+			g.ClaimedUntil = time.Time{}
+		}
+		return nil
+	}
+	// The old refresh token may be spent, so the new one is not given up at the store's first failure.
+	t, err := b.update(ctx, consentID, settle)
+	for deadline := time.Now().Add(claimLength); errors.Is(err, lifecycle.ErrStoreDown) && refused == nil && time.Now().Before(deadline); {
+		time.Sleep(claimPoll)
+		t, err = b.update(ctx, consentID, settle)
+	}
+	switch {
+	case err != nil:
+		return opened{}, err
+	case oauthclient.Code(refused) == "invalid_grant" && oauthclient.IsLasting(refused):
+		return opened{}, b.end(ctx, consentID, claimed.ID, "The bank says that its grant has ended.")
+	case refused != nil:
+		return opened{}, withoutWords(refused)
+	}
+	return b.open(consentID, t.find(claimed.ID))
+}

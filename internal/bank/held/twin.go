@@ -1,0 +1,145 @@
+package held
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+)
+
+const twinFormat = 1
+
+// twin is all the consents that a bank holds for one of ours. The JSON form is the stored form.
+type twin struct {
+	Format int    `json:"format"`
+	Bank   string `json:"bank"`
+	// Grants are in the order of their making.
+	Grants []*grant `json:"grants"`
+}
+
+// grant is one consent at the bank. It waits for the customer, then has tokens, and at last is retired.
+type grant struct {
+	ID        string    `json:"id"`
+	MadeAt    time.Time `json:"made_at"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	// RetiredAt is set while the bank has yet to hear that we have no more use for it.
+	RetiredAt time.Time `json:"retired_at,omitzero"`
+	access
+}
+
+// access is what a grant has while it has tokens.
+type access struct {
+	Customer   string    `json:"psu,omitempty"`
+	ApprovedAt time.Time `json:"approved_at,omitzero"`
+	// Holder is the registration to which the tokens were issued.
+	Holder string  `json:"holder,omitempty"`
+	Tokens *sealed `json:"tokens,omitempty"`
+	Scheme string  `json:"scheme,omitempty"`
+	// RenewAt and LapsesAt are the access token's, and IdleAt is when to renew although nobody calls. Any may be unknown.
+	RenewAt  time.Time `json:"renew_at,omitzero"`
+	LapsesAt time.Time `json:"lapses_at,omitzero"`
+	IdleAt   time.Time `json:"idle_at,omitzero"`
+	// ClaimedUntil keeps other nodes from renewing.
+	ClaimedUntil time.Time `json:"claimed_until,omitzero"`
+}
+
+func (g *grant) isRetired() bool { return !g.RetiredAt.IsZero() }
+
+func (g *grant) retire() {
+	if g.access = (access{}); !g.isRetired() {
+		g.RetiredAt = time.Now()
+	}
+}
+
+// find returns nil for a grant that is retired or unknown.
+func (t *twin) find(id string) *grant {
+	if at := slices.IndexFunc(t.Grants, func(g *grant) bool { return g.ID == id && !g.isRetired() }); at >= 0 {
+		return t.Grants[at]
+	}
+	return nil
+}
+
+// inForce is the grant on which c was last authorised, or nil. Tokens are stored before the authorisation
+// and take effect with it, so no crash can part the two, and a refused approval's are never used.
+func (t *twin) inForce(c *consent.Consent) (newest *grant) {
+	for _, g := range t.Grants {
+		if g.Tokens != nil && g.Customer == c.Customer && !g.ApprovedAt.After(c.AuthorisedAt) && (newest == nil || !g.ApprovedAt.Before(newest.ApprovedAt)) {
+			newest = g
+		}
+	}
+	return newest
+}
+
+func decode(row consent.Twin) (*twin, error) {
+	t := &twin{Format: twinFormat}
+	if row.Body == nil {
+		return t, nil
+	}
+	if err := json.Unmarshal(row.Body, t); err != nil {
+		return nil, fmt.Errorf("a stored twin is damaged: %w", err)
+	}
+	if t.Format != twinFormat {
+		return nil, fmt.Errorf("a stored twin has format %d, and this version reads format %d", t.Format, twinFormat)
+	}
+	return t, nil
+}
+
+// load returns an empty twin for a consent that has none.
+func (h *Consents) load(ctx context.Context, id string) (*twin, consent.Twin, error) {
+	row, err := h.twins.Twin(ctx, id)
+	if errors.Is(err, consent.ErrNotFound) {
+		row, err = consent.Twin{ID: id}, nil
+	}
+	if err != nil {
+		return nil, row, lifecycle.StoreError(err)
+	}
+	t, err := decode(row)
+	return t, row, lifecycle.StoreError(err)
+}
+
+// update applies edit to the newest twin, again if another write comes first. It moves the tokens to the first key.
+func (h *Consents) update(ctx context.Context, id string, edit func(*twin) error) (*twin, error) {
+	for range lifecycle.Attempts {
+		t, row, err := h.load(ctx, id)
+		if err == nil {
+			err = edit(t)
+		}
+		if err != nil {
+			return t, err
+		}
+		next := h.encode(t, consent.Twin{ID: id, Revision: row.Revision})
+		if slices.Equal(next.Body, row.Body) {
+			return t, nil
+		}
+		if err := h.twins.PutTwin(ctx, next); !errors.Is(err, consent.ErrConflict) {
+			return t, lifecycle.StoreError(err)
+		}
+	}
+	return nil, fmt.Errorf("%w: other requests keep changing the bank's tokens", lifecycle.ErrStoreDown)
+}
+
+func (h *Consents) encode(t *twin, row consent.Twin) consent.Twin {
+	for _, g := range t.Grants {
+		if g.Tokens == nil {
+			continue
+		}
+		if tokens, err := h.keys.open(row.ID, g.Tokens); err == nil && g.Tokens.Key != h.keys.first() {
+			g.Tokens = h.keys.seal(row.ID, tokens)
+		}
+		if row.Key == "" || g.Tokens.Key != h.keys.first() {
+			row.Key = g.Tokens.Key
+		}
+		if !g.IdleAt.IsZero() {
+			row.DueAt = g.IdleAt
+		}
+	}
+	if len(t.Grants) > 0 {
+		row.Body, _ = json.Marshal(t) // Its times are near the consent's, which the store has taken.
+	}
+	return row
+}
