@@ -17,6 +17,7 @@ import (
 	"github.com/google/uuid"
 	"github.com/tidwall/gjson"
 	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
 
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
@@ -42,6 +43,7 @@ type Bank struct {
 
 	own       atomic.Pointer[bearer]
 	ownFlight singleflight.Group
+	complain  rate.Sometimes
 }
 
 // Add checks a bank's settings. It calls nobody.
@@ -59,12 +61,17 @@ func (h *Consents) Add(config Config) (*Bank, error) {
 	if !known {
 		return nil, fmt.Errorf("consents_url needs speaks, with one of %s", strings.Join(slices.Sorted(maps.Keys(standards)), ", "))
 	}
-	h.banks[config.Code] = &Bank{Consents: h, config: config, standard: standard, base: base}
+	h.banks[config.Code] = &Bank{Consents: h, config: config, standard: standard, base: base, complain: rate.Sometimes{First: 10, Interval: time.Minute}}
 	return h.banks[config.Code], nil
 }
 
 // NamesInScope is true if an authorisation request names its consent in the scope.
 func (b *Bank) NamesInScope() bool { return b.standard.namesInScope }
+
+// warn keeps an outage from filling the log.
+func (b *Bank) warn(message, consentID string, err error) {
+	b.complain.Do(func() { b.logger.Warn(message, "bank", b.config.Code, "consent", consentID, "error", err) })
+}
 
 func (b *Bank) holder() string { return b.config.Client.Issuer + " " + b.config.Client.ClientID }
 

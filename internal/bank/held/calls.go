@@ -45,9 +45,12 @@ func (h *Consents) Present(c *consent.Consent, r *http.Request) *refusal.Refusal
 	case errors.Is(err, lifecycle.ErrStoreDown):
 		return refusal.StoreDown(err)
 	case errors.Is(err, errUnreadable):
-		return refusal.Unavailable(refusal.StoreUnavailable, "The gateway cannot use the bank's token.").Because("a bank's tokens do not fit the config", err)
+		b.warn("a bank's tokens do not fit the config", c.ID, err)
+		return refusal.Unavailable(refusal.StoreUnavailable, "The gateway cannot use the bank's token.")
+	case r.Context().Err() == nil:
+		b.warn("a bank did not renew a token", c.ID, err)
 	}
-	return refusal.New(http.StatusBadGateway, refusal.UpstreamFailed, "The bank did not renew its token.").Because("a bank did not renew a token", err)
+	return refusal.New(http.StatusBadGateway, refusal.UpstreamFailed, "The bank did not renew its token.")
 }
 
 func (b *Bank) usable(ctx context.Context, c *consent.Consent) (opened, error) {
@@ -126,7 +129,7 @@ func (b *Bank) inquire(ctx context.Context, c *consent.Consent, token string, st
 		return true
 	}
 	if !errors.Is(err, errEnded) && !errors.Is(err, errNoGrant) && ctx.Err() == nil {
-		b.logger.Warn("a bank refused a token, which could not be renewed or given up", "bank", c.Bank, "consent", c.ID, "error", err)
+		b.warn("a bank refused a token, which could not be renewed or given up", c.ID, err)
 		return false
 	}
 	return true

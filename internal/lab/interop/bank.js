@@ -58,6 +58,7 @@ export function createBank(name, settings, otherClients) {
       mTLS: {
         ...on,
         tlsClientAuth: true,
+        certificateBoundAccessTokens: true,
         getCertificate: (ctx) => ctx.socket.getPeerX509Certificate?.(),
         certificateAuthorized: (ctx) => ctx.socket.authorized,
         certificateSubjectMatches: (ctx, _, subject) => ctx.socket.getPeerX509Certificate().subject === subject,
@@ -67,6 +68,7 @@ export function createBank(name, settings, otherClients) {
     },
     interactions: { url: (_, interaction) => `/${name}/approve/${interaction.uid}` },
     issueRefreshToken: (_, client) => client.grantTypeAllowed("refresh_token"),
+    rotateRefreshToken: settings.rotate ?? false,
     extraTokenClaims: (_, token) => ({ openbanking_intent_id: approvals.get(token.grantId)?.openbanking_intent_id }),
     findAccount: (ctx, sub, token) => ({ accountId: sub, claims: () => ({ sub, ...approvals.get(token?.grantId ?? ctx.oidc.grant.jti) }) }),
   });
@@ -121,7 +123,18 @@ export function createBank(name, settings, otherClients) {
     return res.end();
   }
 
-  const routes = { approve, events: endGrants };
+  // A test can have all that was issued of one kind lapse, and learns what it was.
+  const issued = { access_token: [], refresh_token: [], grant: [] };
+  for (const [kind, list] of Object.entries(issued)) {
+    provider.on(`${kind}.saved`, (item) => list.push(item));
+  }
+  async function destroy(req, res) {
+    const items = issued[req.url.split("/")[2]].splice(0);
+    await Promise.all(items.map((item) => item.destroy()));
+    return res.end(JSON.stringify(items.map((item) => item.jti)));
+  }
+
+  const routes = { approve, destroy, events: endGrants };
   const library = provider.callback();
   return (req, res) => (routes[req.url.split("/")[1]] ?? library)(req, res);
 }

@@ -29,11 +29,15 @@ func TestMain(m *testing.M) {
 	os.Exit(testkit.Main(m))
 }
 
-func TestWithARealOpenIDProvider(t *testing.T) {
+func needNode(t *testing.T) {
 	if reason := lacking(); reason != "" {
 		require.NotEqual(t, "true", os.Getenv("CI"), reason)
 		t.Skip(reason)
 	}
+}
+
+func TestWithARealOpenIDProvider(t *testing.T) {
+	needNode(t)
 	shared := newWorld(t)
 	for _, scenario := range []struct {
 		name string
