@@ -107,15 +107,18 @@ func TestReport(t *testing.T) {
 	}...))
 	report, err := journal.Trail().Report(t.Context(), audit.Filter{}, day, next, last)
 	require.NoError(t, err)
-	tally := func(total, refused int64) audit.Tally { return audit.Tally{Total: total, Refused: refused} }
+	tally := func(total, refused, failed int64) audit.Tally {
+		return audit.Tally{Total: total, Refused: refused, Failed: failed}
+	}
 	assert.Equal(t, &audit.Report{
-		Records: 8, Earliest: day, Latest: last, Calls: tally(4, 2), Logins: tally(1, 1), Throttled: 900,
-		Reasons: []audit.ReasonCount{{Reason: "y", Count: 2}, {Reason: "x", Count: 1}},
-		Clients: []audit.ClientTally{{Client: "b", Tally: tally(2, 2)}, {Client: "a", Tally: tally(2, 0)}},
-		Trimmed: 1, Withheld: withheld,
+		Records: 8, Earliest: day, Latest: last, Calls: tally(4, 2, 1), Logins: tally(1, 1, 0), Throttled: 900,
+		Reasons:  []audit.ReasonCount{{Reason: "y", Count: 2}, {Reason: "x", Count: 1}},
+		Clients:  []audit.ClientTally{{Client: "b", Tally: tally(2, 2, 0)}, {Client: "a", Tally: tally(2, 0, 1)}},
+		Failures: []audit.ReasonCount{{Reason: "upstream_failed", Count: 1}},
+		Trimmed:  1, Withheld: withheld,
 		Events: map[audit.Kind]map[string]int64{
 			"decision": {"read": 3, "view": 1}, "shadow": {"disagree": 1}, "login": {"login": 1}, "consent": {"revoke": 1}, "summary": {"throttle": 1},
 		},
-		Buckets: []audit.Bucket{{Start: day, Tally: tally(2, 1)}, {Start: next, Tally: tally(1, 0)}},
+		Buckets: []audit.Bucket{{Start: day, Tally: tally(2, 1, 0)}, {Start: next, Tally: tally(1, 0, 1)}},
 	}, report)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sort"
 	"time"
@@ -13,7 +14,7 @@ import (
 	"github.com/consentgate/consentgate/audit/internal/span"
 )
 
-// Report sums up records. A call is a record of KindDecision, and a refusal one that was denied.
+// Report sums up records. A call is a record that has an Ending.
 type Report struct {
 	Records int64 `json:"records"`
 	// Earliest and Latest are the times of the records counted.
@@ -28,6 +29,8 @@ type Report struct {
 	// Reasons are those of refusals, and Clients those that called; the most refused come first.
 	Reasons []ReasonCount `json:"reasons"`
 	Clients []ClientTally `json:"clients"`
+	// Failures are the reasons of the calls that failed.
+	Failures []ReasonCount `json:"failures,omitempty"`
 
 	// Trimmed counts the answers that something was Withheld from.
 	Trimmed  int64    `json:"trimmed"`
@@ -39,15 +42,26 @@ type Report struct {
 	Buckets []Bucket `json:"buckets,omitempty"`
 }
 
-// Tally counts attempts, and those of them that were refused.
+// Tally counts attempts, and those of them that were refused or that failed.
 type Tally struct {
 	Total   int64 `json:"total"`
 	Refused int64 `json:"refused"`
+	Failed  int64 `json:"failed"`
 }
 
-func (t *Tally) add(count int64, refused bool) {
-	if t.Total += count; refused {
+// Served counts the rest. A period may hold the stop of an answer without its call.
+func (t Tally) Served() int64 { return max(t.Total-t.Refused-t.Failed, 0) }
+
+func (t *Tally) add(count int64, g *groupCount) {
+	// A stop is no call. It changes how one ended.
+	if !g.stop {
+		t.Total += count
+	}
+	switch g.ending {
+	case Refused:
 		t.Refused += count
+	case Failed:
+		t.Failed += count
 	}
 }
 
@@ -101,6 +115,29 @@ func (t *Trail) Report(ctx context.Context, f Filter, edges ...time.Time) (*Repo
 	return c.finish(), nil
 }
 
+// Banks returns the codes of the banks that the trail has consents or releases of, in order. It reads only the index.
+func (t *Trail) Banks(ctx context.Context) ([]string, error) {
+	// A refusal's bank is whatever the caller wrote.
+	f := Filter{Kinds: []Kind{KindConsent, KindDecision}, Outcome: Allow}
+	searches, progress, err := t.searches(ctx, &f, nil)
+	if err != nil {
+		return nil, err
+	}
+	sieve, banks := newSieve(&f), map[string]bool{}
+	for _, s := range searches {
+		if err := s.blocks(ctx, sieve, progress, func(*part.Block) error {
+			for _, i := range sieve.picked {
+				banks[sieve.rows[i].Bank.Name()] = true
+			}
+			return nil
+		}); err != nil {
+			return nil, err
+		}
+	}
+	delete(banks, "")
+	return slices.Sorted(maps.Keys(banks)), nil
+}
+
 // counter counts by the number of a row's group, and turns to names only at the end.
 type counter struct {
 	report  Report
@@ -113,31 +150,32 @@ type counter struct {
 type groupCount struct {
 	event, client *block.Group
 	kind          Kind
-	refused       bool
+	ending        Ending
+	stop          bool
 	records       int64
 	callsOfClient Tally
 }
 
 func (c *counter) add(row *block.Row) {
 	c.period = c.period.Union(block.Range{Min: row.StartMS, Max: row.StartMS})
-	event := slot(&c.groups, row.Event.Number)
+	slot(&c.groups, max(row.Event.Number, row.Client.Number))
+	event, client := &c.groups[row.Event.Number], &c.groups[row.Client.Number]
 	if event.event == nil {
-		kind, _, outcome, _ := row.Event.Event()
-		event.event, event.kind, event.refused = row.Event, Kind(kind), Outcome(outcome) == Deny
+		kind, action, outcome, reasons := row.Event.Event()
+		event.event, event.kind, event.stop = row.Event, Kind(kind), action == actionStop
+		event.ending = (&Record{Kind: event.kind, Action: action, Outcome: Outcome(outcome), Reasons: reasons}).Ending()
 	}
 	event.records++
-	kind, refused := event.kind, event.refused
-	if kind == KindSummary && row.Amounts != nil {
+	if event.kind == KindSummary && row.Amounts != nil {
 		c.report.Throttled += int64(row.Amounts[span.CountAt])
 	}
-	if kind != KindDecision {
+	if event.ending == "" || event.kind == KindLogin {
 		return
 	}
-	client := slot(&c.groups, row.Client.Number)
 	client.client = row.Client
-	client.callsOfClient.add(1, refused)
+	client.callsOfClient.add(1, event)
 	if bucket := c.bucket(row.StartMS); bucket != nil {
-		bucket.add(1, refused)
+		bucket.add(1, event)
 	}
 	if row.Amounts != nil {
 		c.addWithheld(row.Amounts)
@@ -174,7 +212,7 @@ func (c *counter) bucket(ms int64) *Bucket {
 func (c *counter) finish() *Report {
 	r := &c.report
 	r.Events, r.Reasons, r.Clients = map[Kind]map[string]int64{}, []ReasonCount{}, []ClientTally{}
-	reasons := map[string]int64{}
+	reasons := map[Ending]map[string]int64{Refused: {}, Failed: {}}
 	for _, g := range c.groups {
 		if g.event != nil {
 			r.addEvent(&g, reasons)
@@ -183,12 +221,7 @@ func (c *counter) finish() *Report {
 			r.Clients = append(r.Clients, ClientTally{g.client.Name(), g.callsOfClient})
 		}
 	}
-	for reason, count := range reasons {
-		r.Reasons = append(r.Reasons, ReasonCount{reason, count})
-	}
-	slices.SortFunc(r.Reasons, func(a, b ReasonCount) int {
-		return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Reason, b.Reason))
-	})
+	r.Reasons, r.Failures = ranked(r.Reasons, reasons[Refused]), ranked(nil, reasons[Failed])
 	slices.SortFunc(r.Clients, func(a, b ClientTally) int {
 		return cmp.Or(cmp.Compare(b.Refused, a.Refused), cmp.Compare(b.Total, a.Total), cmp.Compare(a.Client, b.Client))
 	})
@@ -198,23 +231,34 @@ func (c *counter) finish() *Report {
 	return r
 }
 
-func (r *Report) addEvent(g *groupCount, reasons map[string]int64) {
+func ranked(list []ReasonCount, counts map[string]int64) []ReasonCount {
+	for reason, count := range counts {
+		list = append(list, ReasonCount{reason, count})
+	}
+	slices.SortFunc(list, func(a, b ReasonCount) int {
+		return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Reason, b.Reason))
+	})
+	return list
+}
+
+func (r *Report) addEvent(g *groupCount, reasons map[Ending]map[string]int64) {
 	_, action, _, codes := g.event.Event()
 	r.Records += g.records
 	if r.Events[g.kind] == nil {
 		r.Events[g.kind] = map[string]int64{}
 	}
 	r.Events[g.kind][action] += g.records
-	if g.kind == KindLogin {
-		r.Logins.add(g.records, g.refused)
-	}
-	if g.kind != KindDecision {
+	if g.ending == "" {
 		return
 	}
-	r.Calls.add(g.records, g.refused)
+	if g.kind == KindLogin {
+		r.Logins.add(g.records, g)
+		return
+	}
+	r.Calls.add(g.records, g)
 	for i, code := range codes {
-		if g.refused && !slices.Contains(codes[:i], code) {
-			reasons[code] += g.records
+		if g.ending != Served && !slices.Contains(codes[:i], code) {
+			reasons[g.ending][code] += g.records
 		}
 	}
 }

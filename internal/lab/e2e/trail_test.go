@@ -99,7 +99,7 @@ func TestAnAuditorSearchesAndExportsBesideALiveServer(t *testing.T) {
 		gjson.Get(query("--consent", id), "..#.[action,outcome,reasons]").Raw)
 	require.Equal(t, allowed.AuditID(), gjson.Get(query("--customer", sandbox.Customer, "--account", sandbox.CurrentAccount, "--kind", "decision"), "..0.id").Str)
 	report := gjson.Parse(g.MustRun("audit", "report", "--data-dir", "data", "--since", "1h", "--format", "json"))
-	require.Equal(t, `[3,2,2,1,"activate"]`, report.Get("[calls.total,calls.refused,events.consent.authorise,events.consent.revoke,policy_changes.0.action]").Raw)
+	require.Equal(t, `[5,2,2,1,"activate"]`, report.Get("[calls.total,calls.refused,events.consent.authorise,events.consent.revoke,policy_changes.0.action]").Raw)
 
 	evidence := g.MustRun("audit", "export", "--data-dir", "data", "--consent", id)
 	require.NotContains(t, evidence, other)

@@ -26,9 +26,9 @@ type bar struct {
 	Name, Link                string
 	Slot, SlotWidth           string
 	X, Width, Middle          string
-	Allowed                   int64
-	Top, AllowedHeight        float64
+	Top, ServedHeight         float64
 	RefusedTop, RefusedHeight float64
+	FailedTop, FailedHeight   float64
 	// Tick labels the axis. A minor one is left out on a narrow screen.
 	Tick  string
 	Minor bool
@@ -61,14 +61,15 @@ func newChart(p *period, edges []time.Time, buckets []audit.Bucket) chart {
 	firstTick := max(slices.IndexFunc(edges[:p.tickEvery], p.isRound), 0)
 	for i, bucket := range buckets {
 		b := bar{
-			Tally: bucket.Tally, Allowed: bucket.Total - bucket.Refused, Name: edges[i].Format(p.barLayout),
-			Link: link("search", "kind", "decision", "since", edges[i].Format(time.RFC3339), "until", edges[i+1].Format(time.RFC3339)),
+			Tally: bucket.Tally, Name: edges[i].Format(p.barLayout),
+			Link: link("search", "kind", callsAndChanges, "since", edges[i].Format(time.RFC3339), "until", edges[i+1].Format(time.RFC3339)),
 			Slot: percent(float64(i)), SlotWidth: percent(1), X: percent(float64(i) + 0.16), Width: percent(0.68), Middle: percent(float64(i) + 0.5),
 		}
 		// Refusals stand on the axis, where their heights can be compared.
-		b.AllowedHeight, b.RefusedHeight = height(b.Allowed), height(b.Refused)
+		b.ServedHeight, b.FailedHeight, b.RefusedHeight = height(b.Served()), height(b.Failed), height(b.Refused)
 		b.RefusedTop = plotHeight - b.RefusedHeight
-		b.Top = b.RefusedTop - b.AllowedHeight
+		b.FailedTop = b.RefusedTop - b.FailedHeight
+		b.Top = b.FailedTop - b.ServedHeight
 		if i%p.tickEvery == firstTick {
 			b.Tick, b.Minor = edges[i].Format(p.tickLayout), i/p.tickEvery%2 == 1
 		}

@@ -40,7 +40,7 @@ func TestOneRefusalShowsBesideMillionsOfCalls(t *testing.T) {
 	c := newChart(p, p.edges(time.Date(2026, 12, 20, 10, 30, 0, 0, time.UTC)), buckets)
 	require.Equal(t, gridLine{0, "2.5M"}, c.Grid[len(c.Grid)-1])
 	require.EqualValues(t, thinnest, c.Bars[3].RefusedHeight)
-	require.Equal(t, []float64{100, 80, 180, 20}, []float64{c.Bars[4].Top, c.Bars[4].AllowedHeight, c.Bars[4].RefusedTop, c.Bars[4].RefusedHeight})
+	require.Equal(t, []float64{100, 80, 180, 20}, []float64{c.Bars[4].Top, c.Bars[4].ServedHeight, c.Bars[4].RefusedTop, c.Bars[4].RefusedHeight})
 	require.Equal(t, []string{"19 Dec, 14:00", "15:00"}, []string{c.Busiest.Name, c.Bars[4].Tick})
 	require.Equal(t, []string{"<0.1%", "20%", ">99.9%", "100%"}, []string{share(1, 2_400_000), share(1, 5), share(99_999, 100_000), share(3, 3)})
 }

@@ -24,13 +24,13 @@ func TestOverviewCountsAndLeadsToWhatItCounted(t *testing.T) {
 	}
 	page := w.page("?period=24h")
 	for _, figure := range []string{
-		"Calls 4 ", "Refused 1 25% of calls", "Answers trimmed 1 ", "Permission missing 1 ", "budgetly 4 1 ", "Credits or debits not consented to 9 ",
+		"Calls 7 6 served", "Refused 1 14.3% of calls", "Failed 0 ", "Answers trimmed 1 ", "Permission missing 1 ", "budgetly 7 1 0 ", "Credits or debits not consented to 9 ",
 		"Authorised 2 Awaiting customer 1 ", "1 consent, soonest first", "Asia/Riyadh (UTC+03:00)",
 	} {
 		require.Contains(t, textOf(page), figure)
 	}
 	require.Contains(t, textOf(w.page(linkTo(page, "Permission missing"))), " 1 record ")
-	require.Contains(t, textOf(w.page("?period=7d")), "Calls 5 ")
+	require.Contains(t, textOf(w.page("?period=7d")), "Calls 8 ")
 
 	w.liveConsent(4)
 	w.stock.latest.At = time.Now().Add(patience)
