@@ -26,26 +26,31 @@ type shared = sqlstore.Store
 // Store is a consent.Store in an SQLite file.
 type Store struct {
 	*shared
-	engine *engine
+	engine *pausable
 	cache  *cache
 	// turns keeps two urgent amendments of one consent out of one transaction, in
 	// which the second one's reads from the store would not show the first.
 	turns [256]sync.Mutex
+	// erasing keeps an erasure out of the middle of a scrub.
+	erasing sync.Mutex
 }
 
 var (
-	_ consent.Store   = (*Store)(nil)
-	_ consent.Amender = (*Store)(nil)
+	_ consent.Store    = (*Store)(nil)
+	_ consent.Amender  = (*Store)(nil)
+	_ consent.Eraser   = (*Store)(nil)
+	_ consent.Scrubber = (*Store)(nil)
 )
 
 // Open opens the file at path, or creates it for its owner alone, and brings
 // its schema up to date. The caller must see to it that nothing else writes to
 // the file until Close, because consents are cached.
 func Open(ctx context.Context, path string) (*Store, error) {
-	engine, err := openEngine(ctx, path)
+	opened, err := openEngine(ctx, path)
 	if err != nil {
 		return nil, fmt.Errorf("opening the consent store %s: %w", path, err)
 	}
+	engine := &pausable{engine: opened}
 	return &Store{shared: sqlstore.New(engine), engine: engine, cache: newCache()}, nil
 }
 

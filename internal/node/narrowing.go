@@ -29,8 +29,24 @@ func lostNarrowing(ctx context.Context, s *lifecycle.Service, c *consent.Consent
 		next, _ = c.Revoke(change)
 	case consent.ActionAuthorise:
 		return lostAccounts(ctx, s, c, record, change)
+	case consent.ActionErase:
+		return lostErasure(c, change), nil
 	}
 	return next, nil
+}
+
+// lostErasure returns the next step towards an erased consent: one that is live has to end first.
+func lostErasure(c *consent.Consent, change consent.Change) (next *consent.Consent) {
+	switch {
+	case !c.Ended():
+		if next, _ = c.Revoke(change); next == nil {
+			next, _ = c.Lapse(change)
+		}
+	// A client may delete a consent after its erasure, which brings no id back.
+	case c.Change.Action != consent.ActionDelete || c.Customer != "":
+		next, _ = c.Erase(change)
+	}
+	return next
 }
 
 // lostAccounts is lostNarrowing for an authorisation, which may have left accounts out.
@@ -78,18 +94,24 @@ func (r *reapplier) apply(ctx context.Context, lost *audit.Record) error {
 	next, err := lostNarrowing(ctx, r.changes, current, lost, consent.Change{
 		At: r.origin.Start, By: r.origin.Actor, RecordID: record.ID, Reason: "Applied again after a restore. The first record is " + lost.ID + ".",
 	})
-	if next != nil {
-		r.changes.Add(&r.batch, next, record)
-		r.pending[next.ID] = true
+	if next == nil {
+		return err
 	}
-	return err
+	if r.pending[next.ID] = true; next.Change.Action == consent.ActionErase {
+		r.changes.AddErasure(&r.batch, current, next, record)
+		return nil
+	}
+	if r.changes.Add(&r.batch, next, record); lost.Action == string(consent.ActionErase) {
+		return r.apply(ctx, lost)
+	}
+	return nil
 }
 
 func (r *reapplier) commit(ctx context.Context) error {
 	if len(r.pending) == 0 {
 		return nil
 	}
-	if err := r.changes.Commit(ctx, &r.batch); err != nil {
+	if err := r.changes.CommitErasures(ctx, &r.batch); err != nil {
 		return err
 	}
 	r.applied, r.batch = r.applied+len(r.pending), lifecycle.Batch{}

@@ -57,7 +57,7 @@ func awaitsRestore(config Config) (bool, error) {
 	return true, Placed.Mark(config.Dir)
 }
 
-// finishRestore applies every narrowing in every trail at hand that the store lacks.
+// finishRestore applies every narrowing and erasure in every trail at hand that the store lacks.
 func (n *Node) finishRestore(ctx context.Context, changes *lifecycle.Service) error {
 	r := &reapplier{changes: changes, origin: lifecycle.Origin{Actor: "operator:restore"}, pending: map[string]bool{}}
 	each := func(record *audit.Record) error { return r.apply(ctx, record) }
@@ -79,6 +79,9 @@ func (n *Node) finishRestore(ctx context.Context, changes *lifecycle.Service) er
 		return err
 	}
 	if err := r.commit(ctx); err != nil {
+		return err
+	}
+	if _, err := changes.Scrub(ctx); err != nil {
 		return err
 	}
 	n.Reapplied = r.applied

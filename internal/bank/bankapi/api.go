@@ -49,6 +49,7 @@ var bankEndpoints = []endpoint{
 var operatorEndpoints = []endpoint{
 	{http.MethodPost, "/search", (*request).search},
 	{http.MethodPost, "/revoke", (*request).revokeAll},
+	{http.MethodPost, "/erase", (*request).erase},
 	{http.MethodGet, "/consents/{id}", (*request).show},
 	{http.MethodGet, "/consents/{id}/history", (*request).history},
 	{http.MethodPost, "/consents/{id}/revoke", (*request).revoke},

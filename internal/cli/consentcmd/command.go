@@ -36,8 +36,8 @@ func Command(send Send, findAdmin FindAdmin) *cobra.Command {
 	s := &server{send: send, findAdmin: findAdmin}
 	cmd := &cobra.Command{
 		Use:   "consent",
-		Short: "Lists, shows and revokes consents on a running server",
-		Long:  "Lists, shows and revokes consents through the running server's admin endpoint. Each use is recorded in the trail.",
+		Short: "Lists, shows, revokes and erases consents on a running server",
+		Long:  "Lists, shows, revokes and erases consents through the running server's admin endpoint. Each use is recorded in the trail.",
 		PersistentPreRunE: func(*cobra.Command, []string) (err error) {
 			if s.format != "table" && s.format != "json" {
 				return fmt.Errorf("--format is table or json, not %q", s.format)
@@ -52,7 +52,7 @@ func Command(send Send, findAdmin FindAdmin) *cobra.Command {
 	flags.StringVarP(&s.adapter, "adapter", "a", "", "the config file's adapter")
 	flags.StringVar(&s.operator, "operator", "", "your name for the trail (default: your login name)")
 	flags.StringVar(&s.format, "format", "table", "table, or json for a line each")
-	cmd.AddCommand(listCommand(s), showCommand(s), revokeCommand(s))
+	cmd.AddCommand(listCommand(s), showCommand(s), revokeCommand(s), eraseCommand(s))
 	return cmd
 }
 

@@ -26,6 +26,7 @@ func (s *Service) Run(ctx context.Context, clock func() (time.Time, error)) {
 	ticker := time.NewTicker(upkeepInterval)
 	defer ticker.Stop()
 	tidied := time.Now()
+	var ended retention
 	for {
 		select {
 		case <-ctx.Done():
@@ -35,7 +36,7 @@ func (s *Service) Run(ctx context.Context, clock func() (time.Time, error)) {
 		now, doubt := clock()
 		err := errors.Join(s.Recover(ctx, now.Add(-ownGrace)), s.Recorder.Summarise())
 		if doubt == nil {
-			err = errors.Join(err, s.Sweep(ctx, now))
+			err = errors.Join(err, s.Sweep(ctx, now), ended.step(ctx, s, now))
 		}
 		if doubt == nil && now.Sub(tidied) >= tidyInterval {
 			tidied, err = now, errors.Join(err, s.Store.Tidy(ctx, now))
@@ -97,23 +98,30 @@ func (s *Service) Sweep(ctx context.Context, now time.Time) error {
 		if err != nil || len(lapsed) == 0 {
 			return StoreError(err)
 		}
-		origin := Origin{Start: time.Now(), Actor: "clock"}
 		var batch Batch
 		for _, c := range lapsed {
-			record := origin.Record(audit.KindConsent, "")
-			next, err := c.Lapse(consent.Change{At: now, By: origin.Actor, RecordID: record.ID})
-			if err != nil {
-				return fmt.Errorf("sweeping %s: %w", c.ID, err)
+			if _, err := s.addLapse(&batch, c, now); err != nil {
+				return err
 			}
-			next.Change.Reason, record.Reasons = "The expiry has passed.", []string{"consent_expired"}
-			if next.Status == consent.Rejected {
-				next.Change.Reason, record.Reasons = "The customer did not answer in time.", []string{"consent_unanswered"}
-			}
-			s.Add(&batch, next, record)
 		}
 		if err := s.Commit(ctx, &batch); err != nil && !errors.Is(err, consent.ErrConflict) {
 			return err
 		}
 	}
 	return nil
+}
+
+func (s *Service) addLapse(batch *Batch, c *consent.Consent, now time.Time) (*consent.Consent, error) {
+	origin := Origin{Start: time.Now(), Actor: "clock"}
+	record := origin.Record(audit.KindConsent, "")
+	next, err := c.Lapse(consent.Change{At: now, By: origin.Actor, RecordID: record.ID})
+	if err != nil {
+		return nil, fmt.Errorf("sweeping %s: %w", c.ID, err)
+	}
+	next.Change.Reason, record.Reasons = "The expiry has passed.", []string{"consent_expired"}
+	if next.Status == consent.Rejected {
+		next.Change.Reason, record.Reasons = "The customer did not answer in time.", []string{"consent_unanswered"}
+	}
+	s.Add(batch, next, record)
+	return next, nil
 }

@@ -1,0 +1,48 @@
+package consent
+
+import (
+	"context"
+	"encoding/json"
+)
+
+// ActionErase makes the last version of an ended consent, which has no ids.
+const ActionErase Action = "erase"
+
+// Eraser is a Store that can take ids out of the history. The SQLite and PostgreSQL stores are Erasers.
+type Eraser interface {
+	// Erase is Commit. Where a version's action is ActionErase, it also replaces every earlier one by its WithoutIDs.
+	Erase(ctx context.Context, commit Commit) error
+}
+
+// Scrubber is an Eraser that can overwrite what it erased. The SQLite store is one.
+type Scrubber interface {
+	// Scrub leaves nothing of any erasure so far in the store's files. Writes wait for it. It does nothing if nothing was erased.
+	Scrub(ctx context.Context) error
+}
+
+// Ended reports whether the stored status is one that the consent never leaves for a live one.
+func (c *Consent) Ended() bool { return c.Status != AwaitingAuthorisation && c.Status != Authorised }
+
+// Erase returns the version of an ended consent that has no ids. The consent itself stays, so
+// that its id is never used again and the store can still be compared with the trail.
+func (c *Consent) Erase(change Change) (*Consent, error) {
+	if !c.Ended() || c.Change.Action == ActionErase {
+		return nil, &TransitionError{Action: ActionErase, Status: c.Status}
+	}
+	return c.WithoutIDs().successor(ActionErase, change, c.Status), nil
+}
+
+// WithoutIDs returns the version without its customer and accounts, and without any free text that could name them.
+func (c *Consent) WithoutIDs() *Consent {
+	// It lists what stays, so that a field which is added later is erased.
+	bare := &Consent{
+		ID: c.ID, Version: c.Version, Bank: c.Bank, Owner: c.Owner, API: c.API, Status: c.Status, Deleted: c.Deleted,
+		Terms:          Terms{Permissions: c.Permissions, ExpiresAt: c.ExpiresAt, From: c.From, To: c.To},
+		FirstExpiresAt: c.FirstExpiresAt, CreatedAt: c.CreatedAt, StatusUpdatedAt: c.StatusUpdatedAt, AuthorisedAt: c.AuthorisedAt,
+		Change: Change{Action: c.Change.Action, At: c.Change.At, By: c.Change.By, RecordID: c.Change.RecordID},
+	}
+	if c.Risk != nil {
+		bare.Risk = json.RawMessage("{}")
+	}
+	return bare
+}

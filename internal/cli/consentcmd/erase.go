@@ -1,0 +1,87 @@
+package consentcmd
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
+)
+
+const whatStays = `What stays: each consent's client, user name, terms and dates; the trail, where the customer and
+accounts are pseudonyms that the key's holder can still match to an id; and every backup.`
+
+func eraseCommand(s *server) *cobra.Command {
+	var selection criteria
+	var dryRun bool
+	cmd := &cobra.Command{
+		Use:   "erase --customer ID --bank CODE",
+		Short: "Removes a customer's ids from their ended consents, for good",
+		Long: `Removes the customer's id, their accounts and all free text from every version of
+their ended consents, with a record of each. A live consent is left: revoke it first.
+
+` + whatStays,
+		Args: cobra.NoArgs,
+	}
+	cmd.Flags().StringVar(&selection.Customer, "customer", "", "the bank's id for the customer (required)")
+	cmd.Flags().StringVar(&selection.Bank, "bank", "", "the bank's code (required)")
+	cmd.Flags().StringVar(&selection.Reason, "reason", "", "why, for the history and the trail, where it stays")
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "list what would be erased and change nothing")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		switch {
+		case selection.Customer == "" || selection.Bank == "":
+			return errors.New("give --customer and --bank: two banks may give one id to different people")
+		case dryRun:
+			return s.previewErasure(cmd, selection)
+		}
+		return s.erase(cmd, selection.Selection)
+	}
+	return cmd
+}
+
+func (s *server) previewErasure(cmd *cobra.Command, selection criteria) error {
+	err := s.eachMatch(selection, func(c bankapi.Consent) bool {
+		if c.Status == consent.Authorised || c.Status == consent.AwaitingAuthorisation {
+			s.report(cmd, c.ID, "is live, and would be left")
+		} else {
+			s.report(cmd, c.ID, "would be erased")
+		}
+		return true
+	})
+	if err == nil {
+		cmd.PrintErrln("Nothing was changed.")
+	}
+	return err
+}
+
+func (s *server) erase(cmd *cobra.Command, selection bankapi.Selection) error {
+	var step bankapi.Erased
+	var erased, live int
+	for more := true; more; more = step.Next != "" {
+		var err error
+		if step, err = call[bankapi.Erased](s, "/erase", &selection); err != nil {
+			return fmt.Errorf("the erasure is not complete; run the command again to go on: %w", err)
+		}
+		for _, id := range step.IDs {
+			s.report(cmd, id, "erased")
+		}
+		for _, id := range step.Live {
+			s.report(cmd, id, "is live, and was left")
+		}
+		erased, live, selection.After = erased+len(step.IDs), live+len(step.Live), step.Next
+	}
+	if erased+live == 0 {
+		cmd.PrintErrln("The store has no consent of that customer at that bank. Check the spelling, unless they were erased before.")
+		return nil
+	}
+	cmd.PrintErrf("%d erased.\n%s\n", erased, whatStays)
+	if !step.Scrubbed {
+		cmd.PrintErrln("PostgreSQL keeps old rows in its log, and in its files until `VACUUM FULL consents, consent_history` or pg_repack.")
+	}
+	if live > 0 {
+		cmd.PrintErrf("%d still live, with the customer's ids. Revoke them, and erase again.\n", live)
+	}
+	return nil
+}
