@@ -59,6 +59,11 @@ func (q *query) run(cmd *cobra.Command, trail *audit.Trail) error {
 	if err != nil {
 		return err
 	}
+	if objection, err := checkBank(cmd, trail, &filter); err != nil {
+		return err
+	} else if objection != nil {
+		fmt.Fprintf(cmd.ErrOrStderr(), "WARNING: %v.\n", objection)
+	}
 	filter.Limit, filter.After, filter.NewestFirst = q.limit, q.after, q.newestFirst
 	progress := trailflags.NewProgress(cmd, "Searched")
 	filter.Progress = progress.Update

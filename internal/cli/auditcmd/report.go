@@ -16,6 +16,7 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/desk/customer"
 )
 
 // A report for people shows this many of each list; its JSON has them all, and the latest maxPolicyChanges.
@@ -28,7 +29,16 @@ type periodReport struct {
 	Since time.Time `json:"since,omitzero"`
 	Until time.Time `json:"until,omitzero"`
 	*audit.Report
+	// Calls stands in for the report's own, to spell out how many were served.
+	Calls         callCounts     `json:"calls"`
 	PolicyChanges []policyChange `json:"policy_changes"`
+	// Consents are set in the report on one customer.
+	Consents []*customer.Consent `json:"consents,omitzero"`
+}
+
+type callCounts struct {
+	audit.Tally
+	ServedCalls int64 `json:"served"`
 }
 
 type policyChange struct {
@@ -41,15 +51,17 @@ type policyChange struct {
 }
 
 // reportCommands are those that work something out from many records.
-func reportCommands() []*cobra.Command { return []*cobra.Command{reportCommand()} }
+func reportCommands() []*cobra.Command {
+	return []*cobra.Command{reportCommand(), reconcileCommand(), statisticsCommand()}
+}
 
 func reportCommand() *cobra.Command {
 	var flags searchFlags
 	var chosen *format
 	cmd := &cobra.Command{
 		Use:     "report",
-		Short:   "Sums up a period: calls, refusals, data withheld, consents and policy changes",
-		Example: "  audit report --data-dir data --since 2026-11 --until 2026-11",
+		Short:   "Sums up a period: calls, data withheld, consents and policy changes, or who saw what of one customer",
+		Example: "  audit report --data-dir data --since 2026-11 --until 2026-11\n  audit report --data-dir data --customer ID --bank CODE",
 		RunE: withTrail(&flags.source, func(cmd *cobra.Command, trail *audit.Trail) error {
 			filter, zone, err := flags.filter(cmd, trail)
 			if err != nil {
@@ -73,6 +85,9 @@ func reportCommand() *cobra.Command {
 }
 
 func makeReport(cmd *cobra.Command, trail *audit.Trail, filter audit.Filter) (*periodReport, error) {
+	if objection, err := checkBank(cmd, trail, &filter); objection != nil || err != nil {
+		return nil, cmp.Or(err, objection)
+	}
 	progress := trailflags.NewProgress(cmd, "Counted")
 	defer progress.Clear()
 	filter.Progress = progress.Update
@@ -80,7 +95,14 @@ func makeReport(cmd *cobra.Command, trail *audit.Trail, filter audit.Filter) (*p
 	if err != nil {
 		return nil, err
 	}
-	report := &periodReport{Since: filter.Since, Until: filter.Until, Report: sums, PolicyChanges: []policyChange{}}
+	report := &periodReport{Since: filter.Since, Until: filter.Until, Report: sums, Calls: callCounts{sums.Calls, sums.Calls.Served()}, PolicyChanges: []policyChange{}}
+	if filter.Customer != "" {
+		consents, err := customer.Consents(cmd.Context(), trail, filter)
+		if err != nil {
+			return nil, err
+		}
+		report.Consents = append([]*customer.Consent{}, consents...)
+	}
 	// A change of policy concerns every client and consent, so only the period applies.
 	changes := audit.Filter{Kinds: []audit.Kind{audit.KindPolicy}, Since: filter.Since, Until: filter.Until, NewestFirst: true, Limit: maxPolicyChanges}
 	_, err = trail.Query(cmd.Context(), changes, func(r *audit.Record) error {
@@ -99,6 +121,14 @@ func (s sections) count(label string, n int64) {
 	fmt.Fprintf(s.out, "  %s\t%11s\n", auditview.Printable(label), humanize.Comma(n))
 }
 
+func (s sections) reasons(heading string, reasons []audit.ReasonCount) {
+	s.heading(heading)
+	for _, reason := range reasons[:min(len(reasons), shownRows)] {
+		s.count(reason.Reason, reason.Count)
+	}
+	s.rest(len(reasons))
+}
+
 func (s sections) rest(total int) {
 	switch {
 	case total == 0:
@@ -115,18 +145,20 @@ func (r *periodReport) print(w io.Writer, zone *time.Location) error {
 	} else {
 		fmt.Fprintf(s.out, "%s, from %s to %s\n", auditview.Count(r.Records, "record"), timeOrDash(since, zone), timeOrDash(until, zone))
 	}
-	s.heading("Calls")
-	s.count("allowed", r.Calls.Total-r.Calls.Refused)
-	s.count("refused", r.Calls.Refused)
-	s.count("throttled, without a record each", r.Throttled)
-	s.count("logins", r.Logins.Total-r.Logins.Refused)
-	s.count("logins refused", r.Logins.Refused)
-
-	s.heading("Refusals by reason")
-	for _, reason := range r.Reasons[:min(len(r.Reasons), shownRows)] {
-		s.count(reason.Reason, reason.Count)
+	if r.Consents != nil {
+		printCustomer(s, r.Consents, zone)
 	}
-	s.rest(len(r.Reasons))
+	s.heading("Calls")
+	s.count("served", r.Calls.Served())
+	s.count("refused", r.Calls.Refused)
+	s.count("failed", r.Calls.Failed)
+	s.count("throttled, without a record each", r.Throttled)
+	s.count("logins", r.Logins.Served())
+	s.count("logins refused", r.Logins.Refused)
+	s.count("logins failed", r.Logins.Failed)
+
+	s.reasons("Refusals by reason", r.Reasons)
+	s.reasons("Failures by reason", r.Failures)
 	s.heading("Refusals by client")
 	for _, c := range r.Clients[:min(len(r.Clients), shownRows)] {
 		fmt.Fprintf(s.out, "  %s\t%11s of %s\n", auditview.Printable(cmp.Or(c.Client, "(not identified)")), humanize.Comma(c.Refused), auditview.Count(c.Total, "call"))
@@ -158,7 +190,7 @@ func (r *periodReport) printConsents(s sections) {
 	changes := maps.Clone(r.Events[audit.KindConsent])
 	for _, line := range [][2]string{
 		{"create", "asked for"}, {"authorise", "granted"}, {"reject", "rejected"}, {"refresh", "extended"},
-		{"revoke", "revoked at the bank or by an operator"}, {"delete", "revoked by the client"}, {"expire", "expired"},
+		{"revoke", "revoked at the bank or by an operator"}, {"delete", "revoked by the client"}, {"expire", "expired"}, {"erase", "erased"},
 	} {
 		s.count(line[1], changes[line[0]])
 		delete(changes, line[0])

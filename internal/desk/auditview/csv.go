@@ -90,15 +90,15 @@ func (w *csvWriter) writeRow(cell func(column int) string) error {
 		if i > 0 {
 			w.row = append(w.row, ',')
 		}
-		w.row = append(w.row, csvCell(cell(i))...)
+		w.row = append(w.row, CSVCell(cell(i))...)
 	}
 	_, err := w.out.Write(append(w.row, '\r', '\n'))
 	return err
 }
 
-// csvCell puts an apostrophe before a formula's sign at the start of the text, and after a
+// CSVCell puts an apostrophe before a formula's sign at the start of the text, and after a
 // semicolon too, which is where a spreadsheet in much of Europe starts the next cell.
-func csvCell(text string) string {
+func CSVCell(text string) string {
 	var cell strings.Builder
 	atStart := true
 	for _, c := range Printable(text) {

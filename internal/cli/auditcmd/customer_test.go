@@ -1,0 +1,58 @@
+package auditcmd_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/lab/audittest"
+)
+
+// namesakes gives the customer "pat" of bank A two consents, and another "pat" at bank B one.
+func namesakes(t *testing.T) {
+	enter(t)
+	journal := audittest.Open(t, audittest.Options("data"))
+	pat := audit.NewPseudonyms([]byte(audittest.PseudonymKey)).Customer("pat")
+	for _, id := range []string{"A1", "B1", "A2"} {
+		record := func(kind audit.Kind, action string, version int, customer string) *audit.Record {
+			return &audit.Record{Kind: kind, Action: action, Outcome: audit.Allow, Bank: id[:1], ConsentID: id, ConsentVersion: version, Customer: customer}
+		}
+		unsent, stop := record(audit.KindDecision, "read", 2, pat), record(audit.KindDecision, "stop", 2, pat)
+		require.NoError(t, journal.Append(
+			record(audit.KindConsent, "create", 1, ""), record(audit.KindConsent, "authorise", 2, pat), record(audit.KindDecision, "read", 2, pat), unsent))
+		stop.Call, stop.Status, stop.Outcome = unsent.ID, 403, audit.Deny
+		require.NoError(t, journal.Append(stop))
+	}
+	require.NoError(t, journal.Close())
+}
+
+func TestACustomerIsOneBanks(t *testing.T) {
+	namesakes(t)
+	assert.ErrorContains(t, run(t, "report --data-dir data --customer pat").err, "name one with --bank")
+	assert.Contains(t, run(t, "query --data-dir data --customer pat").notes, "name one with --bank")
+	assert.Empty(t, run(t, "query --data-dir data --customer pat --bank A").notes)
+	report := succeed(t, "report --data-dir data --customer pat --bank A --format json")
+	assert.Equal(t, `[["A1",1,1],["A2",1,1]]`, gjson.Get(report, "consents.#.[consent_id,seen.0.reads,refused]").Raw)
+}
+
+func TestReconcileFailsOnWhatItCannotJudge(t *testing.T) {
+	t.Chdir(t.TempDir())
+	journal := audittest.Open(t, audittest.Options("data"))
+	granted := &audit.Record{
+		Kind: audit.KindConsent, Action: "import", ConsentID: "c", ConsentVersion: 1, ConsentStatus: "Authorised", Terms: &audit.Terms{Permissions: []string{"ReadCards"}},
+	}
+	granted.Start = audittest.NewTraffic(1, 0).Now
+	require.NoError(t, journal.Append(granted, &audit.Record{
+		Kind: audit.KindDecision, Action: "read", Outcome: audit.Allow, Start: granted.Start, ConsentID: "c", ConsentVersion: 1, Request: audit.Request{Resource: "cards"},
+	}))
+	require.NoError(t, journal.Close())
+	assert.ErrorContains(t, run(t, "reconcile --data-dir data").err, "not everything can be judged")
+	assert.Regexp(t, `covered +0\n.*\n +cannot be judged +1\n`, succeed(t, "reconcile --data-dir data --allow-unjudged"))
+	assert.Contains(t, succeed(t, "reconcile --data-dir data --opens cards=ReadPAN,ReadCards"), "Every release was covered")
+	assert.ErrorContains(t, run(t, "reconcile --data-dir data --allow-unjudged --opens cards=ReadPAN").err, "does NOT reconcile")
+	assert.ErrorContains(t, run(t, "reconcile --data-dir data --opens cards").err, "write it like")
+	assert.ErrorContains(t, run(t, "reconcile --data-dir data --store absent.db").err, "--store is not a file")
+}

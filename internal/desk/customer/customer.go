@@ -1,0 +1,151 @@
+// Package customer tells from the trail which clients saw what of one customer, when, and under which consents.
+package customer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+)
+
+// Consent is one of a customer's consents, and what was read under it.
+type Consent struct {
+	ID     string `json:"consent_id"`
+	Bank   string `json:"bank"`
+	Client string `json:"client"`
+	// Status and the terms are those of the last change, whatever the period. They are empty if that was pruned.
+	Status      string    `json:"status,omitempty"`
+	Permissions []string  `json:"permissions,omitempty"`
+	GrantedAt   time.Time `json:"granted_at,omitzero"`
+	ExpiresAt   time.Time `json:"expires_at,omitzero"`
+	EndedAt     time.Time `json:"ended_at,omitzero"`
+	ErasedAt    time.Time `json:"erased_at,omitzero"`
+	// Seen is what was served, by resource. Refused and Failed count the reads that got nothing.
+	Seen    []*Seen `json:"seen"`
+	Refused int64   `json:"refused"`
+	Failed  int64   `json:"failed"`
+}
+
+// Seen is the answers of one resource.
+type Seen struct {
+	Resource string `json:"resource"`
+	// Accounts are pseudonyms.
+	Accounts []string  `json:"accounts"`
+	First    time.Time `json:"first"`
+	Last     time.Time `json:"last"`
+	Reads    int64     `json:"reads"`
+	// Present counts the reads at which, by the client's word, the customer was at the screen.
+	Present int64 `json:"customer_present"`
+	// Records counts those in the answers.
+	Records int64 `json:"records"`
+}
+
+// Consents returns a customer's consents, oldest first. The filter names the customer, and its period and account choose only the reads.
+func Consents(ctx context.Context, trail *audit.Trail, f audit.Filter) ([]*Consent, error) {
+	if f.Customer == "" {
+		return nil, errors.New("no customer is named")
+	}
+	f.NewestFirst, f.Limit, f.After = false, 0, ""
+	t := tally{consents: map[string]*Consent{}, stopped: map[string]audit.Ending{}}
+	changes := audit.Filter{Customer: f.Customer, Bank: f.Bank, Client: f.Client, ConsentID: f.ConsentID, Kinds: []audit.Kind{audit.KindConsent}}
+	stops := changes
+	stops.Kinds, stops.Action, stops.Since = []audit.Kind{audit.KindDecision}, "stop", f.Since
+	f.Kinds, f.Action = stops.Kinds, "read"
+	for _, pass := range []struct {
+		filter audit.Filter
+		take   func(*audit.Record)
+	}{{changes, t.change}, {stops, t.stop}, {f, t.read}} {
+		if _, err := trail.Query(ctx, pass.filter, func(r *audit.Record) error { pass.take(r); return nil }); err != nil {
+			return nil, err
+		}
+	}
+	return slices.SortedFunc(maps.Values(t.consents), func(a, b *Consent) int {
+		return cmp.Or(a.GrantedAt.Compare(b.GrantedAt), cmp.Compare(a.ID, b.ID))
+	}), nil
+}
+
+type tally struct {
+	consents map[string]*Consent
+	// stopped holds the calls whose answer never began to leave. One that was broken off was seen in part.
+	stopped map[string]audit.Ending
+}
+
+func (t *tally) of(r *audit.Record) *Consent {
+	if t.consents[r.ConsentID] == nil {
+		t.consents[r.ConsentID] = &Consent{ID: r.ConsentID, Bank: r.Bank, Client: r.Client, Seen: []*Seen{}}
+	}
+	return t.consents[r.ConsentID]
+}
+
+func (t *tally) change(r *audit.Record) {
+	c := t.of(r)
+	live := r.ConsentStatus == string(consent.Authorised)
+	if live && c.GrantedAt.IsZero() {
+		c.GrantedAt = r.End
+	}
+	if !live && c.EndedAt.IsZero() {
+		c.EndedAt = r.End
+	}
+	// With unequal clocks, a refresh can seem to follow the end.
+	if !live || c.EndedAt.IsZero() {
+		c.Status = r.ConsentStatus
+	}
+	if r.Action == string(consent.ActionErase) {
+		c.ErasedAt = r.End
+	}
+	if r.Terms != nil {
+		c.Permissions, c.ExpiresAt = r.Terms.Permissions, r.Terms.ExpiresAt
+	}
+}
+
+func (t *tally) stop(r *audit.Record) {
+	if r.Status != 0 {
+		t.stopped[r.Call] = r.Ending()
+	}
+}
+
+func (t *tally) read(r *audit.Record) {
+	c := t.of(r)
+	switch cmp.Or(t.stopped[cmp.Or(r.Call, r.ID)], r.Ending()) {
+	case audit.Refused:
+		c.Refused++
+	case audit.Failed:
+		c.Failed++
+	default:
+		c.seen(r.Request.Resource).add(r)
+	}
+}
+
+func (c *Consent) seen(resource string) *Seen {
+	at, found := slices.BinarySearchFunc(c.Seen, resource, func(s *Seen, name string) int { return cmp.Compare(s.Resource, name) })
+	if !found {
+		c.Seen = slices.Insert(c.Seen, at, &Seen{Resource: resource, Accounts: []string{}})
+	}
+	return c.Seen[at]
+}
+
+func (s *Seen) add(r *audit.Record) {
+	if s.Reads == 0 || r.End.Before(s.First) {
+		s.First = r.End
+	}
+	if r.End.After(s.Last) {
+		s.Last = r.End
+	}
+	s.Reads++
+	s.Records += int64(r.Released)
+	if gjson.GetBytes(r.Policy.Input, "request.customer_present").Bool() {
+		s.Present++
+	}
+	for _, account := range r.Accounts {
+		if at, found := slices.BinarySearch(s.Accounts, account); !found {
+			s.Accounts = slices.Insert(s.Accounts, at, account)
+		}
+	}
+}

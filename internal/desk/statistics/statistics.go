@@ -1,0 +1,266 @@
+// Package statistics works out from the trail the daily figures that a bank publishes of its API: availability, response time and error rate.
+package statistics
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"math"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/isotime"
+)
+
+// All stands for every endpoint of an API.
+const All = "all"
+
+const (
+	maxDays = 20_000
+	// unrouted stands for every path that is no endpoint, of which a stranger can make up any number.
+	unrouted = "(no endpoint)"
+)
+
+// Limits says what the figures cannot know. It belongs wherever they are shown.
+var Limits = []string{
+	"The trail cannot show requests that never arrived, or a time when the gateway itself was down or could not record. " +
+		"So uptime is an upper bound, and a day without requests has none.",
+	"It knows nothing of the customers' own channels, with which the figures are to be compared.",
+	"Down runs from the first of five consecutive requests that got a 5xx or no answer within 30 seconds, to the next that was served. " +
+		"Refusals are not errors, and neither begin nor end it.",
+	"Response time runs from a request's arrival until its answer is ready. It leaves out the wait for the disk and the sending.",
+}
+
+// Figures are the statistics of a period.
+type Figures struct {
+	TimeZone string `json:"time_zone"`
+	Rows     []*Row `json:"days"`
+	// Throttled counts the requests without valid credentials that have no record each, and are in no row.
+	Throttled int64    `json:"throttled"`
+	Limits    []string `json:"limits"`
+}
+
+// Row is one day of one endpoint, or of All. A figure that cannot be known is nil.
+type Row struct {
+	Date     string `json:"date"`
+	API      string `json:"api"`
+	Endpoint string `json:"endpoint"`
+	// Requests is the sum of Served, Refused and Failed. Errors are those that were answered with a 5xx.
+	Requests int64 `json:"requests"`
+	Served   int64 `json:"served"`
+	Refused  int64 `json:"refused"`
+	Failed   int64 `json:"failed"`
+	Errors   int64 `json:"errors"`
+
+	ErrorPercent    *float64 `json:"error_rate_percent"`
+	MeanMS          *float64 `json:"mean_response_ms"`
+	DowntimeSeconds *float64 `json:"downtime_seconds"`
+	UptimePercent   *float64 `json:"uptime_percent"`
+
+	waited, down time.Duration
+}
+
+// Daily counts the requests that the filter selects, by the days of now's zone. Every day of the period has a row for All of each API.
+func Daily(ctx context.Context, trail *audit.Trail, f audit.Filter, now time.Time) (*Figures, error) {
+	if f.Until.IsZero() || f.Until.After(now) {
+		f.Until = now.Add(time.Millisecond)
+	}
+	f.Kinds, f.NewestFirst = []audit.Kind{audit.KindDecision, audit.KindConsent, audit.KindLogin, audit.KindSummary}, false
+	c := &counter{zone: now.Location(), since: f.Since, until: f.Until, apis: map[string]string{}, series: map[key]*series{}}
+	if !f.Since.IsZero() && f.Since.AddDate(0, 0, maxDays).Before(f.Until) {
+		return nil, errors.New("the period is longer than 20,000 days")
+	}
+	// Outages are followed by API, which only a call that reached the policy names.
+	quiet := f
+	quiet.Progress = nil
+	if _, err := trail.Query(ctx, quiet, c.learnAPI); err != nil {
+		return nil, err
+	}
+	if _, err := trail.Query(ctx, f, c.count); err != nil {
+		return nil, err
+	}
+	return &Figures{TimeZone: zoneName(now), Rows: c.finish(), Throttled: c.throttled, Limits: Limits}, nil
+}
+
+func zoneName(now time.Time) string {
+	if name := now.Location().String(); name != "Local" {
+		return name
+	}
+	return now.Format("MST")
+}
+
+type key struct{ api, endpoint string }
+
+// series is the days of one endpoint.
+type series struct {
+	key
+	days map[string]*Row
+	outage
+}
+
+type counter struct {
+	zone         *time.Location
+	since, until time.Time
+	// apis has the API of each route, and of the stem that its neighbours share.
+	apis      map[string]string
+	series    map[key]*series
+	throttled int64
+	lastStop  string
+}
+
+// stem is the first two segments of a route.
+func stem(route string) string {
+	segments := strings.SplitN(route, "/", 4)
+	return strings.Join(segments[:min(len(segments), 3)], "/") + "/"
+}
+
+func (c *counter) learnAPI(r *audit.Record) error {
+	if route := r.Request.Route; r.Policy.Input != nil && c.apis[route] == "" {
+		c.apis[route] = gjson.GetBytes(r.Policy.Input, "request.api").String()
+		c.apis[stem(route)] = cmp.Or(c.apis[stem(route)], c.apis[route])
+	}
+	if c.since.IsZero() {
+		c.since, _ = c.day(r.Start)
+	}
+	return nil
+}
+
+func (c *counter) count(r *audit.Record) error {
+	if r.Kind == audit.KindSummary {
+		c.throttled += int64(r.Count)
+	}
+	// A batch is one request, with a record for each item, and a stop for each.
+	stop := r.Action == "stop"
+	if r.Ending() == "" || r.Actor != "" || !stop && r.Call != "" || stop && r.Call == c.lastStop {
+		return nil
+	}
+	if stop {
+		c.lastStop = r.Call
+	}
+	route := r.Request.Route
+	api, endpoint := cmp.Or(c.apis[route], c.apis[stem(route)], "other"), r.Request.Method+" "+route
+	if route == "" || slices.ContainsFunc(r.Reasons, func(reason string) bool {
+		return reason == "route_unknown" || reason == "method_not_allowed" || reason == "path_not_canonical"
+	}) {
+		endpoint = unrouted
+	}
+	for _, k := range []key{{api, All}, {api, endpoint}} {
+		if c.series[k] == nil {
+			c.series[k] = &series{key: k, days: map[string]*Row{}}
+		}
+		s := c.series[k]
+		if row := c.row(s, r.Start); stop {
+			row.correct(r)
+		} else {
+			row.add(r)
+			c.addDowntime(s, s.next(r))
+		}
+	}
+	return nil
+}
+
+func (row *Row) add(r *audit.Record) {
+	row.Requests++
+	row.waited += r.End.Sub(r.Start)
+	row.end(r)
+}
+
+// correct counts a served answer as its stop has it.
+func (row *Row) correct(stop *audit.Record) {
+	if row.Served > 0 {
+		row.Served--
+		row.end(stop)
+	}
+}
+
+func (row *Row) end(r *audit.Record) {
+	switch r.Ending() {
+	case audit.Refused:
+		row.Refused++
+	case audit.Failed:
+		row.Failed++
+	default:
+		row.Served++
+	}
+	if r.Status >= http.StatusInternalServerError {
+		row.Errors++
+	}
+}
+
+func (c *counter) row(s *series, t time.Time) *Row {
+	date := t.In(c.zone).Format(time.DateOnly)
+	if s.days[date] == nil {
+		s.days[date] = &Row{Date: date, API: s.api, Endpoint: s.endpoint}
+	}
+	return s.days[date]
+}
+
+// day returns the bounds of t's day. isotime knows of days that lack a midnight.
+func (c *counter) day(t time.Time) (start, end time.Time) {
+	year, month, day := t.In(c.zone).Date()
+	midnight := func(day int) time.Time {
+		t, _ := isotime.Parse(time.Date(year, month, day, 0, 0, 0, 0, time.UTC).Format(time.DateOnly), c.zone) // a date that Go has written
+		return t
+	}
+	return midnight(day), midnight(day + 1)
+}
+
+// eachDay calls visit with the part of the interval that falls in each day.
+func (c *counter) eachDay(i interval, visit func(start time.Time, length time.Duration)) {
+	for start := i.from; start.Before(i.to); {
+		_, end := c.day(start)
+		if end.After(i.to) || !end.After(start) {
+			end = i.to
+		}
+		visit(start, end.Sub(start))
+		start = end
+	}
+}
+
+func (c *counter) addDowntime(s *series, down interval) {
+	c.eachDay(down, func(start time.Time, length time.Duration) { c.row(s, start).down += length })
+}
+
+func (c *counter) finish() []*Row {
+	if len(c.series) == 0 {
+		c.series[key{"", All}] = &series{key: key{"", All}, days: map[string]*Row{}}
+	}
+	rows := []*Row{}
+	for _, s := range c.series {
+		c.addDowntime(s, s.open())
+		if c.since.IsZero() {
+			continue
+		}
+		c.eachDay(interval{c.since, c.until}, func(start time.Time, length time.Duration) {
+			if s.endpoint == All || s.days[start.In(c.zone).Format(time.DateOnly)] != nil {
+				c.row(s, start).derive(length)
+			}
+		})
+		rows = slices.AppendSeq(rows, maps.Values(s.days))
+	}
+	order := func(row *Row) string { return strings.TrimPrefix(row.Endpoint, All) }
+	slices.SortFunc(rows, func(a, b *Row) int {
+		return cmp.Or(cmp.Compare(a.Date, b.Date), cmp.Compare(a.API, b.API), cmp.Compare(order(a), order(b)))
+	})
+	return rows
+}
+
+// derive takes the length of as much of the day as lies in the period.
+func (row *Row) derive(length time.Duration) {
+	rounded := func(x float64) *float64 { return new(math.Round(1000*x) / 1000) }
+	if row.Requests > 0 {
+		row.ErrorPercent = rounded(100 * float64(row.Errors) / float64(row.Requests))
+		row.MeanMS = rounded(1000 * row.waited.Seconds() / float64(row.Requests))
+	}
+	if row.Requests > 0 || row.down > 0 {
+		row.DowntimeSeconds = rounded(row.down.Seconds())
+		// Rounded down, so that a day with an outage never shows 100.
+		row.UptimePercent = new(math.Floor(100_000*max(1-row.down.Seconds()/length.Seconds(), 0)) / 1000)
+	}
+}
