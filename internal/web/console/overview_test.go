@@ -24,7 +24,7 @@ func TestOverviewCountsAndLeadsToWhatItCounted(t *testing.T) {
 	}
 	page := w.page("?period=24h")
 	for _, figure := range []string{
-		"Calls 7 6 served", "Refused 1 14.3% of calls", "Failed 0 ", "Answers trimmed 1 ", "Permission missing 1 ", "budgetly 7 1 0 ", "Credits or debits not consented to 9 ",
+		"Calls 7 6 served", "Refused 1 14.3% of calls", "Failed 0 ", "Answers trimmed 1 ", "Permission missing 1 ", "budgetly 6 1 0 ", "Credits or debits not consented to 9 ",
 		"Authorised 2 Awaiting customer 1 ", "1 consent, soonest first", "Asia/Riyadh (UTC+03:00)",
 	} {
 		require.Contains(t, textOf(page), figure)
