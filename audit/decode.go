@@ -152,6 +152,10 @@ func (r *Record) decodeOther(key []byte, in *span.Reader) {
 		r.Terms.From = decodeTime(in)
 	case name == span.To && r.Terms != nil:
 		r.Terms.To = decodeTime(in)
+	case name == span.Only:
+		r.Only = string(in.Text())
+	case name == span.Rights:
+		r.Rights = decodeList(in)
 	default:
 		in.Fail()
 	}

@@ -59,7 +59,7 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 		TraceID: r.TraceID, SpanID: r.ID[span.IDTimeLength:], ParentID: r.ParentSpanID,
 		StartNano: unixNano(r.Start), EndNano: unixNano(r.End),
 		Server: r.Request.Method != "", Failed: r.Status >= 500,
-		Extended: r.Commitment != "" || r.PseudonymKey != "" ||
+		Extended: len(r.Rights) > 0 || r.Only != "" || r.Commitment != "" || r.PseudonymKey != "" ||
 			r.Request.Statement != "" || r.Request.Site != "" || r.Request.Port != 0 || r.Withheld.RuleRecords != 0 || r.Withheld.Unjudged != 0 || r.Withheld.Masked != 0,
 	})
 	l = l.Text(span.ID, r.ID).Text(span.Kind, string(r.Kind)).Text(span.Action, r.Action).Text(span.Outcome, string(r.Outcome))
@@ -80,6 +80,9 @@ func (r *Record) encode(l span.Line, node string) span.Line {
 	if t := r.Terms; t != nil {
 		l = l.List(span.Permissions, t.Permissions).
 			Text(span.ExpiresAt, termText(t.ExpiresAt)).Text(span.From, termText(t.From)).Text(span.To, termText(t.To))
+	}
+	if l = l.Text(span.Only, r.Only); len(r.Rights) > 0 {
+		l = l.List(span.Rights, r.Rights)
 	}
 	q := &r.Request
 	l = l.Text(span.Call, r.Call).LongText(span.Message, r.Message, maxMessage).Text(span.Actor, r.Actor).

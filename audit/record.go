@@ -70,6 +70,11 @@ type Record struct {
 	Accounts []string
 	// Terms is set on consent changes.
 	Terms *Terms
+	// Rights narrows Terms on the authorisation of a consent whose accounts can differ. Each element
+	// is an account's pseudonym and all its permissions, with spaces between.
+	Rights []string
+	// Only is OnlyList on the authorisation of a consent that opens the list of accounts and nothing below it.
+	Only string
 
 	Request Request
 	// Status is the status answered, and UpstreamStatus the one received.
@@ -95,6 +100,9 @@ type Terms struct {
 	From        time.Time
 	To          time.Time
 }
+
+// OnlyList is a value of Record.Only.
+const OnlyList = "list"
 
 // Request is what was asked.
 type Request struct {

@@ -150,11 +150,13 @@ func (c *Consent) KeepsRightsOf(earlier *Consent) bool {
 
 // grant sets the accounts, each with no more than was asked for. An account of which nothing was asked is left out.
 func (c *Consent) grant(accounts []Account) error {
+	before := *c
 	c.Accounts, c.Details = nil, nil
 	for _, account := range slices.SortedStableFunc(slices.Values(accounts), func(a, b Account) int { return cmp.Compare(a.ID, b.ID) }) {
 		if len(c.Wishes) == 0 && account.Rights != nil {
 			return ErrNoRights
 		}
+		account = account.over(before.Account(account.ID))
 		account.MaskedPAN, account.Labels, account.Rights = MaskPAN(account.MaskedPAN), sortedSet(account.Labels), c.rightsOn(account)
 		if slices.Contains(c.Accounts, account.ID) || len(c.Wishes) > 0 && account.Rights == nil {
 			continue
@@ -168,6 +170,17 @@ func (c *Consent) grant(accounts []Account) error {
 		return ErrNotAskedFor
 	}
 	return nil
+}
+
+func (a Account) over(earlier Account) Account {
+	a.Reference = cmp.Or(a.Reference, earlier.Reference)
+	if a.Labels == nil {
+		a.Labels = earlier.Labels
+	}
+	if a.Rights == nil {
+		a.Rights = earlier.Rights
+	}
+	return a
 }
 
 func (c *Consent) rightsOn(account Account) (rights []Right) {

@@ -48,7 +48,7 @@ func (in *Input) lower(to *evaluate.Input) *evaluate.Input {
 
 // Caller is who is asking.
 type Caller struct {
-	// Kind is "singleview" or "token".
+	// Kind is "singleview", "token" or "certificate".
 	Kind   string
 	Client string
 	User   string
@@ -59,7 +59,7 @@ type Caller struct {
 type Request struct {
 	// Route is the route's name.
 	Route string
-	// API is "singleview", "v3.1", "v4.0", or a name from a routes file.
+	// API is "singleview", "v3.1", "v4.0", "saudi-2022", "berlin-group", or a name from a routes file.
 	API string
 	// Resource is what a Read asks for, such as "balances".
 	Resource string
@@ -106,6 +106,13 @@ type ConsentFacts struct {
 	ToMS   *int64
 	// Labels are the bank's own words for some of the accounts, by pseudonym.
 	Labels map[string][]string
+	// Rights are each account's own permissions, by pseudonym, if they can differ. In a read of
+	// one of these accounts, the policy sees them in place of Permissions.
+	Rights map[string][]string
+	// CallsPerDay is the consent's own quota, or 0.
+	CallsPerDay int
+	// ListOnly is true if the consent opens the list of accounts and nothing below it.
+	ListOnly bool
 }
 
 // Consent is ConsentFacts made ready for evaluation and for the trail. It is

@@ -13,6 +13,7 @@ func (c *Call) use(d *decision, found *consent.Consent) {
 	customer, accounts := c.Recorder.Customer(found.Customer), c.Recorder.Accounts(found.Accounts)
 	d.consent, d.latest, d.pseudonyms = found, found, accounts
 	d.record.Bank, d.record.ConsentVersion, d.record.Customer, d.record.Accounts = found.Bank, found.Version, customer, accounts
+	labels, rights := detailsOf(found, accounts)
 	d.input.Consent = policies.NewConsent(policies.ConsentFacts{
 		ID: found.ID, Version: found.Version, Bank: found.Bank, API: found.API, Status: string(found.Status),
 		Permissions: found.Permissions, Customer: customer, Accounts: accounts,
@@ -21,7 +22,26 @@ func (c *Call) use(d *decision, found *consent.Consent) {
 		AuthorisedMS:  milliseconds(found.AuthorisedAt),
 		ExpiresMS:     milliseconds(found.ExpiresAt), FirstExpiresMS: milliseconds(found.FirstExpiresAt),
 		FromMS: optionalMilliseconds(found.From), ToMS: optionalMilliseconds(found.To),
+		Labels: labels, Rights: rights, CallsPerDay: found.CallsPerDay, ListOnly: found.ListOnly,
 	})
+}
+
+// detailsOf returns the accounts' labels and their own permissions, by pseudonym.
+func detailsOf(found *consent.Consent, pseudonyms []string) (labels, rights map[string][]string) {
+	if len(found.Details)+len(found.Wishes) == 0 {
+		return nil, nil
+	}
+	labels, rights = map[string][]string{}, map[string][]string{}
+	for i, id := range found.Accounts {
+		account := found.Account(id)
+		if len(account.Labels) > 0 {
+			labels[pseudonyms[i]] = account.Labels
+		}
+		if len(found.Wishes) > 0 {
+			rights[pseudonyms[i]] = consent.PermissionsOf(account.Rights...)
+		}
+	}
+	return labels, rights
 }
 
 func milliseconds(t time.Time) int64 {

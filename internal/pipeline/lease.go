@@ -74,7 +74,7 @@ func (rd *reading) reconsider() (goOn, changed bool) {
 		return false, false
 	}
 	for i, d := range rd.decisions {
-		if notInForce(d.latest, now) != nil || lifecycle.Narrows(d.consent, d.latest) {
+		if notInForce(d.latest, now) != nil || lifecycle.Narrows(d.consent, d.latest) || !d.latest.KeepsRightsOf(d.consent) {
 			changed = true
 			rd.use(d, d.latest)
 			rd.nameAccount(d, rd.asks[i].Account)
@@ -112,8 +112,8 @@ func (rd *reading) outdated(item int, now time.Time) *refusal.Refusal {
 	if d.unanswered {
 		return nil
 	}
-	if lifecycle.Narrows(d.consent, d.latest) && d.latest.Status == consent.Authorised && (account == "" || !slices.Contains(d.latest.Accounts, account)) {
-		return refusal.New(http.StatusForbidden, refusal.AccountNotCovered, "An account left the consent during the call.")
+	if lifecycle.Narrows(d.consent, d.latest) && d.latest.Status == consent.Authorised && (account == "" || !slices.Contains(d.latest.Accounts, account)) || !d.latest.KeepsRightsOf(d.consent) {
+		return refusal.New(http.StatusForbidden, refusal.AccountNotCovered, "An account, or a right on one, left the consent during the call.")
 	}
 	return notInForce(d.latest, now)
 }

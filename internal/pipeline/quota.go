@@ -74,9 +74,13 @@ func quotaKeys(d *decision) []string {
 	if len(accounts) == 0 {
 		accounts = []string{"-"}
 	}
-	keys := make([]string, len(accounts))
+	keys, unit := make([]string, len(accounts)), d.input.Request.Resource
+	if d.consent.CallsPerDay > 0 {
+		// A consent's own quota may be one, and an account's id has to be read from the list first.
+		unit = d.input.Request.Route
+	}
 	for i, account := range accounts {
-		keys[i] = d.consent.ID + " " + account + " " + d.input.Request.Resource
+		keys[i] = d.consent.ID + " " + account + " " + unit
 	}
 	return keys
 }

@@ -43,6 +43,8 @@ const (
 	ExpiresAt      = "consentgate.terms.expires_at"
 	From           = "consentgate.terms.from"
 	To             = "consentgate.terms.to"
+	Only           = "consentgate.terms.only"
+	Rights         = "consentgate.terms.rights"
 	Call           = "consentgate.call"
 	Message        = "consentgate.message"
 	User           = "user.name"

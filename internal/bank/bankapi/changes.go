@@ -18,21 +18,17 @@ func (q *request) authorise() {
 		return
 	}
 	body.Only("psu", "accounts", "client")
-	customer, accounts := body.FreeText("psu"), body.Texts("accounts", lifecycle.MaxIDLength)
+	customer, accounts := body.FreeText("psu"), parseAccounts(body.Object)
 	// A null is a bank's mistake, and must not switch the check off.
-	client, named := "", body.Get("client").Exists()
-	if named {
-		client = body.FreeText("client")
+	var client *string
+	if body.Get("client").Exists() {
+		client = new(body.FreeText("client"))
 	}
 	if refused := body.Refusal(); refused != nil {
 		q.refuse(refused)
 		return
 	}
-	if named {
-		q.sendResult(q.Changes.AuthoriseFor(q.r.Context(), q.origin, q.id, client, customer, accounts))
-		return
-	}
-	q.sendResult(q.Changes.Authorise(q.r.Context(), q.origin, q.id, customer, accounts))
+	q.sendResult(q.Changes.AuthoriseFor(q.r.Context(), q.origin, q.id, client, customer, accounts))
 }
 
 func (q *request) reject() { q.end(q.Changes.Reject) }

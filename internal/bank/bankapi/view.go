@@ -1,6 +1,7 @@
 package bankapi
 
 import (
+	"encoding/json"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
@@ -25,6 +26,18 @@ type Consent struct {
 	StatusUpdatedAt time.Time      `json:"status_updated_at"`
 	AuthorisedAt    time.Time      `json:"authorised_at,omitzero"`
 	Change          consent.Change `json:"change"`
+
+	// Details are what the bank said of the accounts, with the rights that each was granted.
+	Details []consent.Account `json:"account_details,omitempty"`
+	// The rest is what the client asked for under the standards that have it. See consent.Terms.
+	Wishes       []consent.Wish  `json:"wishes,omitempty"`
+	ListOnly     bool            `json:"list_only,omitempty"`
+	CallsPerDay  int             `json:"calls_per_day,omitempty"`
+	LastsSeconds int             `json:"lasts_seconds,omitempty"`
+	ReturnURL    string          `json:"return_url,omitempty"`
+	FailureURL   string          `json:"failure_url,omitempty"`
+	CustomerHint string          `json:"psu_hint,omitempty"`
+	Echo         json.RawMessage `json:"as_asked,omitempty"`
 }
 
 // History is every version of a consent, oldest first.
@@ -59,5 +72,7 @@ func view(c *consent.Consent, at time.Time) Consent {
 		Permissions: c.Permissions, ExpiresAt: c.ExpiresAt, From: c.From, To: c.To,
 		Customer: c.Customer, Accounts: append([]string{}, c.Accounts...),
 		CreatedAt: c.CreatedAt, StatusUpdatedAt: since, AuthorisedAt: c.AuthorisedAt, Change: c.Change,
+		Details: c.Details, Wishes: c.Wishes, ListOnly: c.ListOnly, CallsPerDay: c.CallsPerDay, LastsSeconds: c.LastsSeconds,
+		ReturnURL: c.ReturnURL, FailureURL: c.FailureURL, CustomerHint: c.CustomerHint, Echo: c.Echo,
 	}
 }

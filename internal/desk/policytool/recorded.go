@@ -56,6 +56,9 @@ type Consent struct {
 	FromMS         *int64              `json:"from_ms"`
 	ToMS           *int64              `json:"to_ms"`
 	Labels         map[string][]string `json:"labels,omitempty"`
+	Rights         map[string][]string `json:"rights,omitempty"`
+	CallsPerDay    int                 `json:"calls_per_day,omitempty"`
+	ListOnly       bool                `json:"list_only,omitempty"`
 }
 
 // Proposal is policies.Proposal with the schema's names.

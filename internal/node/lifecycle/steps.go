@@ -45,13 +45,13 @@ func (s *Service) Authorise(ctx context.Context, origin Origin, id, customer str
 	})
 }
 
-// AuthoriseFor is Authorise for a bank that says at which client's request the customer approved.
-func (s *Service) AuthoriseFor(ctx context.Context, origin Origin, id, client, customer string, accounts []string) (Result, error) {
+// AuthoriseFor is Authorise for a bank that may describe the accounts, and say at which client's request the customer approved.
+func (s *Service) AuthoriseFor(ctx context.Context, origin Origin, id string, client *string, customer string, accounts []consent.Account) (Result, error) {
 	return s.Change(ctx, origin, id, consent.ActionAuthorise, "", func(c *consent.Consent, change consent.Change) (*consent.Consent, error) {
-		if c.Owner.Client != client {
+		if client != nil && c.Owner.Client != *client {
 			return nil, ErrOtherClient
 		}
-		return c.Authorise(customer, accounts, change)
+		return c.AuthoriseAccounts(customer, accounts, change)
 	})
 }
 
@@ -86,7 +86,9 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 			return err
 		}
 		s.Add(&batch, next, record)
+		s.noteRights(record, next)
 		s.follow(&batch, current, next)
+		batch.narrows = batch.narrows || !next.KeepsRightsOf(current)
 		return s.redactEarlierAccounts(record, current, earlier)
 	})
 	if _, illegal := errors.AsType[*consent.TransitionError](err); illegal {
@@ -94,6 +96,8 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 		err = cmp.Or(s.Confirm(ctx, origin, current), err)
 	}
 	switch {
+	case err == nil && action == consent.ActionAuthorise && next.Exclusive:
+		return Result{Consent: next, RecordID: record.ID}, s.endReplaced(ctx, origin, next)
 	case err == nil:
 		return Result{Consent: next, RecordID: record.ID}, nil
 	case errors.Is(err, recording.ErrTrailDown):
@@ -106,6 +110,21 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 		s.Recorder.Describe(failed, current)
 	}
 	return s.refuse(failed, current, err)
+}
+
+// noteRights lets an auditor check each account's reads against its own rights. Only an authorisation sets them.
+func (s *Service) noteRights(record *audit.Record, c *consent.Consent) {
+	if c.Change.Action != consent.ActionAuthorise {
+		return
+	}
+	if c.ListOnly {
+		record.Only = audit.OnlyList
+	}
+	for _, account := range c.Details {
+		if len(c.Wishes) > 0 {
+			record.Rights = append(record.Rights, s.Recorder.Account(account.ID)+" "+strings.Join(consent.PermissionsOf(account.Rights...), " "))
+		}
+	}
 }
 
 // redactEarlierAccounts covers a reason that names an account which has since left the consent.
@@ -176,7 +195,7 @@ func Classify(err error) (status int, code string) {
 		return http.StatusConflict, "client_mismatch"
 	case errors.Is(err, consent.ErrConflict):
 		return http.StatusServiceUnavailable, "consent_busy"
-	case errors.Is(err, ErrInvalid):
+	case errors.Is(err, ErrInvalid), errors.Is(err, consent.ErrNotAskedFor), errors.Is(err, consent.ErrNoRights):
 		return http.StatusBadRequest, "request_invalid"
 	case errors.Is(err, ErrStoreDown):
 		return http.StatusServiceUnavailable, "store_unavailable"

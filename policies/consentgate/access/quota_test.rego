@@ -42,3 +42,15 @@ test_the_fifth_is_refused if {
 		with data.settings as {"max_unattended_calls": 4, "unattended_window_hours": 24}
 		with input.request.calls_in_window as 4
 }
+
+test_a_consents_own_frequency_counts_unless_the_setting_is_lower if {
+	access.quota == {"calls": 3, "hours": 24}
+		with input as examples.read
+		with input.consent.calls_per_day as 3
+		with data.settings as {"unattended_window_hours": 1}
+
+	access.quota == {"calls": 2, "hours": 24}
+		with input as examples.read
+		with input.consent.calls_per_day as 3
+		with data.settings as {"max_unattended_calls": 2, "unattended_window_hours": 24}
+}

@@ -1,6 +1,13 @@
 package consentgate.access
 
 # METADATA
+# title: A consent for the list of accounts opens nothing below it
+deny contains {"code": "permission_missing", "message": "The consent opens only the list of accounts."} if {
+	input.consent.list_only
+	not _reads_list
+}
+
+# METADATA
 # title: A standard's own fields need their permission
 withhold contains {"detail_fields": fields} if {
 	some standard in _standards
@@ -21,6 +28,11 @@ withhold contains {"all_but_basic_and": resource.only_fields} if {
 withhold contains "card_numbers" if {
 	some standard in _standards
 	"ReadPAN" in standard.never_accepts
+}
+
+_reads_list if {
+	input.request.resource == "accounts"
+	endswith(input.request.route, "accounts")
 }
 
 # The endpoint's standard holds, and so does the consent's on an endpoint from a routes file.

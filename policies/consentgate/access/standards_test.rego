@@ -22,6 +22,18 @@ test_no_permission_unmasks_a_card_where_the_standard_has_none if {
 	"card_numbers" in _standard_orders("saudi-2022", "v3.1", ["ReadPAN"])
 }
 
+test_a_consent_for_the_list_opens_only_the_list if {
+	not _is_below_list("berlin-group/card-accounts")
+	_is_below_list("berlin-group/account")
+}
+
+_is_below_list(route) if {
+	{"code": "permission_missing", "message": "The consent opens only the list of accounts."} in access.deny
+		with input as examples.read
+		with input.consent.list_only as true
+		with input.request.route as route
+}
+
 _standard_orders(used_on, made_on, permissions) := orders if {
 	orders := access.withhold
 		with input as examples.read

@@ -93,7 +93,39 @@ func guards(shipped *load.Shipped) []guard {
 		all = slices.Concat(all, refresh.ownership(), refresh.status(),
 			guardCall{shipped, kind, evaluate.View, ""}.ownership(), guardCall{shipped, kind, evaluate.Delete, ""}.ownership())
 	}
-	return all
+	return append(all, standardGuards(shipped)...)
+}
+
+// standardGuards are about what the Saudi and Berlin Group standards add.
+func standardGuards(shipped *load.Shipped) (all []guard) {
+	for _, api := range []string{"berlin-group", "saudi-2022"} {
+		kind := map[string]string{"berlin-group": "certificate", "saudi-2022": "token"}[api]
+		for _, resource := range slices.Sorted(slices.Values(shipped.Setting("standards", api, "resources"))) {
+			c := guardCall{shipped, kind, evaluate.Read, resource}
+			add := func(what string, change func(*evaluate.ConsentFacts), trimmed func(*evaluate.Trim) bool) {
+				in := c.with(func(f *evaluate.ConsentFacts) { f.API = api; change(f) })
+				in.Request.API = api
+				all = append(all, guard{name: fmt.Sprintf("%s in %s (%s)", what, resource, api), input: in, trimmed: trimmed})
+			}
+			add("card numbers", func(*evaluate.ConsentFacts) {}, func(t *evaluate.Trim) bool { return t.CardNumbers && t.OtherAccounts })
+			if kind == "certificate" {
+				all = slices.Concat(all, c.ownership(), c.status(), c.rights())
+			}
+		}
+	}
+	c := guardCall{shipped, "certificate", evaluate.Read, "transactions"}
+	return append(all, guard{name: "balances without that right (berlin-group)", input: c.without("ReadBalances"), trimmed: func(t *evaluate.Trim) bool {
+		return slices.Contains(t.DetailFields, "**.balances") && slices.Contains(t.DetailFields, "**.balanceAfterTransaction")
+	}})
+}
+
+func (c guardCall) rights() []guard {
+	return []guard{
+		c.refused("on an account that lacks the right", "permission_missing", c.with(func(f *evaluate.ConsentFacts) {
+			f.Accounts, f.Rights = []string{"account-1", "account-2"}, map[string][]string{"account-1": {}, "account-2": f.Permissions}
+		})),
+		c.refused("under a consent for the list alone", "permission_missing", c.with(func(f *evaluate.ConsentFacts) { f.ListOnly = true })),
+	}
 }
 
 // guardCall is a call that would be allowed, from which guards are made by changing one fact.
@@ -105,7 +137,7 @@ type guardCall struct {
 }
 
 func (c guardCall) with(change func(*evaluate.ConsentFacts)) evaluate.Input {
-	api := map[string]string{"singleview": "singleview", "token": "v3.1"}[c.kind]
+	api := map[string]string{"singleview": "singleview", "token": "v3.1", "certificate": "berlin-group"}[c.kind]
 	facts := evaluate.ConsentFacts{
 		ID: "aac-guard", Version: 2, Bank: "BANK", API: api, Status: "Authorised",
 		Permissions: c.shipped.Setting("accepted_permissions"), Customer: "customer-1", Accounts: []string{"account-1"},

@@ -22,10 +22,15 @@ func (s *Set) judgesAccounts() (judges bool) {
 	return judges || len(s.Setting("blocked_accounts")) > 0
 }
 
+// asksEachAccount reports whether the rules or the consent itself can tell its accounts apart.
+func (s *Set) asksEachAccount(in *Input) bool {
+	return s.perAccount || in.Consent != nil && in.Consent.byAccount != nil
+}
+
 // withEachAccount asks about each account of an allowed read of all, so that a rule about an account holds there too.
 // Those that are refused are left out. Only if all of them are is the call refused.
 func (s *Set) withEachAccount(in *Input, all Verdict, decide func(*Input) Verdict) Verdict {
-	if !s.perAccount || !all.Allow || in.Action != Read || in.Request.Account != "" || in.Consent == nil {
+	if !s.asksEachAccount(in) || !all.Allow || in.Action != Read || in.Request.Account != "" || in.Consent == nil {
 		return all
 	}
 	one := *in

@@ -1,6 +1,7 @@
 package evaluate
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -32,6 +33,10 @@ type Consent struct {
 	openEnded   bool
 	accounts    []string
 	labels      map[string][]string
+	callsPerDay int
+	listOnly    bool
+	// byAccount holds, for each account that has rights of its own, the consent with those as its permissions.
+	byAccount map[string]*Consent
 	// brief holds the consent's part of briefFields, which is all that most reads need.
 	// The whole is made on first use.
 	brief *ast.Term
@@ -44,8 +49,10 @@ func NewConsent(facts ConsentFacts) *Consent {
 		facts.AuthoriseByMS = 0
 	}
 	// A pseudonym is always valid text. Two keys that were not could be written as one.
-	facts.Labels = maps.Clone(facts.Labels)
-	maps.DeleteFunc(facts.Labels, func(account string, _ []string) bool { return validText(account) != account })
+	facts.Labels, facts.Rights = maps.Clone(facts.Labels), maps.Clone(facts.Rights)
+	for _, table := range [...]map[string][]string{facts.Labels, facts.Rights} {
+		maps.DeleteFunc(table, func(account string, _ []string) bool { return validText(account) != account })
+	}
 	times := [...]moment{
 		{"created_ms", &facts.CreatedMS},
 		{"authorise_by_ms", unlessZero(&facts.AuthoriseByMS)},
@@ -59,7 +66,7 @@ func NewConsent(facts ConsentFacts) *Consent {
 	items := append(make([][2]*ast.Term, 0, 5), terms.member("status", terms.text(facts.Status)), terms.member("accounts", terms.texts(facts.Accounts)))
 	items = terms.moments(items, []moment{{"expires_ms", unlessZero(&facts.ExpiresMS)}, {"from_ms", facts.FromMS}, {"to_ms", facts.ToMS}})
 	var buffer [512]byte
-	return &Consent{
+	c := &Consent{
 		head:        slices.Clone(appendConsentHead(buffer[:0], &facts, times[:])),
 		permissions: sharedPermissions(facts.Permissions),
 		api:         facts.API,
@@ -67,8 +74,20 @@ func NewConsent(facts ConsentFacts) *Consent {
 		openEnded:   facts.ExpiresMS == 0,
 		accounts:    facts.Accounts,
 		labels:      facts.Labels,
+		callsPerDay: facts.CallsPerDay,
+		listOnly:    facts.ListOnly,
 		brief:       terms.add(ast.NewObject(items...)),
 	}
+	if len(facts.Rights) > 0 {
+		c.byAccount = make(map[string]*Consent, len(facts.Accounts))
+		for _, account := range facts.Accounts {
+			c.byAccount[account] = &Consent{
+				head: c.head, permissions: sharedPermissions(facts.Rights[account]), api: c.api, bank: c.bank, openEnded: c.openEnded,
+				accounts: c.accounts, labels: c.labels, callsPerDay: c.callsPerDay, listOnly: c.listOnly, brief: c.brief,
+			}
+		}
+	}
+	return c
 }
 
 func standIn(status string) *Consent {
@@ -99,7 +118,7 @@ func (in *Input) subject() *Consent {
 	case in.Action == Create:
 		return nil
 	case in.Consent != nil:
-		return in.Consent
+		return cmp.Or(in.Consent.byAccount[in.Request.Account], in.Consent)
 	case in.Request.ConsentID == "":
 		return notNamed
 	default:

@@ -52,6 +52,15 @@ func appendConsentHead(b []byte, facts *ConsentFacts, times []moment) []byte {
 	if len(facts.Labels) > 0 {
 		b = appendByKey(append(b, `,"labels":`...), facts.Labels, appendTexts)
 	}
+	if len(facts.Rights) > 0 {
+		b = appendByKey(append(b, `,"rights":`...), facts.Rights, appendTexts)
+	}
+	if facts.CallsPerDay != 0 {
+		b = strconv.AppendInt(append(b, `,"calls_per_day":`...), int64(facts.CallsPerDay), 10)
+	}
+	if facts.ListOnly {
+		b = append(b, `,"list_only":true`...)
+	}
 	return appendMoments(b, times)
 }
 

@@ -29,7 +29,7 @@ var (
 func (s *Set) Decide(ctx context.Context, in *Input, timeout time.Duration) (v Verdict) {
 	defer s.refuseOnPanic(&v)
 	limit := &budget{ctx: ctx, timeout: timeout}
-	if v = s.decideOne(ctx, in, limit); s.perAccount {
+	if v = s.decideOne(ctx, in, limit); s.asksEachAccount(in) {
 		v = s.withEachAccount(in, v, func(one *Input) Verdict { return s.decideOne(ctx, one, limit) })
 	}
 	return v

@@ -32,21 +32,22 @@ type readKind struct {
 	callsInWindow                int
 	consentAPI, consentBank      string
 	permissions                  *permissionList
-	openEnded                    bool
+	openEnded, listOnly          bool
+	callsPerDay                  int
 }
 
 var kindFields = refs(
 	"input.version", "input.action", "input.caller.kind", "input.caller.client",
 	"input.request.api", "input.request.resource", "input.request.bank",
 	"input.request.customer_present", "input.request.further_page", "input.request.calls_in_window",
-	"input.consent.api", "input.consent.bank", "input.consent.permissions",
+	"input.consent.api", "input.consent.bank", "input.consent.permissions", "input.consent.list_only", "input.consent.calls_per_day",
 )
 
 func kindOf(in *Input) readKind {
-	r := &in.Request
+	r, c := &in.Request, in.subject()
 	return readKind{
 		in.Caller.Kind, in.Caller.Client, r.API, r.Resource, r.Bank, r.CustomerPresent, r.FurtherPage, r.CallsInWindow,
-		in.Consent.api, in.Consent.bank, in.Consent.permissions, in.Consent.openEnded,
+		c.api, c.bank, c.permissions, c.openEnded, c.listOnly, c.callsPerDay,
 	}
 }
 

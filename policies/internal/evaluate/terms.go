@@ -34,13 +34,15 @@ func (b *termBlock) texts(list []string) *ast.Term {
 	return b.add(ast.NewArray(elements...))
 }
 
-// parsed takes a string, a number, or an array or object of them.
+// parsed takes a string, a number, true, or an array or object of them.
 func (b *termBlock) parsed(value gjson.Result) *ast.Term {
 	switch value.Type {
 	case gjson.String:
 		return b.text(value.Str)
 	case gjson.Number:
 		return b.add(ast.Number(value.Raw))
+	case gjson.True:
+		return ast.InternedTerm(true)
 	}
 	if value.IsObject() {
 		var members [][2]*ast.Term

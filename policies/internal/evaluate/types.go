@@ -45,7 +45,9 @@ type (
 		Accounts                                                          []string
 		CreatedMS, AuthoriseByMS, AuthorisedMS, ExpiresMS, FirstExpiresMS int64
 		FromMS, ToMS                                                      *int64
-		Labels                                                            map[string][]string
+		Labels, Rights                                                    map[string][]string
+		CallsPerDay                                                       int
+		ListOnly                                                          bool
 	}
 	Proposal struct {
 		Permissions             []string
