@@ -119,6 +119,8 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		return nil, fmt.Errorf("putting the policy into force: %w", err)
 	}
 
+	formats := p.formats
+	formats.Sessions, formats.Tokens = logins, p.tokens
 	r := &running{
 		parts: p, node: shared, logins: logins,
 		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Logger: a.logger},
@@ -127,7 +129,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: outside.journeys, Held: outside.held, Speakers: p.speakers,
-			Formats: format.All(format.Config{Sessions: logins, Tokens: p.tokens}),
+			Formats: format.All(formats),
 			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: share.NewBuffers(a.MaxAnswerSize),
 			Gate: share.NewGate(a.MaxCallsInFlight), Logger: a.logger,
 		}),

@@ -114,6 +114,8 @@ type Bank struct {
 	Tokens       *Tokens `json:"tokens,omitempty"`
 	// "narrowed", the default, limits date filters to the consent's window. "as_sent" leaves them alone and adds none.
 	DateFilters string `json:"date_filters,omitempty"`
+	// Further standards that the bank serves.
+	Standards []Standard `json:"standards,omitempty"`
 	// The standard into which Singleview's data calls are translated for this bank, such as "uk-v3.1".
 	Speaks string `json:"speaks,omitempty"`
 	// How long the bank has for all its items of one translated call. Default: 10s.

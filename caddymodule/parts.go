@@ -4,6 +4,7 @@ import (
 	"errors"
 	"log/slog"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 	_ "time/tzdata" // time_zone must work on a machine that has no zone files
@@ -25,9 +26,11 @@ import (
 
 // parts is everything that can be made from a config without touching the data folder or the network.
 type parts struct {
-	node    node.Config
-	zone    *time.Location
-	routes  *routes.Table
+	node   node.Config
+	zone   *time.Location
+	routes *routes.Table
+	// formats lacks the callers, which need the store.
+	formats format.Config
 	policy  *policies.Engine
 	clients []*sessions.Client
 	banks   []string
@@ -67,7 +70,9 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 			p.bankKeys[bank.Code] = bank.APIKey
 		}
 	}
-	p.routes, err = format.All(format.Config{}).Routes(c.Routes...)
+	p.formats, err = c.standards(p.zone)
+	note(err)
+	p.routes, err = format.All(p.formats).Routes(c.Routes...)
 	note(err)
 	if err == nil {
 		p.speakers, err = c.speakers(p.routes)
@@ -77,7 +82,11 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 	note(err)
 	p.clients, err = c.singleviewClients()
 	note(err)
-	p.tokens, err = tokens.New(c.tokenConfigs(), logger)
+	issuers := c.tokenConfigs()
+	for i := range issuers {
+		issuers[i].ConsentInScope = slices.Contains(p.formats.Saudi.Banks, issuers[i].Bank)
+	}
+	p.tokens, err = tokens.New(issuers, logger)
 	note(err)
 	p.journey, err = journey.New(c.journeyConfig(logger))
 	note(err)

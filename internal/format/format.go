@@ -5,6 +5,7 @@ package format
 import (
 	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/format/uk"
@@ -15,8 +16,8 @@ import (
 type Config struct {
 	Sessions *sessions.Sessions
 	Tokens   *tokens.Verifier
-	// Saudi is off while it has no banks.
-	Saudi saudi.Config
+	Saudi    saudi.Config
+	Berlin   []*berlin.Bank
 }
 
 // All returns the formats that are switched on.
@@ -27,8 +28,15 @@ func All(config Config) pipeline.Formats {
 		uk.V40.Format(logins, config.Tokens),
 		singleview.Format(logins, config.Tokens),
 	}
-	if len(config.Saudi.Banks) > 0 {
+	if len(config.Saudi.Banks) > 0 || config.Saudi.Spoken {
 		formats = append(formats, saudi.Format(config.Saudi, config.Tokens))
+	}
+	for i, bank := range config.Berlin {
+		name := berlin.API
+		if i > 0 {
+			name += "." + bank.Certificates.Bank
+		}
+		formats = append(formats, bank.Format(name))
 	}
 	return formats
 }

@@ -32,6 +32,9 @@ func (c *Call) Authenticate(envelopeKey string) (*reqbody.Body, *refusal.Refusal
 	return body, refused
 }
 
+// Identify is Authenticate without the body, for a call whose body is optional.
+func (c *Call) Identify() *refusal.Refusal { return c.identify(c.format.Callers) }
+
 // ReadBody reads the body of a method that has one, and checks any signature that the caller owes.
 func (c *Call) ReadBody() (body *reqbody.Body, refused *refusal.Refusal) {
 	var signed []byte

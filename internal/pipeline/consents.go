@@ -3,6 +3,7 @@ package pipeline
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -32,6 +33,10 @@ type ConsentCall struct {
 	HidesDeleted bool
 	// Repeatable is the request's JSON, if a repeat of it under the same request id must get the first answer.
 	Repeatable []byte
+	// Check, if set, may refuse an item about a stored consent once the policy has allowed it.
+	Check func(held *consent.Consent, now time.Time) *refusal.Refusal
+	// Header, which Answer may fill, is sent if no item was refused.
+	Header http.Header
 	// Answer words the outcome. It may be called again if another request changed a consent first.
 	Answer func(outcomes []Outcome, now time.Time) (status int, body []byte)
 }
@@ -125,7 +130,9 @@ func (c *Call) tryConsents(cc *ConsentCall, repeat *repeatKey) error {
 	if err := c.Changes.Commit(c.Request.Context(), &batch); err != nil {
 		return err
 	}
-	c.shadow(decisions)
+	if c.shadow(decisions); len(reasons) == 0 {
+		maps.Copy(c.w.Header(), cc.Header)
+	}
 	c.sendConsents(status, first.RecordID, reasons, body)
 	return nil
 }
@@ -162,7 +169,10 @@ func (c *Call) tryItem(cc *ConsentCall, item ConsentItem, changed map[string]*co
 
 	now := time.Now()
 	c.decide(d, now)
-	if o.Refused = c.refusal(d); o.Refused != nil {
+	if o.Refused = c.refusal(d); o.Refused == nil && cc.Check != nil {
+		o.Refused = cc.Check(d.consent, now)
+	}
+	if o.Refused != nil {
 		return o, nil
 	}
 	var err error

@@ -76,5 +76,5 @@ func (rd *reading) recordLink(link string) string {
 	if account := target.Account(); account != "" && !slices.ContainsFunc(rd.decisions, func(d *decision) bool { return slices.Contains(d.accounts, account) }) {
 		return ""
 	}
-	return rd.PublicURL + target.Path
+	return rd.PublicURL + target.Path + target.QueryOf(link)
 }

@@ -49,7 +49,7 @@ func (rd *reading) releaseRecords() {
 	failed := rd.ask(rd.page.Page, answer)
 	if failed == nil && answer.isEmpty() {
 		answer.status, answer.final = http.StatusOK, http.Header{"Content-Type": {"application/json"}}
-		if answer.body.Bytes = append(answer.body.Bytes[:0], disclosure.Empty(rd.match.Route.Answer)...); len(answer.body.Bytes) == 0 {
+		if answer.body.Bytes = append(answer.body.Bytes[:0], disclosure.Empty(rd.match.Route.Answer, rd.asks[0].Account)...); len(answer.body.Bytes) == 0 {
 			if rd.mayGoOn() {
 				rd.release(http.StatusNoContent, nil, nil)
 			}
@@ -131,7 +131,7 @@ func (rd *reading) gotJSON(answer *capture, failed *refusal.Refusal) bool {
 func (rd *reading) grants() (grants []disclosure.Grant, owners []*decision) {
 	grants, owners = make([]disclosure.Grant, len(rd.decisions)), slices.Clip(rd.decisions)
 	for i, d := range rd.decisions {
-		grants[i] = disclosure.Grant{Bank: d.consent.Bank, Account: rd.asks[i].Account, Accounts: d.accounts, Trim: d.verdict.Trim}
+		grants[i] = disclosure.Grant{Bank: d.consent.Bank, Account: rd.asks[i].Account, Accounts: d.accounts, Trim: d.verdict.Trim, Known: d.consent.Details}
 		for at := 0; d.verdict.ByAccount != nil && at < len(d.pseudonyms); at++ {
 			if trim, apart := d.verdict.ByAccount[d.pseudonyms[at]]; apart {
 				grants, owners = append(grants, disclosure.Grant{Bank: d.consent.Bank, Accounts: d.consent.Accounts[at : at+1], Trim: trim}), append(owners, d)

@@ -3,11 +3,10 @@ package tokens
 import (
 	"crypto/sha256"
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
-	"strings"
+
+	"github.com/consentgate/consentgate/internal/caller/certificates"
 )
 
 // checkCertificate follows RFC 8705 section 3. The handshake has proved that the
@@ -19,7 +18,7 @@ func (b *bank) checkCertificate(r *http.Request, thumbprint string, fromTrustedP
 		}
 		return nil
 	}
-	der, err := b.clientCertificate(r, fromTrustedProxy)
+	der, _, err := certificates.Presented(r, b.CertificateHeader, fromTrustedProxy)
 	if err != nil {
 		return fmt.Errorf("%w: it is bound to a certificate, and %w", ErrInvalid, err)
 	}
@@ -27,33 +26,4 @@ func (b *bank) checkCertificate(r *http.Request, thumbprint string, fromTrustedP
 		return fmt.Errorf("%w: it is bound to another certificate", ErrInvalid)
 	}
 	return nil
-}
-
-func (b *bank) clientCertificate(r *http.Request, fromTrustedProxy bool) ([]byte, error) {
-	// On a proxy's connection, a certificate is the proxy's own.
-	if b.CertificateHeader != "" && fromTrustedProxy {
-		values := r.Header.Values(b.CertificateHeader)
-		if len(values) != 1 {
-			return nil, fmt.Errorf("the proxy must send exactly one %s header", b.CertificateHeader)
-		}
-		return decodeCertificate(values[0])
-	}
-	if r.TLS == nil || len(r.TLS.PeerCertificates) == 0 {
-		return nil, errors.New("none was presented")
-	}
-	return r.TLS.PeerCertificates[0].Raw, nil
-}
-
-// decodeCertificate reads one certificate as proxies forward it: RFC 9440's
-// :base64:, bare base64, or PEM that is percent-encoded or folded onto a line.
-func decodeCertificate(header string) ([]byte, error) {
-	text, err := url.PathUnescape(header)
-	if err == nil {
-		text = strings.Join(strings.Fields(text), "")
-		text = strings.TrimSuffix(strings.TrimPrefix(text, "-----BEGINCERTIFICATE-----"), "-----ENDCERTIFICATE-----")
-		if der, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(strings.Trim(text, ":"), "=")); err == nil && len(der) > 0 {
-			return der, nil
-		}
-	}
-	return nil, errors.New("the proxy's header does not hold one certificate")
 }

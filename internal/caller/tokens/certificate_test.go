@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/pem"
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
@@ -14,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/consentgate/consentgate/internal/caller/certificates"
 	"github.com/consentgate/consentgate/internal/caller/tokens"
 )
 
@@ -57,11 +59,15 @@ func TestABoundTokenNeedsItsCertificateOnEveryCall(t *testing.T) {
 
 func FuzzDecodeCertificate(f *testing.F) {
 	f.Add([]byte(spellings([]byte("seed"))[3]))
+	decode := func(header string) ([]byte, error) {
+		der, _, err := certificates.Presented(&http.Request{Header: http.Header{"Client-Cert": {header}}}, "Client-Cert", true)
+		return der, err
+	}
 	f.Fuzz(func(t *testing.T, input []byte) {
-		der, err := tokens.DecodeCertificate(string(input))
+		der, err := decode(string(input))
 		require.NotEqual(t, err == nil, len(der) == 0)
 		for _, header := range spellings(append(input, 0)) {
-			der, err := tokens.DecodeCertificate(header)
+			der, err := decode(header)
 			require.NoError(t, err)
 			require.Equal(t, append(input, 0), der)
 		}

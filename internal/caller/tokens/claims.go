@@ -87,8 +87,14 @@ func (b *bank) readClaims(raw []byte, signed bool) (claims, error) {
 	if issuedAt := standard.IssuedAt.Time(); issuedAt.After(read.notBefore) {
 		read.notBefore = issuedAt
 	}
-	for _, scopes := range append(texts(payload.Get("scope")), texts(payload.Get("scp"))...) {
-		read.hasScope = read.hasScope || slices.Contains(strings.Fields(scopes), "accounts")
+	for _, scope := range strings.Fields(strings.Join(append(texts(payload.Get("scope")), texts(payload.Get("scp"))...), " ")) {
+		id, namesConsent := strings.CutPrefix(scope, "accounts:")
+		if namesConsent = namesConsent && b.ConsentInScope && id != ""; namesConsent {
+			if read.token.ConsentID = cmp.Or(read.token.ConsentID, id); read.token.ConsentID != id {
+				return claims{}, errors.New("it names more than one consent")
+			}
+		}
+		read.hasScope = read.hasScope || namesConsent || scope == "accounts"
 	}
 
 	switch {

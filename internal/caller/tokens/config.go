@@ -32,7 +32,9 @@ type Config struct {
 	JWKSURL  string
 	// ConsentClaim defaults to DefaultConsentClaim.
 	ConsentClaim string
-	CAFile       string
+	// ConsentInScope also takes the consent from a scope such as accounts:ID.
+	ConsentInScope bool
+	CAFile         string
 	// RequireCertificate refuses tokens that are not bound to a certificate. A binding is checked either way.
 	RequireCertificate bool
 	// CertificateHeader is where a trusted proxy puts the client's certificate.

@@ -2,9 +2,6 @@ package tokens
 
 import "time"
 
-var (
-	DecodeCertificate = decodeCertificate
-	ReadProof         = readProof
-)
+var ReadProof = readProof
 
 func (v *Verifier) SetClock(now func() time.Time) { v.now = now }

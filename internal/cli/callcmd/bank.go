@@ -13,26 +13,29 @@ import (
 
 // bankReport is what a bank says about a consent.
 type bankReport struct {
-	Customer string   `json:"psu,omitempty"`
-	Accounts []string `json:"accounts,omitempty"`
-	Reason   string   `json:"reason,omitempty"`
+	Customer string          `json:"psu,omitempty"`
+	Accounts []chosenAccount `json:"accounts,omitempty"`
+	Reason   string          `json:"reason,omitempty"`
 }
 
 func (c *caller) authoriseCommand() *cobra.Command {
 	var report bankReport
+	var accounts []string
 	cmd := &cobra.Command{
 		Use: "authorise --customer ID --account ID", Aliases: []string{"authorize"}, Args: cobra.NoArgs,
 		Short: "As the bank, reports that the customer approved a consent",
 		RunE: c.run(func([]string) error {
-			if report.Customer == "" || len(report.Accounts) == 0 {
+			if report.Customer == "" || len(accounts) == 0 {
 				return errors.New("give --customer and at least one --account, as the upstream spells their ids")
 			}
-			report.Accounts = trimmed(report.Accounts)
+			for _, account := range trimmed(accounts) {
+				report.Accounts = append(report.Accounts, chosenAccount(account))
+			}
 			return c.asBank("authorise", report)
 		}),
 	}
 	cmd.Flags().StringVar(&report.Customer, "customer", "", "the bank's id for the customer")
-	cmd.Flags().StringSliceVar(&report.Accounts, "account", nil, "an account that they chose; may be repeated")
+	cmd.Flags().StringSliceVar(&accounts, "account", nil, "an account that they chose, as ID or ID=IBAN; may be repeated")
 	return cmd
 }
 

@@ -58,7 +58,7 @@ secrets/session.json or else in your cache folder.`,
 	for _, s := range c.profile.settings() {
 		flags.StringVar(s.value, s.flag, "", fmt.Sprintf("%s (or $%s)", s.usage, variable(s.flag)))
 	}
-	for _, secret := range []Secret{ClientCode, SignatureKey, Password, BankAPIKey} {
+	for _, secret := range []Secret{ClientCode, SignatureKey, Password, BankAPIKey, accessToken} {
 		c.secretFiles[secret] = flags.String(secret.flag(), "", fmt.Sprintf("a file that holds this secret (or $%s holds it)", variable(string(secret))))
 	}
 	flags.StringVar(&c.consent, "consent", "", "the consent's id (default: the last one created)")
@@ -81,6 +81,9 @@ secrets/session.json or else in your cache folder.`,
 		c.authoriseCommand(), c.endCommand("reject", "As the bank, reports that the customer refused"),
 		c.endCommand("revoke", "As the bank, reports that the customer withdrew a consent"),
 	)
+	for _, s := range standards {
+		cmd.AddCommand(c.standardCommand(s))
+	}
 	return cmd
 }
 

@@ -61,11 +61,15 @@ func (c *caller) get(path string, header http.Header) error {
 	return c.show(answer)
 }
 
-// pathOf never leads away from the gateway, whatever link an answer held.
 func (c *caller) pathOf(given, api string) (string, error) {
 	if api != "v3.1" && api != "v4.0" {
 		return "", fmt.Errorf("--api is v3.1 or v4.0, not %q", api)
 	}
+	return c.pathUnder("/open-banking/"+api+"/aisp/", given)
+}
+
+// pathUnder never leads away from the gateway, whatever link an answer held.
+func (c *caller) pathUnder(base, given string) (string, error) {
 	beforeQuery, _, _ := strings.Cut(given, "?")
 	switch {
 	case strings.HasPrefix(given, "/"):
@@ -75,7 +79,7 @@ func (c *caller) pathOf(given, api string) (string, error) {
 	case strings.Contains(beforeQuery, "://"):
 		return "", fmt.Errorf("the link is not under %q, and credentials go nowhere else", c.profile.URL)
 	default:
-		return "/open-banking/" + api + "/aisp/" + given, nil
+		return base + given, nil
 	}
 }
 

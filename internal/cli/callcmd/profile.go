@@ -37,6 +37,7 @@ const (
 	SignatureKey Secret = "signature-key"
 	Password     Secret = "password"
 	BankAPIKey   Secret = "bank-api-key" //nolint:gosec // the name of a file
+	accessToken  Secret = "token"
 )
 
 func (s Secret) flag() string { return string(s) + "-file" }

@@ -31,6 +31,8 @@ var routesFile []byte
 // Config says who serves the standard, and where.
 type Config struct {
 	Banks []string
+	// Spoken is true if a bank is asked in the standard, which needs the routes even if no bank serves it.
+	Spoken bool
 	// Version defaults to DefaultVersion.
 	Version string
 }

@@ -18,8 +18,8 @@ import (
 const pageSize = 50
 
 // AIS returns the bank's Account Information Services: the 26 data endpoints of
-// Open Banking v3.1 and v4.0, and the three Singleview data calls. Every account
-// has a transaction a day and a statement a month, for the last six months.
+// Open Banking v3.1 and v4.0, the three Singleview data calls, and those of the Saudi and Berlin Group
+// standards. Every account has a transaction a day and a statement a month, for the last six months.
 func AIS() http.Handler {
 	mux := http.NewServeMux()
 	for _, version := range []string{"v3.1", "v4.0"} {
@@ -51,6 +51,7 @@ func AIS() http.Handler {
 	for _, call := range singleviewCalls {
 		mux.Handle("POST /v1/api/openBanking/"+call.path, call)
 	}
+	serveStandards(mux)
 	return mux
 }
 

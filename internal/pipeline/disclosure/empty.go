@@ -10,7 +10,7 @@ import (
 )
 
 // Empty is an answer of the shape with no records, or nil if the shape is a batch, which has an item for each ask.
-func Empty(shape *routes.AnswerShape) []byte {
+func Empty(shape *routes.AnswerShape, account string) []byte {
 	none := map[bool]string{false: "[]", true: "{}"}[shape.OneRecord]
 	if shape.Batch != nil {
 		return nil
@@ -20,6 +20,10 @@ func Empty(shape *routes.AnswerShape) []byte {
 	document := tree{}
 	if parent, key := document.parentOf(shape.Records); !shape.OneRecord {
 		parent[key] = json.RawMessage(none)
+	}
+	if shape.Account != "" {
+		parent, key := document.parentOf(shape.Account)
+		parent[key] = json.RawMessage(wire.JSON(account))
 	}
 	// The standards require a link to the page itself, and the object around the count of pages.
 	if at := slices.IndexFunc(shape.Links, func(path routes.FieldPath) bool { return strings.HasSuffix(string(path), "Self") }); at >= 0 {

@@ -105,8 +105,23 @@ func (t *trimmer) envelopeValue(f *field, start int) {
 			t.refuse(f.name, "an object")
 		}
 	default:
-		t.envelope(f)
+		// An object of links that holds none of ours goes whole, since a schema may forbid an empty one.
+		edits, ahead := len(t.edits), t.Scanner
+		if t.envelope(f); len(t.edits) > edits && f.leads(roleEndpointLink) && !f.onSpine() && t.Err() == nil && !namesAny(ahead, f) {
+			t.edits = t.edits[:edits]
+			t.remove(span{start, t.Pos()})
+		}
 	}
+}
+
+// namesAny reports whether the object that a copy of the scanner is at has a member that the plan names.
+func namesAny(s strictjson.Scanner, parent *field) bool {
+	for s.Enter(); s.More('}'); s.Skip() {
+		if parent.find(s.Key()) != nil {
+			return true
+		}
+	}
+	return false
 }
 
 // spine reads a field on the way to a batch's items: one object, or a list of them.

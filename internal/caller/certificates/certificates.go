@@ -1,0 +1,185 @@
+// Package certificates knows a caller by its eIDAS website certificate (QWAC), whose key the handshake has proved.
+package certificates
+
+import (
+	"crypto/sha256"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/caller"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+)
+
+const (
+	// Kind is what the policy calls such a caller.
+	Kind = "certificate"
+	// Issuer keeps these callers' consents apart from those of a client of the same name.
+	Issuer = "qwac"
+)
+
+// The reason codes of a refused certificate.
+const (
+	Missing     = "certificate_missing"
+	Invalid     = "certificate_invalid"
+	Expired     = "certificate_expired"
+	Revoked     = "certificate_revoked"
+	RoleMissing = "role_missing"
+)
+
+// Config says whose certificates one bank takes.
+type Config struct {
+	Bank string
+	// RootsFile holds the trusted authorities, and RevocationFiles their lists.
+	RootsFile       string
+	RevocationFiles []string
+	// Header is where a trusted proxy puts the client's certificate.
+	Header string
+}
+
+// Verifier is a caller.Scheme. It is safe for concurrent use.
+type Verifier struct {
+	config      Config
+	roots       *x509.CertPool
+	revocations revocations
+	// verified spares each call the signatures. Dates and lists are still looked at on every one.
+	verified *lru.Cache[[sha256.Size]byte, *verified]
+}
+
+type verified struct {
+	chains       [][]*x509.Certificate
+	organization string
+	hasRole      bool
+}
+
+// New reads the files.
+func New(config Config) (*Verifier, error) {
+	if config.RootsFile == "" {
+		return nil, errors.New("qwac_roots is missing: name a PEM file of the authorities whose certificates are taken")
+	}
+	if config.Header != "" && !httpguts.ValidHeaderFieldName(config.Header) {
+		return nil, fmt.Errorf("certificate_header: %q is not a header name", config.Header)
+	}
+	authorities, err := readAuthorities(config.RootsFile)
+	if err != nil {
+		return nil, fmt.Errorf("qwac_roots: %w", err)
+	}
+	v := &Verifier{config: config, roots: x509.NewCertPool()}
+	for _, authority := range authorities {
+		v.roots.AddCert(authority)
+	}
+	for _, path := range config.RevocationFiles {
+		if err := v.revocations.read(path, authorities); err != nil {
+			return nil, fmt.Errorf("qwac_crl: %w", err)
+		}
+	}
+	v.verified, err = lru.New[[sha256.Size]byte, *verified](1024)
+	return v, err
+}
+
+// Claims is always true, since a certificate need not show in any header.
+func (*Verifier) Claims(http.Header) bool { return true }
+
+// Secrets is empty: a certificate is public.
+func (*Verifier) Secrets() []string { return nil }
+
+// Identify makes the caller the certificate's organizationIdentifier, so that its consents outlive the certificate.
+func (v *Verifier) Identify(r *http.Request, trustedProxy bool, who *caller.Caller) *refusal.Refusal {
+	who.Kind = Kind
+	if !trustedProxy {
+		// The upstream may believe this header too.
+		r.Header.Del(v.config.Header)
+	}
+	now := time.Now()
+	known, err := v.verify(r, trustedProxy, now)
+	invalid, _ := errors.AsType[x509.CertificateInvalidError](err)
+	switch {
+	case errors.Is(err, ErrNone):
+		return refusal.New(http.StatusUnauthorized, Missing, "The request needs a client certificate, and %v.", err)
+	case invalid.Reason == x509.Expired:
+		return refusal.New(http.StatusUnauthorized, Expired, "The certificate has expired, or is not valid yet.")
+	case err != nil:
+		return refusal.New(http.StatusUnauthorized, Invalid, "The certificate cannot be verified: %.200s.", err)
+	case known.organization == "":
+		return refusal.New(http.StatusUnauthorized, Invalid, "The certificate's subject needs one organizationIdentifier, such as PSDDE-BAFIN-123456.")
+	}
+	who.Owner, who.Bank = consent.Owner{Client: known.organization, Issuer: Issuer}, v.config.Bank
+	if refused := v.checkLists(known, now); refused != nil {
+		return refused
+	}
+	if who.Proven = true; !known.hasRole {
+		return refusal.New(http.StatusUnauthorized, RoleMissing, "The certificate lacks the role PSP_AI.")
+	}
+	who.Claim = known.claim
+	return nil
+}
+
+func (v *Verifier) verify(r *http.Request, trustedProxy bool, now time.Time) (*verified, error) {
+	der, sent, err := Presented(r, v.config.Header, trustedProxy)
+	if err != nil {
+		return nil, err
+	}
+	sum := sha256.Sum256(der)
+	outOfDate := func(c *x509.Certificate) bool { return now.Before(c.NotBefore) || now.After(c.NotAfter) }
+	if known, ok := v.verified.Get(sum); ok && !slices.ContainsFunc(known.chains[0], outOfDate) {
+		return known, nil
+	}
+	leaf, err := x509.ParseCertificate(der)
+	if err != nil {
+		return nil, err
+	}
+	options := x509.VerifyOptions{Roots: v.roots, Intermediates: x509.NewCertPool(), CurrentTime: now, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}}
+	for _, certificate := range sent {
+		options.Intermediates.AddCert(certificate)
+	}
+	leaf.UnhandledCriticalExtensions = slices.DeleteFunc(leaf.UnhandledCriticalExtensions, oidStatements.Equal)
+	chains, err := leaf.Verify(options)
+	if err != nil {
+		return nil, err
+	}
+	known := &verified{chains: chains, organization: organizationOf(leaf), hasRole: mayReadAccounts(leaf)}
+	v.verified.Add(sum, known)
+	return known, nil
+}
+
+func (v *Verifier) checkLists(known *verified, now time.Time) (refused *refusal.Refusal) {
+	for _, chain := range known.chains {
+		for _, certificate := range chain {
+			switch revoked, stale := v.revocations.judge(certificate, now); {
+			case revoked:
+				return refusal.New(http.StatusUnauthorized, Revoked, "The certificate, or that of its issuer, has been revoked.")
+			case stale:
+				refused = refusal.Unavailable(refusal.IssuerUnavailable, "The certificate cannot be checked, because its issuer's revocation list is out of date.").
+					Because("a revocation list in qwac_crl is out of date", fmt.Errorf("fetch that of %s again, and reload", certificate.Issuer))
+			}
+		}
+	}
+	return refused
+}
+
+// domainsClaim lists the certificate's names, with line breaks between them.
+const domainsClaim = "domains"
+
+func (v *verified) claim(name string) string {
+	if leaf := v.chains[0][0]; name == domainsClaim {
+		return strings.ToLower(strings.Join(append([]string{leaf.Subject.CommonName}, leaf.DNSNames...), "\n"))
+	}
+	return ""
+}
+
+// OwnsHost reports whether host is one of the domains in the caller's certificate, or lies under one.
+func OwnsHost(who *caller.Caller, host string) bool {
+	host = strings.ToLower(host)
+	return slices.ContainsFunc(strings.Split(who.Claim(domainsClaim), "\n"), func(name string) bool {
+		domain, wildcard := strings.CutPrefix(name, "*.")
+		return strings.Contains(domain, ".") && (host == domain && !wildcard || strings.HasSuffix(host, "."+domain))
+	})
+}

@@ -1,0 +1,77 @@
+package sandbox
+
+import (
+	_ "embed"
+	"net/http"
+	"slices"
+	"strings"
+	"text/template"
+	"time"
+)
+
+// The bases under which the bank serves the Saudi and Berlin Group standards.
+const (
+	SaudiBase  = "/open-banking/account-information/2022.11.01-final-errata2"
+	BerlinBase = "/psd2/v1"
+)
+
+//go:embed standards.tmpl
+var standardsSource string
+
+var standardsAnswers = template.Must(template.New("").Funcs(template.FuncMap{
+	"money": money, "direction": direction, "decimal": decimal, "cardNumber": func() string { return CardNumber },
+	"time": func(t time.Time) string { return t.Format(time.RFC3339) },
+	"date": func(t time.Time) string { return t.Format(time.DateOnly) },
+}).Parse(standardsSource))
+
+// holding is an account with its latest transactions, newest first.
+type holding struct {
+	Account
+	Entries []entry
+}
+
+func (h holding) Latest() entry { return h.Entries[0] }
+func (h holding) IsCard() bool  { return h.Number == CardNumber }
+
+// serveStandards answers each path with the template of that name, for the account in the path or else for all.
+func serveStandards(mux *http.ServeMux) {
+	for base, paths := range map[string]string{
+		SaudiBase: `/accounts /parties /accounts/{id} /accounts/{id}/balances /accounts/{id}/transactions /accounts/{id}/beneficiaries
+			/accounts/{id}/direct-debits /accounts/{id}/standing-orders /accounts/{id}/scheduled-payments /accounts/{id}/parties`,
+		BerlinBase: `/accounts /accounts/{id} /accounts/{id}/balances /accounts/{id}/transactions /accounts/{id}/transactions/{transaction}
+			/card-accounts /card-accounts/{id} /card-accounts/{id}/balances /card-accounts/{id}/transactions`,
+	} {
+		standard := map[string]string{SaudiBase: "saudi ", BerlinBase: "berlin "}[base]
+		for path := range strings.FieldsSeq(paths) {
+			mux.HandleFunc("GET "+base+path, func(w http.ResponseWriter, r *http.Request) { answerFrom(w, r, standard+path) })
+		}
+	}
+}
+
+func answerFrom(w http.ResponseWriter, r *http.Request, name string) {
+	var page struct {
+		holding
+		All  []holding
+		Self string
+	}
+	id, transaction := r.PathValue("id"), r.PathValue("transaction")
+	for _, account := range Accounts() {
+		held := holding{account, entries([]Account{account}, time.Now().UTC())[:pageSize]}
+		if transaction != "" {
+			held.Entries = slices.DeleteFunc(held.Entries, func(e entry) bool { return e.ID != transaction })
+		}
+		if account.ID == id || id == "" && page.ID == "" {
+			page.holding = held
+		}
+		if held.IsCard() == strings.Contains(name, "/card-") || strings.HasPrefix(name, "saudi") {
+			page.All = append(page.All, held)
+		}
+	}
+	if len(page.Entries) == 0 {
+		http.NotFound(w, r)
+		return
+	}
+	page.Self = "http://ais.sandbox.internal" + r.URL.EscapedPath()
+	w.Header().Set("Content-Type", "application/json")
+	_ = standardsAnswers.ExecuteTemplate(w, name, page) // The caller has gone.
+}
