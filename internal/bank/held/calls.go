@@ -136,7 +136,7 @@ func (b *Bank) inquire(ctx context.Context, c *consent.Consent, token string, st
 }
 
 func blot(text []byte, secret string) {
-	if secret != "" {
-		copy(text, strings.ReplaceAll(string(text), secret, strings.Repeat("*", len(secret))))
+	for _, spelling := range []string{secret, url.QueryEscape(secret), strings.ReplaceAll(secret, "/", `\/`)} {
+		copy(text, strings.ReplaceAll(string(text), spelling, strings.Repeat("*", len(spelling))))
 	}
 }

@@ -42,8 +42,8 @@ type holdingBank struct {
 	mu       sync.Mutex
 	consents []*banksConsent
 	renewals int
-	// lifetime is that of an access token, in seconds.
-	lifetime int
+	// The lifetimes of an access token and a refresh token, in seconds.
+	lifetime, refreshLifetime int
 	// customer is who approves. If it is empty, the subject is the consent's id.
 	customer string
 	// faults replace the answers to a method and the last segment of a path, or "*" for any.
@@ -154,7 +154,7 @@ func (b *holdingBank) manage(w http.ResponseWriter, r *http.Request) {
 }
 
 func (b *holdingBank) grant(w http.ResponseWriter, r *http.Request) {
-	answer := map[string]any{"token_type": "Bearer", "expires_in": b.lifetime, "access_token": tokenMark + "own"}
+	answer := map[string]any{"token_type": "Bearer", "expires_in": b.lifetime, "refresh_expires_in": b.refreshLifetime, "access_token": tokenMark + "own"}
 	var c *banksConsent
 	switch given := r.FormValue("refresh_token"); r.FormValue("grant_type") {
 	case "client_credentials":

@@ -61,6 +61,7 @@ func TestAConsentHeldAtTheBank(t *testing.T) {
 			h.outlivesPassingFaults(t)
 			h.endsWhenTheBanksDoes(t, hook)
 			h.isAuthorisedAgainForANewTerm(t)
+			h.keepsItsNewestLinks(t)
 			h.isWithdrawnThroughAnOutageAndACrash(t)
 			h.Stop()
 			assert.NotContains(t, h.ServerLog()+h.MustRun("audit", "query", "--data-dir", h.DataDir, "--format", "json"), tokenMark)
@@ -190,6 +191,17 @@ func (h *holder) isAuthorisedAgainForANewTerm(t *testing.T) {
 	}
 }
 
+func (h *holder) keepsItsNewestLinks(t *testing.T) {
+	item, _ := h.consent()
+	oldest, theirs := h.newLink(item), h.bank.newest()
+	for range 5 {
+		h.newLink(item)
+	}
+	h.bank.awaitWithdrawal(theirs)
+	assert.Equal(t, "illegal_transition", h.approve(oldest))
+	assert.Empty(t, h.read(item))
+}
+
 func (h *holder) isWithdrawnThroughAnOutageAndACrash(t *testing.T) {
 	item, theirs := h.consent()
 	h.bank.fault("DELETE *", mockAnswer(503, ""))
@@ -225,6 +237,21 @@ func TestATokenIsRenewedOnceAcrossNodes(t *testing.T) {
 	}
 	reads.Wait()
 	bank.locked(func() { assert.Equal(t, 1, bank.renewals) })
+}
+
+func TestATokenIsRenewedBeforeItLapsesUnused(t *testing.T) {
+	t.Parallel()
+	h := newHoldingBank(t, "uk-v3.1").gateway(tk.Options{}).start()
+	h.bank.locked(func() { h.bank.refreshLifetime = 1 })
+	item, _ := h.consent()
+	time.Sleep(time.Second / 2)
+	// The background work begins afresh with each config.
+	h.Reload()
+	tk.Eventually(t, "the renewal", func() (done bool) {
+		h.bank.locked(func() { done = h.bank.renewals > 0 })
+		return done
+	})
+	assert.Empty(t, h.read(item))
 }
 
 func TestARotatedRefreshTokenSurvivesAKill(t *testing.T) {

@@ -115,7 +115,7 @@ func TestAnAggregatorBeforeARealBank(t *testing.T) {
 			a := start(t)
 			item, first := a.consent()
 			assert.NotEqual(t, item.ConsentID, first)
-			assert.JSONEq(t, `["`+sandbox.CurrentAccount+`"]`, a.readable(item.ConsentID))
+			assert.Len(t, a.gateway.Records(audit.Filter{Action: "authorise"})[0].Accounts, 1, "the one that the customer chose")
 			a.reads(item)
 
 			// The provider rotates refresh tokens, and ends a grant whose old one comes back.

@@ -1,0 +1,44 @@
+package sqlstore_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/consent"
+)
+
+func init() { contract["keeps twins"] = keepsTwins }
+
+func keepsTwins(t *testing.T, first, second consent.Store) {
+	ctx, a, b := t.Context(), first.(consent.Twins), second.(consent.Twins)
+	ended := created("ended")
+	require.NoError(t, first.Commit(ctx, versions(created("due"), created("later"), created("old key"), created("waiting"), ended, revoked(ended))))
+	for _, twin := range []consent.Twin{
+		{ID: "due", Key: "k", DueAt: noon}, {ID: "later", Key: "k", DueAt: noon.Add(time.Second)},
+		{ID: "old key", Key: "j"}, {ID: "waiting"}, {ID: "ended", Key: "k"}, {ID: "orphan"},
+	} {
+		twin.Body = []byte("one")
+		require.NoError(t, a.PutTwin(ctx, twin))
+		require.ErrorIs(t, b.PutTwin(ctx, twin), consent.ErrConflict)
+	}
+	untidy := func(after string, limit int) (ids []string) {
+		for _, twin := range must(b.UntidyTwins(ctx, "k", noon, after, limit)) {
+			ids = append(ids, twin.ID)
+		}
+		return ids
+	}
+	assert.Equal(t, []string{"due", "ended", "old key", "orphan"}, untidy("", 9))
+	assert.Equal(t, []string{"ended"}, untidy("due", 1))
+
+	read := must(b.Twin(ctx, "due"))
+	assert.Equal(t, consent.Twin{ID: "due", Revision: read.Revision, Key: "k", DueAt: noon, Body: []byte("one")}, read)
+	require.NoError(t, a.PutTwin(ctx, read))
+	assert.ErrorIs(t, b.PutTwin(ctx, read), consent.ErrConflict)
+	assert.ErrorIs(t, b.PutTwin(ctx, consent.Twin{ID: "due", Revision: read.Revision}), consent.ErrConflict)
+	require.NoError(t, b.PutTwin(ctx, consent.Twin{ID: "due", Revision: read.Revision + 1}))
+	_, err := a.Twin(ctx, "due")
+	assert.ErrorIs(t, err, consent.ErrNotFound)
+}
