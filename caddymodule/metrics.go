@@ -13,6 +13,9 @@ import (
 
 // The collectors are made once and registered on every load, since each config has a new registry and counts must survive a reload.
 var (
+	calls = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "consentgate_calls_total", Help: "Clients' calls, as a report counts them: served, refused, or failed at the upstream or the gateway.",
+	}, []string{"result"})
 	decisions = prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "consentgate_decisions_total", Help: "Recorded decisions on calls, by outcome and first reason.",
 	}, []string{"outcome", "reason"})
@@ -40,11 +43,17 @@ var (
 		Buckets: prometheus.ExponentialBuckets(0.0001, 2, 15),
 	})
 	plainAllows = decisions.WithLabelValues(string(audit.Allow), "none")
+	// Each result is there from the start, so that a rate sees its first call.
+	callsBy = map[audit.Ending]prometheus.Counter{
+		audit.Served:  calls.WithLabelValues(string(audit.Served)),
+		audit.Refused: calls.WithLabelValues(string(audit.Refused)),
+		audit.Failed:  calls.WithLabelValues(string(audit.Failed)),
+	}
 )
 
 func registerMetrics(registry *prometheus.Registry) error {
 	for _, collector := range []prometheus.Collector{
-		decisions, records, throttled, unjudged, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
+		calls, decisions, records, throttled, unjudged, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
 	} {
 		if err := registry.Register(collector); err != nil && !errors.As(err, new(prometheus.AlreadyRegisteredError)) {
 			return err
@@ -54,7 +63,11 @@ func registerMetrics(registry *prometheus.Registry) error {
 }
 
 func observeRecord(record *audit.Record) {
-	if record.Kind == audit.KindDecision {
+	// A stop corrects a call that has been counted, and the end of a file is no decision.
+	if counter := callsBy[record.Ending()]; counter != nil && record.Kind != audit.KindLogin && record.Action != "stop" {
+		counter.Inc()
+	}
+	if record.Kind == audit.KindDecision && record.Action != "sent" {
 		observeDecision(record)
 		return
 	}
