@@ -27,6 +27,8 @@ type API struct {
 	// Keys holds each bank's API key, by bank code.
 	Keys    map[string]string
 	Changes *lifecycle.Service
+	// Sharing, if set, adds the endpoints of connections.
+	Sharing Sharing
 	Logger  *slog.Logger
 }
 
@@ -82,7 +84,11 @@ func (a *API) ServeBank(w http.ResponseWriter, r *http.Request) {
 		q.refuse(refusal.New(http.StatusUnauthorized, refusal.CredentialsInvalid, "Send the bank's api_key as a bearer token."))
 		return
 	}
-	q.route(bankEndpoints, r.URL.EscapedPath())
+	endpoints := bankEndpoints
+	if a.Sharing != nil {
+		endpoints = slices.Concat(endpoints, connectionEndpoints)
+	}
+	q.route(endpoints, r.URL.EscapedPath())
 }
 
 // ServeOperator serves the operators' API at path, which is the request's without its prefix.

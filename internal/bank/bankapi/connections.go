@@ -1,9 +1,16 @@
 package bankapi
 
 import (
+	"context"
+	"net/http"
+	"net/url"
+	"strconv"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
 
 // Connection is a consent as the customer who gave it sees it.
@@ -26,7 +33,7 @@ type Connection struct {
 	LastReadAt time.Time `json:"last_read_at,omitzero"`
 	Reads      []Reads   `json:"reads,omitzero"`
 	Events     []Event   `json:"events,omitzero"`
-	// ReadsUnknown says that the trail could not be read, and ReadsPartial that it does not go back to the beginning.
+	// ReadsUnknown says that the trail could not be read, and ReadsPartial that earlier reads are missing.
 	ReadsUnknown bool `json:"reads_unknown,omitempty"`
 	ReadsPartial bool `json:"reads_partial,omitempty"`
 }
@@ -76,4 +83,100 @@ type Connections struct {
 	Active   int `json:"active"`
 	Ended    int `json:"ended"`
 	NextPage int `json:"next_page,omitempty"`
+}
+
+// Sharing works out connections. What it returns has been confirmed, and another customer's is consent.ErrNotFound.
+type Sharing interface {
+	List(ctx context.Context, origin lifecycle.Origin, who lifecycle.Customer, page int) (*Connections, error)
+	Get(ctx context.Context, origin lifecycle.Origin, who lifecycle.Customer, id string) (*Connection, error)
+}
+
+// connectionEndpoints are for a bank that draws its own dashboard. Each names the customer whom the bank has signed in.
+var connectionEndpoints = []endpoint{
+	{http.MethodGet, "/connections", (*request).listConnections},
+	{http.MethodGet, "/connections/{id}", (*request).showConnection},
+	{http.MethodPost, "/connections/{id}/stop", (*request).stopSharing},
+}
+
+// readCustomer takes psu from the query, and page if that is wanted.
+func (q *request) readCustomer(page *int) (who lifecycle.Customer, ok bool) {
+	query, err := url.ParseQuery(q.r.URL.RawQuery)
+	who = lifecycle.Customer{Bank: q.bank, ID: query.Get("psu")}
+	if given := query["page"]; err == nil && page != nil && len(given) == 1 {
+		if *page, _ = strconv.Atoi(given[0]); *page < 1 {
+			q.refuse(refusal.BadField(refusal.FieldInvalid, "page", "must be a number from 1."))
+			return who, false
+		}
+		query.Del("page")
+	}
+	switch {
+	case err == nil && who.ID == "":
+		q.refuse(refusal.BadField(refusal.FieldMissing, "psu", "must name the customer."))
+	case err != nil || len(query) > 1 || len(query["psu"]) > 1:
+		q.refuse(refusal.New(http.StatusBadRequest, refusal.FieldUnexpected, "The query takes one psu and, for a list, one page."))
+	default:
+		return who, true
+	}
+	return who, false
+}
+
+// sendOwn leaves a failed look out of the evidence of a consent that may be someone else's.
+func sendOwn[T any](q *request, who lifecycle.Customer, body T, err error) {
+	if err != nil {
+		q.id = ""
+		q.refuse(q.refusalOf(err))
+		return
+	}
+	record := q.newRecord()
+	record.Customer = q.Changes.Recorder.Customer(who.ID)
+	sendRecorded(q, record, body)
+}
+
+func (q *request) listConnections() {
+	page := 1
+	if who, ok := q.readCustomer(&page); ok {
+		list, err := q.Sharing.List(q.r.Context(), q.origin, who, page)
+		sendOwn(q, who, list, err)
+	}
+}
+
+func (q *request) showConnection() {
+	if who, ok := q.readCustomer(nil); ok {
+		connection, err := q.Sharing.Get(q.r.Context(), q.origin, who, q.id)
+		sendOwn(q, who, connection, err)
+	}
+}
+
+// stopSharing is the customer's own act, on the bank's word. With an account, it drops only that.
+func (q *request) stopSharing() {
+	body, refused := reqbody.Read(q.r)
+	if refused != nil {
+		q.refuse(refused)
+		return
+	}
+	body.Only("psu", "account")
+	who := lifecycle.Customer{Bank: q.bank, ID: body.FreeText("psu")}
+	// A null is a bank's mistake, and must not end the whole consent.
+	account, named := "", body.Get("account").Exists()
+	if named {
+		account = body.FreeText("account")
+	}
+	if refused := body.Refusal(); refused != nil {
+		q.refuse(refused)
+		return
+	}
+	origin := q.origin
+	origin.Actor = lifecycle.CustomerActor + "bank_api"
+	var result lifecycle.Result
+	var err error
+	if named {
+		result, err = q.Changes.DropAccount(q.r.Context(), origin, who, q.id, account)
+	} else {
+		result, err = q.Changes.Withdraw(q.r.Context(), origin, who, q.id)
+	}
+	if err != nil && result.RecordID == "" {
+		sendOwn(q, who, result, err)
+		return
+	}
+	q.sendResult(result, err)
 }

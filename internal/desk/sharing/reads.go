@@ -85,7 +85,7 @@ func (s *Service) addReads(ctx context.Context, c *bankapi.Connection) {
 	if c.ReadsUnknown = !s.search(ctx, func(ctx context.Context, trail *audit.Trail) (err error) {
 		oldest, err = releases(ctx, trail, c.ID, func(r *audit.Record) error { reads = count(reads, r); return nil })
 		return err
-	}); c.ReadsUnknown {
+	}); c.ReadsUnknown && len(reads) == 0 {
 		return
 	}
 	slices.SortFunc(reads, func(a, b bankapi.Reads) int {
@@ -98,7 +98,9 @@ func (s *Service) addReads(ctx context.Context, c *bankapi.Connection) {
 			c.LastReadAt = each.Last
 		}
 	}
-	c.Reads, c.ReadsPartial = reads, cmp.Or(oldest, time.Now()).Sub(c.BeganAt) > shippingTime
+	// A search that ran out of time has counted the newest reads.
+	c.ReadsPartial = c.ReadsUnknown || cmp.Or(oldest, time.Now()).Sub(c.BeganAt) > shippingTime
+	c.Reads, c.ReadsUnknown = reads, false
 }
 
 func count(all []bankapi.Reads, r *audit.Record) []bankapi.Reads {

@@ -44,7 +44,7 @@ func TestOnlyAnswersThatLeftAreReads(t *testing.T) {
 	assert.Contains(t, text, "Balances Reads: 3 First 2 Mar 2026, 00:30 Last 9 Mar 2026, 11:05 With you there 1 Without you 2 Statement files Reads: 1")
 	assert.Contains(t, text, "Other data: loans Reads: 1")
 	assert.NotContains(t, text, "Offers")
-	assert.NotContains(t, text, "do not go back")
+	assert.NotContains(t, text, "earlier reads")
 	assert.Contains(t, w.text("connection?id="+w.budgeting().ID), "Nothing has been read.")
 }
 

@@ -50,8 +50,8 @@ reads.unknown:
   en: We cannot show what was read just now. Please try again later.
   ar: يتعذّر عرض سجل الاطلاع الآن. يُرجى المحاولة لاحقًا.
 reads.partial:
-  en: Our records do not go back to the start of this connection, so earlier reads are not shown.
-  ar: لا تعود سجلاتنا إلى بداية هذا الارتباط، لذا لا تظهر عمليات الاطلاع الأقدم.
+  en: This does not go back to the start of the connection, so earlier reads are not shown.
+  ar: لا يعود هذا السجل إلى بداية الارتباط، لذا لا تظهر عمليات الاطلاع الأقدم.
 reads.count: {en: "Reads: {count}", ar: "مرات الاطلاع: {count}"}
 reads.first: {en: First, ar: أول مرة}
 reads.last: {en: Last, ar: آخر مرة}
