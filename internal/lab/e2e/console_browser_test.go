@@ -84,7 +84,10 @@ func TestConsoleInABrowserFromARefusalToItsRuleAndEvidence(t *testing.T) {
 		require.Contains(t, tab.arrive(chromedp.Navigate(site+"/console")), "Why calls were refused")
 		require.Contains(t, tab.arrive(consolePress("Permission missing")), "1 record")
 		decision := tab.arrive(consolePress("Read balances"))
-		require.Contains(t, decision, `"code": "permission_missing"`)
+		require.Regexp(t, `(?s)What was asked.*Why the policy refused it`, decision)
+		require.NotContains(t, decision, `"code": "permission_missing"`)
+		tab.Do(chromedp.Click(chromedp.CSS(".step summary")))
+		require.Contains(t, tab.Text(), `"code": "permission_missing"`)
 		require.Contains(t, decision, g.Record(refused).TraceID)
 		require.Contains(t, tab.arrive(consolePress("permissions.rego")), "package consentgate.access")
 		require.Contains(t, tab.arrive(consolePress("Policies")), "max_consent_days")
@@ -102,6 +105,9 @@ func TestConsoleInABrowserFromARefusalToItsRuleAndEvidence(t *testing.T) {
 		info, err := os.Stat(evidence)
 		return err == nil && info.Size() > 0
 	})
+	command := strings.Fields(strings.ReplaceAll(tab.Eval(`document.querySelector("[aria-labelledby=proof] pre").textContent`), "'", ""))
+	require.Equal(t, []string{"consentgate", "audit", "verify", filepath.Base(evidence), "--public-key"}, command[:5])
+	require.NotContains(t, g.MustRun(append([]string{"audit", "verify", evidence}, command[4:]...)...), "came from the file itself")
 	key := g.WriteFile("trail.pub", g.MustRun("audit", "public-key", "--data-dir", g.DataDir))
 	require.Contains(t, g.MustRun("audit", "verify", evidence, "--public-key", key, "--show"), refused.AuditID())
 

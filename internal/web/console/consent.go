@@ -18,20 +18,14 @@ const maxConsentID = 128
 // consentPage holds no consent.Consent, so that no template can show a real customer or account id.
 type consentPage struct {
 	ID, EvidenceName string
+	// Keys are the public keys of all nodes.
+	Keys []string
 	// Summary is nil if the store does not have the consent, or with StoreDown cannot say.
 	Summary     *consentSummary
 	StoreDown   bool
 	Versions    []version
 	Days        []day
 	First, Next string
-}
-
-type consentSummary struct {
-	consent.Owner
-	Bank, API, Status, Customer string
-	InForce                     bool
-	Accounts, Permissions       []string
-	Since, ExpiresAt, From, To  time.Time
 }
 
 type version struct {
@@ -96,13 +90,21 @@ func (v *visit) consent() error {
 		last := &page.Days[len(page.Days)-1]
 		last.Records = append(last.Records, record)
 	}
+	nodes, err := v.trail.Nodes(v.ctx)
+	if err != nil {
+		return err
+	}
+	for _, node := range nodes {
+		page.Keys = append(page.Keys, node.PublicKeys...)
+	}
+	page.Keys = slices.Compact(slices.Sorted(slices.Values(page.Keys)))
 	if next != "" {
 		page.Next = link("consent", "id", id, "after", next)
 	}
 	if after != "" {
 		page.First = link("consent", "id", id)
 	}
-	return v.show(http.StatusOK, view{"consent", "Consent " + short(id), "search", page})
+	return v.show(http.StatusOK, view{"consent", "Consent " + short(id), "consents", page})
 }
 
 // confirm returns once a page may show these versions.
@@ -112,12 +114,7 @@ func (v *visit) confirm(ctx context.Context, versions ...*consent.Consent) error
 
 func (v *visit) describeConsent(page *consentPage, history []*consent.Consent) {
 	c := history[len(history)-1]
-	status, since := c.StatusAt(v.now)
-	page.Summary = &consentSummary{
-		Owner: c.Owner, Bank: c.Bank, API: c.API, Status: string(status), InForce: status == consent.Authorised, Since: since,
-		Customer: v.Recorder.Customer(c.Customer), Accounts: v.Recorder.Accounts(c.Accounts),
-		Permissions: slices.Compact(slices.Sorted(slices.Values(c.Permissions))), ExpiresAt: c.ExpiresAt, From: c.From, To: c.To,
-	}
+	page.Summary = v.summarise(c)
 	v.look.Bank, v.look.Customer = c.Bank, page.Summary.Customer
 
 	// A reason is free text, which may name an account of any version.
@@ -130,7 +127,7 @@ func (v *visit) describeConsent(page *consentPage, history []*consent.Consent) {
 		change.Reason = v.Recorder.Redact(change.Reason, &everNamed)
 		page.Versions = append(page.Versions, version{
 			Change: change, Number: each.Version, ExpiresAt: each.ExpiresAt, Accounts: int64(len(each.Accounts)),
-			Headline: headline(&audit.Record{Kind: audit.KindConsent, Action: string(change.Action)}),
+			Headline: headline(&audit.Record{Kind: audit.KindConsent, Action: string(change.Action), Actor: change.By}),
 		})
 	}
 }

@@ -110,6 +110,7 @@ var endpoints = map[string]endpoint{
 	"find":       {post: (*visit).find},
 	"record":     {get: (*visit).record},
 	"consent":    {get: (*visit).consent},
+	"consents":   {get: (*visit).consents},
 	"evidence":   {get: (*visit).evidence, download: true},
 	"policies":   {get: (*visit).policies},
 	"policy":     {get: (*visit).policySet},

@@ -23,7 +23,7 @@ func (w *world) liveConsent(n int) *consent.Consent {
 
 func (w *world) everyAddress(c *consent.Consent, r *audit.Record) []string {
 	return []string{
-		"", "search", "search.csv", "record?id=" + r.ID, "consent?id=" + c.ID, "evidence?id=" + c.ID, "policies", "policy?digest=" + w.Policy.Stats().Digest,
+		"", "search", "search.csv", "consents", "record?id=" + r.ID, "consent?id=" + c.ID, "evidence?id=" + c.ID, "policies", "policy?digest=" + w.Policy.Stats().Digest,
 	}
 }
 
@@ -153,7 +153,7 @@ func FuzzAddress(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, query string) {
-		for _, page := range []string{"/", "/search", "/record", "/consent", "/policy"} {
+		for _, page := range []string{"/", "/search", "/record", "/consent", "/consents", "/policy"} {
 			r, out := httptest.NewRequest(http.MethodGet, page, nil), httptest.NewRecorder()
 			r.URL.RawQuery = query
 			w.ServeHTTP(out, r)

@@ -47,15 +47,12 @@ func (s *search) link(page string, more ...string) string {
 // readSearch turns real ids into pseudonyms before anything else sees them, and reports whether there were any.
 func (v *visit) readSearch() (s *search, hadRealIDs bool, err error) {
 	s = new(search)
-	known := []string{"after"}
+	var known []string
 	for _, f := range s.fields() {
 		*f.value, known = strings.TrimSpace(v.form.Get(f.name)), append(known, f.name)
 	}
-	for name, values := range v.form {
-		// To pass over a filter in silence would show more than was asked for.
-		if !slices.Contains(known, name) || len(values) > 1 {
-			return nil, false, badRequest("The address has a filter twice, or one that is not among these: " + strings.Join(known[1:], ", ") + ".")
-		}
+	if err := v.onlyFilters(known...); err != nil {
+		return nil, false, err
 	}
 	ids, err := auditview.Search{Customer: s.Customer, Account: s.Account}.Filter(v.now, v.pseudonyms)
 	if err != nil {
@@ -70,6 +67,16 @@ func (v *visit) readSearch() (s *search, hadRealIDs bool, err error) {
 		v.look.Accounts = []string{s.Account}
 	}
 	return s, hadRealIDs, nil
+}
+
+// onlyFilters refuses any other, since to pass over a filter in silence would show more than was asked for.
+func (v *visit) onlyFilters(known ...string) error {
+	for name, values := range v.form {
+		if name != "after" && !slices.Contains(known, name) || len(values) > 1 {
+			return badRequest("The address has a filter twice, or one that is not among these: " + strings.Join(known, ", ") + ".")
+		}
+	}
+	return nil
 }
 
 func (v *visit) pseudonyms() (*audit.Pseudonyms, error) { return v.Recorder.Pseudonyms, nil }

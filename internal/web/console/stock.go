@@ -60,7 +60,7 @@ func readStock(ctx context.Context, store consent.Store) (*stock, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, status := range []consent.Status{consent.Authorised, consent.AwaitingAuthorisation, consent.Expired, consent.Revoked, consent.Rejected} {
+	for _, status := range statuses {
 		s.Statuses = append(s.Statuses, statusCount{string(status), int64(counts[status])})
 		s.Total += int64(counts[status])
 	}

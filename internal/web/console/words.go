@@ -11,6 +11,7 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
 // Tones are the style sheet's classes for a state. A tone always comes with words.
@@ -32,6 +33,9 @@ var headlines = map[string]string{
 	"policy activate": "Policy put into force", "policy reject": "Policy edit rejected",
 	"shadow activate": "Shadow policy started", "shadow reject": "Shadow policy edit rejected", "shadow disagree": "Shadow policy disagreed",
 	"access console": "Look through the console", "access bank_api": "Look through the bank API", "access operator": "Look by an operator",
+	"access dashboard": "Look by the customer", "decision sent": "End of a download", "decision stop": "Answer stopped",
+	"decision authorise": "Attempt to authorise or change accounts", "decision revoke": "Attempt to revoke", "decision reject": "Attempt to reject",
+	"consent erase": "Consent erased", "consent import": "Consent imported",
 	"summary throttle": "Requests throttled", "webhook deliver": "Webhook delivered", "webhook abandon": "Webhook abandoned",
 }
 
@@ -39,6 +43,9 @@ var headlines = map[string]string{
 func headline(r *audit.Record) string {
 	if r.Kind == audit.KindDecision && r.Action == "read" {
 		return "Read " + strings.ReplaceAll(cmp.Or(r.Request.Resource, "account data"), "_", " ")
+	}
+	if r.Kind == audit.KindConsent && r.Action == string(consent.ActionAuthorise) && strings.HasPrefix(r.Actor, lifecycle.CustomerActor) {
+		return "Account removed"
 	}
 	if r.Kind == audit.KindShadow && r.Request.Resource != "" {
 		return "Shadow verdict on " + strings.ReplaceAll(r.Request.Resource, "_", " ")
@@ -56,6 +63,10 @@ func verdictOf(r *audit.Record) badge {
 		return badge{caution, "Would allow"}
 	case refused && r.Action == "reject" && r.Kind != audit.KindDecision && r.Kind != audit.KindConsent:
 		return badge{bad, "Rejected"}
+	case r.Kind == audit.KindDecision && r.Action == "stop":
+		return badge{bad, "Stopped"}
+	case r.Kind == audit.KindDecision && r.Action == "sent":
+		return badge{neutral, "Sent"}
 	case refused:
 		return badge{bad, "Refused"}
 	case r.Kind == audit.KindConsent:
@@ -80,11 +91,26 @@ func statusOf(status string) badge {
 	}
 }
 
+// answered reports whether a record is that of a read whose answer was let out.
+func answered(r *audit.Record) bool {
+	return r.Kind == audit.KindDecision && r.Action == "read" && r.Outcome == audit.Allow && len(r.Reasons) == 0
+}
+
+func released(r *audit.Record) string {
+	if r.Released == 0 && r.Request.Resource == "statement_file" {
+		return "File released"
+	}
+	return auditview.Count(int64(r.Released), "record") + " released"
+}
+
 // detailOf is the one thing most worth knowing about a record in a list.
 func detailOf(r *audit.Record) string {
 	var parts []string
 	for _, reason := range r.Reasons {
 		parts = append(parts, inWords(reason))
+	}
+	if answered(r) {
+		parts = append(parts, released(r))
 	}
 	if n := r.Withheld.Records(); n > 0 {
 		parts = append(parts, auditview.Count(int64(n), "record")+" withheld")
@@ -119,14 +145,22 @@ func capital(text string) string {
 
 // actorInWords turns bank:SAMA into "SAMA (bank)".
 func actorInWords(actor string) string {
+	if known, found := actors[actor]; found {
+		return known
+	}
 	if role, name, found := strings.Cut(actor, ":"); found {
 		return name + " (" + role + ")"
 	}
-	if actor == "clock" {
-		return "the clock"
-	}
 	return actor
 }
+
+var actors = map[string]string{
+	"clock": "the clock", "gateway": "the gateway", "operator:restore": "a restore",
+	lifecycle.CustomerActor + "dashboard": "the customer", lifecycle.CustomerActor + "bank_api": "the customer, says the bank",
+}
+
+// shellWord is text as a shell must be given it.
+func shellWord(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 
 // short leaves enough of an id or a digest to tell it from its neighbours.
 func short(id string) string { return auditview.Shorten(id, 13) }
