@@ -147,6 +147,7 @@ func (c *Config) parseBank(d *caddyfile.Dispenser) error {
 		"consents_url":  text(&bank.ConsentsURL),
 		"oidc":          once(bank.parseOIDC),
 		"tokens":        once(bank.parseTokens),
+		"standard":      repeated(bank.parseStandard),
 	}.parse(d, "bank "+bank.Code)
 	c.Banks = append(c.Banks, bank)
 	return err

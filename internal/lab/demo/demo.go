@@ -23,8 +23,9 @@ type Runner func(caddyfile []byte) (stop func() error, err error)
 // Command returns the demo command.
 func Command(run Runner) *cobra.Command {
 	var exit bool
+	var standard string
 	command := &cobra.Command{
-		Use:   "demo [--exit]",
+		Use:   "demo [--exit] [--standard NAME]",
 		Short: "Shows the gateway at work in front of a made-up bank",
 		Long: `Starts a made-up bank and the gateway on loopback, follows one consent from
 creation to deletion, and stays up for you to try. Its files are kept in a
@@ -35,21 +36,28 @@ temporary folder, which is removed when it stops.`,
 			signal.Ignore(syscall.SIGPIPE)
 			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 			defer stop()
-			return play(ctx, cmd.OutOrStdout(), run, exit)
+			return play(ctx, cmd.OutOrStdout(), run, exit, standard)
 		},
 	}
 	command.Flags().BoolVar(&exit, "exit", false, "Stop after the tour, with a non-zero status if a step went wrong")
+	command.Flags().StringVar(&standard, "standard", "", "Give the tour of saudi-2022 or berlin-group, and stop")
 	return command
 }
 
-func play(ctx context.Context, out io.Writer, run Runner, exit bool) (err error) {
-	s := &stage{}
+func play(ctx context.Context, out io.Writer, run Runner, exit bool, standard string) (err error) {
+	if standard != "" && standardTours[standard] == nil {
+		return fmt.Errorf("--standard is saudi-2022 or berlin-group, not %q", standard)
+	}
+	s := &stage{Standard: standard}
 	defer func() { err = errors.Join(err, s.close()) }()
 	if err := s.open(run); err != nil {
 		return fmt.Errorf("starting the demo: %w", err)
 	}
 	bounded, cancel := context.WithTimeout(ctx, tourTimeout)
 	defer cancel()
+	if standard != "" {
+		return giveStandardTour(bounded, out, s)
+	}
 	if err := giveTour(bounded, out, s); err != nil {
 		return err
 	}

@@ -44,6 +44,10 @@ type stage struct {
 	// The first of Clients takes the tour.
 	Clients []*svclient.Client
 
+	// Standard is the one whose tour is given in place of the usual one.
+	Standard string
+
+	authority       *sandbox.Authority
 	dir             string
 	consolePassword string
 	issuer          *sandbox.Issuer
@@ -97,7 +101,8 @@ func (s *stage) makeFolder() (err error) {
 	if err := os.Setenv("XDG_DATA_HOME", s.dir); err != nil {
 		return err
 	}
-	return errors.Join(s.limitHistory(365), s.write("shadow/offers.rego", candidateRule))
+	s.authority = sandbox.NewAuthority()
+	return errors.Join(s.limitHistory(365), s.write("roots.pem", s.authority.Root()), s.write("shadow/offers.rego", candidateRule))
 }
 
 // limitHistory edits a setting as an officer would, in the policy and in its candidate.

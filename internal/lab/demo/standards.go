@@ -1,0 +1,95 @@
+package demo
+
+import (
+	"context"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/consentgate/consentgate/internal/cli/svclient"
+	"github.com/consentgate/consentgate/internal/format/berlin"
+	"github.com/consentgate/consentgate/internal/format/saudi"
+	"github.com/consentgate/consentgate/internal/lab/sandbox"
+)
+
+// stop is one call of a standard's tour. {id} in its path is the consent's, and a path that starts with /consents/ is the bank API's.
+type stop struct {
+	story, method, path, body string
+	status                    int
+	// show is the part of the answer to print, as gjson picks it.
+	show string
+}
+
+const (
+	saudiConsents  = sandbox.SaudiBase + "/account-access-consents"
+	berlinConsents = sandbox.BerlinBase + "/consents"
+)
+
+var standardTours = map[string][]stop{
+	saudi.API: {
+		{"An app asks for accounts in detail", "POST", saudiConsents, `{"Data":{"Permissions":["ReadAccountsDetail"]}}`, 201, "Data.Status"},
+		{"It tries to authorise that itself", "PATCH", saudiConsents + "/{id}", `{"Data":{"Status":"Authorized"}}`, 400, "Errors.0.Message"},
+		{"Layla approves her card at her bank", "POST", "/consents/{id}/authorise", `{"psu":"psu-layla","accounts":["acc-card"]}`, 200, "status"},
+		{"It reads accounts; the bank sends four", "GET", sandbox.SaudiBase + "/accounts", "", 200, "Data.Account.#.[AccountId,AccountIdentifiers.0.Identification]"},
+		{"It reads balances, which it did not ask for", "GET", sandbox.SaudiBase + "/accounts/acc-card/balances", "", 403, "Errors.0.Code"},
+		{"It revokes the consent", "PATCH", saudiConsents + "/{id}", `{"Data":{"Status":"Revoked"}}`, 204, ""},
+		{"It reads accounts again", "GET", sandbox.SaudiBase + "/accounts", "", 403, "Errors.0.Code"},
+	},
+	berlin.API: {
+		{"An app asks for one account's balances and another's transactions", "POST", berlinConsents, `{"access":{"balances":[{"iban":"SA6500000000000010000001"}],
+			"transactions":[{"iban":"SA3800000000000010000002"}]},"recurringIndicator":true,"validUntil":"9999-12-31","frequencyPerDay":4}`, 201, "consentStatus"},
+		{"Layla approves, and her bank ties ids to the IBANs", "POST", "/consents/{id}/authorise", `{"psu":"psu-layla","accounts":[
+			{"id":"acc-current","iban":"SA6500000000000010000001"},{"id":"acc-savings","iban":"SA3800000000000010000002"}]}`, 200, "account_details.#.[id,rights]"},
+		{"It reads accounts; the bank sends three, with balances and owners", "GET", sandbox.BerlinBase + "/accounts", "", 200, "accounts.#.[resourceId,ownerName,balances.0.balanceAmount.amount]"},
+		{"It reads the balances of the second", "GET", sandbox.BerlinBase + "/accounts/acc-savings/balances", "", 401, "tppMessages.0.code"},
+		{"It deletes the consent", "DELETE", berlinConsents + "/{id}", "", 204, ""},
+		{"It reads accounts again", "GET", sandbox.BerlinBase + "/accounts", "", 401, "tppMessages.0.code"},
+	},
+}
+
+func giveStandardTour(ctx context.Context, out io.Writer, s *stage) error {
+	fmt.Fprintf(out, "Consentgate is serving %s for a made-up bank that would give anyone everything.\n\n", s.Standard)
+	var id string
+	for i, step := range standardTours[s.Standard] {
+		answer, err := s.take(ctx, step, id)
+		if err == nil && answer.Status != step.status {
+			err = fmt.Errorf("expected %d, and got %s", step.status, answer)
+		}
+		if err != nil {
+			return fmt.Errorf("step %d (%s) went wrong: %w", i+1, step.story, err)
+		}
+		if i == 0 {
+			id = answer.Get("[Data.ConsentId,consentId].0").Str
+		}
+		fmt.Fprintf(out, "%d  %s\n     %d %s\n", i+1, step.story, answer.Status, answer.Get(step.show))
+	}
+	return nil
+}
+
+func (s *stage) take(ctx context.Context, step stop, id string) (*svclient.Answer, error) {
+	path := strings.Replace(step.path, "{id}", id, 1)
+	if strings.HasPrefix(path, "/consents/") {
+		return svclient.Send(ctx, nil, step.method, s.BankAPI.URL+path, s.BankAPI.Key, []byte(step.body))
+	}
+	if s.Standard == saudi.API {
+		grant := sandbox.Grant{Client: "acme"}
+		if step.method == http.MethodGet {
+			grant.Scope = "openid accounts:" + id
+		}
+		return svclient.Send(ctx, nil, step.method, s.Gateway+path, s.issuer.Mint(grant), []byte(step.body))
+	}
+	request, err := http.NewRequestWithContext(ctx, step.method, s.Gateway+path, strings.NewReader(step.body))
+	if err != nil {
+		return nil, err
+	}
+	certificate := s.authority.Issue(sandbox.Licence{Organization: "PSDXX-SBX-1", Domain: "acme.example"})
+	request.Header = http.Header{
+		"Client-Cert": {base64.StdEncoding.EncodeToString(certificate.Leaf.Raw)}, "Content-Type": {"application/json"}, "Psu-Id": {sandbox.Customer},
+		berlin.RequestIDHeader: {uuid.NewString()}, berlin.ConsentHeader: {id}, berlin.CustomerIPHeader: {"127.0.0.1"},
+	}
+	return new(svclient.Client).Do(request)
+}
