@@ -88,8 +88,9 @@ func (b *Bank) parseApproach(header http.Header, from *caller.Caller, terms *con
 		return refusal.BadField(serviceUnsupported, "TPP-Redirect-Preferred", "and TPP-Decoupled-Preferred leave only embedded authorisation, which is not implemented.")
 	}
 	terms.CustomerHint = customer
-	switch canRedirect := b.Redirects && header.Get("TPP-Redirect-URI") != ""; {
-	case customer != "" && (wantsDecoupled || !canRedirect && !(b.Redirects && says("TPP-Redirect-Preferred", "true"))):
+	canRedirect := b.Redirects && header.Get("TPP-Redirect-URI") != ""
+	switch wantsRedirect := canRedirect || b.Redirects && says("TPP-Redirect-Preferred", "true"); {
+	case customer != "" && (wantsDecoupled || !wantsRedirect):
 		return nil
 	case canRedirect:
 	case b.Redirects && !wantsDecoupled:

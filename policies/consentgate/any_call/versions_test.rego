@@ -20,15 +20,15 @@ test_an_older_consent_on_a_newer_api_passes if {
 }
 
 test_a_tokens_consent_stays_with_its_standard if {
-	not _is_mismatch("saudi-2022", "saudi-2022")
-	_is_mismatch("saudi-2022", "v3.1")
-	_is_mismatch("v3.1", "saudi-2022")
-}
-
-_is_mismatch(made_on, used_on) if {
-	"api_version_mismatch" in {reason.code | some reason in any_call.deny}
-		with input as examples.read
-		with input.caller.kind as "token"
-		with input.consent.api as made_on
-		with input.request.api as used_on
+	every case in [
+		{"made_on": "saudi-2022", "used_on": "saudi-2022", "refusals": 0},
+		{"made_on": "saudi-2022", "used_on": "v3.1", "refusals": 1},
+		{"made_on": "v3.1", "used_on": "saudi-2022", "refusals": 1},
+	] {
+		count({reason | some reason in any_call.deny; reason.code == "api_version_mismatch"}) == case.refusals
+			with input as examples.read
+			with input.caller.kind as "token"
+			with input.consent.api as case.made_on
+			with input.request.api as case.used_on
+	}
 }

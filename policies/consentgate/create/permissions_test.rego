@@ -46,18 +46,18 @@ test_transactions_with_a_direction_pass if {
 }
 
 test_a_standard_has_its_own_permissions if {
-	not _is_unknown("saudi-2022", "ReadPartyPSUIdentity")
-	_is_unknown("saudi-2022", "ReadPAN")
-	_is_unknown("v3.1", "ReadPartyPSUIdentity")
-}
-
-_is_unknown(api, permission) if {
-	"permission_unknown" in {reason.code | some reason in create.deny}
-		with input as examples.create
-		with input.request.api as api
-		with input.proposal.permissions as [permission]
-		with data.settings as {
-			"accepted_permissions": ["ReadPAN"],
-			"standards": {"saudi-2022": {"also_accepts": ["ReadPartyPSUIdentity"], "never_accepts": ["ReadPAN"]}},
-		}
+	every case in [
+		{"api": "saudi-2022", "permission": "ReadPartyPSUIdentity", "refusals": 0},
+		{"api": "saudi-2022", "permission": "ReadPAN", "refusals": 1},
+		{"api": "v3.1", "permission": "ReadPartyPSUIdentity", "refusals": 1},
+	] {
+		count({reason | some reason in create.deny; reason.code == "permission_unknown"}) == case.refusals
+			with input as examples.create
+			with input.request.api as case.api
+			with input.proposal.permissions as [case.permission]
+			with data.settings as {
+				"accepted_permissions": ["ReadPAN"],
+				"standards": {"saudi-2022": {"also_accepts": ["ReadPartyPSUIdentity"], "never_accepts": ["ReadPAN"]}},
+			}
+	}
 }
