@@ -2,11 +2,15 @@ package caddymodule
 
 import (
 	"slices"
+	"strconv"
 
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/consentgate/consentgate/internal/format/berlin"
+	"github.com/consentgate/consentgate/internal/format/saudi"
 )
 
 func init() {
@@ -151,4 +155,41 @@ func (c *Config) parseBank(d *caddyfile.Dispenser) error {
 	}.parse(d, "bank "+bank.Code)
 	c.Banks = append(c.Banks, bank)
 	return err
+}
+
+func (b *Bank) parseStandard(d *caddyfile.Dispenser) error {
+	b.Standards = append(b.Standards, Standard{})
+	s := &b.Standards[len(b.Standards)-1]
+	if err := arguments(d, &s.Name); err != nil {
+		return err
+	}
+	switch s.Name {
+	case saudi.API:
+		return words{"version": text(&s.Version)}.parse(d, "standard "+s.Name)
+	case berlin.API:
+		return words{
+			"prefix":             text(&s.Prefix),
+			"qwac_roots":         text(&s.QWACRoots),
+			"qwac_crl":           list(&s.QWACCRL),
+			"certificate_header": text(&s.CertificateHeader),
+			"redirect_uris":      list(&s.RedirectURIs),
+			"time_zone":          text(&s.TimeZone),
+			"max_days":           atLeastOne(&s.MaxDays),
+			"max_frequency":      atLeastOne(&s.MaxFrequency),
+		}.parse(d, "standard "+s.Name)
+	}
+	return d.Errf("standard is %s or %s, not %q", saudi.API, berlin.API, s.Name)
+}
+
+func atLeastOne(target *int) word {
+	return once(func(d *caddyfile.Dispenser) (err error) {
+		name, given := d.Val(), ""
+		if err := arguments(d, &given); err != nil {
+			return err
+		}
+		if *target, err = strconv.Atoi(given); err != nil || *target < 1 {
+			return d.Errf("%s must be a whole number, and at least 1", name)
+		}
+		return nil
+	})
 }

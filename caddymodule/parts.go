@@ -1,9 +1,11 @@
 package caddymodule
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -14,9 +16,12 @@ import (
 
 	"github.com/consentgate/consentgate/audit/otlp"
 	"github.com/consentgate/consentgate/internal/bank/journey"
+	"github.com/consentgate/consentgate/internal/caller/certificates"
 	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/caller/tokens"
 	"github.com/consentgate/consentgate/internal/format"
+	"github.com/consentgate/consentgate/internal/format/berlin"
+	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/webhook"
 	"github.com/consentgate/consentgate/internal/pipeline"
@@ -142,4 +147,66 @@ func passwordCheck(hash string) func(password string) bool {
 		same, err := comparer.Compare([]byte(hash), []byte(password))
 		return same && err == nil
 	}
+}
+
+// standards returns those that the banks switch on.
+func (c *Config) standards(zone *time.Location) (formats format.Config, _ error) {
+	var errs problems
+	for _, bank := range c.Banks {
+		formats.Saudi.Spoken = formats.Saudi.Spoken || bank.Speaks == saudi.API
+		for i, s := range bank.Standards {
+			var err error
+			switch {
+			case slices.ContainsFunc(bank.Standards[:i], func(other Standard) bool { return other.Name == s.Name }):
+				err = errors.New("it is set twice")
+			case s.Name == saudi.API:
+				err = s.addSaudi(&formats, &bank)
+			case s.Name == berlin.API:
+				err = s.addBerlin(&formats, &bank, zone)
+			default:
+				err = errors.New("the standards are " + saudi.API + " and " + berlin.API)
+			}
+			if err != nil {
+				errs.add("bank %s: standard %s: %w", bank.Code, s.Name, err)
+			}
+		}
+	}
+	return formats, errors.Join(errs...)
+}
+
+var versionSegment = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
+
+func (s *Standard) addSaudi(formats *format.Config, bank *Bank) error {
+	switch version := cmp.Or(s.Version, saudi.DefaultVersion); {
+	case bank.Tokens == nil:
+		return errors.New("its clients hold the bank's tokens, so the bank needs a tokens block")
+	case !versionSegment.MatchString(version):
+		return errors.New("version must be one segment of a path, such as " + saudi.DefaultVersion)
+	case formats.Saudi.Banks != nil && formats.Saudi.Version != version:
+		return errors.New("all banks must have the same version")
+	default:
+		formats.Saudi.Banks, formats.Saudi.Version = append(formats.Saudi.Banks, bank.Code), version
+		return nil
+	}
+}
+
+func (s *Standard) addBerlin(formats *format.Config, bank *Bank, zone *time.Location) (err error) {
+	if s.TimeZone != "" {
+		if zone, err = time.LoadLocation(s.TimeZone); err != nil || s.TimeZone == "Local" {
+			return errors.New("time_zone is not a zone such as Europe/Berlin")
+		}
+	}
+	served, err := berlin.New(berlin.Config{
+		Certificates: certificates.Config{Bank: bank.Code, RootsFile: s.QWACRoots, RevocationFiles: s.QWACCRL, Header: s.CertificateHeader},
+		Prefix:       s.Prefix, Zone: zone, MaxDays: s.MaxDays, MaxFrequency: s.MaxFrequency, RedirectURIs: s.RedirectURIs,
+		Redirects: bank.AuthorizeURL != "" || bank.OIDC != nil,
+	})
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(formats.Berlin, func(other *berlin.Bank) bool { return other.Prefix == served.Prefix }) {
+		return errors.New("another bank has the same prefix, which is all that tells them apart")
+	}
+	formats.Berlin = append(formats.Berlin, served)
+	return nil
 }
