@@ -7,6 +7,10 @@ import (
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
+
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/policies"
 )
 
 const adminPrefix = "/consentgate"
@@ -38,6 +42,25 @@ func serveAdmin(w http.ResponseWriter, r *http.Request) error {
 	}
 	app.bankAPI.ServeOperator(w, r, path)
 	return nil
+}
+
+// roster is what the operators' import holds each consent against.
+func (c *Config) roster(policy *policies.Engine, held pipeline.HeldConsents) *bankapi.Roster {
+	roster := &bankapi.Roster{
+		Issuers: map[string]string{}, Users: map[string][]string{}, Policy: policy, TimeZone: c.TimeZone,
+		KeptAtBank: func(bank string) bool { return held != nil && held.Holds(bank) },
+	}
+	for _, bank := range c.Banks {
+		if roster.Issuers[bank.Code] = ""; bank.Tokens != nil {
+			roster.Issuers[bank.Code] = bank.Tokens.Issuer
+		}
+	}
+	for _, client := range c.Clients {
+		for _, user := range client.Users {
+			roster.Users[client.Name] = append(roster.Users[client.Name], user.Name)
+		}
+	}
+	return roster
 }
 
 var _ caddy.AdminRouter = adminAPI{}

@@ -123,7 +123,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	formats.Sessions, formats.Tokens = logins, p.tokens
 	r := &running{
 		parts: p, node: shared, logins: logins,
-		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Logger: a.logger},
+		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Roster: a.roster(p.policy, outside.held), Logger: a.logger},
 		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock, Recorder: shared.Recorder},
 		gateway: pipeline.New(pipeline.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,

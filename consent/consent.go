@@ -20,6 +20,11 @@ const (
 	Expired               Status = "Expired"
 )
 
+// Statuses returns every status.
+func Statuses() []Status {
+	return []Status{AwaitingAuthorisation, Authorised, Rejected, Revoked, Expired}
+}
+
 // AuthorisationPeriod is how long a consent waits for its customer before it is Rejected.
 const AuthorisationPeriod = 24 * time.Hour
 

@@ -29,6 +29,7 @@ type API struct {
 	Changes *lifecycle.Service
 	// Sharing, if set, adds the endpoints of connections.
 	Sharing Sharing
+	Roster  *Roster
 	Logger  *slog.Logger
 }
 
@@ -52,6 +53,7 @@ var operatorEndpoints = []endpoint{
 	{http.MethodPost, "/search", (*request).search},
 	{http.MethodPost, "/revoke", (*request).revokeAll},
 	{http.MethodPost, "/erase", (*request).erase},
+	{http.MethodPost, "/import", (*request).importConsents},
 	{http.MethodGet, "/consents/{id}", (*request).show},
 	{http.MethodGet, "/consents/{id}/history", (*request).history},
 	{http.MethodPost, "/consents/{id}/revoke", (*request).revoke},

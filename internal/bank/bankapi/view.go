@@ -13,6 +13,9 @@ type Consent struct {
 	Version         int            `json:"version"`
 	Status          consent.Status `json:"status"`
 	Bank            string         `json:"bank"`
+	API             string         `json:"api"`
+	Deleted         bool           `json:"deleted,omitempty"`
+	Exclusive       bool           `json:"exclusive,omitempty"`
 	Client          string         `json:"client"`
 	User            string         `json:"user,omitempty"`
 	Issuer          string         `json:"issuer,omitempty"`
@@ -67,7 +70,7 @@ type Failure struct {
 func view(c *consent.Consent, at time.Time) Consent {
 	status, since := c.StatusAt(at)
 	return Consent{
-		ID: c.ID, Version: c.Version, Status: status, Bank: c.Bank,
+		ID: c.ID, Version: c.Version, Status: status, Bank: c.Bank, API: c.API, Deleted: c.Deleted, Exclusive: c.Exclusive,
 		Client: c.Owner.Client, User: c.Owner.User, Issuer: c.Owner.Issuer,
 		Permissions: c.Permissions, ExpiresAt: c.ExpiresAt, From: c.From, To: c.To,
 		Customer: c.Customer, Accounts: append([]string{}, c.Accounts...),

@@ -36,11 +36,11 @@ func Command(send Send, findAdmin FindAdmin) *cobra.Command {
 	s := &server{send: send, findAdmin: findAdmin}
 	cmd := &cobra.Command{
 		Use:   "consent",
-		Short: "Lists, shows, revokes and erases consents on a running server",
-		Long:  "Lists, shows, revokes and erases consents through the running server's admin endpoint. Each use is recorded in the trail.",
-		PersistentPreRunE: func(*cobra.Command, []string) (err error) {
-			if s.format != "table" && s.format != "json" {
-				return fmt.Errorf("--format is table or json, not %q", s.format)
+		Short: "Lists, shows, revokes, imports and erases consents on a running server",
+		Long:  "Lists, shows, revokes, imports and erases consents through the running server's admin endpoint. Each use is recorded in the trail.",
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if s.format != "table" && s.format != "json" && (s.format != "csv" || cmd.Name() != "list") {
+				return fmt.Errorf("--format is table or json, or for list also csv, not %q", s.format)
 			}
 			s.address, err = s.findAdmin(s.address, s.config, s.adapter)
 			return err
@@ -51,18 +51,28 @@ func Command(send Send, findAdmin FindAdmin) *cobra.Command {
 	flags.StringVarP(&s.config, "config", "c", "", "a config file from which to take the admin endpoint")
 	flags.StringVarP(&s.adapter, "adapter", "a", "", "the config file's adapter")
 	flags.StringVar(&s.operator, "operator", "", "your name for the trail (default: your login name)")
-	flags.StringVar(&s.format, "format", "table", "table, or json for a line each")
-	cmd.AddCommand(listCommand(s), showCommand(s), revokeCommand(s), eraseCommand(s))
+	flags.StringVar(&s.format, "format", "table", "table, json for a line each, or for list also csv")
+	cmd.AddCommand(listCommand(s), showCommand(s), revokeCommand(s), importCommand(s), eraseCommand(s))
 	return cmd
 }
 
 // call posts selection, or with none gets the path.
-func call[T any](s *server, path string, selection *bankapi.Selection) (answer T, err error) {
-	method, body := http.MethodGet, io.Reader(nil)
+func call[T any](s *server, path string, selection *bankapi.Selection) (T, error) {
 	if selection != nil {
-		encoded, _ := json.Marshal(selection) // only strings
-		method, body = http.MethodPost, bytes.NewReader(encoded)
+		return post[T](s, path, selection)
 	}
+	return ask[T](s, http.MethodGet, path, nil)
+}
+
+func post[T, Body any](s *server, path string, body Body) (answer T, err error) {
+	encoded, err := json.Marshal(body)
+	if err != nil {
+		return answer, err
+	}
+	return ask[T](s, http.MethodPost, path, bytes.NewReader(encoded))
+}
+
+func ask[T any](s *server, method, path string, body io.Reader) (answer T, err error) {
 	response, err := s.send(s.address, method, "/consentgate"+path, http.Header{bankapi.OperatorHeader: {s.operatorName()}}, body)
 	if err != nil {
 		return answer, s.explain(err)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/cli/consentfile"
 )
 
 var statuses = []string{
@@ -29,7 +30,7 @@ func listCommand(s *server) *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "Lists consents", Args: cobra.NoArgs}
 	selectionFlags(cmd, &selection)
 	cmd.Flags().StringVar(&status, "status", "", "only those that are "+strings.Join(statuses, ", "))
-	cmd.Flags().IntVar(&limit, "limit", 1000, "the most to list, or 0 for all")
+	cmd.Flags().IntVar(&limit, "limit", 1000, "the most to list, or 0 for all, which is the default for csv")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		hasStatus := func(actual string) bool { return status == "" || strings.EqualFold(status, actual) }
 		if !slices.ContainsFunc(statuses, hasStatus) {
@@ -38,6 +39,12 @@ func listCommand(s *server) *cobra.Command {
 		table, lines := newTable(cmd.OutOrStdout()), json.NewEncoder(cmd.OutOrStdout())
 		listed := 0
 		var writeErr error
+		if s.format == "csv" {
+			// A file to import elsewhere must not be short by default.
+			if writeErr = consentfile.WriteHeader(cmd.OutOrStdout()); !cmd.Flags().Changed("limit") {
+				limit = 0
+			}
+		}
 		err := s.eachMatch(selection, func(c bankapi.Consent) bool {
 			switch {
 			case !hasStatus(string(c.Status)):
@@ -47,6 +54,8 @@ func listCommand(s *server) *cobra.Command {
 				return false
 			case s.format == "json":
 				writeErr = lines.Encode(c)
+			case s.format == "csv":
+				writeErr = consentfile.WriteRow(cmd.OutOrStdout(), c)
 			case listed == 0:
 				row(table, "CONSENT", "STATUS", "BANK", "CLIENT", "CUSTOMER", "ACCOUNTS", "EXPIRES (UTC)")
 				fallthrough

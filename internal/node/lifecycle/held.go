@@ -2,6 +2,7 @@ package lifecycle
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/consentgate/consentgate/audit"
@@ -39,7 +40,9 @@ func (s *Service) amend(ctx context.Context, amendment consent.Amendment) (err e
 	}
 	for _, id := range amendment.IDs {
 		c, err := s.Store.Get(ctx, id)
-		if err != nil {
+		if errors.Is(err, consent.ErrNotFound) {
+			continue
+		} else if err != nil {
 			return err
 		}
 		current = append(current, c)

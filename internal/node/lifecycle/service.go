@@ -49,6 +49,8 @@ type Batch struct {
 	Answer    *consent.Answer
 	versions  []*consent.Consent
 	deletions []deletion
+	// unannounced versions make no webhook event.
+	unannounced bool
 
 	// shown are the withdrawals that the answer tells of. With confirms it must
 	// wait for the standby even if nothing is written, and with narrows for the lease.
@@ -118,7 +120,9 @@ func (s *Service) write(ctx context.Context, batch *Batch, store func(context.Co
 func (s *Service) prepare(batch *Batch) (consent.Commit, error) {
 	commit := consent.Commit{Versions: batch.versions, Answer: batch.Answer}
 	for _, version := range batch.versions {
-		commit.Events = append(commit.Events, s.Notifier.Events(version)...)
+		if !batch.unannounced {
+			commit.Events = append(commit.Events, s.Notifier.Events(version)...)
+		}
 	}
 	now := time.Now()
 	for _, record := range batch.Records {

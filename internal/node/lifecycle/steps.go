@@ -212,6 +212,10 @@ func checkVersion(c *consent.Consent) error {
 	if c.Change.Action != consent.ActionAuthorise {
 		return nil
 	}
+	return checkGrant(c)
+}
+
+func checkGrant(c *consent.Consent) error {
 	if err := checkID("psu", c.Customer); err != nil {
 		return err
 	}

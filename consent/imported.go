@@ -1,0 +1,35 @@
+package consent
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+)
+
+// ActionImport makes the first version of a consent that was given under another system.
+const ActionImport Action = "import"
+
+// Import returns version 1 of a consent that stands elsewhere as given does. What the clock has
+// decided by now is stored at once, so that nobody is told of it as news.
+func Import(given *Consent, change Change) (*Consent, error) {
+	c := New(given.ID, given.Bank, given.API, given.Owner, given.Terms, change)
+	accounts := make([]Account, len(given.Accounts))
+	for i, id := range given.Accounts {
+		accounts[i] = given.Account(id)
+	}
+	if err := c.grant(accounts); err != nil {
+		return nil, err
+	}
+	c.Change.Action, c.Status, c.Customer = ActionImport, given.Status, given.Customer
+	c.Deleted = given.Deleted && given.Status == Revoked
+	c.AuthorisedAt, c.CreatedAt = instant(given.AuthorisedAt), instant(cmp.Or(given.CreatedAt, given.AuthorisedAt))
+	if c.Status == Authorised {
+		c.AuthorisedAt = cmp.Or(c.AuthorisedAt, c.CreatedAt)
+	}
+	c.StatusUpdatedAt = cmp.Or(instant(given.StatusUpdatedAt), c.AuthorisedAt, c.CreatedAt)
+	c.Status, c.StatusUpdatedAt = c.StatusAt(c.Change.At)
+	return c, nil
+}
+
+// StandardPermissions returns the permission codes that the standards define, sorted.
+func StandardPermissions() []string { return slices.Sorted(maps.Keys(plainWords)) }

@@ -1,0 +1,169 @@
+package lifecycle
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+)
+
+// Outcome is what an import does with one consent.
+type Outcome string
+
+// The outcomes. Only the first two change anything.
+const (
+	Imported Outcome = "imported"
+	// Ended is a consent that was in force here, and has ended in the file.
+	Ended     Outcome = "ended"
+	Unchanged Outcome = "unchanged"
+	// Kept is a consent that we hold on other terms than the file's.
+	Kept    Outcome = "kept"
+	Refused Outcome = "refused"
+)
+
+// Arrival is the outcome for one consent. Why is set if it was kept or refused.
+type Arrival struct {
+	Outcome Outcome `json:"outcome"`
+	Why     string  `json:"why,omitempty"`
+}
+
+// importedID admits what can stand in a path and a header unescaped.
+var importedID = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._~:@+=-]{0,127}$`)
+
+// Import stores, in one commit, consents that were given under another system, and announces none. A consent
+// that we hold can only be ended by it. fits says why the config has no place for a consent, if it has none.
+func (s *Service) Import(ctx context.Context, origin Origin, given []*consent.Consent, fits func(*consent.Consent) error, dryRun bool) ([]Arrival, error) {
+	arrivals, first := make([]Arrival, len(given)), make([]*consent.Consent, len(given))
+	var ids []string
+	for i, c := range given {
+		var err error
+		if first[i], err = firstVersion(c, origin, fits); err != nil {
+			arrivals[i] = Arrival{Refused, err.Error()}
+		} else {
+			ids = append(ids, c.ID)
+		}
+	}
+	for attempt := 1; ; attempt++ {
+		batch := Batch{unannounced: true}
+		err := s.commitHeld(ctx, consent.Amendment{IDs: ids}, &batch, func(held []*consent.Consent, _ consent.Authorisations) error {
+			newest := make(map[string]*consent.Consent, len(given))
+			for _, c := range held {
+				newest[c.ID] = c
+			}
+			for i, c := range first {
+				if c != nil {
+					arrivals[i] = s.arrive(&batch, origin, c, newest)
+				}
+			}
+			if dryRun {
+				batch = Batch{}
+			}
+			return nil
+		})
+		// An id that nobody holds yet cannot be locked, so another import may get there first.
+		if !errors.Is(err, consent.ErrConflict) || attempt == Attempts {
+			return arrivals, err
+		}
+	}
+}
+
+func firstVersion(given *consent.Consent, origin Origin, fits func(*consent.Consent) error) (*consent.Consent, error) {
+	if given == nil || !importedID.MatchString(given.ID) {
+		return nil, errors.New("id must be up to 128 letters, digits and . _ ~ : @ + = -, and start with a letter, a digit or _")
+	}
+	if err := fits(given); err != nil {
+		return nil, err
+	}
+	c, err := consent.Import(given, consent.Change{At: time.Now(), By: origin.Actor})
+	if err != nil {
+		return nil, err
+	}
+	return c, checkImported(c, given.Status)
+}
+
+func checkImported(c *consent.Consent, status consent.Status) error {
+	const clocksDiffer = 5 * time.Minute
+	switch latest := c.Change.At.Add(clocksDiffer); {
+	case !slices.Contains(consent.Statuses(), status):
+		return fmt.Errorf("status is not one of %v", consent.Statuses())
+	case c.CreatedAt.IsZero():
+		return errors.New("created_at and authorised_at are both empty")
+	case c.CreatedAt.After(latest) || c.AuthorisedAt.After(latest):
+		return errors.New("created_at or authorised_at is in the future")
+	case !c.To.IsZero() && c.To.Before(c.From):
+		return errors.New("transactions_to is before transactions_from")
+	case c.CallsPerDay < 0 || c.LastsSeconds < 0:
+		return errors.New("calls_per_day or lasts_seconds is negative")
+	case c.Status == consent.Authorised && len(c.Accounts) == 0:
+		return errors.New("accounts is empty, though the consent is Authorised")
+	}
+	if err := checkID("client", c.Owner.Client); err != nil || c.Status != consent.Authorised && c.Customer == "" && c.Accounts == nil {
+		return err
+	}
+	return checkGrant(c)
+}
+
+// arrive adds to the batch what c changes, given the newest version of each consent that we hold.
+func (s *Service) arrive(batch *Batch, origin Origin, c *consent.Consent, newest map[string]*consent.Consent) Arrival {
+	held := newest[c.ID]
+	if held == nil {
+		record := origin.Record(audit.KindConsent, "")
+		c.Change.RecordID, newest[c.ID] = record.ID, c
+		s.Add(batch, c, record)
+		return Arrival{Outcome: Imported}
+	}
+	status, _ := held.StatusAt(c.Change.At)
+	switch {
+	case held.Owner != c.Owner || held.Bank != c.Bank:
+		return Arrival{Refused, "the id is that of another client's or bank's consent"}
+	case ended(status) && ended(c.Status):
+		s.Show(batch, held)
+		return Arrival{Outcome: Unchanged}
+	case ended(status):
+		s.Show(batch, held)
+		return Arrival{Kept, fmt.Sprintf("it is %s here", status)}
+	case endedSince(c, held):
+		record := origin.Record(audit.KindConsent, "")
+		next, err := held.Revoke(consent.Change{
+			At: time.Now(), By: origin.Actor, RecordID: record.ID, Reason: fmt.Sprintf("It is %s in an imported file.", c.Status),
+		})
+		if err != nil { // it has lapsed this instant
+			return Arrival{Outcome: Unchanged}
+		}
+		s.Add(batch, next, record)
+		s.follow(batch, held, next)
+		newest[c.ID] = next
+		return Arrival{Outcome: Ended}
+	case status == c.Status && grantsAllOf(c, held) && grantsAllOf(held, c):
+		return Arrival{Outcome: Unchanged}
+	case held.Change.Action != consent.ActionImport:
+		return Arrival{Kept, "it has changed here"}
+	case grantsAllOf(c, held):
+		return Arrival{Kept, "the file grants more than the consent that we hold"}
+	}
+	return Arrival{Refused, "the consent that we hold grants what the file does not: revoke it, or have the bank authorise it again"}
+}
+
+func ended(status consent.Status) bool {
+	return status != consent.Authorised && status != consent.AwaitingAuthorisation
+}
+
+// endedSince tells an ending from an old row that has merely run out, while the customer has approved or the client refreshed here.
+func endedSince(c, held *consent.Consent) bool {
+	return c.Status == consent.Revoked || ended(c.Status) && held.Change.Action == consent.ActionImport
+}
+
+// grantsAllOf reports whether a lets its client read everything that b does.
+func grantsAllOf(a, b *consent.Consent) bool {
+	holds := func(all, some []string) bool {
+		return !slices.ContainsFunc(some, func(item string) bool { return !slices.Contains(all, item) })
+	}
+	reaches := func(end, other time.Time) bool { return end.IsZero() || !other.IsZero() && !end.Before(other) }
+	return (b.Customer == "" || a.Customer == b.Customer) && holds(a.Accounts, b.Accounts) && holds(a.Permissions, b.Permissions) &&
+		reaches(a.ExpiresAt, b.ExpiresAt) && reaches(a.To, b.To) && !a.From.After(b.From) && a.KeepsRightsOf(b) && (b.ListOnly || !a.ListOnly)
+}
