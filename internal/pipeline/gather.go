@@ -191,7 +191,7 @@ func (rd *reading) gatherPage() (records [][]byte, result disclosure.Result, nex
 	shape := rd.match.Route.Answer
 	grants, _ := rd.grants()
 	result, err := disclosure.Trim(nil, answer.body.Bytes, shape, grants, disclosure.Options{
-		Zone: rd.Zone, RecordLink: rd.recordLink, PageLink: func(name, link, self string) (string, error) {
+		Zone: rd.Zone, Elsewhere: rd.page.IsOutside(rd.match.Path), RecordLink: rd.recordLink, PageLink: func(name, link, self string) (string, error) {
 			if !strings.EqualFold(name, "next") || link == self {
 				return link, nil
 			}

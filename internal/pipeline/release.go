@@ -72,7 +72,7 @@ func (rd *reading) releaseRecords() {
 		grants, owners = rd.grants()
 		trimming := rd.stage("trim")
 		result, err = disclosure.Trim(trimmed.Bytes, answer.body.Bytes, rd.match.Route.Answer, grants,
-			disclosure.Options{PageLink: rd.pageLink, RecordLink: rd.recordLink, Zone: rd.Zone})
+			disclosure.Options{PageLink: rd.pageLink, RecordLink: rd.recordLink, Zone: rd.Zone, Elsewhere: rd.page.IsOutside(rd.match.Path)})
 		if trimming(); err != nil {
 			rd.abandon(uncheckable(err.Error()))
 			return

@@ -99,6 +99,10 @@ func (v *visit) authorise(ctx context.Context, approved *approval) (lifecycle.Re
 			case m.named != nil:
 				accounts = inBoth(accounts, m.named.Accounts)
 			}
+			if accounts == nil && v.provider.AccountsClaim != "" {
+				v.config.Logger.Warn("a consent covers no account yet, since the ID token lacks the accounts_claim",
+					"bank", current.Bank, "consent", current.ID, "accounts_claim", v.provider.AccountsClaim)
+			}
 			return current.Authorise(approved.customer, accounts, change)
 		})
 }

@@ -120,7 +120,7 @@ func (i *introspector) admitsUntyped() bool {
 	if !i.AllowUntyped {
 		i.untyped.Do(func() {
 			i.logger.Warn("a token was refused, as a refresh token would be, because the bank's answer has neither aud nor token_type; " +
-				"if its access tokens have neither, have the bank add one, or set allow_untyped under introspection")
+				"if its access tokens have neither, have the bank add one, or set allow_untyped under introspection, which may let refresh tokens in too")
 		})
 	}
 	return i.AllowUntyped

@@ -118,7 +118,7 @@ func TestWhatIsWrittenIsReadBackAndRunsNoFormula(t *testing.T) {
 	require.NoError(t, WriteHeader(&file))
 	require.NoError(t, WriteRow(&file, bankapi.Consent{
 		ID: "c1", Status: consent.Revoked, Deleted: true, Bank: "B", Client: "=1+1", Customer: `x;@y "z"`,
-		Accounts: []string{"a b", "c;d"}, Permissions: []string{"ReadPAN"}, ExpiresAt: expiry,
+		Accounts: []string{"a b", "c;d"}, Permissions: []string{"ReadPAN"}, ExpiresAt: expiry, CreatedAt: expiry, StatusUpdatedAt: expiry,
 	}))
 	assert.Contains(t, file.String(), ",'=1+1,")
 	rows, err := read(file.String(), Options{})
@@ -127,6 +127,7 @@ func TestWhatIsWrittenIsReadBackAndRunsNoFormula(t *testing.T) {
 	assert.Equal(t, []Row{{Line: 2, Consent: &consent.Consent{
 		ID: "c1", Status: consent.Revoked, Deleted: true, Bank: "B", Owner: consent.Owner{Client: "=1+1"}, Customer: `x;@y "z"`,
 		Accounts: []string{"a b", "c;d"}, Terms: consent.Terms{Permissions: []string{"ReadPAN"}, ExpiresAt: expiry},
+		CreatedAt: expiry, StatusUpdatedAt: expiry,
 	}}}, rows)
 }
 

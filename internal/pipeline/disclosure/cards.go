@@ -15,8 +15,8 @@ type schemeAndNumber struct {
 }
 
 func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
-	if text := t.text(value); len(text) >= shortestCard && len(text) <= longestReference && isReference(key) && isValidCard(bytes.Runes(scalarText(text))) {
-		t.marks = append(t.marks, mark{span: value, kind: markCardNumber})
+	if value.end-value.start >= shortestCard && isReference(key) {
+		t.markCardsIn(value)
 	}
 	part, name := &card.scheme, "SchemeName"
 	switch first := initial(key); {
@@ -39,6 +39,25 @@ func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
 		t.failf("%s is repeated", name)
 	}
 	*part = value
+}
+
+// markCardsIn marks a reference that is a card's number, or each such item of a list of references.
+func (t *trimmer) markCardsIn(value span) {
+	text := t.text(value)
+	if text[0] != '[' {
+		if len(text) <= longestReference && isValidCard(bytes.Runes(scalarText(text))) {
+			t.marks = append(t.marks, mark{span: value, kind: markCardNumber})
+		}
+		return
+	}
+	items := strictjson.NewScanner(text, maxDepth)
+	for items.Enter(); items.More(']'); {
+		items.Peek()
+		start := items.Pos()
+		if items.Skip(); items.Err() == nil {
+			t.markCardsIn(span{value.start + start, value.start + items.Pos()})
+		}
+	}
 }
 
 // longestReference has room for a card number in any script, with its quotes and spaces.

@@ -39,6 +39,8 @@ type Options struct {
 	RecordLink func(link string) string
 	// Zone is where dates with no zone are read. If nil, they cannot be checked.
 	Zone *time.Location
+	// Elsewhere says that the page came from a path that does not name the account, so its records must.
+	Elsewhere bool
 }
 
 // Result is an answer that may be released.
@@ -166,7 +168,7 @@ func (t *trimmer) run(body []byte, shape *routes.AnswerShape, grants []Grant, op
 	}
 	if needsSurvey(shape, grants) {
 		t.seen = map[string]*survey{}
-		if err := t.pass(body, shape, grants, Options{}); err != nil {
+		if err := t.pass(body, shape, grants, Options{Elsewhere: opts.Elsewhere}); err != nil {
 			return err
 		}
 		surveyed := t.seen

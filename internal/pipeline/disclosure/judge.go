@@ -63,7 +63,7 @@ func (t *trimmer) vouchedFor() bool {
 		matters = matters || g.Trim.OtherAccounts
 		oneAccount = oneAccount && g.Account != "" && g.Account == t.grants[t.bankGrants[0]].Account
 	}
-	return !matters || record.AboutCustomer || record.AccountOptional && oneAccount
+	return !matters || record.AboutCustomer || record.AccountOptional && oneAccount && !t.opts.Elsewhere
 }
 
 func (g *Grant) asked(account []byte) bool {

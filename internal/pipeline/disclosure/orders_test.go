@@ -31,6 +31,7 @@ func TestOrdersAboutRecordsAndValues(t *testing.T) {
 		{policies.Trim{Masks: mask(8), CardNumbers: true}, `"Payee":{"Identification":"4111111111111111"}`, `"Payee":{"Identification":"************1111"}`, audit.Withheld{Masked: 1, CardNumbers: 1}},
 		{inText, `"Note":"Ref 12 4111 1111 1111 1111, not 4111111111111112"`, `"Note":"Ref 12 **** **** **** 1111, not 4111111111111112"`, audit.Withheld{CardNumbers: 1}},
 		{inText, `"Note":"بطاقة ٤١١١١١١١١١١١١١١١"`, `"Note":"بطاقة ************١١١١"`, audit.Withheld{CardNumbers: 1}},
+		{cards, `"StatementReference":["x", "4111111111111111"]`, `"StatementReference":["x", "************1111"]`, audit.Withheld{CardNumbers: 1}},
 		{cards, `"Reference":"5555-5555-5555-4444"`, `"Reference":"****-****-****-4444"`, audit.Withheld{CardNumbers: 1}},
 		{cards, `"M":{"MandateIdentification":378282246310005}`, `"M":{"MandateIdentification":"***********0005"}`, audit.Withheld{CardNumbers: 1}},
 		{cards, `"A":{"SchemeName":"UK.OBIE.IBAN","SecondaryIdentification":"4111111111111111"}`, `"A":{"SchemeName":"UK.OBIE.IBAN","SecondaryIdentification":"************1111"}`, audit.Withheld{CardNumbers: 1}},

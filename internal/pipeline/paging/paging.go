@@ -17,6 +17,9 @@ const maxLink = 4096
 // Page is what the upstream is asked for: an escaped path, and a query as the bank wrote it.
 type Page struct{ Path, Query string }
 
+// IsOutside reports whether the page is neither at path nor below it.
+func (p Page) IsOutside(path string) bool { return !strings.HasPrefix(p.Path+"/", path+"/") }
+
 // Read is the call whose pages these are.
 type Read struct {
 	Routes *routes.Table
