@@ -36,6 +36,10 @@ type evidenceHeader struct {
 	ConsentID string         `json:"consent_id"`
 	Records   int            `json:"records"`
 	Nodes     []evidenceNode `json:"nodes"`
+	// A customer's file has these in place of ConsentID.
+	Customer   string   `json:"customer,omitempty"`
+	Bank       string   `json:"bank,omitempty"`
+	ConsentIDs []string `json:"consent_ids,omitempty"`
 }
 
 type evidenceNode struct {
@@ -67,11 +71,17 @@ func (t *Trail) Export(ctx context.Context, consentID string, w io.Writer) (Expo
 	if consentID == "" {
 		return Exported{}, errors.New("an export needs a consent id")
 	}
-	shares, result, err := t.shares(ctx, consentID)
+	header := evidenceHeader{Version: evidenceVersion, ConsentID: consentID}
+	return t.export(ctx, header, fmt.Sprintf("the consent %.80q", consentID), []Filter{{ConsentID: consentID}}, w)
+}
+
+// export writes the records that any of the filters selects.
+func (t *Trail) export(ctx context.Context, header evidenceHeader, subject string, filters []Filter, w io.Writer) (Exported, error) {
+	shares, result, err := t.shares(ctx, subject, filters)
 	if err != nil {
 		return result, err
 	}
-	header := evidenceHeader{Format: evidenceFormat, Version: evidenceVersion, ConsentID: consentID, Records: result.Records}
+	header.Format, header.Records = evidenceFormat, result.Records
 	for _, s := range shares {
 		info := s.part.Info()
 		cosigned, err := s.proveCosigned(ctx)
@@ -104,25 +114,29 @@ type share struct {
 	cosigned map[string]string
 }
 
-func (t *Trail) shares(ctx context.Context, consentID string) ([]*share, Exported, error) {
-	f := Filter{ConsentID: consentID}
-	searches, progress, err := t.searches(ctx, &f, nil)
+func (t *Trail) shares(ctx context.Context, subject string, filters []Filter) ([]*share, Exported, error) {
+	searches, progress, err := t.searches(ctx, new(Filter), nil)
 	if err != nil {
 		return nil, Exported{}, err
 	}
 	var shares []*share
 	var result Exported
 	for _, s := range searches {
-		found, sieve := &share{part: s.part}, newSieve(&f)
-		if err := s.blocks(ctx, sieve, progress, func(b *part.Block) error {
-			for _, i := range sieve.picked {
-				found.indexes = append(found.indexes, b.First+int64(i))
+		found := &share{part: s.part}
+		for _, f := range filters {
+			sieve := newSieve(&f)
+			s.selector.Keys = f.selector().Keys
+			if err := s.blocks(ctx, sieve, progress, func(b *part.Block) error {
+				for _, i := range sieve.picked {
+					found.indexes = append(found.indexes, b.First+int64(i))
+				}
+				return nil
+			}); err != nil {
+				return nil, result, err
 			}
-			return nil
-		}); err != nil {
-			return nil, result, err
 		}
-		if len(found.indexes) == 0 {
+		slices.Sort(found.indexes)
+		if found.indexes = slices.Compact(found.indexes); len(found.indexes) == 0 {
 			continue
 		}
 		if err := t.awaitCheckpoint(ctx, found); err != nil {
@@ -138,9 +152,9 @@ func (t *Trail) shares(ctx context.Context, consentID string) ([]*share, Exporte
 	case result.Records > 0:
 		return shares, result, nil
 	case result.Unsigned > 0:
-		return nil, result, fmt.Errorf("no checkpoint covers the %d records of that consent yet: the server signs them when it next starts", result.Unsigned)
+		return nil, result, fmt.Errorf("no checkpoint covers the %d records of %s yet: the server signs them when it next starts", result.Unsigned, subject)
 	default:
-		return nil, result, fmt.Errorf("the consent %.80q is %w", consentID, ErrNotFound)
+		return nil, result, fmt.Errorf("%s is %w", subject, ErrNotFound)
 	}
 }
 
@@ -208,8 +222,9 @@ func VerifyWitnessedEvidence(r io.Reader, keys, witnessKeys []string, each func(
 	if err := in.next(&header); err != nil || header.Format != evidenceFormat {
 		return nil, errors.New("this is not an evidence file made by `audit export`, or " + tree.Garbled)
 	}
-	if header.Version != evidenceVersion {
-		return nil, fmt.Errorf("the evidence file has format version %d, and this release reads version %d", header.Version, evidenceVersion)
+	if header.Version != evidenceVersion && (header.Version != customerEvidenceVersion || header.Customer == "") {
+		return nil, fmt.Errorf("the evidence file has format version %d, and this release reads version %d, or %d for a customer",
+			header.Version, evidenceVersion, customerEvidenceVersion)
 	}
 	evidence := &Evidence{ConsentID: header.ConsentID, OwnKeys: len(keys) == 0}
 	parts, err := header.signedParts(keys)
@@ -229,7 +244,7 @@ func VerifyWitnessedEvidence(r io.Reader, keys, witnessKeys []string, each func(
 		if err != nil || entry.Node < 0 || entry.Node >= len(parts) {
 			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("entry %d of the file cannot be read: %s", evidence.Records+1, tree.Garbled)}
 		}
-		record, err := parts[entry.Node].check(&entry, header.ConsentID)
+		record, err := parts[entry.Node].check(&entry, &header)
 		if err == nil && each != nil {
 			err = each(record)
 		}
@@ -286,7 +301,7 @@ func (h *evidenceHeader) signedParts(keys []string) ([]evidencePart, error) {
 	return parts, nil
 }
 
-func (p *evidencePart) check(entry *evidenceRecord, consentID string) (*Record, error) {
+func (p *evidencePart) check(entry *evidenceRecord, header *evidenceHeader) (*Record, error) {
 	fault := func(kind FaultKind, what string) error {
 		return &Fault{Kind: kind, Index: entry.Index, Message: fmt.Sprintf("record %d %s", entry.Index, what)}
 	}
@@ -308,8 +323,8 @@ func (p *evidencePart) check(entry *evidenceRecord, consentID string) (*Record, 
 	if err := record.UnmarshalBinary([]byte(readings[proven])); err != nil {
 		return nil, fmt.Errorf("record %d: %w", entry.Index, err)
 	}
-	if record.ConsentID != consentID {
-		return nil, fault(FaultInserted, "is not about the consent that the file names")
+	if !header.concerns(record) {
+		return nil, fault(FaultInserted, "is not about the consent or customer that the file names")
 	}
 	return record, nil
 }

@@ -1,6 +1,7 @@
 package auditcmd_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -36,6 +37,18 @@ func TestACustomerIsOneBanks(t *testing.T) {
 	assert.Empty(t, run(t, "query --data-dir data --customer pat --bank A").notes)
 	report := succeed(t, "report --data-dir data --customer pat --bank A --format json")
 	assert.Equal(t, `[["A1",1,1],["A2",1,1]]`, gjson.Get(report, "consents.#.[consent_id,seen.0.reads,refused]").Raw)
+}
+
+func TestACustomersEvidence(t *testing.T) {
+	namesakes(t)
+	assert.ErrorContains(t, run(t, "export --data-dir data --customer pat").err, "name one with --bank")
+	assert.ErrorContains(t, run(t, "export --data-dir data --customer sam --bank A").err, "not in the trail")
+	evidence := succeed(t, "export --data-dir data --customer pat --bank A")
+	assert.NotContains(t, evidence, `\"B1\"`)
+	write(t, "evidence", evidence)
+	assert.Contains(t, succeed(t, "verify evidence"), "10 records of 2 consents")
+	write(t, "evidence", strings.Replace(evidence, `"customer":"c_`, `"customer":"c_0`, 1))
+	assert.ErrorContains(t, run(t, "verify evidence").err, "is not about the consent or customer")
 }
 
 func TestReconcileFailsOnWhatItCannotJudge(t *testing.T) {

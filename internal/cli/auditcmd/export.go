@@ -2,36 +2,45 @@ package auditcmd
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 )
 
 func exportCommand() *cobra.Command {
-	var source trailflags.Source
-	var consent, output string
+	var flags searchFlags
+	var output string
 	cmd := &cobra.Command{
 		Use:     "export",
-		Short:   "Writes one consent's records, with their proofs, as an evidence file",
-		Example: "  audit export --data-dir data --consent ID --output evidence.jsonl",
-		RunE: withTrail(&source, func(cmd *cobra.Command, trail *audit.Trail) error {
+		Short:   "Writes one consent's or one customer's records, with their proofs, as an evidence file",
+		Example: "  audit export --data-dir data --consent ID --output evidence.jsonl\n  audit export --data-dir data --customer ID --bank CODE --output evidence.jsonl",
+		RunE: withTrail(&flags.source, func(cmd *cobra.Command, trail *audit.Trail) error {
+			filter, _, err := flags.filter(cmd, trail)
+			if err != nil {
+				return err
+			}
+			if objection, err := checkBank(cmd, trail, &filter); objection != nil || err != nil {
+				return cmp.Or(err, objection)
+			}
 			var exported audit.Exported
 			write := func(w io.Writer) (err error) {
 				buffered := bufio.NewWriter(w)
-				exported, err = trail.Export(cmd.Context(), strings.TrimSpace(consent), buffered)
+				if filter.Customer != "" {
+					exported, err = trail.ExportCustomer(cmd.Context(), filter.Customer, filter.Bank, buffered)
+				} else {
+					exported, err = trail.Export(cmd.Context(), filter.ConsentID, buffered)
+				}
 				return errors.Join(err, buffered.Flush())
 			}
-			var err error
 			if output == "-" {
 				err = write(cmd.OutOrStdout())
 			} else {
@@ -47,10 +56,15 @@ func exportCommand() *cobra.Command {
 			return sayHowCurrent(cmd, trail, time.Local)
 		}),
 	}
-	source.Register(cmd)
-	cmd.Flags().StringVar(&consent, "consent", "", "consent id (required)")
+	flags.source.Register(cmd)
+	cmd.Flags().StringVar(&flags.search.Consent, "consent", "", "consent id")
+	cmd.Flags().StringVar(&flags.search.Customer, "customer", "", "customer's id, or its pseudonym")
+	cmd.Flags().StringVar(&flags.search.Bank, "bank", "", "the customer's bank, if the trail has several")
+	registerKeyFile(cmd, &flags.keyFile)
 	cmd.Flags().StringVarP(&output, "output", "o", "-", "file to create, or - for standard output")
-	_ = cmd.MarkFlagRequired("consent") // fails only for an unknown flag
+	cmd.MarkFlagsOneRequired("consent", "customer")
+	cmd.MarkFlagsMutuallyExclusive("consent", "customer")
+	cmd.MarkFlagsMutuallyExclusive("consent", "bank")
 	return cmd
 }
 
