@@ -85,6 +85,7 @@ func tryImport(t *testing.T, database string) {
 	tk.Eventually(t, "the bank's own events", func() bool { return len(hook.events()) >= 2 })
 	assert.ElementsMatch(t, []string{"consent.revoked old-2", "consent.revoked old-1"}, hook.events())
 
+	g.MustRun("audit", "reconcile", "--data-dir", g.DataDir)
 	for _, format := range []string{"csv", "json"} {
 		listed := g.MustRun("consent", "list", "--format", format, "--address", g.Admin)
 		assert.Contains(t, runImport(g, listed).String(), "exit 0\n0 imported, 0 ended, 5 unchanged", format)

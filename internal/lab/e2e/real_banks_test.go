@@ -85,6 +85,19 @@ func TestPromise1ACursorIsDecidedLikeTheFirstPageOnAnyNode(t *testing.T) {
 	require.Equal(t, 1, second.Upstream.Calls())
 }
 
+func TestPromise2APageFromAnotherPathMustNameItsAccount(t *testing.T) {
+	t.Parallel()
+	g := tk.Start(t, tk.Options{})
+	acme := g.Login(tk.Acme, tk.Alice)
+	id := acme.Consent(tk.Terms("ReadAccountsBasic", "ReadBeneficiariesBasic"), "a1")
+	g.Upstream.ServeJSON(`{"Data":{"Beneficiary":[{"Reference":"anyone's"},{"AccountId":"a1","Reference":"ours"}]},` +
+		`"Links":{"Next":"` + tk.V31 + `/customers/a9/payees"}}`)
+	first := acme.Get(tk.V31+"/accounts/a1/beneficiaries", id)
+	assert.Len(t, first.Get("Data.Beneficiary").Array(), 2, first)
+	second := acme.Get(strings.TrimPrefix(first.Get("Links.Next").Str, g.URL), id)
+	assert.Equal(t, `["ours"]`, second.Get("Data.Beneficiary.#.Reference").Raw, second)
+}
+
 func TestRealBanksWaysOfAnswering(t *testing.T) {
 	t.Parallel()
 	g := tk.Start(t, tk.Options{AIS: sandbox.Quirks{Paging: sandbox.BySignedLink, History: 600}.AIS()})
