@@ -29,8 +29,6 @@ var headlines = map[string]string{
 	"decision delete": "Withdraw a consent", "decision repeat": "Repeat of an earlier request", "decision request": "Unrecognised request",
 	"consent create": "Consent requested", "consent authorise": "Consent authorised", "consent reject": "Consent rejected",
 	"consent refresh": "Consent extended", "consent revoke": "Consent revoked", "consent delete": "Consent withdrawn",
-	"consent erase":  "Consent erased",
-	"consent import": "Consent imported",
 	"consent expire": "Consent expired", "login login": "Client sign-in",
 	"policy activate": "Policy put into force", "policy reject": "Policy edit rejected",
 	"shadow activate": "Shadow policy started", "shadow reject": "Shadow policy edit rejected", "shadow disagree": "Shadow policy disagreed",
