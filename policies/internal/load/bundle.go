@@ -121,7 +121,7 @@ func (s *Source) redirect(next *http.Request, earlier []*http.Request) error {
 	if earlier[len(earlier)-1].URL.Scheme == "https" && next.URL.Scheme != "https" {
 		return errors.New("a redirect leads from https to plain http")
 	}
-	next.URL.User, next.Header = nil, http.Header{"Accept-Encoding": {"identity"}}
+	next.URL.User, next.Header = nil, http.Header{"Accept-Encoding": {"identity"}} //nolint:gosec // it drops the headers that Go copied
 	s.askIfChanged(next)
 	return nil
 }
