@@ -41,6 +41,10 @@ type OTLP struct {
 	// "gzip" or "none".
 	Compression string         `json:"compression,omitempty"`
 	Timeout     caddy.Duration `json:"timeout,omitempty"`
+	// "traces", "logs", or both. Default: traces.
+	Signals []string `json:"signals,omitempty"`
+	// Records before this time are passed over. With "now", only when a signal is first forwarded. Default: none are.
+	StartAt string `json:"start_at,omitempty"`
 	TLS
 }
 
@@ -69,6 +73,8 @@ func (c *Config) parseOTLP(d *caddyfile.Dispenser) error {
 	}
 	return words{
 		"protocol":           text(&o.Protocol),
+		"signal":             list(&o.Signals),
+		"start_at":           text(&o.StartAt),
 		"compression":        text(&o.Compression),
 		"timeout":            duration(&o.Timeout),
 		"ca_file":            text(&o.CAFile),
@@ -107,7 +113,7 @@ func (c *Config) newForwarder(logger *slog.Logger) (*otlp.Forwarder, error) {
 	o := cmp.Or(c.OTLP, new(OTLP))
 	forwarder, err := otlp.New(otlp.Config{
 		Endpoint: o.Endpoint, Protocol: o.Protocol, Compression: o.Compression, Headers: o.Headers, Timeout: time.Duration(o.Timeout),
-		CAFile: o.CAFile, CertFile: o.CertFile, KeyFile: o.KeyFile,
+		CAFile: o.CAFile, CertFile: o.CertFile, KeyFile: o.KeyFile, Signals: o.Signals, StartAt: o.StartAt,
 	}, os.Getenv, logger)
 	if err == nil && forwarder == nil && c.OTLP != nil {
 		err = errors.New("otlp: there is no endpoint, here or in OTEL_EXPORTER_OTLP_ENDPOINT")
