@@ -3,12 +3,16 @@ package caddymodule
 import (
 	"context"
 	"errors"
+	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/witness"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
 // The collectors are made once and registered on every load, since each config has a new registry and counts must survive a reload.
@@ -28,6 +32,15 @@ var (
 	unjudged = prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "consentgate_unjudged_records_total", Help: "Records withheld from answers because they lacked an account, date or direction to be judged by.",
 	})
+	upstreamErrors = prometheus.NewCounter(prometheus.CounterOpts{
+		Name: "consentgate_upstream_errors_total", Help: "Decisions on calls that the upstream answered with a 5xx.",
+	})
+	storeFailures = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "consentgate_store_failures_total", Help: "Requests of clients, banks and operators that the store failed: revocations, and others.",
+	}, []string{"request"})
+	// Both are there from the start, so that an alert sees the first failure.
+	failedRevocations, failedOthers = storeFailures.WithLabelValues("revocation"), storeFailures.WithLabelValues("other")
+
 	policyRejections = prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "consentgate_policy_rejections_total", Help: "Edits of the enforced policy that were kept out of force.",
 	})
@@ -53,7 +66,7 @@ var (
 
 func registerMetrics(registry *prometheus.Registry) error {
 	for _, collector := range []prometheus.Collector{
-		calls, decisions, records, throttled, unjudged, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
+		calls, decisions, records, throttled, unjudged, upstreamErrors, storeFailures, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
 	} {
 		if err := registry.Register(collector); err != nil && !errors.As(err, new(prometheus.AlreadyRegisteredError)) {
 			return err
@@ -63,6 +76,9 @@ func registerMetrics(registry *prometheus.Registry) error {
 }
 
 func observeRecord(record *audit.Record) {
+	if slices.Contains(record.Reasons, refusal.StoreUnavailable) {
+		observeStoreFailure(record)
+	}
 	// A stop corrects a call that has been counted, and the end of a file is no decision.
 	if counter := callsBy[record.Ending()]; counter != nil && record.Kind != audit.KindLogin && record.Action != "stop" {
 		counter.Inc()
@@ -82,7 +98,19 @@ func observeRecord(record *audit.Record) {
 	}
 }
 
+func observeStoreFailure(record *audit.Record) {
+	// A bank's or an operator's request that fails is recorded as an access, and only its route says what it was.
+	if record.Action == "delete" || record.Action == "revoke" || strings.HasSuffix(record.Request.Route, "/revoke") {
+		failedRevocations.Inc()
+	} else {
+		failedOthers.Inc()
+	}
+}
+
 func observeDecision(record *audit.Record) {
+	if record.UpstreamStatus >= http.StatusInternalServerError {
+		upstreamErrors.Inc()
+	}
 	if len(record.Reasons) == 0 {
 		plainAllows.Inc()
 	} else {
@@ -109,7 +137,7 @@ var (
 	policyDesc   = prometheus.NewDesc("consentgate_policy_info", "The digest of the policy in force.", []string{"digest"}, nil)
 	staleDesc    = prometheus.NewDesc("consentgate_policy_stale", "1 while the policy's source holds an edit that is not in force.", nil, nil)
 	shadowDesc   = prometheus.NewDesc("consentgate_shadow_calls_total", "Calls that the shadow policy evaluated, or dropped for want of time.", []string{"result"}, nil)
-	spansDesc    = prometheus.NewDesc("consentgate_otlp_spans_total", "Spans that the collector took, or rejected for good.", []string{"result"}, nil)
+	spansDesc    = prometheus.NewDesc("consentgate_otlp_spans_total", "Spans and log records that the collector took, or rejected for good.", []string{"result"}, nil)
 	witnessDesc  = prometheus.NewDesc("consentgate_witnesses_failing", "Witnesses that did not cosign the last checkpoint that they were sent.", nil, nil)
 	conflictDesc = prometheus.NewDesc("consentgate_witnesses_in_conflict", "Witnesses that have cosigned records which the trail does not have.", nil, nil)
 	waitingDesc  = prometheus.NewDesc("consentgate_webhook_waiting_events", "Events that have not been delivered yet.", nil, nil)

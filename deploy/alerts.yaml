@@ -28,6 +28,26 @@ groups:
         labels: {severity: page}
         annotations: {summary: More than one call in twenty fails through no fault of its caller.}
 
+      - alert: ConsentgateUpstreamFailing
+        expr: |
+          sum by (instance) (rate(consentgate_upstream_errors_total[5m]))
+            / sum by (instance) (rate(consentgate_decisions_total[5m])) > 0.05
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: The upstream answers more than one call in twenty with a 5xx.}
+
+      # Readiness only reads the store, so these two are what fires when it takes no writes.
+      - alert: ConsentgateRevocationFailed
+        expr: increase(consentgate_store_failures_total{request="revocation"}[10m]) > 0
+        labels: {severity: page}
+        annotations: {summary: "The store failed a revocation, so the consent may still be live."}
+
+      - alert: ConsentgateStoreFailing
+        expr: rate(consentgate_store_failures_total{request="other"}[2m]) > 0
+        for: 3m
+        labels: {severity: page}
+        annotations: {summary: The store keeps failing requests.}
+
       - alert: ConsentgateTrailUnsigned
         expr: consentgate_trail_unsigned_records > 0 and resets(consentgate_trail_unsigned_records[5m]) == 0
         for: 5m
@@ -57,6 +77,7 @@ groups:
         for: 1h
         labels: {severity: ticket}
         annotations: {summary: A webhook's receiver is not taking events.}
+
       - alert: ConsentgateClockInDoubt
         expr: consentgate_clock_in_doubt == 1
         for: 15m
