@@ -77,8 +77,8 @@ func (k *keyring) addFile(path string) error {
 
 // seal ties the tokens to their consent, so that they open in no other row.
 func (k keyring) seal(consentID string, tokens secrets) *sealed {
-	plain, _ := json.Marshal(tokens) //nolint:gosec // two strings, which are encrypted here
-	return &sealed{Key: k[0].id, Box: k[0].Seal(nil, nil, plain, []byte(consentID))}
+	plain, _ := json.Marshal(tokens) // two strings
+	return &sealed{Key: k[0].id, Box: k[0].Seal(nil, nil, plain, []byte(consentID))} //nolint:gosec // this AEAD makes its own nonces
 }
 
 func (k keyring) open(consentID string, s *sealed) (tokens secrets, err error) {

@@ -24,8 +24,7 @@ import (
 )
 
 const (
-	heldBank      = "HELD"
-	heldSaudiBase = "/open-banking/account-information/2022.11.01-final-errata2"
+	heldBank = "HELD"
 	// tokenMark starts every token that a holdingBank issues.
 	tokenMark   = "bank-secret-"
 	oldTokenKey = "an old made-up key, of at least 32 characters"
@@ -59,7 +58,7 @@ type banksConsent struct {
 
 func newHoldingBank(t *testing.T, speaks string) *holdingBank {
 	b := &holdingBank{
-		t: t, speaks: speaks, base: map[string]string{"uk-v3.1": tk.V31, "uk-v4.0": tk.V40, "saudi-2022": heldSaudiBase}[speaks],
+		t: t, speaks: speaks, base: map[string]string{"uk-v3.1": tk.V31, "uk-v4.0": tk.V40, "saudi-2022": sandbox.SaudiBase}[speaks],
 		issuer: sandbox.NewIssuer(), lifetime: 3600, customer: sandbox.Customer, faults: map[string]http.HandlerFunc{},
 	}
 	b.Server = httptest.NewServer(b)

@@ -47,7 +47,7 @@ func (h *holder) newLink(item svclient.Item) string {
 
 func TestAConsentHeldAtTheBank(t *testing.T) {
 	t.Parallel()
-	for _, run := range [][2]string{{"uk-v3.1", "sqlite"}, {"uk-v4.0", "postgres"}} {
+	for _, run := range [][2]string{{"uk-v3.1", "sqlite"}, {"uk-v4.0", "postgres"}, {"saudi-2022", "sqlite"}} {
 		t.Run(run[0]+" on "+run[1], func(t *testing.T) {
 			t.Parallel()
 			hook := newHookReceiver(t)
@@ -148,9 +148,9 @@ func (h *holder) endsWhenTheBanksDoes(t *testing.T, hook *hookReceiver) {
 		},
 		"the code": func(*banksConsent) {
 			h.bank.faults["GET balances"] = mockAnswer(403, map[string]string{
-				tk.V31:        `{"Errors":[{"ErrorCode":"UK.OBIE.Resource.InvalidConsentStatus"}]}`,
-				tk.V40:        `{"Errors":[{"ErrorCode":"U009"}]}`,
-				heldSaudiBase: `{"Errors":[{"Code":"KSAOB.Consent.Revoked"}]}`,
+				tk.V31:            `{"Errors":[{"ErrorCode":"UK.OBIE.Resource.InvalidConsentStatus"}]}`,
+				tk.V40:            `{"Errors":[{"ErrorCode":"U009"}]}`,
+				sandbox.SaudiBase: `{"Errors":[{"Code":"KSAOB.Consent.Revoked"}]}`,
 			}[h.bank.base])
 		},
 	} {

@@ -43,7 +43,7 @@ func newAggregation(t *testing.T, profile, speaks, oidc, tokens string) aggregat
 		Bank: fmt.Sprintf("tokens {\nissuer %s\naudience urn:bank\n%s\nintrospection %[1]s/token/introspection {\nclient_id API\nauth_method private_key_jwt\ncache 0\n}\n}", issuer, tokens),
 	})
 	second.Sites = fmt.Sprintf("https://%s {\ntls %s.pem %[2]s.key {\nclient_auth {\nmode require_and_verify\ntrust_pool file %[2]s.pem\n}\n}\nconsentgate\nreverse_proxy %s\n}",
-		api[strings.Index(api, ":"):], own, second.Upstream.URL)
+		strings.TrimPrefix(api, "127.0.0.1"), own, second.Upstream.URL)
 	second.Start()
 
 	ours := bank{profile: profile, oidc: byCertificate + unsigned + oidc}
