@@ -136,7 +136,7 @@ func (b *Bank) Keep(ctx context.Context, consentID, bankConsent, customer string
 		if g == nil {
 			return consent.ErrNotFound
 		}
-		g.Customer, g.ApprovedAt, g.Holder = customer, time.Now().Truncate(time.Millisecond), b.holder()
+		g.Customer, g.ApprovedAt, g.Holder = t.pseudonym(customer), time.Now().Truncate(time.Millisecond), b.holder()
 		b.take(consentID, g, granted)
 		return nil
 	})

@@ -43,7 +43,7 @@ func (b *Bank) end(ctx context.Context, consentID, bankConsent, reason string) e
 // errand follows each change that leaves a grant unused: an end, or an authorisation after the first.
 func (b *Bank) errand() webhook.Errand {
 	return webhook.Errand{Name: "bank:" + b.config.Code, Run: b.withdraw, Wants: func(c *consent.Consent) bool {
-		return c.Bank == b.config.Code && (!isLive(c) || c.Change.Action == consent.ActionAuthorise && c.AuthorisedAt.After(c.StatusUpdatedAt))
+		return c.Bank == b.config.Code && (c.Ended() || c.Change.Action == consent.ActionAuthorise && c.AuthorisedAt.After(c.StatusUpdatedAt))
 	}}
 }
 
@@ -70,7 +70,7 @@ func (h *Consents) retireUnused(ctx context.Context, consentID string) (t *twin,
 				unused = g.Tokens != nil || time.Since(g.MadeAt) > storingTime
 			} else {
 				inForce := t.inForce(c)
-				unused = !isLive(c) || g.Tokens != nil && inForce != nil && g.ApprovedAt.Before(inForce.ApprovedAt)
+				unused = c.Ended() || g.Tokens != nil && inForce != nil && g.ApprovedAt.Before(inForce.ApprovedAt)
 			}
 			if unused && !g.isRetired() {
 				g.retire()

@@ -63,7 +63,3 @@ func (h *Consents) Start(changes *lifecycle.Service, outbox *webhook.Sender, dat
 
 // Holds reports whether a bank keeps consents of its own.
 func (h *Consents) Holds(bank string) bool { return h.banks[bank] != nil }
-
-func isLive(c *consent.Consent) bool {
-	return c.Status == consent.AwaitingAuthorisation || c.Status == consent.Authorised
-}

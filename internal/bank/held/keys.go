@@ -77,7 +77,7 @@ func (k *keyring) addFile(path string) error {
 
 // seal ties the tokens to their consent, so that they open in no other row.
 func (k keyring) seal(consentID string, tokens secrets) *sealed {
-	plain, _ := json.Marshal(tokens) // two strings
+	plain, _ := json.Marshal(tokens)                                                 // two strings
 	return &sealed{Key: k[0].id, Box: k[0].Seal(nil, nil, plain, []byte(consentID))} //nolint:gosec // this AEAD makes its own nonces
 }
 

@@ -20,6 +20,8 @@ type twin struct {
 	Bank   string `json:"bank"`
 	// Grants are in the order of their making.
 	Grants []*grant `json:"grants"`
+
+	pseudonym func(customer string) string
 }
 
 // grant is one consent at the bank. It waits for the customer, then has tokens, and at last is retired.
@@ -34,6 +36,7 @@ type grant struct {
 
 // access is what a grant has while it has tokens.
 type access struct {
+	// Customer is a pseudonym, so that an erasure has nothing to remove here.
 	Customer   string    `json:"psu,omitempty"`
 	ApprovedAt time.Time `json:"approved_at,omitzero"`
 	// Holder is the registration to which the tokens were issued.
@@ -67,16 +70,17 @@ func (t *twin) find(id string) *grant {
 // inForce is the grant on which c was last authorised, or nil. Tokens are stored before the authorisation
 // and take effect with it, so no crash can part the two, and a refused approval's are never used.
 func (t *twin) inForce(c *consent.Consent) (newest *grant) {
+	customer := t.pseudonym(c.Customer)
 	for _, g := range t.Grants {
-		if g.Tokens != nil && g.Customer == c.Customer && !g.ApprovedAt.After(c.AuthorisedAt) && (newest == nil || !g.ApprovedAt.Before(newest.ApprovedAt)) {
+		if g.Tokens != nil && g.Customer == customer && !g.ApprovedAt.After(c.AuthorisedAt) && (newest == nil || !g.ApprovedAt.Before(newest.ApprovedAt)) {
 			newest = g
 		}
 	}
 	return newest
 }
 
-func decode(row consent.Twin) (*twin, error) {
-	t := &twin{Format: twinFormat}
+func decode(row consent.Twin, pseudonym func(string) string) (*twin, error) {
+	t := &twin{Format: twinFormat, pseudonym: pseudonym}
 	if row.Body == nil {
 		return t, nil
 	}
@@ -98,7 +102,7 @@ func (h *Consents) load(ctx context.Context, id string) (*twin, consent.Twin, er
 	if err != nil {
 		return nil, row, lifecycle.StoreError(err)
 	}
-	t, err := decode(row)
+	t, err := decode(row, h.changes.Recorder.Customer)
 	return t, row, lifecycle.StoreError(err)
 }
 

@@ -2,6 +2,7 @@ package held
 
 import (
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,7 +20,7 @@ var approved = time.Date(2030, 1, 2, 12, 0, 0, 0, time.UTC)
 func stored(t *testing.T) *twin {
 	body, err := os.ReadFile("testdata/twin-1.json")
 	require.NoError(t, err)
-	found, err := decode(consent.Twin{Body: body})
+	found, err := decode(consent.Twin{Body: body}, strings.ToLower)
 	require.NoError(t, err)
 	return found
 }
@@ -42,13 +43,13 @@ func TestStoredTokensOpenOnlyWithTheirKeyAndConsent(t *testing.T) {
 func TestTokensTakeEffectOnlyWithTheirAuthorisation(t *testing.T) {
 	found := stored(t)
 	for after, want := range map[time.Duration]string{0: "first", time.Hour - time.Millisecond: "first", time.Hour: "second", 3 * time.Hour: "second"} {
-		assert.Equal(t, want, found.inForce(&consent.Consent{Customer: "layla", AuthorisedAt: approved.Add(after)}).ID, after)
+		assert.Equal(t, want, found.inForce(&consent.Consent{Customer: "LAYLA", AuthorisedAt: approved.Add(after)}).ID, after)
 	}
 	assert.Nil(t, found.inForce(&consent.Consent{}))
 	assert.Nil(t, found.find("retired"))
 }
 
 func TestANewerFormatIsRefused(t *testing.T) {
-	_, err := decode(consent.Twin{Body: []byte(`{"format":2}`)})
+	_, err := decode(consent.Twin{Body: []byte(`{"format":2}`)}, nil)
 	assert.ErrorContains(t, err, "format 2")
 }

@@ -87,7 +87,7 @@ func (h *holder) hasTheSameTermsAndTheBanksToken(t *testing.T) {
 	h.bank.locked(func() { assert.NotRegexp(t, "(?i)x-consent|clientcode|"+tk.Acme+"|"+id, fmt.Sprint(h.bank.lastRead)) })
 	assert.Len(t, h.Records(audit.Filter{ConsentID: id, Action: "authorise"})[0].Accounts, len(sandbox.Accounts()))
 	assert.Contains(t, h.twin(item), `"tokens"`)
-	assert.NotContains(t, h.twin(item), tokenMark)
+	assert.NotRegexp(t, tokenMark+"|"+sandbox.Customer, h.twin(item))
 
 	h.bank.fault("GET balances", func(w http.ResponseWriter, r *http.Request) {
 		mockAnswer(400, fmt.Sprintf(`{"Errors":[{"ErrorCode":"UK.OBIE.Header.Invalid","Message":%q}]}`, r.Header.Get("Authorization")))(w, r)
@@ -211,6 +211,8 @@ func (h *holder) isWithdrawnThroughAnOutageAndACrash(t *testing.T) {
 	tk.Eventually(t, "the tokens to go while the bank is down", func() bool {
 		return !strings.Contains(h.twin(item), `"tokens"`) && strings.Contains(h.ServerLog(), "not delivered")
 	})
+	erased := h.Run("consent", "erase", "--address", h.Admin, "--customer", sandbox.Customer, "--bank", heldBank, "--reason", "asked")
+	assert.Contains(t, erased.Stdout, item.ConsentID+" erased")
 	h.Kill()
 	h.bank.locked(func() { clear(h.bank.faults) })
 	h.Start()
