@@ -74,9 +74,13 @@ func (c *Console) Cleanup() error {
 func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request, _ caddyhttp.Handler) error {
 	c.servePages(w, r, c.UserHeader, func(app *running) site {
 		return c.pages.get(func() *console.Console {
+			var keys []string
+			for _, w := range c.app.Audit.Witnesses {
+				keys = append(keys, w.Key)
+			}
 			return console.New(console.Config{
 				Monitor: app.health, Recorder: app.node.Recorder, Changes: app.bankAPI.Changes, Forwarder: app.forwarder,
-				PostgresURL: app.trailURL(), Zone: app.zone, Logger: c.app.logger,
+				PostgresURL: app.trailURL(), Zone: app.zone, Logger: c.app.logger, WitnessKeys: keys, Witnesses: app.node.Witnesses,
 			})
 		})
 	})

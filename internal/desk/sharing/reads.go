@@ -46,6 +46,7 @@ func (s *Service) search(ctx context.Context, read func(context.Context, *audit.
 }
 
 // releases calls each with the reads whose answers left, newest first, and returns the time of the oldest record passed.
+// It counts as package customer does, but in one pass that can stop early, since a person is waiting.
 func releases(ctx context.Context, trail *audit.Trail, consentID string, each func(*audit.Record) error) (oldest time.Time, err error) {
 	stopped := map[string]bool{}
 	filter := audit.Filter{ConsentID: consentID, Kinds: []audit.Kind{audit.KindDecision, audit.KindConsent}, NewestFirst: true}
@@ -53,7 +54,7 @@ func releases(ctx context.Context, trail *audit.Trail, consentID string, each fu
 		switch oldest = r.Start; {
 		case r.Action == "stop" && r.Status != 0: // The client got a refusal in place of the answer.
 			stopped[r.Call] = true
-		case r.Action == "read" && r.Outcome == audit.Allow && len(r.Reasons) == 0 && r.Status/100 == 2 && !stopped[cmp.Or(r.Call, r.ID)]:
+		case r.Action == "read" && r.Ending() == audit.Served && !stopped[cmp.Or(r.Call, r.ID)]:
 			return each(r)
 		}
 		return nil

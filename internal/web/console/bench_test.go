@@ -57,6 +57,7 @@ func BenchmarkPages(b *testing.B) {
 		"search", "search", "search_refusals", "search?outcome=deny&client=lendwise", "search_no_match", "search?reason=none",
 		"search_customer", "search?customer=" + old.Customer, "search_trace", "search?trace-id=" + old.TraceID,
 		"search_customer_no_match", "search?reason=none&customer=" + old.Customer,
+		"consents", "consents?status=Authorised", "customer", "customer?id=" + old.Customer,
 		"consent", "consent?id=" + old.ConsentID, "decision", "record?id=" + old.ID,
 		"policies", "policies", "activation", "record?id=" + activation.ID, "policy", "policy?digest=" + activation.Policy.Digest,
 	}, 2) {

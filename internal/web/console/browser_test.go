@@ -1,16 +1,13 @@
 package console
 
 import (
-	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"testing"
 
-	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/lab/testkit/browser"
@@ -27,29 +24,9 @@ deny contains {"code": "customer_needed", "message": "Offers need the customer."
 }
 `
 
-// layoutFaults lists what a page has that is unusable: sideways scrolling, unnamed controls and text that is too pale.
-const layoutFaults = `(() => {
-	const faults = [], root = document.documentElement;
-	if (root.scrollWidth > root.clientWidth) faults.push("it scrolls sideways");
-	if (document.querySelectorAll("h1").length != 1) faults.push("it needs one h1");
-	for (const e of document.querySelectorAll("input, select")) if (!e.labels.length && !e.ariaLabel) faults.push("unnamed " + e.name);
-	const light = colour => {
-		const [r, g, b] = colour.match(/[\d.]+/g).map(c => (c /= 255) <= 0.04045 ? c / 12.92 : ((c + 0.055) / 1.055) ** 2.4);
-		return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
-	};
-	for (const e of document.querySelectorAll("body *")) {
-		if (![...e.childNodes].some(n => n.nodeType == Node.TEXT_NODE && n.data.trim())) continue;
-		let back = e;
-		while (getComputedStyle(back).backgroundColor == "rgba(0, 0, 0, 0)") back = back.parentElement;
-		const ratio = light(getComputedStyle(e).color) / light(getComputedStyle(back).backgroundColor);
-		if (Math.max(ratio, 1 / ratio) < 4.5) faults.push("pale: " + e.textContent);
-	}
-	return faults.join("; ");
-})()`
-
 // With CONSENTGATE_SCREENSHOTS set to a folder, this test also saves a picture of each page.
-func TestEveryPageIsLegibleInBothThemesAndOnAPhone(t *testing.T) {
-	tab := browser.Open(t)
+func TestEveryPagePassesAxeInBothThemesAndOnAPhone(t *testing.T) {
+	tab := browser.OpenWithAxe(t)
 	empty, w := newWorld(t), openWorld(t, t.TempDir(), shadowSettings)
 	consents, calls := 30, 300
 	if os.Getenv("CONSENTGATE_SCREENSHOTS") != "" {
@@ -68,24 +45,17 @@ func TestEveryPageIsLegibleInBothThemesAndOnAPhone(t *testing.T) {
 	t.Cleanup(server.Close)
 	visit := func(name, address string) {
 		tab.Do(chromedp.Navigate(server.URL + "/" + address))
-		for _, screen := range []struct {
-			theme string
-			width int64
-		}{{"light", 1280}, {"dark", 1280}, {"light", 360}} {
-			_, err := chromedp.Call(tab.Context, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
-				Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: screen.theme}},
-			})
-			require.NoError(t, err)
-			tab.Do(chromedp.EmulateViewport(screen.width, 720))
-			shown := fmt.Sprintf("console-%s-%s-%d", name, screen.theme, screen.width)
-			assert.Empty(t, tab.Eval(layoutFaults), shown)
-			tab.Screenshot(shown)
-		}
+		tab.Inspect("console-"+name, browser.Screen{Theme: "light", Width: 1280}, browser.Screen{Theme: "dark", Width: 1280}, browser.Screen{Theme: "light", Width: 360})
+		tab.Eval(`document.querySelectorAll("details").forEach(folded => folded.open = true); ""`)
+		assert.Empty(t, tab.Faults(), "%s, unfolded", name)
 	}
 	visit("overview", "?period=24h")
 	visit("empty", "empty/")
 	visit("search", "search?kind=decision,consent")
 	visit("mistake", "search?since=3/4/2026&bank=SAMA")
+	visit("consents", "consents")
+	visit("range", "?since=3h&until=1h")
+	visit("customer", "customer?id="+w.Recorder.Customer(revoked.Customer))
 	visit("consent", "consent?id="+revoked.ID)
 	visit("refusal", "record?id="+w.newest(audit.Filter{Reason: "permission_missing"}).ID)
 	visit("allowed", "record?id="+w.read(w.grant(consents+2, revoked.CreatedAt, revoked.ExpiresAt), "transactions").ID)

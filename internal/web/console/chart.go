@@ -62,7 +62,7 @@ func newChart(p *period, edges []time.Time, buckets []audit.Bucket) chart {
 	for i, bucket := range buckets {
 		b := bar{
 			Tally: bucket.Tally, Name: edges[i].Format(p.barLayout),
-			Link: link("search", "kind", callsAndChanges, "since", edges[i].Format(time.RFC3339), "until", edges[i+1].Format(time.RFC3339)),
+			Link: link("search", "kind", callsAndChanges, "since", edges[i].Format(time.RFC3339Nano), "until", edges[i+1].Format(time.RFC3339Nano)),
 			Slot: percent(float64(i)), SlotWidth: percent(1), X: percent(float64(i) + 0.16), Width: percent(0.68), Middle: percent(float64(i) + 0.5),
 		}
 		// Refusals stand on the axis, where their heights can be compared.
@@ -82,7 +82,7 @@ func newChart(p *period, edges []time.Time, buckets []audit.Bucket) chart {
 
 // isRound reports whether a bar starts at a time that suits a label.
 func (p *period) isRound(start time.Time) bool {
-	tick := p.edge(start, p.tickEvery).Sub(start).Round(time.Minute)
+	tick := p.edge(start, p.tickEvery).Sub(p.edge(start, 0))
 	hour, minute, second := start.Clock()
 	return time.Duration(3600*hour+60*minute+second)*time.Second%tick == 0
 }

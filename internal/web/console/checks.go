@@ -25,7 +25,8 @@ func (v *visit) checks() []check {
 	if v.Forwarder != nil {
 		forwarding = new(v.Forwarder.Stats())
 	}
-	checks := []check{trailCheck(v.verifier.latest()), forwardingCheck(forwarding), policyCheck(v.Policy.Stats())}
+	state := v.verifier.latest()
+	checks := []check{trailCheck(state), reconcileCheck(state), witnessCheck(state, v.Witnesses()), forwardingCheck(forwarding), policyCheck(v.Policy.Stats())}
 	if lag := v.Journal.Stats().Lag[postgres.CursorName]; v.PostgresURL != "" && lag > currentLag {
 		checks = append(checks, check{Tone: caution, Title: "These figures are behind",
 			Text: auditview.Count(lag, "record") + " of this node have yet to reach the shared database."})
@@ -38,7 +39,7 @@ func trailCheck(state verification) check {
 		return check{Tone: bad, Title: "The trail does not verify", Text: fmt.Sprintf("%s. Checked %s.", firstFault(state.result), humanize.Time(state.at))}
 	}
 	switch {
-	case state.failed:
+	case state.stale:
 		return check{Tone: caution, Title: "The trail could not be checked", Text: "The cause is in the server's log. It will be tried again."}
 	case state.result == nil && state.total > 0:
 		return check{Tone: neutral, Title: "Checking the trail", Text: share(state.done, state.total) + " done. Reload to see the result."}
@@ -49,11 +50,7 @@ func trailCheck(state verification) check {
 	for _, node := range state.result.Nodes {
 		proven += node.Proven
 	}
-	age := humanize.Time(state.at)
-	if age == "now" {
-		age = "just now"
-	}
-	return check{Tone: good, Title: "The trail verifies", Text: fmt.Sprintf("%s, checked %s.", auditview.Count(proven, "signed record"), age)}
+	return check{Tone: good, Title: "The trail verifies", Text: auditview.Count(proven, "signed record") + ", " + checkedAt(state.at) + "."}
 }
 
 func forwardingCheck(stats *otlp.Stats) check {

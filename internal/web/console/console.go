@@ -12,6 +12,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/otlp"
+	"github.com/consentgate/consentgate/audit/witness"
 	"github.com/consentgate/consentgate/internal/desk/livetrail"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/internal/node/health"
@@ -34,6 +35,9 @@ type Config struct {
 	Changes *lifecycle.Service
 	// Forwarder is nil when no collector is configured.
 	Forwarder *otlp.Forwarder
+	// WitnessKeys are those of the configured witnesses, and Witnesses tells how each answered last.
+	WitnessKeys []string
+	Witnesses   func() []witness.Status
 	// PostgresURL, if set, is where the trails of all nodes are read, instead of this node's journal.
 	PostgresURL string
 	// Zone defaults to UTC.
@@ -67,11 +71,13 @@ type reader struct {
 // New returns a console, to be closed.
 func New(config Config) *Console {
 	config.Zone = cmp.Or(config.Zone, time.UTC)
-	return &Console{
-		Config: config, renderer: newRenderer(config.Zone), verifier: &verifier{logger: config.Logger},
+	c := &Console{
+		Config: config, renderer: newRenderer(config.Zone),
 		source: &livetrail.Source{Journal: config.Journal, PostgresURL: config.PostgresURL},
 		pages:  make(chan struct{}, pagesAtOnce), downloads: make(chan struct{}, downloadsAtOnce),
 	}
+	c.verifier = &verifier{console: c}
+	return c
 }
 
 // Close ends the background work. Visits in flight go on.
@@ -111,6 +117,7 @@ var endpoints = map[string]endpoint{
 	"record":     {get: (*visit).record},
 	"consent":    {get: (*visit).consent},
 	"consents":   {get: (*visit).consents},
+	"customer":   {get: (*visit).customer},
 	"evidence":   {get: (*visit).evidence, download: true},
 	"policies":   {get: (*visit).policies},
 	"policy":     {get: (*visit).policySet},

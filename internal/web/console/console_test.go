@@ -41,14 +41,14 @@ func textOf(page string) string {
 	return strings.Join(strings.Fields(html.UnescapeString(regexp.MustCompile(`<[^>]*>`).ReplaceAllString(page, " "))), " ")
 }
 
-// witness checks, as the header of an answer leaves, that its look is already in the trail.
-type witness struct {
+// onlooker checks, as the header of an answer leaves, that its look is already in the trail.
+type onlooker struct {
 	*httptest.ResponseRecorder
 	w    *world
 	look *audit.Record
 }
 
-func (out *witness) WriteHeader(status int) {
+func (out *onlooker) WriteHeader(status int) {
 	out.look = out.w.lookOf(out.ResponseRecorder)
 	out.ResponseRecorder.WriteHeader(status)
 }
@@ -58,7 +58,7 @@ func TestEachLookIsRecordedBeforeItsFirstByte(t *testing.T) {
 	w := newWorld(t)
 	c := w.liveConsent(1)
 	for _, address := range w.everyAddress(c, w.read(c, "balances")) {
-		out := &witness{ResponseRecorder: httptest.NewRecorder(), w: w}
+		out := &onlooker{ResponseRecorder: httptest.NewRecorder(), w: w}
 		w.ServeHTTP(out, httptest.NewRequest(http.MethodGet, "/"+address, nil))
 		route, _, _ := strings.Cut("/"+address, "?")
 		require.Equal(t, []any{audit.KindAccess, "console", "console:nadia", route, http.StatusOK},
@@ -153,7 +153,7 @@ func FuzzAddress(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, query string) {
-		for _, page := range []string{"/", "/search", "/record", "/consent", "/consents", "/policy"} {
+		for _, page := range []string{"/", "/search", "/record", "/consent", "/consents", "/customer", "/policy"} {
 			r, out := httptest.NewRequest(http.MethodGet, page, nil), httptest.NewRecorder()
 			r.URL.RawQuery = query
 			w.ServeHTTP(out, r)

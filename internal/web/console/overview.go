@@ -1,9 +1,11 @@
 package console
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -18,9 +20,12 @@ type overviewPage struct {
 	*audit.Report
 	Periods []period
 	Period  *period
-	Start   time.Time
-	// Since is Start for a link, so that a search finds what was counted.
-	Since      string
+	// End is zero for a period that goes on. Since and Until are the two for a link, so that a search finds what was counted.
+	Start, End   time.Time
+	Since, Until string
+	// Typed is the free range as it was given.
+	Typed      auditview.Search
+	Timing     *timing
 	Chart      chart
 	TopReasons []rankedReason
 	TopClients []audit.ClientTally
@@ -37,18 +42,27 @@ type rankedReason struct {
 }
 
 func (v *visit) overview() error {
-	p, err := v.chosenPeriod()
+	page := &overviewPage{Periods: periods, Typed: auditview.Search{Since: v.form.Get("since"), Until: v.form.Get("until")}}
+	edges, err := v.choosePeriod(page)
 	if err != nil {
 		return err
 	}
-	v.look.Request.Filter = "period=" + p.Key
-	edges := p.edges(v.now)
-	page := &overviewPage{Periods: periods, Period: p, Start: edges[0], Since: edges[0].Format(time.RFC3339)}
+	p := page.Period
+	if page.Start, page.Since = edges[0], edges[0].Format(time.RFC3339Nano); !page.End.IsZero() {
+		page.Until = page.End.Format(time.RFC3339Nano)
+	}
+	if v.look.Request.Filter = "period=" + p.Key; p.Key == "" {
+		v.look.Request.Filter = strings.TrimPrefix(link("", "since", page.Since, "until", page.Until), "?")
+	}
+	within := audit.Filter{Since: page.Start, Until: page.End}
 
 	var beside sync.WaitGroup
 	defer beside.Wait()
 	beside.Go(func() { page.Stock = v.takeStock() })
-	if page.Report, err = v.trail.Report(v.ctx, audit.Filter{Since: edges[0]}, edges...); err != nil {
+	if page.Report, err = v.trail.Report(v.ctx, within, edges...); err != nil {
+		return err
+	}
+	if page.Timing, err = v.timeReads(within); err != nil {
 		return err
 	}
 	if v.PostgresURL != "" {
@@ -66,21 +80,42 @@ func (v *visit) overview() error {
 	return v.show(http.StatusOK, view{"overview", "Overview", "overview", page})
 }
 
-// chosenPeriod defaults to a day, or to the shortest period that holds all of a younger trail.
-func (v *visit) chosenPeriod() (*period, error) {
-	key := v.form.Get("period")
-	if key == "" {
+// choosePeriod sets the page's Period and End, and returns the edges of its bars. The default is a day, or all of a younger trail.
+func (v *visit) choosePeriod(page *overviewPage) (edges []time.Time, err error) {
+	var since time.Time
+	if since, page.End, err = auditview.ParsePeriod(page.Typed.Since, page.Typed.Until, v.now); err != nil {
+		return nil, badRequest(capital(err.Error()) + ".")
+	}
+	key, free := v.form.Get("period"), !since.IsZero() || !page.End.IsZero()
+	if key != "" && free {
+		return nil, badRequest("The overview takes a period or a range of dates, and not both.")
+	}
+	if key == "" && since.IsZero() {
 		first, _, err := v.list(audit.Filter{Limit: 1})
 		if err != nil {
 			return nil, err
 		}
-		key = periods[slices.IndexFunc(periods, func(p period) bool {
-			return p.Key == "24h" || len(first) == 0 || first[0].Start.After(p.edges(v.now)[0])
-		})].Key
+		if since = v.now; len(first) > 0 {
+			since = first[0].Start.Truncate(time.Second)
+		}
+		if !free && v.now.Sub(since) > 23*time.Hour {
+			key = "24h"
+		}
 	}
-	at := slices.IndexFunc(periods, func(p period) bool { return p.Key == key })
-	if at < 0 {
-		return nil, badRequest("The overview's period is one of 5m, 1h, 24h, 7d, 30d and 12m. The search page takes any other.")
+	if key != "" {
+		at := slices.IndexFunc(periods, func(p period) bool { return p.Key == key })
+		if at < 0 {
+			return nil, badRequest("The overview's period is one of 5m, 1h, 24h, 7d, 30d and 12m. For any other, give dates.")
+		}
+		page.Period = &periods[at]
+		return page.Period.edges(v.now), nil
 	}
-	return &periods[at], nil
+	until := cmp.Or(page.End, v.now.Truncate(time.Second).Add(time.Second))
+	if !since.Before(until) {
+		return nil, badRequest("That range lies in the future, or before the trail began.")
+	}
+	if page.Period, edges = between(since.In(v.Zone), until.In(v.Zone)); page.Period == nil {
+		return nil, badRequest("The overview shows at most 100 months at once.")
+	}
+	return edges, nil
 }

@@ -1,8 +1,11 @@
 package console
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
-// period is a stretch of time up to now that the overview can show.
+// period is a stretch of time that the overview can show.
 type period struct {
 	Key, Label string
 	// Unit is the length of a bar, in words.
@@ -55,4 +58,36 @@ func (p *period) edges(now time.Time) []time.Time {
 		edges[i] = p.edge(now, i+1-p.bars)
 	}
 	return edges
+}
+
+// mostBars still leaves each bar a few pixels on a phone.
+const mostBars = 100
+
+// scales are the bars that a free range may have, the finest first.
+var scales = slices.Insert(slices.Insert(slices.Clone(periods), 2,
+	period{Unit: "ten minutes", edge: every(10 * time.Minute), barLayout: "2 Jan, 15:04", tickLayout: "15:04", tickEvery: 6}), 0,
+	period{Unit: "second", edge: every(time.Second), barLayout: "15:04:05", tickLayout: "15:04:05", tickEvery: 5})
+
+// between fits bars to a free range, whose ends are those of the first and the last. It returns nil if that is too long.
+func between(since, until time.Time) (*period, []time.Time) {
+	for _, p := range scales {
+		if p.edge(since, mostBars).Before(until) {
+			continue
+		}
+		edges := []time.Time{since}
+		for n := 1; p.edge(since, n).Before(until); n++ {
+			edges = append(edges, p.edge(since, n))
+		}
+		switch p.Key, p.bars = "", len(edges); {
+		case p.bars <= p.tickEvery:
+			p.tickEvery, p.tickLayout = p.bars, p.barLayout
+		case p.Unit == "hour" && p.bars > 24:
+			p.tickEvery, p.tickLayout = 24, "Mon 2"
+		case p.Unit == "month" && p.bars > 12:
+			p.tickLayout = "Jan 06"
+		}
+		p.tickEvery *= (p.bars + 8*p.tickEvery - 1) / (8 * p.tickEvery)
+		return &p, append(edges, until)
+	}
+	return nil, nil
 }

@@ -187,11 +187,13 @@ func (v *visit) find() error {
 		if len(found) == 0 {
 			continue
 		}
-		to := link("search", "trace-id", f.TraceID, "customer", f.Customer, "account", f.Account)
+		to := link("search", "trace-id", f.TraceID, "account", f.Account)
 		if f.ID != "" {
 			to = link("record", "id", f.ID)
 		} else if f.ConsentID != "" {
 			to = link("consent", "id", f.ConsentID)
+		} else if f.Customer != "" {
+			to = link("customer", "id", f.Customer)
 		}
 		_, v.look.Request.Filter, _ = strings.Cut(to, "?")
 		return v.redirect(to)

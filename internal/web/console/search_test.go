@@ -63,7 +63,7 @@ func TestRealIdsReachNoPageAddressOrRecord(t *testing.T) {
 
 	for _, answer := range []*httptest.ResponseRecorder{
 		w.get("consent?id=" + c.ID), w.get(""), w.get("search?customer=psu-1&account=acc-1"), w.get("search.csv?customer=psu-1"),
-		w.get("record?id=psu-1"), w.get("consent?id=psu-1"), w.get("evidence?id=psu-1"), w.get("psu-1"),
+		w.get("record?id=psu-1"), w.get("consent?id=psu-1"), w.get("evidence?id=psu-1"), w.get("psu-1"), w.get("customer?id=psu-1"),
 		w.post("search", url.Values{"customer": {"psu-1"}, "since": {"never"}}),
 		w.post("find", url.Values{"id": {"acc-1"}}), w.post("find", url.Values{"id": {"psu-9"}}),
 	} {
@@ -80,7 +80,7 @@ func TestFindGoesToWhatAnIdBelongsTo(t *testing.T) {
 	r := w.read(c, "balances")
 	for id, to := range map[string]string{
 		strings.ToUpper(r.ID): "record?id=" + r.ID, c.ID + "\n": "consent?id=" + c.ID, r.TraceID: "search?trace-id=" + r.TraceID,
-		"psu-1": "search?customer=" + r.Customer, r.Customer: "search?customer=" + r.Customer, "acc-1": "search?account=" + r.Accounts[0],
+		"psu-1": "customer?id=" + r.Customer, r.Customer: "customer?id=" + r.Customer, "acc-1": "search?account=" + r.Accounts[0],
 	} {
 		require.Equal(t, to, w.post("find", url.Values{"id": {id}}).Header().Get("Location"), id)
 	}

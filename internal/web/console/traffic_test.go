@@ -138,7 +138,12 @@ func (w *world) busyDay(consents, calls int) *consent.Consent {
 			outcome := map[bool]audit.Outcome{true: audit.Deny, false: audit.Allow}[random.IntN(25) == 0]
 			records = append(records, &audit.Record{Kind: audit.KindLogin, Action: "login", Outcome: outcome, Client: c.Owner.Client, Start: at, End: at})
 		}
-		records = append(records, w.decide(c, resource, account, at))
+		r := w.decide(c, resource, account, at)
+		r.End = at.Add(time.Duration((18 + 30*random.ExpFloat64()) * float64(time.Millisecond)))
+		if r.Outcome == audit.Allow && i/(calls/24) == 14 && i%6 == 0 {
+			r.Status, r.Reasons, r.Released, r.Withheld = http.StatusBadGateway, []string{"upstream_error"}, 0, audit.Withheld{}
+		}
+		records = append(records, r)
 	}
 	require.NoError(w.t, w.Recorder.Append(records...))
 	revoked := w.commit(all[0].Revoke(changeAt(now, "bank:SAMA", "The customer closed acc-0 at a branch.")))

@@ -2,7 +2,6 @@ package console
 
 import (
 	"context"
-	"log/slog"
 	"sync"
 	"time"
 
@@ -19,9 +18,9 @@ const (
 	abandonAfter = 15 * time.Minute
 )
 
-// verifier verifies the trail in the background, while the console is in use.
+// verifier verifies and reconciles the trail in the background, while the console is in use.
 type verifier struct {
-	logger  *slog.Logger
+	console *Console
 	running sync.WaitGroup
 
 	mu      sync.Mutex
@@ -35,12 +34,12 @@ type verifier struct {
 
 // verification is what is known so far.
 type verification struct {
-	// result is that of the last run to finish, which began at the given time.
-	result *audit.Verification
-	at     time.Time
-	// failed says that a later run could not finish.
-	failed      bool
-	done, total int64
+	// proofs are those of the last run to verify, and of the last to reconcile. Each began at the given time.
+	proofs
+	at, reconciledAt time.Time
+	// failed says that a later run could not finish, and stale that it could not even verify.
+	failed, stale bool
+	done, total   int64
 }
 
 // wanted notes that the console is in use, and starts a run if one is due. It does not wait.
@@ -59,23 +58,30 @@ func (v *verifier) wanted(trail *audit.Trail) {
 
 func (v *verifier) run(ctx context.Context, trail *audit.Trail) {
 	began := time.Now()
-	result, err := trail.Verify(ctx, audit.VerifyOptions{Progress: func(done, total int64) {
+	found, err := v.console.prove(ctx, trail, func(done, total int64) {
 		v.mu.Lock()
 		defer v.mu.Unlock()
 		v.state.done, v.state.total = done, total
-	}})
+	})
+	if err == nil {
+		v.mu.Lock()
+		v.state.result, v.state.unwitnessed, v.state.at = found.result, found.unwitnessed, began
+		v.mu.Unlock()
+		if fault := firstFault(found.result); fault != "" {
+			v.console.Logger.Error("the audit trail does not verify", "fault", fault)
+		} else if found, err = v.console.reconcile(ctx, trail, found); found.reconciled != nil && len(found.reconciled.Faults) > 0 {
+			v.console.Logger.Error("releases and consents do not reconcile", "first", found.reconciled.Faults[0].Code)
+		}
+	}
 
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	switch {
 	case err == nil:
-		v.state, v.due = verification{result: result, at: began}, time.Now().Add(max(verifyRest, restFactor*time.Since(began)))
-		if fault := firstFault(result); fault != "" {
-			v.logger.Error("the audit trail does not verify", "fault", fault)
-		}
+		v.state, v.due = verification{proofs: found, at: began, reconciledAt: began}, time.Now().Add(max(verifyRest, restFactor*time.Since(began)))
 	case ctx.Err() == nil:
-		v.state.failed, v.due = true, time.Now().Add(restFactor*time.Since(began))
-		v.logger.Warn("the console could not finish verifying the trail", "error", err)
+		v.state.failed, v.state.stale, v.due = true, !v.state.at.Equal(began), time.Now().Add(restFactor*time.Since(began))
+		v.console.Logger.Warn("the console could not finish checking the trail", "error", err)
 	}
 	v.abandon.Stop()
 	v.cancel()

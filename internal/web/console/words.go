@@ -93,7 +93,7 @@ func statusOf(status string) badge {
 
 // answered reports whether a record is that of a read whose answer was let out.
 func answered(r *audit.Record) bool {
-	return r.Kind == audit.KindDecision && r.Action == "read" && r.Outcome == audit.Allow && len(r.Reasons) == 0
+	return r.Kind == audit.KindDecision && r.Action == "read" && r.Ending() == audit.Served
 }
 
 func released(r *audit.Record) string {

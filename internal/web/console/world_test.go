@@ -61,7 +61,7 @@ func openWorld(t testing.TB, dir, shadow string) *world {
 	zone, err := time.LoadLocation("Asia/Riyadh")
 	require.NoError(t, err)
 	w.Console = New(Config{
-		Monitor: &health.Monitor{Node: n.Name, Store: n.Store, Journal: n.Journal, Policy: engine}, Recorder: n.Recorder, Zone: zone, Logger: logger,
+		Monitor: &health.Monitor{Node: n.Name, Store: n.Store, Journal: n.Journal, Policy: engine}, Recorder: n.Recorder, Zone: zone, Logger: logger, Witnesses: n.Witnesses,
 		Changes: &lifecycle.Service{Store: n.Store, Recorder: n.Recorder, Logger: logger},
 	})
 	t.Cleanup(w.Close)

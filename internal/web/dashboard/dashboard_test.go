@@ -17,6 +17,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/desk/customer"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
@@ -33,7 +34,7 @@ func TestOnlyAnswersThatLeftAreReads(t *testing.T) {
 	w.record(w.read(c, "balances", first, true), w.read(c, "balances", last, false), w.read(c, "balances", first.Add(time.Hour), false),
 		w.read(c, "loans", first, false), w.read(w.budgeting(), "offers", last, false), file, stopped,
 		other(func(r *audit.Record) { r.Outcome, r.Status = audit.Deny, http.StatusForbidden }),
-		other(func(r *audit.Record) { r.Status = http.StatusBadGateway }),
+		other(func(r *audit.Record) { r.Status, r.Reasons = http.StatusBadGateway, []string{"upstream_error"} }),
 		other(func(r *audit.Record) { r.Action, r.Call = "sent", file.ID }),
 		other(func(r *audit.Record) { r.Action, r.Call, r.Outcome, r.Status = "stop", file.ID, audit.Deny, 0 }),
 		other(func(r *audit.Record) {
@@ -44,6 +45,11 @@ func TestOnlyAnswersThatLeftAreReads(t *testing.T) {
 	assert.Contains(t, text, "Balances Reads: 3 First 2 Mar 2026, 00:30 Last 9 Mar 2026, 11:05 With you there 1 Without you 2 Statement files Reads: 1")
 	assert.Contains(t, text, "Other data: loans Reads: 1")
 	assert.NotContains(t, text, "Offers")
+	audited, err := customer.Consents(t.Context(), w.node.Journal.Trail(), audit.Filter{Customer: file.Customer, ConsentID: c.ID})
+	require.NoError(t, err)
+	for _, seen := range audited[0].Seen {
+		assert.Regexp(t, fmt.Sprintf(`Reads: %d First [^W]* With you there %d `, seen.Reads, seen.Present), text, "an auditor counts the same")
+	}
 	assert.NotContains(t, text, "earlier reads")
 	assert.Contains(t, w.text("connection?id="+w.budgeting().ID), "Nothing has been read.")
 }
