@@ -93,9 +93,9 @@ func TestPromise2APageFromAnotherPathMustNameItsAccount(t *testing.T) {
 	g.Upstream.ServeJSON(`{"Data":{"Beneficiary":[{"Reference":"anyone's"},{"AccountId":"a1","Reference":"ours"}]},` +
 		`"Links":{"Next":"` + tk.V31 + `/customers/a9/payees"}}`)
 	first := acme.Get(tk.V31+"/accounts/a1/beneficiaries", id)
-	assert.Len(t, first.Get("Data.Beneficiary").Array(), 2, first)
+	require.Len(t, first.Get("Data.Beneficiary").Array(), 2, first)
 	second := acme.Get(strings.TrimPrefix(first.Get("Links.Next").Str, g.URL), id)
-	assert.Equal(t, `["ours"]`, second.Get("Data.Beneficiary.#.Reference").Raw, second)
+	require.Equal(t, `["ours"]`, second.Get("Data.Beneficiary.#.Reference").Raw, second)
 }
 
 func TestRealBanksWaysOfAnswering(t *testing.T) {
