@@ -36,7 +36,7 @@ var (
 		Name: "consentgate_upstream_errors_total", Help: "Decisions on calls that the upstream answered with a 5xx.",
 	})
 	storeFailures = prometheus.NewCounterVec(prometheus.CounterOpts{
-		Name: "consentgate_store_failures_total", Help: "Requests of clients, banks and operators that the store failed: revocations, and others.",
+		Name: "consentgate_store_failures_total", Help: "Requests that the store failed: revocations, and others.",
 	}, []string{"request"})
 	// Both are there from the start, so that an alert sees the first failure.
 	failedRevocations, failedOthers = storeFailures.WithLabelValues("revocation"), storeFailures.WithLabelValues("other")
@@ -99,8 +99,9 @@ func observeRecord(record *audit.Record) {
 }
 
 func observeStoreFailure(record *audit.Record) {
-	// A bank's or an operator's request that fails is recorded as an access, and only its route says what it was.
-	if record.Action == "delete" || record.Action == "revoke" || strings.HasSuffix(record.Request.Route, "/revoke") {
+	// A bank's, an operator's or a customer's request that fails is recorded as an access, and only its route says what it was.
+	byCustomer := record.Action == "dashboard" && record.Request.Route == "/stop"
+	if record.Action == "delete" || record.Action == "revoke" || strings.HasSuffix(record.Request.Route, "/revoke") || byCustomer {
 		failedRevocations.Inc()
 	} else {
 		failedOthers.Inc()

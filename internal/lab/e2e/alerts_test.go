@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -88,10 +89,16 @@ func TestAnUpstreamThatAnswers5xxPages(t *testing.T) {
 
 func TestAStoreThatTakesNoWritesPages(t *testing.T) {
 	t.Parallel()
-	g := tk.Start(t, tk.Options{Postgres: pgtest.URL(t)})
+	site := newCustomerSite(t, tk.Options{Postgres: pgtest.URL(t)})
+	g := site.Gateway
+	g.Start()
 	caller := g.Login(tk.Acme, tk.Alice)
 	id := caller.Consent(tk.Terms("ReadAccountsBasic"), "a1")
 	tokenConsent, _ := g.TokenConsent("tpp", tk.V31, tk.Terms("ReadAccountsBasic"), "a1")
+	form := url.Values{}
+	for _, field := range regexp.MustCompile(`name="(\w+)" value="([^"]*)"`).FindAllStringSubmatch(site.page("stop?id="+tokenConsent), -1) {
+		form.Set(field[1], field[2])
+	}
 	pgtest.Exec(t, g.Postgres, `
 		CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
 		CREATE TRIGGER full_disk BEFORE INSERT OR UPDATE ON consents EXECUTE FUNCTION refuse();
@@ -100,6 +107,7 @@ func TestAStoreThatTakesNoWritesPages(t *testing.T) {
 	for who, revoke := range map[string]func(){
 		"bank":     func() { g.AsBank(http.MethodPost, "/consents/"+id+"/revoke", `{"reason": "asked"}`) },
 		"operator": func() { g.Run("consent", "revoke", id, "--reason", "asked", "--address", g.Admin) },
+		"customer": func() { site.ask("stop", form) },
 		"client":   func() { caller.Batch(singleview.Delete, svclient.Item{Bank: tk.Bank, ConsentID: id}) },
 		"token caller": func() {
 			g.Bearer(g.Token("tpp", ""), http.MethodDelete, g.URL+tk.V31+"/account-access-consents/"+tokenConsent, "")
