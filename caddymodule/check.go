@@ -132,7 +132,7 @@ func (c *Config) checkBanks(p *problems) {
 		p.name(bank.Code, "bank", codes)
 		place := "bank " + bank.Code
 		// With OIDC the customer's answer comes by the callback, so the bank may have no use for the bank API.
-		if bank.OIDC == nil || bank.OIDC.AccountsClaim == "" {
+		if bank.OIDC == nil || bank.OIDC.AccountsClaim == "" && bank.ConsentsURL == "" {
 			p.require(bank.APIKey, place, "api_key")
 		}
 		if other := keys[bank.APIKey]; other != "" && bank.APIKey != "" {

@@ -53,10 +53,9 @@ type Config struct {
 	// PageKey seals paging links. All nodes have the same.
 	PageKey []byte
 
-	Formats Formats
-	Routes  *routes.Table
-	Policy  *policies.Engine
-	// Held is nil unless a bank keeps consents of its own.
+	Formats  Formats
+	Routes   *routes.Table
+	Policy   *policies.Engine
 	Held     HeldConsents
 	Journeys Journeys
 	Store    consent.Store

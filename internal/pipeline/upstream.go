@@ -133,6 +133,7 @@ func (rd *reading) askUnder(ctx context.Context, page paging.Page, accept string
 		held := rd.Held != nil && rd.Held.Holds(bank)
 		if held {
 			if refused := rd.Held.Present(rd.decisions[0].consent, request); refused != nil {
+				rd.logCause(refused)
 				return refused
 			}
 		}

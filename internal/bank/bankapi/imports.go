@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -80,6 +81,12 @@ func (q *request) importConsents() {
 
 // place fills in the api and the issuer where the config leaves no choice, and refuses a consent that no caller could use.
 func (r *Roster) place(c *consent.Consent) error {
+	if _, exact := r.Issuers[c.Bank]; !exact {
+		codes := slices.DeleteFunc(slices.Collect(maps.Keys(r.Issuers)), func(code string) bool { return !strings.EqualFold(code, c.Bank) })
+		if len(codes) == 1 {
+			c.Bank = codes[0]
+		}
+	}
 	issuer, known := r.Issuers[c.Bank]
 	users, isClient := r.Users[c.Owner.Client]
 	switch {

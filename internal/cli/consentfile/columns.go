@@ -188,7 +188,7 @@ func readAccounts(c *consent.Consent, cell string, _ *Dates) (err error) {
 var standardPermissions = consent.StandardPermissions()
 
 func readPermissions(c *consent.Consent, cell string, _ *Dates) (err error) {
-	c.Permissions, err = list(cell, ",;| \n")
+	c.Permissions, err = list(cell, ",;| \u00a0\t\n")
 	for i, given := range c.Permissions {
 		if at := slices.IndexFunc(standardPermissions, func(code string) bool { return strings.EqualFold(code, given) }); at >= 0 {
 			c.Permissions[i] = standardPermissions[at]

@@ -45,7 +45,7 @@ func tryImport(t *testing.T, database string) {
 	}
 	file := importHeader + importRow("old-1", "Authorised", "a1", 30) + importRow("old-2", "Authorised", "a1", 30) +
 		importRow("old-3", "Authorised", "a1", 30) + importRow("lapsed", "Authorised", "a1", -2) +
-		strings.Replace(importRow("old-4", "Authorised", "a1", 30), "v3.1,tpp,", ",acme,alice", 1)
+		strings.Replace(importRow("old-4", "Authorised", "a1", 30), "SAMA,v3.1,tpp,", "sama,,acme,alice", 1)
 	bad := strings.Replace(importRow("x1", "Authorised", "a1", 30), tk.Bank, "NOPE", 1) +
 		strings.Replace(importRow("x2", "Authorised", "a1", 30), "ReadBalances", "ReadBalance", 1) + importRow("old-1", "Revoked", "a1", 30)
 
