@@ -338,6 +338,26 @@ func TestTheCustomerReturnsToTheClient(t *testing.T) {
 	}
 }
 
+func TestTheCustomerReturnsToTheConsentsOwnAddress(t *testing.T) {
+	w := newWorld(t, pushing)
+	const back, sorry = "https://app.example/back?b=1&a=%2F", "acme://sorry"
+	link := func(id, failureURL string) string {
+		terms := consent.Terms{Permissions: []string{"ReadAccountsDetail"}, ReturnURL: back, FailureURL: failureURL}
+		c := consent.New(id, "SAMA", "berlin-group", consent.Owner{Client: "PSDDE-BAFIN-1", Issuer: "qwac"}, terms, consent.Change{At: time.Now()})
+		require.NoError(t, w.changes.Store.Commit(t.Context(), consent.Commit{Versions: []*consent.Consent{c}}))
+		return w.link(id)
+	}
+	endsAt := func(address string) string { return w.open(address).header.Get("Location") }
+	assert.Equal(t, back, endsAt(w.atBank(link("approved", sorry), layla)))
+	assert.Equal(t, sorry, endsAt(w.atBank(link("declined", sorry), provider.Answer{Decline: true})))
+	assert.Equal(t, back, endsAt(w.atBank(link("one-address", ""), provider.Answer{Decline: true})))
+	assert.Equal(t, sorry, endsAt(edited(t, w.atBank(link("failed", sorry), layla), func(query url.Values) { query.Set("code", "wrong") })))
+
+	waiting := link("outage", sorry)
+	w.breakBank("")
+	assert.Equal(t, http.StatusServiceUnavailable, w.open(waiting).status, "the link still works, so the page offers it")
+}
+
 func TestPagesSpeakTheBrowsersLanguage(t *testing.T) {
 	w := newWorld(t)
 	for wanted, html := range map[string]string{
