@@ -118,6 +118,22 @@ func (r *Recorder) Describe(record *audit.Record, c *consent.Consent) {
 	record.Customer, record.Accounts = r.Customer(c.Customer), r.Accounts(c.Accounts)
 }
 
+// DescribeRights lets an auditor check each account's reads against its own rights. It is for
+// the record of the change that made c, and only an authorisation or an import sets them.
+func (r *Recorder) DescribeRights(record *audit.Record, c *consent.Consent) {
+	if c.Change.Action != consent.ActionAuthorise && c.Change.Action != consent.ActionImport {
+		return
+	}
+	if c.ListOnly {
+		record.Only = audit.OnlyList
+	}
+	for _, account := range c.Details {
+		if len(c.Wishes) > 0 {
+			record.Rights = append(record.Rights, r.Account(account.ID)+" "+strings.Join(consent.PermissionsOf(account.Rights...), " "))
+		}
+	}
+}
+
 // Commit makes a record commit to the body of its answer, and gives it an id if it has none.
 // The commitment is bound to the call, so the later records of a batch can copy the first one's.
 func (r *Recorder) Commit(record *audit.Record, body []byte) {
@@ -136,47 +152,4 @@ func (r *Recorder) Accounts(ids []string) []string {
 		pseudonyms[i] = r.Account(id)
 	}
 	return pseudonyms
-}
-
-// Redact replaces the consent's customer and account ids in free text, such as the reason for a revocation.
-func (r *Recorder) Redact(text string, c *consent.Consent) string {
-	if text == "" || c.Customer == "" {
-		return text
-	}
-	return replaceWords(text, func(rest string) (id, pseudonym string) {
-		if startsWithWord(rest, c.Customer) {
-			id, pseudonym = c.Customer, r.Customer(c.Customer)
-		}
-		for _, account := range c.Accounts {
-			if len(account) > len(id) && startsWithWord(rest, account) {
-				id, pseudonym = account, r.Account(account)
-			}
-		}
-		return id, pseudonym
-	})
-}
-
-// replaceWords asks match at the start of each word. Going by words keeps an id such as "1" from mangling every number.
-func replaceWords(text string, match func(rest string) (old, replacement string)) string {
-	var out strings.Builder
-	for at := 0; at < len(text); {
-		if at == 0 || !isWordByte(text[at-1]) {
-			if old, replacement := match(text[at:]); old != "" {
-				out.WriteString(replacement)
-				at += len(old)
-				continue
-			}
-		}
-		out.WriteByte(text[at])
-		at++
-	}
-	return out.String()
-}
-
-func startsWithWord(text, word string) bool {
-	return strings.HasPrefix(text, word) && (len(text) == len(word) || !isWordByte(text[len(word)]))
-}
-
-func isWordByte(b byte) bool {
-	return b >= '0' && b <= '9' || b >= 'a' && b <= 'z' || b >= 'A' && b <= 'Z'
 }
