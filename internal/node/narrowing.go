@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -49,10 +50,10 @@ func lostErasure(c *consent.Consent, change consent.Change) (next *consent.Conse
 	return next
 }
 
-// lostAccounts is lostNarrowing for an authorisation, which may have left accounts out.
+// lostAccounts is lostNarrowing for an authorisation, which may have left out accounts, or rights on them.
 func lostAccounts(ctx context.Context, s *lifecycle.Service, c *consent.Consent, record *audit.Record, change consent.Change) (*consent.Consent, error) {
-	kept := slices.DeleteFunc(slices.Clone(c.Accounts), func(id string) bool { return !slices.Contains(record.Accounts, s.Recorder.Account(id)) })
-	if len(kept) == len(c.Accounts) || c.AuthorisedAt.After(record.End) {
+	kept, narrower := keptBy(record, c, s.Recorder.Pseudonyms)
+	if !narrower || c.AuthorisedAt.After(record.End) {
 		return nil, nil
 	}
 	// Times alone do not tell that the customer chose again later, since the nodes' clocks differ.
@@ -60,11 +61,33 @@ func lostAccounts(ctx context.Context, s *lifecycle.Service, c *consent.Consent,
 	if err != nil || slices.ContainsFunc(history, func(version *consent.Consent) bool { return version.Change.RecordID == record.ID }) {
 		return nil, lifecycle.StoreError(err)
 	}
-	next, _ := c.Authorise(c.Customer, kept, change)
+	next, _ := c.AuthoriseAccounts(c.Customer, kept, change)
 	if next != nil {
 		next.AuthorisedAt = c.AuthorisedAt // the customer has approved nothing just now
 	}
 	return next, nil
+}
+
+// keptBy returns the accounts and rights that both c and the recorded authorisation grant, and whether c grants more.
+func keptBy(record *audit.Record, c *consent.Consent, pseudonyms *audit.Pseudonyms) (kept []consent.Account, narrower bool) {
+	recorded := map[string][]string{}
+	for _, entry := range record.Rights {
+		pseudonym, permissions, _ := strings.Cut(entry, " ")
+		recorded[pseudonym] = strings.Fields(permissions)
+	}
+	for _, id := range c.Accounts {
+		account, pseudonym := c.Account(id), pseudonyms.Account(id)
+		had := len(account.Rights)
+		if len(recorded) > 0 {
+			account.Rights = slices.DeleteFunc(slices.Clone(account.Rights), func(right consent.Right) bool {
+				return slices.ContainsFunc(consent.PermissionsOf(right), func(code string) bool { return !slices.Contains(recorded[pseudonym], code) })
+			})
+		}
+		if slices.Contains(record.Accounts, pseudonym) && (had == 0 || len(account.Rights) > 0) {
+			kept, narrower = append(kept, account), narrower || len(account.Rights) < had
+		}
+	}
+	return kept, narrower || len(kept) < len(c.Accounts)
 }
 
 // reapplier writes lost narrowings to the store, each as a new version with its record.
@@ -101,6 +124,7 @@ func (r *reapplier) apply(ctx context.Context, lost *audit.Record) error {
 		r.changes.AddErasure(&r.batch, current, next, record)
 		return nil
 	}
+	r.changes.Recorder.DescribeRights(record, next)
 	if r.changes.Add(&r.batch, next, record); lost.Action == string(consent.ActionErase) {
 		return r.apply(ctx, lost)
 	}
