@@ -40,6 +40,10 @@ func (r *run) checkVersion(earlier []*version, v *version, highest int32) *Kind 
 		}
 		if r.follows(before, v) {
 			v.tainted = before.tainted
+			// Only a version that grants has the rights in its record.
+			if v.status == authorised && v.action != authorise {
+				v.accounts, v.ownRights, v.listOnly = before.accounts, before.ownRights, before.listOnly
+			}
 			return nil
 		}
 		kind = unrecordedChange
@@ -62,6 +66,9 @@ func (r *run) follows(before, v *version) bool {
 	}
 	if before.status == awaiting {
 		return v.action == authorise
+	}
+	if v.action == authorise && (before.listOnly && !v.listOnly || before.ownRights && !v.ownRights && len(r.accountsOf(v)) > 0) {
+		return false
 	}
 	return before.status == authorised && v.at-slack < before.expires && v.customer == before.customer &&
 		(v.action == authorise || slices.Equal(r.accountsOf(v), r.accountsOf(before)))

@@ -28,6 +28,8 @@ type version struct {
 	action action
 	// tainted says that it stems from a change without a record, and stored that the store has its consent.
 	tainted, stored bool
+	// ownRights says that each account has permissions of its own, and listOnly that only their list is open.
+	ownRights, listOnly bool
 }
 
 // sum stands for texts. Its seed is drawn for each run, so nobody can prepare two texts with one sum.
@@ -84,7 +86,7 @@ type ledger struct {
 	// chunks hold the versions. One slice would need twice its size each time it grew.
 	chunks []*[chunkSize]version
 	count  uint32
-	// accounts holds sets: a length, then as many sums.
+	// accounts holds sets: a length, then as many sums. With ownRights, as many places in permissions follow.
 	accounts    []sum
 	permissions [][]string
 	permitted   map[string]uint32
@@ -134,11 +136,12 @@ func (l *ledger) add(r *audit.Record, delay int64) {
 		customer: l.sum(r.Customer), window: l.window(terms.From, terms.To), permissions: l.intern(terms.Permissions),
 		before: l.newest[r.ConsentID], number: int32(min(max(r.ConsentVersion, 0), math.MaxInt32)),
 		status: statusOf(consent.Status(r.ConsentStatus)), action: actions[r.Action],
+		ownRights: len(r.Rights) > 0 && len(r.Accounts) > 0, listOnly: r.Only == audit.OnlyList,
 	}
 	if delay <= math.MaxUint16 { // else it was recorded after a crash, and never answered
 		v.delay = uint16(max(delay, 0))
 	}
-	if v.before != 0 && l.sameAccounts(l.version(v.before), r.Accounts) {
+	if v.before != 0 && !v.ownRights && l.sameAccounts(l.version(v.before), r.Accounts) {
 		v.accounts = l.version(v.before).accounts
 	} else if len(r.Accounts) > 0 {
 		v.accounts, l.accounts = uint32(len(l.accounts)), append(l.accounts, sum(len(r.Accounts))) //nolint:gosec // memory runs out first
@@ -146,11 +149,26 @@ func (l *ledger) add(r *audit.Record, delay int64) {
 			l.accounts = append(l.accounts, l.sum(account))
 		}
 	}
+	if v.ownRights {
+		l.addRights(r)
+	}
 	if int(l.count/chunkSize) == len(l.chunks) {
 		l.chunks = append(l.chunks, new([chunkSize]version))
 	}
 	*l.version(l.count), l.newest[r.ConsentID] = v, l.count
 	l.count++
+}
+
+// addRights gives an account that the record's rights leave out no permission.
+func (l *ledger) addRights(r *audit.Record) {
+	rights := map[string]string{}
+	for _, entry := range r.Rights {
+		account, permissions, _ := strings.Cut(entry, " ")
+		rights[account] = permissions
+	}
+	for _, account := range r.Accounts {
+		l.accounts = append(l.accounts, sum(l.intern(strings.Fields(rights[account]))))
+	}
 }
 
 func (l *ledger) version(place uint32) *version { return &l.chunks[place/chunkSize][place%chunkSize] }
@@ -217,6 +235,15 @@ func (l *ledger) intern(permissions []string) uint32 {
 
 func (l *ledger) accountsOf(v *version) []sum {
 	return l.accounts[v.accounts+1:][:l.accounts[v.accounts]]
+}
+
+// rightsOf returns the place of each account's own permissions, in the order of accountsOf, or nil.
+func (l *ledger) rightsOf(v *version) []sum {
+	if !v.ownRights {
+		return nil
+	}
+	count := l.accounts[v.accounts]
+	return l.accounts[v.accounts+1:][count:][:count]
 }
 
 func (l *ledger) hasAccounts(v *version, accounts []string) bool {

@@ -1,6 +1,11 @@
 package reconcile
 
-import "slices"
+import (
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/audit"
+)
 
 // anyOf is met by any one of its permissions.
 type anyOf []string
@@ -38,4 +43,17 @@ func (r *run) permits(permissions []string, resource string) *Kind {
 		}
 	}
 	return nil
+}
+
+// lacksOwnRight reports whether the read is of an account whose own permissions do not open it. v must have its accounts.
+func (r *run) lacksOwnRight(v *version, read *audit.Record) bool {
+	return v.ownRights && slices.ContainsFunc(read.Accounts, func(account string) bool {
+		place := r.rightsOf(v)[slices.Index(r.accountsOf(v), r.sum(account))]
+		return r.permits(r.permissions[place], read.Request.Resource) == notPermitted
+	})
+}
+
+func readsList(read *audit.Record) bool {
+	route := read.Request.Route
+	return read.Request.Resource == "accounts" && (strings.HasSuffix(route, "/accounts") || strings.HasSuffix(route, "/card-accounts"))
 }

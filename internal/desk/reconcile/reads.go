@@ -84,6 +84,8 @@ func (r *run) covers(v *version, read *audit.Record) *Kind {
 		return otherAccount
 	case v.tainted:
 		return taintedRead
+	case v.listOnly && !readsList(read) || r.lacksOwnRight(v, read):
+		return notPermitted
 	}
 	return nil
 }

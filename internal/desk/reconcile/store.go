@@ -50,7 +50,7 @@ func (r *run) compare(c *consent.Consent) *Kind {
 	if len(later) > 0 && (r.era(later[len(later)-1].at) == len(r.restores) || v.status <= authorised && withdrawn(later)) {
 		return storeOlder
 	}
-	if !r.sameTerms(v, c) || !r.sameIDs(v, c) {
+	if !r.sameTerms(v, c) || !r.sameIDs(v, c) || !r.sameRights(v, c) {
 		return storeDiffers
 	}
 	return nil
@@ -75,4 +75,13 @@ func (r *run) sameIDs(v *version, c *consent.Consent) bool {
 		accounts[i] = r.Pseudonyms.Account(id)
 	}
 	return v.customer == r.sum(r.Pseudonyms.Customer(c.Customer)) && r.sameAccounts(v, accounts)
+}
+
+func (r *run) sameRights(v *version, c *consent.Consent) bool {
+	if v.listOnly && !c.ListOnly {
+		return false
+	}
+	return !v.ownRights || len(c.Wishes) > 0 && slices.EqualFunc(r.rightsOf(v), c.Accounts, func(place sum, id string) bool {
+		return slices.Equal(r.permissions[place], consent.PermissionsOf(c.Account(id).Rights...))
+	})
 }
