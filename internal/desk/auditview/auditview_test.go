@@ -140,3 +140,9 @@ func TestJSONAlwaysHasTheKeysOfTheContract(t *testing.T) {
 		"policy_input": "{", "policy_result": map[string]any{"allow": true},
 	})
 }
+
+func TestJSONShowsRightsAndCommitments(t *testing.T) {
+	var out bytes.Buffer
+	require.NoError(t, auditview.NewJSON(&out).Write(&audit.Record{Rights: []string{"a_1 ReadBalances"}, Only: audit.OnlyList, Commitment: "c0ffee"}))
+	assert.Contains(t, out.String(), `"rights":["a_1 ReadBalances"],"only":"list","commitment":"c0ffee"`)
+}

@@ -44,11 +44,14 @@ type jsonRecord struct {
 	Customer       string         `json:"customer,omitempty"`
 	Accounts       []string       `json:"accounts,omitempty"`
 	Terms          *jsonTerms     `json:"terms,omitempty"`
+	Rights         []string       `json:"rights,omitempty"`
+	Only           string         `json:"only,omitempty"`
 	Request        jsonRequest    `json:"request,omitzero"`
 	Status         int            `json:"status,omitempty"`
 	UpstreamStatus int            `json:"upstream_status,omitempty"`
 	Released       int            `json:"released,omitempty"`
 	Withheld       audit.Withheld `json:"withheld,omitzero"`
+	Commitment     string         `json:"commitment,omitempty"`
 	Count          int            `json:"count,omitempty"`
 
 	PolicyDigest string          `json:"policy_digest,omitempty"`
@@ -90,8 +93,8 @@ func (w jsonWriter) Write(r *audit.Record) error {
 		Node: r.Node, Index: r.Index, AnsweredAt: answeredAt(r, time.UTC), DurationMS: float64(r.End.Sub(r.Start).Microseconds()) / 1000, Call: r.Call, ParentSpanID: r.ParentSpanID,
 		Message: r.Message, User: r.User, Issuer: r.Issuer, Actor: r.Actor, Bank: r.Bank,
 		ConsentVersion: r.ConsentVersion, ConsentStatus: r.ConsentStatus, Customer: r.Customer, Accounts: r.Accounts,
-		Terms: (*jsonTerms)(r.Terms), Request: jsonRequest(r.Request),
-		Status: r.Status, UpstreamStatus: r.UpstreamStatus, Released: r.Released, Withheld: r.Withheld, Count: r.Count,
+		Terms: (*jsonTerms)(r.Terms), Rights: r.Rights, Only: r.Only, Request: jsonRequest(r.Request),
+		Status: r.Status, UpstreamStatus: r.UpstreamStatus, Released: r.Released, Withheld: r.Withheld, Commitment: r.Commitment, Count: r.Count,
 		PolicyDigest: r.Policy.Digest, PolicyInput: document(r.Policy.Input), PolicyResult: document(r.Policy.Result),
 	})
 }
