@@ -64,3 +64,33 @@ func TestACommitmentAndACosignatureOfTheSecondFormatStillHold(t *testing.T) {
 	require.NoError(t, err)
 	assert.EqualValues(t, 1, audittest.Intact(t, trail, audit.VerifyOptions{Witnesses: witnesses}).Cosignatures[0].Size)
 }
+
+// The line in testdata/v2 must never be made again.
+func TestRightsInTheSecondFormatStillRead(t *testing.T) {
+	key, line := audit.NewPseudonyms([]byte(audittest.PseudonymKey)), read(t, filepath.Join("testdata", "v2", "rights.jsonl"))
+	var record audit.Record
+	require.NoError(t, record.UnmarshalBinary(line))
+	assert.Equal(t, []string{key.Account("a1") + " ReadAccountsDetail ReadBalances", key.Account("a2") + " ReadAccountsDetail"}, record.Rights)
+	assert.Equal(t, "list", record.Only)
+	again, err := record.MarshalBinary()
+	require.NoError(t, err)
+	assert.Equal(t, strings.TrimSpace(string(line)), strings.TrimSpace(string(again)))
+}
+
+// The files in testdata/v2 must never be made again.
+func TestACustomersEvidenceInTheSecondFormatStillHolds(t *testing.T) {
+	file, keys := string(read(t, filepath.Join("testdata", "v2", "customer.jsonl"))), strings.Fields(string(read(t, filepath.Join("testdata", "v2", "customer.pub"))))
+	pat := audit.NewPseudonyms([]byte(audittest.PseudonymKey)).Customer("pat")
+	assert.Contains(t, file, `"version":2,"consent_id":"","records":6,`)
+	assert.Contains(t, file, `"customer":"`+pat+`","bank":"SAMA","consent_ids":["first","second"]`)
+	records, err := proven(file, keys...)
+	require.NoError(t, err)
+	var steps []string
+	for _, r := range records {
+		steps = append(steps, r.ConsentID+" "+r.Action)
+	}
+	require.Equal(t, []string{"first create", "first authorise", "first revoke", "second create", "second authorise", "second revoke"}, steps)
+	assert.Equal(t, pat, records[4].Customer)
+	_, err = proven(strings.Replace(file, "ReadBalances", "ReadProducts", 1), keys...)
+	assert.Error(t, err)
+}
