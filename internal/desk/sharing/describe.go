@@ -67,7 +67,7 @@ func (s *Service) describe(versions []*consent.Consent, now time.Time) *bankapi.
 	c := versions[len(versions)-1]
 	connection := &bankapi.Connection{
 		ID: c.ID, Client: c.Owner.Client, Name: cmp.Or(s.Names[c.Owner.Client], c.Owner.Client), Status: consent.Authorised,
-		Ended: endOf(versions, now), BeganAt: c.AuthorisedAt, ExpiresAt: c.ExpiresAt, From: c.From, To: c.To,
+		Ended: endOf(versions, now), BeganAt: cmp.Or(c.AuthorisedAt, c.CreatedAt), ExpiresAt: c.ExpiresAt, From: c.From, To: c.To,
 		Data: clustersOf(grantedBy(c)), Accounts: accountsOf(c, c.Accounts),
 	}
 	if first := slices.IndexFunc(versions, isAuthorised); first >= 0 {
@@ -114,7 +114,8 @@ func endOf(versions []*consent.Consent, now time.Time) *bankapi.Event {
 			until = versions[i+1].Change.At
 		}
 		switch status, since := version.StatusAt(until); {
-		case version.AuthorisedAt.IsZero():
+		case status == consent.Revoked && version.Deleted:
+			return &bankapi.Event{What: "stopped", At: since, By: "client"}
 		case status == consent.Revoked:
 			return &bankapi.Event{What: "stopped", At: since, By: partyOf(version.Change)}
 		case status == consent.Expired:

@@ -20,6 +20,9 @@ const (
 	storePage = 500
 )
 
+// shown leaves out what was never approved, which has a customer only if it was imported.
+var shown = []consent.Status{consent.Authorised, consent.Revoked, consent.Expired}
+
 // Config is the running node.
 type Config struct {
 	Changes *lifecycle.Service
@@ -85,7 +88,7 @@ func (s *Service) consentsOf(ctx context.Context, who lifecycle.Customer) (all [
 	if who.ID == "" || who.Bank == "" { // An empty filter would match everyone's.
 		return nil, nil
 	}
-	for filter := (consent.Filter{Bank: who.Bank, Customer: who.ID, Limit: storePage}); ; filter.After = all[len(all)-1].ID {
+	for filter := (consent.Filter{Bank: who.Bank, Customer: who.ID, Statuses: shown, Limit: storePage}); ; filter.After = all[len(all)-1].ID {
 		found, err := s.Changes.Store.List(ctx, filter)
 		if all = append(all, found...); err != nil || len(found) < storePage {
 			return all, lifecycle.StoreError(err)
@@ -103,7 +106,9 @@ func (s *Service) history(ctx context.Context, c *consent.Consent) ([]*consent.C
 // Terms returns one of the customer's connections without asking the trail. Anyone else's is consent.ErrNotFound.
 func (s *Service) Terms(ctx context.Context, origin lifecycle.Origin, who lifecycle.Customer, id string) (*bankapi.Connection, error) {
 	c, err := s.Changes.GetOwn(ctx, who, id)
-	if err == nil {
+	if err == nil && !slices.Contains(shown, c.Status) {
+		err = consent.ErrNotFound
+	} else if err == nil {
 		err = s.Changes.Confirm(ctx, origin, c)
 	}
 	if err != nil {

@@ -99,6 +99,8 @@ func customerSeesAndStops(t *testing.T, database string) {
 		assert.Equal(t, "customer:dashboard", change.Actor)
 	}
 
+	s.MustRun("audit", "reconcile", "--data-dir", s.DataDir)
+
 	receipt := s.ask("receipt?id="+id, nil)
 	assert.Contains(t, receipt.Header.Get("Content-Disposition"), "attachment")
 	s.MustRun("audit", "match", "--data-dir", s.DataDir, "--id", receipt.AuditID(), s.WriteFile("receipt.html", string(receipt.Body)))

@@ -192,6 +192,20 @@ func TestHistorySaysWhoEndedWhatAndKeepsTheBanksNotes(t *testing.T) {
 	}
 }
 
+func TestAnImportedConsentIsActiveOnlyIfItIsInForce(t *testing.T) {
+	w := newWorld(t)
+	for _, status := range []consent.Status{consent.Authorised, consent.Revoked, consent.Expired, consent.Rejected, consent.AwaitingAuthorisation} {
+		w.commit(consent.Import(&consent.Consent{
+			ID: string(status), Bank: w.Bank, Owner: consent.Owner{Client: "was-" + string(status)}, Status: status, Customer: w.customer, CreatedAt: ago(0.5),
+		}, consent.Change{At: time.Now(), By: "operator:nadia"}))
+	}
+	text := w.text("")
+	assert.Regexp(t, "Sharing now 1 W was-Authorised .* Ended 2 W was-Expired .* Expired W was-Revoked .* Stopped", text)
+	assert.Equal(t, 1, strings.Count(text, "Active"))
+	assert.NotRegexp(t, "Jan 1 |Nothing has been read", w.text("connection?id=Revoked"))
+	assert.Equal(t, http.StatusNotFound, w.ask("connection?id=Rejected", nil).Code)
+}
+
 func TestALongListHasWhatIsInForceFirst(t *testing.T) {
 	w := newWorld(t)
 	for i := range 26 {
