@@ -148,7 +148,7 @@ func TestConsoleUnderAPathKeepsIdsOutOfAddressesLogsAndTheTrail(t *testing.T) {
 	} {
 		to := consoleAsk(t, g, site+"/console/"+page, form, "Authorization", consoleSignIn).Header.Get("Location")
 		results := consolePage(t, g, site+"/console/"+to)
-		require.Contains(t, results, read.AuditID())
+		require.Contains(t, results, map[string]string{"search": read.AuditID(), "find": id}[page])
 		seen += to + results
 	}
 	g.Stop()
