@@ -997,12 +997,47 @@ components:
         psu: {type: string, minLength: 1, maxLength: 255, description: The bank's id for the customer.}
         accounts:
           type: array
-          description: The accounts that the customer chose, by the ids that the upstream uses.
+          description: The accounts that the customer chose. Each is the id that the upstream uses, or an object that says more.
           maxItems: 100
-          items: {type: string, maxLength: 255, pattern: "^[^,]+$"}
+          items:
+            oneOf: [{$ref: "#/components/schemas/AccountID"}, {$ref: "#/components/schemas/BankAccount"}]
         client:
           type: string
           description: The client at whose request the customer approved. Another client's consent is refused with `client_mismatch`.
+    AccountID: {type: string, maxLength: 255, pattern: "^[^,]+$"}
+    Right: {type: string, enum: [accounts, balances, transactions, ownerName]}
+    BankAccount:
+      type: object
+      description: An account that stays in a consent keeps its numbers, labels and rights where it is given none.
+      additionalProperties: false
+      required: [id]
+      properties:
+        <<: &reference
+          iban: {type: string}
+          bban: {type: string}
+          masked_pan: {type: string, description: At most its first six and last four digits are kept.}
+          msisdn: {type: string}
+          other: {type: string}
+          currency: {type: string}
+          type: {type: string, description: "An ISO 20022 cash account type, such as CACC."}
+        id: {$ref: "#/components/schemas/AccountID"}
+        labels:
+          type: array
+          description: The bank's own words for the account, for the policy. Each has at most 32 bytes.
+          maxItems: 8
+          items: {type: string, maxLength: 32}
+        rights:
+          type: array
+          description: Only for a consent with `wishes`, and never more than those. Without it, a new account gets all that was asked.
+          items: {$ref: "#/components/schemas/Right"}
+    Wish:
+      type: object
+      description: A right on the accounts that fit. One without a number leaves the choice to the customer.
+      additionalProperties: false
+      required: [right]
+      properties:
+        <<: *reference
+        right: {$ref: "#/components/schemas/Right"}
     Reason:
       type: object
       additionalProperties: false
@@ -1026,6 +1061,18 @@ components:
         transactions_to: {$ref: "#/components/schemas/Time"}
         psu: {type: string}
         accounts: {type: array, items: {type: string}}
+        account_details: {type: array, items: {$ref: "#/components/schemas/BankAccount"}, description: The accounts that have more than an id.}
+        api: {type: string, description: "Where the consent was made, such as `singleview`, `v3.1`, `v4.0`, `saudi-2022` or `berlin-group`."}
+        deleted: {type: boolean, description: The client gave it up.}
+        exclusive: {type: boolean, description: "Once authorised, it ends the client's earlier exclusive consents for the same customer."}
+        wishes: {type: array, items: {$ref: "#/components/schemas/Wish"}, description: "What was asked, where rights are for each account."}
+        list_only: {type: boolean, description: It opens the list of accounts and nothing below it.}
+        calls_per_day: {type: integer, description: Its own quota of reads without the customer.}
+        lasts_seconds: {type: integer, description: It expires at most this long after the customer first authorises.}
+        return_url: {type: string, description: Where to send the customer afterwards.}
+        failure_url: {type: string, description: Where to send them instead if they do not authorise.}
+        psu_hint: {type: string, description: Whom the client asks the bank to approach. Nobody has checked it.}
+        as_asked: {type: object, description: "The standard's own fields of the request."}
         created_at: {$ref: "#/components/schemas/Time"}
         status_updated_at: {$ref: "#/components/schemas/Time"}
         authorised_at: {$ref: "#/components/schemas/Time"}
@@ -1035,9 +1082,9 @@ components:
           additionalProperties: false
           required: [action, at, by]
           properties:
-            action: {type: string, enum: [create, authorise, reject, refresh, revoke, delete, expire]}
+            action: {type: string, enum: [create, authorise, reject, refresh, revoke, delete, expire, erase, import]}
             at: {$ref: "#/components/schemas/Time"}
-            by: {type: string, description: "`client:NAME`, `bank:CODE`, `operator:NAME`, `clock`, or `gateway` after a failed journey."}
+            by: {type: string, description: "`client:NAME`, `bank:CODE`, `operator:NAME`, `customer:WHERE`, `clock`, or `gateway` after a failed journey."}
             reason: {type: string}
             record_id: {type: string, description: The step's record in the trail.}
     BankHistory:
