@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"net/http"
 	"time"
@@ -13,7 +14,8 @@ import (
 	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
 )
 
-const openingCalls = 240
+// The console's chart fits itself to a young trail. A larger opening would dwarf the steady calls that follow.
+const openingCalls = 80
 
 // everyday is what a budgeting app would ask for.
 var everyday = []string{
@@ -49,6 +51,12 @@ func (c *crowd) call(ctx context.Context) error {
 		err = fmt.Errorf("the gateway answered %s", answer)
 	}
 	return err
+}
+
+// pause is the time until the next call: some twenty a second, in waves.
+func (c *crowd) pause() time.Duration {
+	wave := 1 + 0.4*math.Sin(float64(time.Now().UnixMilli())/7000)
+	return time.Duration(wave * (0.5 + c.random.Float64()) * float64(50*time.Millisecond))
 }
 
 // gather gives the other clients consents in every state, has them make their first

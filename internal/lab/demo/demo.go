@@ -76,7 +76,7 @@ func play(ctx context.Context, out io.Writer, run Runner, exit bool, standard st
 
 // stay keeps the pasted commands' session alive, and for a while lets the other clients go on calling.
 func stay(ctx context.Context, s *stage, others *crowd) error {
-	logins, calls := time.NewTicker(10*time.Minute), time.NewTicker(3*time.Second)
+	logins, calls := time.NewTicker(10*time.Minute), time.NewTimer(others.pause())
 	defer logins.Stop()
 	defer calls.Stop()
 	quiet := time.Now().Add(15 * time.Minute)
@@ -87,10 +87,8 @@ func stay(ctx context.Context, s *stage, others *crowd) error {
 		case <-logins.C:
 			err = s.renewCurlSession(ctx)
 		case <-calls.C:
-			if time.Now().After(quiet) {
-				calls.Stop()
-			} else {
-				err = others.call(ctx)
+			if err = others.call(ctx); time.Now().Before(quiet) {
+				calls.Reset(others.pause())
 			}
 		}
 		if ctx.Err() != nil {

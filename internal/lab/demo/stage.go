@@ -41,6 +41,8 @@ type stage struct {
 	BankAPI                                    provider.BankAPI
 	// SecondUpstream and SecondKey are those of the second bank.
 	SecondUpstream, SecondKey string
+	// Customer signs in to Dashboard.
+	Dashboard, Customer, CustomerPassword string
 	// The first of Clients takes the tour.
 	Clients []*svclient.Client
 
@@ -62,6 +64,7 @@ func (s *stage) open(run Runner) (err error) {
 	}
 	s.issuer, s.consolePassword, s.BankAPI.Key = sandbox.NewIssuer(), rand.Text()[:16], rand.Text()
 	s.SecondKey = rand.Text()
+	s.Customer, s.CustomerPassword = sandbox.Customer, rand.Text()[:16]
 	for _, name := range []string{"acme", "budget-buddy", "ledgerly", "quick-loans"} {
 		s.Clients = append(s.Clients, &svclient.Client{ID: name, Code: rand.Text(), SignatureKey: rand.Text(), User: "app", Password: rand.Text()})
 	}
@@ -134,7 +137,7 @@ func (s *stage) serve(handler http.Handler) (url string, err error) {
 }
 
 func (s *stage) startGateway(run Runner) error {
-	if err := findFreePorts(&s.Gateway, &s.BankAPI.URL, &s.Console); err != nil {
+	if err := findFreePorts(&s.Gateway, &s.BankAPI.URL, &s.Console, &s.Dashboard); err != nil {
 		return err
 	}
 	for _, client := range s.Clients {

@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +12,7 @@ import (
 	"github.com/consentgate/consentgate/audit"
 )
 
-// showTrail prints the tour's records as an auditor would read them from the disk. It leaves out the tour's own checks on the consent.
+// showTrail prints the records of the tour's first consent as an auditor would read them from the disk. It leaves out the tour's own checks on the consent.
 func showTrail(ctx context.Context, out io.Writer, s *stage) error {
 	trail, err := audit.OpenDir(s.path("data/audit"))
 	if err != nil {
@@ -21,10 +22,11 @@ func showTrail(ctx context.Context, out io.Writer, s *stage) error {
 	if err := awaitProof(ctx, trail); err != nil {
 		return err
 	}
-	fmt.Fprintln(out, "\nEach step was on disk before its answer left. The signed trail verifies, and holds:")
+	fmt.Fprintln(out, "\nEach step was on disk before its answer left. The signed trail verifies, and begins:")
 	filter := audit.Filter{Client: s.Clients[0].ID, Kinds: []audit.Kind{audit.KindDecision, audit.KindConsent}}
+	var first string
 	_, err = trail.Query(ctx, filter, func(record *audit.Record) error {
-		if record.Action == "view" {
+		if first = cmp.Or(first, record.ConsentID); record.Action == "view" || record.ConsentID != first {
 			return nil
 		}
 		detail := strings.Join(record.Reasons, ", ")

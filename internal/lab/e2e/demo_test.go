@@ -106,6 +106,10 @@ func TestTheDemosCommandsWorkWhenPasted(t *testing.T) {
 	for _, shown := range []string{"budget-buddy", "savings-coach", "consent_revoked", "account_not_covered"} {
 		assert.Contains(t, overview, shown)
 	}
+	customer := regexp.MustCompile(`(http://\S+) +user (` + sandbox.Customer + `) +password (\S+)`).FindStringSubmatch(screen)
+	require.NotNil(t, customer, screen)
+	assert.Regexp(t, `(?s)Budget Buddy.*Last read`, paste("curl -sS --noproxy '*' -u "+customer[2]+":"+customer[3]+" "+customer[1]))
+	testkit.Eventually(t, "the demo's trail to reconcile", func() bool { return strings.Contains(console(credentials, "/"), "Every release was consented") })
 	testkit.Eventually(t, "the shadow's disagreement", func() bool {
 		return strings.Contains(console(credentials, "/search?kind=shadow&action=disagree"), "Offers withdrawn")
 	})
