@@ -188,11 +188,12 @@ func (v *visit) find() error {
 			continue
 		}
 		to := link("search", "trace-id", f.TraceID, "account", f.Account)
-		if f.ID != "" {
+		switch {
+		case f.ID != "":
 			to = link("record", "id", f.ID)
-		} else if f.ConsentID != "" {
+		case f.ConsentID != "":
 			to = link("consent", "id", f.ConsentID)
-		} else if f.Customer != "" {
+		case f.Customer != "":
 			to = link("customer", "id", f.Customer)
 		}
 		_, v.look.Request.Filter, _ = strings.Cut(to, "?")

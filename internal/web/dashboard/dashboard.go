@@ -151,7 +151,7 @@ func (v *visit) begin(status int, header http.Header) bool {
 		body, _ := v.render("problem", &page{Topic: "unavailable"})
 		maps.Copy(v.w.Header(), webkit.HTMLHeader(body))
 		v.w.WriteHeader(http.StatusServiceUnavailable)
-		_, _ = v.w.Write(body) //nolint:gosec // from html/template
+		_, _ = v.w.Write(body)
 		return false
 	}
 	header.Set("X-Audit-Id", v.look.ID)
@@ -164,7 +164,7 @@ func (v *visit) show(status int, template string, p *page) error {
 	p.Reference = v.look.ID
 	body, err := v.render(template, p)
 	if err == nil && v.begin(status, webkit.HTMLHeader(body)) {
-		_, _ = v.w.Write(body) //nolint:gosec // from html/template
+		_, _ = v.w.Write(body)
 	}
 	return err
 }
