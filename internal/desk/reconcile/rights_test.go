@@ -45,7 +45,7 @@ func TestAReadIsHeldAgainstItsAccountsOwnRights(t *testing.T) {
 		trail records
 		want  string
 	}{
-		"its own right":           {own(read(20, 2), read(21, 2, bothAccounts, resource("accounts"))), ""},
+		"its own right":           {own(read(20, 2, account("a1")), read(21, 2, bothAccounts, resource("accounts"))), ""},
 		"another account's right": {own(read(20, 2, account("a2"))), "permission_missing"},
 		"one account of several":  {own(read(20, 2, bothAccounts)), "permission_missing"},
 		"an unknown resource":     {own(read(20, 2, resource("loans"))), "resource_unknown"},
