@@ -5,4 +5,4 @@ rules:
     # Regal reads no data files. The engine's own checks resolve every setting.
     unresolved-reference:
       level: error
-      except-paths: [data.settings, "data.settings.*"]
+      except-paths: [data.settings, "data.settings.*", "data.settings.**"]

@@ -80,11 +80,12 @@ func (d *download) finish(whole bool) {
 	close(d.ended)
 	d.watching.Wait()
 	cause := d.stopped.Load()
-	if cause != nil {
+	switch {
+	case cause != nil:
 		d.rd.host.BreakOff()
-	} else if !whole && d.rd.Request.Context().Err() != nil {
+	case !whole && d.rd.Request.Context().Err() != nil:
 		cause = clientLeft()
-	} else if !whole {
+	case !whole:
 		cause = refusal.New(http.StatusBadGateway, refusal.UpstreamFailed, "The upstream's answer broke off, or the caller did not take it.")
 	}
 	if cause == nil && d.commitment == nil {

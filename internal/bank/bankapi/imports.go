@@ -64,6 +64,9 @@ func (q *request) importConsents() {
 		if err := q.Roster.place(c); err != nil {
 			return err
 		}
+		if c.Status == consent.Revoked { // it grants nothing, and must not be left in force for want of a field
+			return nil
+		}
 		key := fmt.Sprintf("%q %q %q", c.API, c.Bank, c.Permissions)
 		if _, asked := verdicts[key]; !asked {
 			verdicts[key] = q.Roster.checkPermissions(q.r.Context(), c)
@@ -92,7 +95,7 @@ func (r *Roster) place(c *consent.Consent) error {
 	switch {
 	case !known:
 		return fmt.Errorf("the config has no bank %.64q", c.Bank)
-	case r.KeptAtBank(c.Bank):
+	case r.KeptAtBank(c.Bank) && (c.Status == consent.Authorised || c.Status == consent.AwaitingAuthorisation):
 		return fmt.Errorf("bank %s keeps the consent too, and its tokens cannot be imported: the customer must authorise again", c.Bank)
 	case c.Owner.User == "" && c.API == singleviewAPI:
 		return fmt.Errorf("user is empty, though api is %s", singleviewAPI)

@@ -85,7 +85,7 @@ func TestALoginDoesNotWaitBehindAnotherClientsQueue(t *testing.T) {
 		var queued sync.WaitGroup
 		defer queued.Wait()
 		for range 1000 {
-			queued.Go(func() { logins.CheckPassword(t.Context(), busy, "user", "", "192.0.2.1") })
+			queued.Go(func() { _ = logins.CheckPassword(t.Context(), busy, "user", "", "192.0.2.1") })
 		}
 		synctest.Wait()
 		start := time.Now()

@@ -75,7 +75,7 @@ var columnNames, columnAt = func() (names []string, at map[string]int) {
 }()
 
 // mayLimit matches the name of a column that could narrow a consent, which would be widened if the column were passed over.
-var mayLimit = regexp.MustCompile(`expir|valid|until|from|transaction|revo|withdr|cancel|^(end|to|start)(s|date|time|at|$)`)
+var mayLimit = regexp.MustCompile(`expir|valid|until|from|transaction|txn|start|revo|withdr|cancel|activ|abled|suspend|block|^(end|to)(s|date|time|at|$)`)
 
 func unknownColumn(name string) error {
 	if hint := nearest.Hint(strings.ToLower(name), columnNames[len(needed):]); hint != "" || mayLimit.MatchString(bare(name)) {
@@ -86,9 +86,14 @@ func unknownColumn(name string) error {
 
 var roundedNumber = regexp.MustCompile(`^\d([.,]\d+)?[eE]\+\d+$|^\d[.,]\d+[eE]\d+$`)
 
-func checkNotRounded(id string) error {
+var noValue = regexp.MustCompile(`^(#[A-Z/0]+[!?]?|N/A|NaN|nan|None|\d+\.0)$`)
+
+func checkUnmangled(id string) error {
 	if roundedNumber.MatchString(id) {
 		return fmt.Errorf("%s is a number that a spreadsheet has rounded: export the column again, as text", id)
+	}
+	if noValue.MatchString(id) {
+		return fmt.Errorf("%s is what a program writes for a missing value or a number, and not an id", id)
 	}
 	return nil
 }
@@ -96,7 +101,7 @@ func checkNotRounded(id string) error {
 func identifier(field func(*consent.Consent) *string) func(*consent.Consent, string, *Dates) error {
 	return func(c *consent.Consent, cell string, _ *Dates) error {
 		*field(c) = cell
-		return checkNotRounded(cell)
+		return checkUnmangled(cell)
 	}
 }
 
@@ -176,11 +181,11 @@ func list(cell, separators string) (items []string, err error) {
 
 func readAccounts(c *consent.Consent, cell string, _ *Dates) (err error) {
 	// A decimal comma would otherwise make two accounts of one.
-	if err = checkNotRounded(cell); err == nil {
+	if err = checkUnmangled(cell); err == nil {
 		c.Accounts, err = list(cell, ",;|\n")
 	}
 	for _, account := range c.Accounts {
-		err = errors.Join(err, checkNotRounded(account))
+		err = errors.Join(err, checkUnmangled(account))
 	}
 	return err
 }

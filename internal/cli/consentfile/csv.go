@@ -55,14 +55,15 @@ func (r *reader) readCSV(text *bufio.Reader, start []byte) error {
 	for line := above; ; {
 		limited.N = MaxRow
 		record, err := table.Read()
-		if fault, broken := errors.AsType[*csv.ParseError](err); limited.N == 0 {
+		switch fault, broken := errors.AsType[*csv.ParseError](err); {
+		case limited.N == 0:
 			return fmt.Errorf("the row after line %d is longer than %d bytes: a quote may be left open", line, MaxRow)
-		} else if broken && fault.StartLine != fault.Line {
+		case broken && fault.StartLine != fault.Line:
 			return fmt.Errorf("line %d: a quote is left open", above+fault.StartLine)
-		} else if broken && header != nil {
+		case broken && header != nil:
 			line = above + fault.Line
 			err = r.visit(Row{Line: line, Err: fault.Err})
-		} else if err == nil {
+		case err == nil:
 			line, _ = table.FieldPos(0)
 			if line += above; header == nil {
 				header = record

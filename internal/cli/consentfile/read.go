@@ -73,16 +73,22 @@ func Read(file io.Reader, options Options, visit func(Row) error) error {
 	return r.readCSV(text, start)
 }
 
+// passesOver knows the columns to ignore, and the two of what list writes that no import takes.
+func (r *reader) passesOver(name string) bool {
+	key := bare(name)
+	return key == "version" || key == "change" || slices.ContainsFunc(r.Ignore, func(ignored string) bool { return bare(ignored) == key })
+}
+
 // place returns the column of a name, or -1 for one to pass over.
 func (r *reader) place(name string) (int, error) {
 	key := bare(name)
-	if slices.ContainsFunc(r.Ignore, func(ignored string) bool { return bare(ignored) == key }) {
+	if r.passesOver(name) {
 		return -1, nil
 	}
 	if at, known := columnAt[key]; known {
 		return at, nil
 	}
-	if key == "" || r.noted[key] || key == "version" || key == "change" { // the last two are in what list writes
+	if key == "" || r.noted[key] {
 		return -1, nil
 	}
 	const mostNoted = 100
@@ -103,7 +109,7 @@ func (r *reader) row(line int, cells []string) Row {
 			cell = r.defaults[i]
 		}
 		switch name := columns[i].name; {
-		case cell == "" && slices.Contains(needed, name):
+		case cell == "" && slices.Contains(needed, name) && (name != "permissions" || c.Status != consent.Revoked):
 			faults = append(faults, name+" is empty")
 		case cell == "":
 		case !utf8.ValidString(cell):
@@ -149,6 +155,8 @@ func (r *reader) object(number int, line string) Row {
 		switch {
 		case err != nil:
 			return Row{Line: number, Err: err}
+		case at < 0 && value.IsObject() && !r.passesOver(name.Str):
+			return Row{Line: number, Err: fmt.Errorf("%.60q is an object, and may hold limits: move them to the top, or pass it to --ignore", name.Str)}
 		case at < 0:
 			continue
 		case given[at]:

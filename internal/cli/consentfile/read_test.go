@@ -58,6 +58,7 @@ func TestABadRowIsNamedAndTheRestIsRead(t *testing.T) {
 	for row, want := range map[string]string{
 		"1.2E+17,Authorised,B,acme,p,a,ReadPAN,":       "id: 1.2E+17 is a number that a spreadsheet has rounded",
 		`c,Authorised,B,acme,p,"1,2E+17",ReadPAN,`:     "accounts: 1,2E+17 is a number",
+		"c,Authorised,B,acme,#N/A,22289.0,ReadPAN,":    "and not an id; accounts: 22289.0 is",
 		"c,Authorised,B,acme,p,a b,ReadPAN,":           "put commas between items",
 		"c,Authorised,B,acme,p,a,ReadPAN,01/02/2030":   "ambiguous, since it may be 2030-02-01 or 2030-01-02",
 		"c,Authorised,B,acme,p,a,ReadPAN,2030-01-31":   "give --time-zone",
@@ -81,6 +82,7 @@ func TestABadRowIsNamedAndTheRestIsRead(t *testing.T) {
 func TestAFileThatCouldWidenItsConsentsIsRefusedWhole(t *testing.T) {
 	for text, want := range map[string]string{
 		strings.Replace(sample, "expires_at", "notes", 1):       "there is no column expires_at",
+		strings.Replace(sample, "psu", "is_active", 1):          `"is_active" is not a known column`,
 		strings.Replace(sample, "psu", "Valid until", 1):        `"Valid until" is not a known column`,
 		strings.Replace(sample, "psu", "ExpirationDateTime", 1): "two columns mean expires_at",
 		header + "\"open\n" + strings.Repeat("a,b,c\n", MaxRow): "the row after line 1 is longer",
@@ -92,6 +94,12 @@ func TestAFileThatCouldWidenItsConsentsIsRefusedWhole(t *testing.T) {
 		_, err := read(text, Options{})
 		require.ErrorContains(t, err, want)
 	}
+}
+
+func TestALimitInsideAnUnknownObjectIsNotPassedOver(t *testing.T) {
+	rows, err := read(`{"id":"c","status":"AUTH","bank":"B","client":"c","permissions":"ReadPAN","terms":{"expires_at":"2020-01-01"}}`, Options{})
+	require.NoError(t, err)
+	require.ErrorContains(t, rows[0].Err, `"terms" is an object`)
 }
 
 func TestDates(t *testing.T) {

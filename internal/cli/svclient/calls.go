@@ -12,7 +12,11 @@ import (
 )
 
 // The vendor's three data calls.
-var Accounts, Balances, Transactions = singleview.Accounts, singleview.Balances, singleview.Transactions
+var (
+	Accounts     = singleview.Accounts
+	Balances     = singleview.Balances
+	Transactions = singleview.Transactions
+)
 
 // Item is one element of a batch. Each call uses some of its fields.
 type Item struct {

@@ -30,7 +30,7 @@ var gathering = &pipeline.Gathering{
 // split writes the request again with one of its items, so that its bank sees no other.
 func split(route *routes.Route, body *reqbody.Body, index int) []byte {
 	call := dataCalls[route.Name]
-	envelope := body.Result.Get(call.Envelope + "Request")
+	envelope := body.Get(call.Envelope + "Request")
 	var items []string
 	for _, message := range envelope.Get(call.Message).Array() {
 		for _, item := range message.Get(call.Item + "Request").Array() {

@@ -15,7 +15,6 @@ import (
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
-	"github.com/consentgate/consentgate/internal/lab/testkit"
 	tk "github.com/consentgate/consentgate/internal/lab/testkit"
 )
 
@@ -160,8 +159,8 @@ func TestAnOperatorListsShowsAndRevokes(t *testing.T) {
 
 func TestAnApprovalAtOneClientsRequestDoesNotAuthoriseAnothers(t *testing.T) {
 	t.Parallel()
-	g := testkit.Start(t, testkit.Options{})
-	id := g.Login(testkit.Rival, testkit.Rita).Consent(testkit.Terms("ReadAccountsBasic"), sandbox.CurrentAccount)
+	g := tk.Start(t, tk.Options{})
+	id := g.Login(tk.Rival, tk.Rita).Consent(tk.Terms("ReadAccountsBasic"), sandbox.CurrentAccount)
 	path := "/consents/" + id
 	body := func(client string) string {
 		return `{"psu": "` + sandbox.Customer + `", "accounts": ["acc-current", "acc-savings"], "client": ` + client + `}`

@@ -23,7 +23,7 @@ func TestStalledDownloadsLeaveRoomForAnotherClient(t *testing.T) {
 	for range 3 {
 		request := acme.Request(http.MethodGet, tk.V31+"/balances", nil).WithContext(t.Context())
 		request.Header.Set("ConsentId", id)
-		go g.HTTP.Do(request) //nolint:errcheck,bodyclose // it is never read, and ends with the test
+		go g.HTTP.Do(request) //nolint:errcheck // it is never read, and ends with the test
 	}
 	tk.Eventually(t, "the downloads", func() bool {
 		return g.Upstream.Calls() == 3 && g.Records(audit.Filter{ConsentID: id, Action: "read"}) != nil

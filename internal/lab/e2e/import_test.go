@@ -61,9 +61,18 @@ func tryImport(t *testing.T, database string) {
 	assert.Equal(t, http.StatusOK, g.Login(tk.Acme, tk.Alice).Get(tk.V31+"/accounts/a1/balances", "old-4").Status)
 	assert.Contains(t, runImport(g, file).String(), "exit 0\n0 imported, 0 ended, 5 unchanged")
 
+	for cause, row := range map[string]string{
+		"psu is empty":      strings.Replace(importRow("x3", "Authorised", "a1", 30), "psu-1", "", 1),
+		"accounts is empty": importRow("x3", "Authorised", "", 30),
+		"in the future":     strings.Replace(importRow("x3", "Authorised", "a1", 30), "2025-01-01", "2125-01-01", 1),
+	} {
+		assert.Contains(t, runImport(g, importHeader+row).Stdout, cause)
+		assert.Equal(t, http.StatusNotFound, g.AsBank(http.MethodGet, "/consents/x3", "").Status, cause)
+	}
+
 	g.AsBank(http.MethodPost, "/consents/old-2/revoke", "")
 	later := runImport(g, importHeader+importRow("old-1", "Authorised", "a1|a2", 60)+importRow("old-2", "Authorised", "a1", 30)+
-		importRow("old-3", "Revoked", "a1", 30)+importRow("old-1", "Authorised", "a1", 5)+importRow("old-4", "Revoked", "a1", 30))
+		strings.Replace(importRow("old-3", "Revoked", "a1", 30), "ReadAccountsBasic ReadBalances", "", 1)+importRow("old-1", "Authorised", "a1", 5)+importRow("old-4", "Revoked", "a1", 30))
 	assert.Contains(t, later.Stderr, "0 imported, 1 ended, 0 unchanged, 2 kept as they are here, 2 refused")
 	assert.Equal(t, http.StatusOK, balances("old-1", "a1"))
 	for _, closed := range [][2]string{{"old-1", "a2"}, {"old-2", "a1"}, {"old-3", "a1"}, {"lapsed", "a1"}} {
@@ -97,7 +106,7 @@ func writeManyRows(t testing.TB, g *tk.Gateway, count int) string {
 	require.NoError(t, err)
 	out := bufio.NewWriter(file)
 	_, _ = out.WriteString(importHeader)
-	for i := range uint64(count) { //nolint:gosec // a count
+	for i := range uint64(count) {
 		// Real ids come in no order.
 		scattered := fmt.Sprintf("%016x", i*0x9e3779b97f4a7c15)
 		_, _ = out.WriteString(strings.Replace(importRow("old-"+scattered, "Authorised", "a"+scattered, 30), "psu-1", "psu-"+scattered[4:], 1))

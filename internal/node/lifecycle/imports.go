@@ -83,7 +83,10 @@ func firstVersion(given *consent.Consent, origin Origin, fits func(*consent.Cons
 	if err != nil {
 		return nil, err
 	}
-	return c, checkImported(c, given.Status)
+	if err := checkImported(c, given.Status); err != nil {
+		return nil, err
+	}
+	return c, nil
 }
 
 func checkImported(c *consent.Consent, status consent.Status) error {
@@ -102,7 +105,7 @@ func checkImported(c *consent.Consent, status consent.Status) error {
 	case c.Status == consent.Authorised && len(c.Accounts) == 0:
 		return errors.New("accounts is empty, though the consent is Authorised")
 	}
-	if err := checkID("client", c.Owner.Client); err != nil || c.Status != consent.Authorised && c.Customer == "" && c.Accounts == nil {
+	if err := checkID("client", c.Owner.Client); err != nil || c.Status != consent.Authorised && c.Customer == "" && len(c.Accounts) == 0 {
 		return err
 	}
 	return checkGrant(c)
@@ -139,6 +142,8 @@ func (s *Service) arrive(batch *Batch, origin Origin, c *consent.Consent, newest
 		s.follow(batch, held, next)
 		newest[c.ID] = next
 		return Arrival{Outcome: Ended}
+	case held.Customer != "" && held.Customer != c.Customer:
+		return Arrival{Refused, "psu is not the customer of the consent that we hold"}
 	case status == c.Status && grantsAllOf(c, held) && grantsAllOf(held, c):
 		return Arrival{Outcome: Unchanged}
 	case held.Change.Action != consent.ActionImport:
@@ -146,7 +151,7 @@ func (s *Service) arrive(batch *Batch, origin Origin, c *consent.Consent, newest
 	case grantsAllOf(c, held):
 		return Arrival{Kept, "the file grants more than the consent that we hold"}
 	}
-	return Arrival{Refused, "the consent that we hold grants what the file does not: revoke it, or have the bank authorise it again"}
+	return Arrival{Refused, "the consent that we hold has accounts, permissions or dates beyond the file's: revoke it, or have the bank authorise it again"}
 }
 
 func ended(status consent.Status) bool {
@@ -164,6 +169,6 @@ func grantsAllOf(a, b *consent.Consent) bool {
 		return !slices.ContainsFunc(some, func(item string) bool { return !slices.Contains(all, item) })
 	}
 	reaches := func(end, other time.Time) bool { return end.IsZero() || !other.IsZero() && !end.Before(other) }
-	return (b.Customer == "" || a.Customer == b.Customer) && holds(a.Accounts, b.Accounts) && holds(a.Permissions, b.Permissions) &&
+	return holds(a.Accounts, b.Accounts) && holds(a.Permissions, b.Permissions) &&
 		reaches(a.ExpiresAt, b.ExpiresAt) && reaches(a.To, b.To) && !a.From.After(b.From) && a.KeepsRightsOf(b) && (b.ListOnly || !a.ListOnly)
 }

@@ -106,7 +106,7 @@ func isValidCard(text []rune) bool {
 
 // digitValue reads a digit of any script, each of which has its ten in a row.
 func digitValue(r rune) (value int) {
-	for unicode.IsDigit(r - rune(value) - 1) { //nolint:gosec // below a hundred
+	for unicode.IsDigit(r - rune(value) - 1) {
 		value++
 	}
 	return value % 10

@@ -2,6 +2,7 @@ package disclosure
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
@@ -15,11 +16,12 @@ func (t *trimmer) checkOwner() {
 	}
 	g := &t.grants[0]
 	if t.shape.Account != "" {
+		t.checkPlain(t.Scanner, string(t.shape.Account))
 		if t.item.account = textAhead(t.Scanner, string(t.shape.Account)); len(t.item.account) > 0 && string(t.item.account) != g.Account {
 			t.failf("%s is not the account that was asked for", t.shape.Account)
 		}
 	}
-	if g.contradicts(g.Account, referenceAhead(t.Scanner, &t.shape.Numbers)) {
+	if g.contradicts(g.Account, t.referenceAhead(t.Scanner, &t.shape.Numbers)) {
 		t.failf("it gives another account number or currency than the bank did for this account")
 	}
 }
@@ -33,7 +35,7 @@ func (t *trimmer) findOwner(at strictjson.Scanner) {
 	if t.shape.Record.Numbers == (routes.Numbers{}) {
 		return
 	}
-	given := referenceAhead(at, &t.shape.Record.Numbers)
+	given := t.referenceAhead(at, &t.shape.Record.Numbers)
 	switch {
 	case len(f.account) > 0:
 		f.foreign = g.contradicts(string(f.account), given)
@@ -60,14 +62,39 @@ func (g *Grant) contradicts(account string, given consent.Reference) bool {
 	})
 }
 
-func referenceAhead(s strictjson.Scanner, numbers *routes.Numbers) consent.Reference {
+func (t *trimmer) referenceAhead(s strictjson.Scanner, numbers *routes.Numbers) consent.Reference {
 	text := func(path routes.FieldPath) string {
 		if path == "" {
 			return ""
 		}
+		t.checkPlain(s, string(path))
 		return string(textAhead(s, string(path)))
 	}
 	return consent.Reference{IBAN: text(numbers.IBAN), BBAN: text(numbers.BBAN), MaskedPAN: text(numbers.Card), Currency: text(numbers.Currency)}
+}
+
+// checkPlain refuses an account's id or number that is there in a form which textAhead would take for none.
+func (t *trimmer) checkPlain(s strictjson.Scanner, path string) {
+	if s.Peek() != '{' {
+		return
+	}
+	name, rest, deeper := strings.Cut(path, ".")
+	seen := false
+	for s.Enter(); s.More('}'); s.Skip() {
+		key := s.Key()
+		if !spells(key, name) {
+			continue
+		}
+		switch kind := s.Peek(); {
+		case seen || string(key) != name:
+			t.failf("%s is repeated, or spelt in another way", name)
+		case kind == '[' || kind != 'n' && deeper != (kind == '{'):
+			t.failf("%s does not have the shape that the route gives it", name)
+		case deeper:
+			t.checkPlain(s, rest)
+		}
+		seen = true
+	}
 }
 
 // beside reads a member of the envelope that holds the account's own data. Orders about a record's field of that name hold for it.

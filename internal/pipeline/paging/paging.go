@@ -84,7 +84,8 @@ func (r Read) ourPath(page Page, selfPath string) (string, bool) {
 	case selfIsOurs && strings.HasPrefix(path, banksPrefix+"/"):
 		path = prefix + strings.TrimPrefix(path, banksPrefix)
 	case strings.Contains(path, prefix+"/"):
-		path = path[strings.Index(path, prefix+"/"):]
+		_, below, _ := strings.Cut(path, prefix+"/")
+		path = prefix + "/" + below
 	case page.Query != "" && page.Query != r.Sent.Query:
 		// Nothing shows what this path is to the handlers behind us, and the query is enough.
 		return "", false
