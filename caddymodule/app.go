@@ -135,6 +135,9 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		}),
 	}
 
+	connections := a.newSharing(r)
+	r.bankAPI.Sharing = connections
+
 	var workers sync.WaitGroup
 	working, stopWork := context.WithCancel(context.Background())
 	workers.Go(func() { changes.Run(working, shared.Clock.Now) })
@@ -147,6 +150,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		stopWork()
 		p.policy.Stop()
 		workers.Wait()
+		connections.Trail.Close()
 	})
 	return r, nil
 }

@@ -383,6 +383,79 @@ paths:
         "503": {$ref: "#/components/responses/BankUnavailable"}
         "default": {$ref: "#/components/responses/BankOther"}
 
+  /connections:
+    servers: *bank
+    get:
+      operationId: listConnections
+      tags: [Bank]
+      summary: List what one customer shares, for the bank's own dashboard
+      security: [{bankKey: []}]
+      parameters:
+        - &psu {name: psu, in: query, required: true, schema: {type: string, minLength: 1}}
+        - {name: page, in: query, schema: {type: integer, minimum: 1, default: 1}}
+      responses:
+        "200":
+          description: Up to 25, those in force first.
+          headers: *recorded
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [connections, active, ended]
+                properties:
+                  connections: {type: array, items: {$ref: "#/components/schemas/Connection"}}
+                  active: {type: integer}
+                  ended: {type: integer}
+                  next_page: {type: integer}
+        "400": {$ref: "#/components/responses/BankMalformed"}
+        "401": {$ref: "#/components/responses/BankUnauthenticated"}
+        "503": {$ref: "#/components/responses/BankUnavailable"}
+        "default": {$ref: "#/components/responses/BankOther"}
+
+  /connections/{id}:
+    servers: *bank
+    get:
+      operationId: getConnection
+      tags: [Bank]
+      summary: Show one of a customer's connections, with what was read
+      security: [{bankKey: []}]
+      parameters: [{$ref: "#/components/parameters/id"}, *psu]
+      responses:
+        "200":
+          description: The connection.
+          headers: *recorded
+          content: {application/json: {schema: {$ref: "#/components/schemas/Connection"}}}
+        "400": {$ref: "#/components/responses/BankMalformed"}
+        "401": {$ref: "#/components/responses/BankUnauthenticated"}
+        "404": {$ref: "#/components/responses/BankNotFound"}
+        "503": {$ref: "#/components/responses/BankUnavailable"}
+        "default": {$ref: "#/components/responses/BankOther"}
+
+  /connections/{id}/stop:
+    servers: *bank
+    post:
+      operationId: stopSharing
+      tags: [Bank]
+      summary: Withdraw a consent, or one account, as the customer's own act
+      security: [{bankKey: []}]
+      parameters: [{$ref: "#/components/parameters/id"}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, required: [psu], properties: {psu: {type: string}, account: {type: string}}}
+      responses:
+        "200":
+          description: The consent as it now stands.
+          headers: *recorded
+          content: {application/json: {schema: {$ref: "#/components/schemas/BankConsent"}}}
+        "400": {$ref: "#/components/responses/BankMalformed"}
+        "401": {$ref: "#/components/responses/BankUnauthenticated"}
+        "404": {$ref: "#/components/responses/BankNotFound"}
+        "409": {$ref: "#/components/responses/BankConflict"}
+        "503": {$ref: "#/components/responses/BankUnavailable"}
+        "default": {$ref: "#/components/responses/BankOther"}
+
   /consentgate/ready:
     get:
       operationId: ready
@@ -481,6 +554,21 @@ components:
       content: {application/json: {schema: {$ref: "#/components/schemas/BankError"}}}
 
   schemas:
+    Connection:
+      type: object
+      description: dashboard.md describes every field.
+      required: [id, client, display_name, status, began_at, data, accounts]
+      properties:
+        id: {type: string}
+        client: {type: string}
+        display_name: {type: string}
+        status: {type: string, enum: [Authorised, Revoked, Expired]}
+        began_at: {type: string, format: date-time}
+        data: {type: array, items: {type: object}}
+        accounts: {type: array, items: {type: object}}
+        reads: {type: array, items: {type: object}}
+        events: {type: array, items: {type: object}}
+
     Text: {type: string, minLength: 1, maxLength: 128}
     Time: {type: string, format: date-time}
     AskedTime:

@@ -124,7 +124,6 @@ func (r *reapplier) apply(ctx context.Context, lost *audit.Record) error {
 		r.changes.AddErasure(&r.batch, current, next, record)
 		return nil
 	}
-	r.changes.Recorder.DescribeRights(record, next)
 	if r.changes.Add(&r.batch, next, record); lost.Action == string(consent.ActionErase) {
 		return r.apply(ctx, lost)
 	}

@@ -61,9 +61,9 @@ func FuzzEnvelopes(f *testing.F) {
 		if read() == nil {
 			return
 		}
-		singleview.ParseLogin(read())
-		singleview.OpenEnvelope(read(), "SVConsentRequest", new(caller.Caller))
-		singleview.ParseItems(read(), singleview.Delete, nil)
+		_, _, _ = singleview.ParseLogin(read())
+		_, _, _ = singleview.OpenEnvelope(read(), "SVConsentRequest", new(caller.Caller))
+		_, _ = singleview.ParseItems(read(), singleview.Delete, nil)
 		items, refused := singleview.ParseItems(read(), singleview.Create, time.UTC)
 		if refused != nil {
 			require.True(t, json.Valid(singleview.Error(refused)))

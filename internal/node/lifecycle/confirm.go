@@ -52,8 +52,8 @@ func (s *Service) Show(batch *Batch, c *consent.Consent) {
 
 // reauthorised reports whether c may have lost an account.
 func reauthorised(c *consent.Consent) bool {
-	return c.Status == consent.Authorised && c.Version > 2 &&
-		(c.Change.Action == consent.ActionAuthorise || !c.AuthorisedAt.Equal(c.StatusUpdatedAt))
+	// The second version is the first authorisation, unless the first was an import.
+	return c.Status == consent.Authorised && (c.Version > 2 || c.Version == 2 && c.AuthorisedAt.After(c.StatusUpdatedAt) || strings.HasPrefix(c.Change.By, CustomerActor))
 }
 
 // settle follows the store's word that all of the batch is replicated.

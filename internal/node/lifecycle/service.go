@@ -66,6 +66,7 @@ func (s *Service) Add(batch *Batch, next *consent.Consent, record *audit.Record)
 
 func (s *Service) addVersion(batch *Batch, next *consent.Consent, record *audit.Record) {
 	s.Recorder.Describe(record, next)
+	s.Recorder.DescribeRights(record, next)
 	record.Kind, record.Action, record.Outcome = audit.KindConsent, string(next.Change.Action), audit.Allow
 	record.Message = s.Recorder.Redact(next.Change.Reason, next)
 	record.Terms = &audit.Terms{Permissions: next.Permissions, ExpiresAt: next.ExpiresAt, From: next.From, To: next.To}

@@ -86,7 +86,6 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 			return err
 		}
 		s.Add(&batch, next, record)
-		s.noteRights(record, next)
 		s.follow(&batch, current, next)
 		batch.narrows = batch.narrows || !next.KeepsRightsOf(current)
 		return s.redactEarlierAccounts(record, current, earlier)
@@ -110,21 +109,6 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 		s.Recorder.Describe(failed, current)
 	}
 	return s.refuse(failed, current, err)
-}
-
-// noteRights lets an auditor check each account's reads against its own rights. Only an authorisation sets them.
-func (s *Service) noteRights(record *audit.Record, c *consent.Consent) {
-	if c.Change.Action != consent.ActionAuthorise {
-		return
-	}
-	if c.ListOnly {
-		record.Only = audit.OnlyList
-	}
-	for _, account := range c.Details {
-		if len(c.Wishes) > 0 {
-			record.Rights = append(record.Rights, s.Recorder.Account(account.ID)+" "+strings.Join(consent.PermissionsOf(account.Rights...), " "))
-		}
-	}
 }
 
 // redactEarlierAccounts covers a reason that names an account which has since left the consent.
