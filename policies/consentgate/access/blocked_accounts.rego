@@ -4,5 +4,5 @@ package consentgate.access
 # title: A blocked account cannot be read, and is left out of reads of all accounts
 deny contains {"code": "account_blocked", "message": "This account cannot be read."} if {
 	some blocked in data.settings.blocked_accounts
-	blocked in {input.request.account, concat("/", [input.consent.bank, input.request.account])}
+	lower(blocked) in {lower(input.request.account), lower(concat("/", [input.consent.bank, input.request.account]))}
 }

@@ -4,7 +4,7 @@ import data.consentgate.access
 import data.consentgate.examples
 
 test_a_blocked_account_is_refused_at_any_bank_or_at_its_own if {
-	every entry in ["account-1", "BANK/account-1"] {
+	every entry in ["account-1", "BANK/account-1", "bank/account-1", "Bank/account-1"] {
 		"account_blocked" in {reason.code | some reason in access.deny}
 			with input as examples.read
 			with data.settings.blocked_accounts as [entry]
