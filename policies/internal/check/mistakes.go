@@ -19,6 +19,9 @@ const (
 
 	requestBank = "input.request.bank"
 	consentBank = "input.consent.bank"
+
+	accountLabels = "input.request.account_labels"
+	consentLabels = "input.consent.labels"
 )
 
 var (
@@ -80,6 +83,8 @@ func (r *reading) check(rule *ast.Rule) {
 		term, _ := node.(*ast.Term)
 		if expr, ok := node.(*ast.Expr); ok && expr.IsCall() {
 			term = asTerm(expr)
+		} else if ok {
+			r.checkAbsence(expr)
 		}
 		if term != nil {
 			r.checkTerm(term)
@@ -99,12 +104,24 @@ func (r *reading) checkTerm(term *ast.Term) {
 	switch ref, _ := term.Value.(ast.Ref); {
 	case len(ref) > 1:
 		r.checkLookup(at, ref)
+	case len(args) == 2 && name == ast.Member.Name && r.isFact(args[1], consentLabels) && slices.ContainsFunc(r.options(args[0]), r.isText):
+		r.fail(at, "%s has a list of labels for each account, so no label is ever found in it: for the account that is read, write %.60s in %s; "+
+			"for any account of the consent, write %.60[2]s in %[1]s[_]", consentLabels, written(args[0]), accountLabels)
 	case len(args) == 2 && name == ast.Member.Name:
 		r.checkPairs(at, args[0], args[1], r.options(args[0]), r.elements(args[1]))
 	case len(args) == 2 && (slices.Contains(equalities, name) || slices.Contains(orderings, name)):
 		r.checkPairs(at, args[0], args[1], r.options(args[0]), r.options(args[1]))
 	case len(args) > 0:
 		r.checkTimeCall(at, name, args)
+	}
+}
+
+// checkAbsence reports `not` before a list that is always there.
+func (r *reading) checkAbsence(expr *ast.Expr) {
+	if term := asTerm(expr); term != nil && expr.Negated && len(expr.With) == 0 {
+		if field, node := r.fact(term); field == accountLabels && node.Type == "array" {
+			r.fail(expr.Location, "not %s is never true, because an account with no labels has an empty list: write count(%[1]s) == 0", field)
+		}
 	}
 }
 
@@ -194,6 +211,8 @@ func (r *reading) kind(term *ast.Term) string {
 	}
 	return ""
 }
+
+func (r *reading) isText(term *ast.Term) bool { return r.kind(term) == aText }
 
 // checkBank reports a rule about a bank that goes by what the caller chose to say.
 func (r *reading) checkBank(rule *ast.Rule) {

@@ -74,6 +74,10 @@ func TestRulesThatCannotMeanWhatTheySay(t *testing.T) {
 		"input.now_ms >= when.date(\"2026-06-01\", \"UTC\")\ninput.now_ms < when.date(\"2026-01-01\", \"UTC\")": `contradict`,
 		`when.hour("UTC") >= 1700`: `never true`,
 
+		`"minor" in input.consent.labels`:     `my.rego:5: input.consent.labels has a list of labels for each account, so no label is ever found in it: for the account that is read, write "minor" in input.request.account_labels; for any account of the consent, write "minor" in input.consent.labels[_]`,
+		`not "adult" in input.consent.labels`: `no label is ever found in it`,
+		`not input.request.account_labels`:    `my.rego:5: not input.request.account_labels is never true, because an account with no labels has an empty list: write count(input.request.account_labels) == 0`,
+
 		`input.request.bank == "SAMA"`: `my.rego:5: input.request.bank is empty when a call names no bank, so this rule misses such calls: use input.consent.bank`,
 	} {
 		t.Run(text, func(t *testing.T) {
@@ -105,6 +109,10 @@ func TestSoundRulesHaveNoMistakes(t *testing.T) {
 		"input.caller.client == \"a\"\ninput.caller.client == \"b\" with input.caller.client as \"b\"",
 		"input.request.bank == \"\"\ninput.caller.client == \"acme\"",
 		`input.request.bank != input.consent.bank`,
+		`"minor" in input.consent.labels[_]`,
+		"some labels in input.consent.labels\n\"minor\" in labels",
+		"not input.consent.labels\ncount(input.request.account_labels) == 0",
+		"not \"adult\" in input.request.account_labels\nnot input.request.account_labels[1]",
 		"seen.acme\n\nseen[input.caller.client] := true",
 		"seen[input.caller.user]\n\nseen[input.caller.client] := true",
 	} {
