@@ -16,6 +16,13 @@ var (
 	ErrAnswered = errors.New("the request id has already been answered")
 )
 
+// MisfiledError names the consents whose rows have other look-up columns than their bodies call for, so that searches miss them.
+type MisfiledError struct{ IDs []string }
+
+func (e *MisfiledError) Error() string {
+	return "the look-up columns of some stored consents differ from their bodies"
+}
+
 // Store keeps everything that the nodes of a deployment must agree on. It is
 // safe for concurrent use. A write is durable when it returns, and every read
 // that starts afterwards sees it, on any node.

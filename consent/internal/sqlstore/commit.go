@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	insertHeads = `INSERT INTO consents (id, version, bank, client, customer, status, lapses_at, body) ` + Rows
+	headColumns = `id, version, bank, client, customer, status, lapses_at, body`
+	insertHeads = `INSERT INTO consents (` + headColumns + `) ` + Rows
 	// retireHeads decides every race: of two commits that follow one version, only one can file it in the history.
 	retireHeads = `WITH followed (id, version) AS (` + Rows + `)
 		INSERT INTO consent_history (id, version, body)
@@ -108,15 +109,18 @@ func (ch *changes) addVersions(versions []*consent.Consent) error {
 			ch.passed = append(ch.passed, []any{c.ID, int64(c.Version), body})
 			continue
 		}
-		var lapsesAt *int64
-		if lapse := c.LapsesAt(); !lapse.IsZero() {
-			lapsesAt = new(lapse.UnixMicro())
-		}
-		*heads = append(*heads, []any{
-			c.ID, int64(c.Version), key(c.Bank), key(c.Owner.Client), key(c.Customer), key(string(c.Status)), lapsesAt, body,
-		})
+		*heads = append(*heads, append(lookups(c), body))
 	}
 	return nil
+}
+
+// lookups are the values of headColumns, but for the body.
+func lookups(c *consent.Consent) []any {
+	var lapsesAt *int64
+	if lapse := c.LapsesAt(); !lapse.IsZero() {
+		lapsesAt = new(lapse.UnixMicro())
+	}
+	return []any{c.ID, int64(c.Version), key(c.Bank), key(c.Owner.Client), key(c.Customer), key(string(c.Status)), lapsesAt}
 }
 
 func (ch *changes) write(tx Tx) error {

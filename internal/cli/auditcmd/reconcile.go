@@ -156,11 +156,14 @@ func printReconciled(w io.Writer, result *reconcile.Result, zone *time.Location)
 		for _, f := range findings {
 			s.heading(fmt.Sprintf("%s (%s): %s", label, humanize.Comma(f.Count), f.Meaning))
 			for _, e := range f.Examples[:min(len(f.Examples), shownExamples)] {
-				read := ""
+				version, read := "", ""
+				if e.Version != 0 || e.Record != "" {
+					version = fmt.Sprintf("version %d", e.Version)
+				}
 				if e.Record != "" {
 					read = fmt.Sprintf("\t%s\trecord %s", auditview.Printable(e.Resource), e.Record)
 				}
-				fmt.Fprintf(s.out, "  %s\tconsent %s\tversion %d%s\n", timeOrDash(e.Time, zone), auditview.Printable(e.Consent), e.Version, read)
+				fmt.Fprintf(s.out, "  %s\tconsent %s\t%s%s\n", timeOrDash(e.Time, zone), auditview.Printable(e.Consent), version, read)
 			}
 			if f.Count > shownExamples {
 				fmt.Fprintf(s.out, "  and %s more\n", humanize.Comma(f.Count-shownExamples))

@@ -32,10 +32,11 @@ var (
 
 // Stored consents that differ from the trail.
 var (
-	storeUnknown = fault("store_unknown", "The store has a consent, or a version of one, that the trail does not show")
-	storeDiffers = fault("store_differs", "The store's status, owner, customer, accounts or terms are not those that were recorded")
-	storeOlder   = fault("store_older", "The store lacks a change that the trail shows")
-	storeLacks   = fault("store_lacks", "The store lacks a consent that the trail shows")
+	storeUnknown  = fault("store_unknown", "The store has a consent, or a version of one, that the trail does not show")
+	storeDiffers  = fault("store_differs", "The store's status, owner, customer, accounts or terms are not those that were recorded")
+	storeMisfiled = fault("store_misfiled", "The store's look-up columns differ from the consent, so listing, revoking or expiring can miss it")
+	storeOlder    = fault("store_older", "The store lacks a change that the trail shows")
+	storeLacks    = fault("store_lacks", "The store lacks a consent that the trail shows")
 )
 
 // What cannot be judged.

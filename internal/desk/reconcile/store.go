@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -25,7 +26,11 @@ func (r *run) checkStore(ctx context.Context) error {
 		}
 		return nil
 	})
-	if err != nil {
+	if misfiled, ok := errors.AsType[*consent.MisfiledError](err); ok {
+		for _, id := range misfiled.IDs {
+			r.note(storeMisfiled, Example{Consent: id})
+		}
+	} else if err != nil {
 		return err
 	}
 	for id, place := range r.newest {

@@ -1,0 +1,59 @@
+package sqlstore_test
+
+import (
+	"context"
+	"database/sql"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/consent/postgres"
+	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
+)
+
+func TestEachNamesMisfiledConsents(t *testing.T) {
+	edits := []string{"bank = 'x'", "client = 'x'", "customer = 'x'", "lapses_at = 1", "lapses_at = NULL", "status = 'Revoked'", "version = 2"}
+	check := func(t *testing.T, store consent.Store, at string, each func(context.Context, string, func(*consent.Consent) error) error, exec func(string)) {
+		var commit consent.Commit
+		var ids []string
+		for i := range len(edits) + 1 {
+			ids = append(ids, string(rune('a'+i)))
+			commit.Versions = append(commit.Versions, consent.New(ids[i], "SAMA", "v3.1", consent.Owner{Client: "sha256:acme"}, consent.Terms{}, consent.Change{At: time.Now()}))
+		}
+		require.NoError(t, store.Commit(t.Context(), commit))
+		require.NoError(t, store.Close())
+		visited := 0
+		visit := func(*consent.Consent) error { visited++; return nil }
+		require.NoError(t, each(t.Context(), at, visit))
+		for i, edit := range edits {
+			exec("UPDATE consents SET " + edit + " WHERE id = '" + ids[i] + "'")
+		}
+		var misfiled *consent.MisfiledError
+		require.ErrorAs(t, each(t.Context(), at, visit), &misfiled)
+		assert.Equal(t, ids[:len(edits)], misfiled.IDs)
+		assert.Equal(t, 2*len(ids), visited)
+	}
+	t.Run("sqlite", func(t *testing.T) {
+		path := filepath.Join(t.TempDir(), "consents.db")
+		store, err := sqlite.Open(t.Context(), path)
+		require.NoError(t, err)
+		db, err := sql.Open("sqlite", path)
+		require.NoError(t, err)
+		defer db.Close()
+		check(t, store, path, sqlite.Each, func(query string) {
+			_, err := db.Exec(query)
+			require.NoError(t, err)
+		})
+	})
+	t.Run("postgres", func(t *testing.T) {
+		url := pgtest.URL(t)
+		store, err := postgres.Open(t.Context(), url)
+		require.NoError(t, err)
+		check(t, store, url, postgres.Each, func(query string) { pgtest.Exec(t, url, query) })
+	})
+}
