@@ -1,6 +1,8 @@
 package auditcmd_test
 
 import (
+	"database/sql"
+	"errors"
 	"strings"
 	"testing"
 
@@ -9,6 +11,8 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/consent/sqlite"
 	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
@@ -37,6 +41,37 @@ func TestACustomerIsOneBanks(t *testing.T) {
 	assert.Empty(t, run(t, "query --data-dir data --customer pat --bank A").notes)
 	report := succeed(t, "report --data-dir data --customer pat --bank A --format json")
 	assert.Equal(t, `[["A1",1,1],["A2",1,1]]`, gjson.Get(report, "consents.#.[consent_id,seen.0.reads,refused]").Raw)
+}
+
+func TestACustomersReportLacksTheOfficersReasons(t *testing.T) {
+	namesakes(t)
+	journal := audittest.Open(t, audittest.Options("data"))
+	require.NoError(t, journal.Append(&audit.Record{Kind: audit.KindPolicy, Action: "activate", Message: "Court order 12"}))
+	require.NoError(t, journal.Close())
+	for _, format := range []string{"text", "json"} {
+		assert.Contains(t, succeed(t, "report --data-dir data --format "+format), "Court order")
+		assert.NotContains(t, succeed(t, "report --data-dir data --customer pat --bank A --format "+format), "Court order")
+	}
+}
+
+func TestReconcileFindsAConsentHiddenFromSearches(t *testing.T) {
+	t.Chdir(t.TempDir())
+	journal := audittest.Open(t, audittest.Options("data"))
+	require.NoError(t, journal.Append(&audit.Record{Kind: audit.KindPolicy, Action: "activate"}))
+	require.NoError(t, journal.Close())
+	store, err := sqlite.Open(t.Context(), "data/consents.db")
+	require.NoError(t, err)
+	stored := consent.New("c1", "A", "v3.1", consent.Owner{}, consent.Terms{}, consent.Change{At: audittest.NewTraffic(1, 0).Now})
+	require.NoError(t, errors.Join(store.Commit(t.Context(), consent.Commit{Versions: []*consent.Consent{stored}}), store.Close()))
+	assert.NotContains(t, run(t, "reconcile --data-dir data").out, "look-up columns")
+
+	db, err := sql.Open("sqlite", "data/consents.db")
+	require.NoError(t, err)
+	_, err = db.Exec(`UPDATE consents SET customer = 'nobody'`)
+	require.NoError(t, errors.Join(err, db.Close()))
+	result := run(t, "reconcile --data-dir data")
+	assert.ErrorContains(t, result.err, "does NOT reconcile")
+	assert.Regexp(t, `WRONG \(1\): The store's look-up columns.*\n.*consent c1`, result.out)
 }
 
 func TestACustomersEvidence(t *testing.T) {

@@ -106,7 +106,12 @@ func makeReport(cmd *cobra.Command, trail *audit.Trail, filter audit.Filter) (*p
 	// A change of policy concerns every client and consent, so only the period applies.
 	changes := audit.Filter{Kinds: []audit.Kind{audit.KindPolicy}, Since: filter.Since, Until: filter.Until, NewestFirst: true, Limit: maxPolicyChanges}
 	_, err = trail.Query(cmd.Context(), changes, func(r *audit.Record) error {
-		report.PolicyChanges = append(report.PolicyChanges, policyChange{r.ID, r.Start, r.Node, r.Action, r.Policy.Digest, r.Message})
+		change := policyChange{r.ID, r.Start, r.Node, r.Action, r.Policy.Digest, r.Message}
+		// This report may go to the customer, and an officer's reason may name a court order or someone else.
+		if filter.Customer != "" {
+			change.Message = ""
+		}
+		report.PolicyChanges = append(report.PolicyChanges, change)
 		return nil
 	})
 	return report, err
