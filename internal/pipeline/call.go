@@ -252,8 +252,8 @@ func (c *Call) sendHeader(status int, recordID string) {
 // outageLog keeps an outage that fails every request to one line a second.
 type outageLog struct{ lastSecond atomic.Int64 }
 
-func (g *Gateway) logOutage(message string, err error) {
+func (g *Gateway) logOutage(message string, err error, attrs ...any) {
 	if now := time.Now().Unix(); g.outages.lastSecond.Swap(now) != now {
-		g.Logger.Error("refusing requests: "+message, "error", err)
+		g.Logger.Error("refusing requests: "+message, append(attrs, "error", err)...)
 	}
 }

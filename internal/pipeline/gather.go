@@ -1,8 +1,10 @@
 package pipeline
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net/http"
@@ -144,79 +146,129 @@ func (rd *reading) part(i int) (*reading, *refusal.Refusal) {
 	return part, part.narrowFilter()
 }
 
+// bankPage is one page of an item.
+type bankPage struct {
+	// records are trimmed, and digest is of those that the bank sent. It is zero if there were none.
+	records [][]byte
+	digest  [sha256.Size]byte
+	// self is what the bank calls this page. Self and next are zero if it gives none.
+	self, next paging.Page
+	// total is how many pages the bank says that there are.
+	total          int64
+	size, released int
+	withheld       audit.Withheld
+}
+
 // gather follows one item's pages while there is room for them.
 func (rd *reading) gather(ctx context.Context, item *Gathered, room *atomic.Int64) {
 	rd.Request = rd.Request.WithContext(ctx)
-	for seen := []paging.Page{rd.page.Page}; ; seen = append(seen, rd.page.Page) {
-		records, result, next, failed := rd.gatherPage()
+	seen, joined := map[paging.Page]bool{}, map[[sha256.Size]byte]bool{}
+	var total int64
+	for taken := int64(1); ; taken++ {
+		page, failed := rd.gatherPage()
 		if failed != nil && context.Cause(ctx) == errBankTooSlow { //nolint:errorlint // our own value
+			rd.logOutage("the upstream failed", errBankTooSlow, "bank", item.Bank)
 			failed = refusal.New(http.StatusGatewayTimeout, refusal.UpstreamFailed, "The bank did not answer in time.")
 		}
 		if item.Failed = failed; failed != nil {
 			return
 		}
-		if room.Add(-int64(len(result.Body))) < 0 {
+		if joined[page.digest] {
+			item.Partial = pagesRepeat(taken - 1)
+			return
+		}
+		if room.Add(-int64(page.size)) < 0 {
 			item.Partial = refusal.New(http.StatusOK, refusal.AnswerTooLarge, "The bank has more records than fit in one answer. These are the first %d.", len(item.Records))
 			return
 		}
 		record := rd.decisions[0].record
-		item.Records, record.Released, record.Withheld = append(item.Records, records...), record.Released+result.Released[0], record.Withheld.Plus(result.Withheld[0])
-		if next == nil || slices.Contains(seen, *next) {
-			return
-		}
-		if len(seen) == maxItemPages {
+		item.Records, record.Released, record.Withheld = append(item.Records, page.records...), record.Released+page.released, record.Withheld.Plus(page.withheld)
+		seen[rd.page.Page], seen[page.self], total = true, true, max(total, page.total)
+		joined[page.digest] = page.digest != [sha256.Size]byte{}
+
+		// A bank may mark its last page by linking it to itself.
+		last := page.next == paging.Page{} || page.next == page.self || page.next == rd.page.Page
+		switch {
+		case last && taken >= total:
+		case last:
+			item.Partial = refusal.New(http.StatusOK, refusal.TooManyPages, "The bank counts %d pages, and gave no link to the next after %d.", total, taken)
+		case seen[page.next]:
+			item.Partial = pagesRepeat(taken)
+		case taken == maxItemPages:
 			item.Partial = refusal.New(http.StatusOK, refusal.TooManyPages, "The bank has more than %d pages. These are the records of the first %[1]d.", maxItemPages)
-			return
+		default:
+			rd.page = paging.Cursor{Page: page.next, Sealed: true}
+			continue
 		}
-		rd.page = paging.Cursor{Page: *next, Sealed: true}
+		return
 	}
 }
 
-func (rd *reading) gatherPage() (records [][]byte, result disclosure.Result, next *paging.Page, failed *refusal.Refusal) {
+func pagesRepeat(taken int64) *refusal.Refusal {
+	return refusal.New(http.StatusOK, refusal.TooManyPages, "The bank's pages repeat after page %d, so it may have more records than these.", taken)
+}
+
+func (rd *reading) gatherPage() (page bankPage, failed *refusal.Refusal) {
 	if failed = cmp.Or(rd.lapsed(), rd.checkQuery()); failed != nil {
-		return nil, result, nil, failed
+		return page, failed
 	}
 	answer := rd.newCapture()
 	defer answer.body.Release()
 	if failed = rd.ask(rd.page.Page, answer); failed == nil && answer.isEmpty() {
-		return nil, disclosure.Result{Released: []int{0}, Withheld: []audit.Withheld{{}}}, nil, nil
+		return page, nil
 	}
 	if failed = cmp.Or(failed, rd.upstreamError(answer), checkJSON(answer.final)); failed != nil {
 		if failed.UpstreamCodes != nil {
 			failed.Message += fmt.Sprintf(" Its code is %s.", strings.Join(failed.UpstreamCodes, ", "))
 		}
-		return nil, result, nil, failed
+		return page, failed
 	}
 	defer rd.stage("trim")()
-	shape := rd.match.Route.Answer
+	shape, read := rd.match.Route.Answer, paging.Read{Routes: rd.Routes, Match: rd.match, Sent: rd.page.Page}
 	grants, _ := rd.grants()
 	result, err := disclosure.Trim(nil, answer.body.Bytes, shape, grants, disclosure.Options{
-		Zone: rd.Zone, Elsewhere: rd.page.IsOutside(rd.match.Path), RecordLink: rd.recordLink, PageLink: func(name, link, self string) (string, error) {
-			if !strings.EqualFold(name, "next") || link == self {
-				return link, nil
+		Zone: rd.Zone, Elsewhere: rd.page.IsOutside(rd.match.Path), RecordLink: rd.recordLink, PageLink: func(name, link, self string) (_ string, err error) {
+			if strings.EqualFold(name, "self") {
+				page.self, _ = read.Resolve(link, self) // It is only compared, never followed.
+			} else if strings.EqualFold(name, "next") && link != self {
+				page.next, err = read.Resolve(link, self)
 			}
-			page, err := paging.Read{Routes: rd.Routes, Match: rd.match, Sent: rd.page.Page}.Resolve(link, self)
-			next = &page
 			return link, err
 		},
 	})
 	if err != nil {
-		return nil, result, nil, uncheckable(err.Error())
+		return page, uncheckable(err.Error())
 	}
-	path := string(shape.Records)
+	var item string
 	if shape.Batch != nil {
-		path = string(shape.Batch.Items) + "." + path
+		item = string(shape.Batch.Items) + "."
 	}
-	found := valuesAt(gjson.ParseBytes(result.Body), path)
+	found := valuesAt(gjson.ParseBytes(result.Body), item+string(shape.Records))
 	if found == nil && shape.Batch != nil {
-		return nil, result, nil, refusal.New(http.StatusBadGateway, refusal.UpstreamError, "The upstream answered with no records for this item.")
+		return page, refusal.New(http.StatusBadGateway, refusal.UpstreamError, "The upstream answered with no records for this item.")
 	}
-	for _, list := range found {
+	page.records, page.size, page.released, page.withheld = recordsIn(found), len(result.Body), result.Released[0], result.Withheld[0]
+
+	// Trimming can remove the count, and make different pages alike.
+	sent := gjson.ParseBytes(bytes.TrimPrefix(answer.body.Bytes, []byte("\ufeff")))
+	if records := recordsIn(valuesAt(sent, item+string(shape.Records))); records != nil {
+		page.digest = sha256.Sum256(bytes.Join(records, nil))
+	}
+	for _, path := range shape.PageCounts {
+		for _, count := range valuesAt(sent, item+string(path)) {
+			page.total = max(page.total, count.Int())
+		}
+	}
+	return page, nil
+}
+
+func recordsIn(lists []gjson.Result) (records [][]byte) {
+	for _, list := range lists {
 		for _, record := range list.Array() {
 			records = append(records, []byte(record.Raw))
 		}
 	}
-	return records, result, next, nil
+	return records
 }
 
 // valuesAt follows a field path, in which a dot reaches into each element of a list.

@@ -173,7 +173,7 @@ func (rd *reading) fetch(request *http.Request, bank string, answer *capture) (f
 		return rd.failure(answer, status, "A handler behind the gateway refused the call.")
 	case err != nil:
 		if request.Context().Err() == nil {
-			rd.logOutage("the upstream failed", outbound.WithoutURL(err))
+			rd.logOutage("the upstream failed", outbound.WithoutURL(err), "bank", bank)
 		}
 		return rd.failure(answer, status, "The upstream did not answer.")
 	case answer.status == 0 || answer.status == statusClientLeft || answer.refused != nil:

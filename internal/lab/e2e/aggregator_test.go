@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/audit"
@@ -95,6 +96,7 @@ func TestOneCallIsAnsweredByManyBanks(t *testing.T) {
 			require.GreaterOrEqual(t, a.Record(answer).Status, 400)
 			assertNoSecret(t, answer)
 		}
+		require.Regexp(t, `the upstream failed.*"B1".*took too long`, a.ServerLog())
 	})
 	t.Run("past the limit of pages the item says so", func(t *testing.T) {
 		a.banks[0].Serve(sandbox.Quirks{Paging: sandbox.BySignedLink, History: 25_001, Newest: time.Now()}.AIS().ServeHTTP)
@@ -113,6 +115,39 @@ func TestOneCallIsAnsweredByManyBanks(t *testing.T) {
 		require.NotEmpty(t, at(answer, 1, "Data"))
 		require.Equal(t, []any{audit.Deny, 0}, []any{a.Record(answer).Outcome, a.Record(answer).Released})
 	})
+}
+
+func TestABanksPagesAreJoinedOnceAndNeverSilentlyCut(t *testing.T) {
+	t.Parallel()
+	a := startAggregator(t, "speaks uk-v3.1")
+	item, at := a.item(0, tk.Terms(tk.AllPermissions...)), svclient.ItemPath(svclient.Transactions, 0)
+	page := func(id, self, next string, total int) string {
+		var record string
+		if id != "" {
+			record = fmt.Sprintf(`{"AccountId":%q,"TransactionId":%q,"CreditDebitIndicator":"Credit","BookingDateTime":%q}`,
+				sandbox.CurrentAccount, id, time.Now().UTC().AddDate(0, 0, -2).Format("2006-01-02T00:00:00Z"))
+		}
+		return fmt.Sprintf(`{"Data":{"Transaction":[%s]},"Links":{"Self":%q,"Next":%q},"Meta":{"TotalPages":%d}}`, record, self, next, total)
+	}
+	repeated := page("a", "", "?page=2", 0)
+	for name, c := range map[string]struct {
+		pages map[string]string
+		want  string
+	}{
+		"back to the first page's Self": {map[string]string{"": page("a", "?page=1", "?page=2", 0), "2": page("b", "?page=2", "?page=1", 0)}, `[["a","b"],"PARTIAL"]`},
+		"the same records again":        {map[string]string{"": repeated, "2": page("b", "", "?page=1", 0), "1": repeated}, `[["a","b"],"PARTIAL"]`},
+		"more pages and no link":        {map[string]string{"": page("a", "?page=1", "", 3)}, `[["a"],"PARTIAL"]`},
+		"a last page linked to itself":  {map[string]string{"": page("a", "?page=1", "?page=2", 2), "2": page("b", "", "?page=2", 2)}, `[["a","b"]]`},
+		"one Self, and empty pages": {map[string]string{
+			"": page("", "?all", "?page=2", 3), "2": page("", "?all", "?page=3", 3), "3": page("c", "?all", "", 3),
+		}, `[["c"]]`},
+	} {
+		a.banks[0].Serve(func(w http.ResponseWriter, r *http.Request) {
+			mockAnswer(200, c.pages[r.URL.Query().Get("page")])(w, r)
+		})
+		answer := a.acme.Batch(svclient.Transactions, item)
+		assert.Equal(t, c.want, answer.Get(at+".[Data.Transaction.#.TransactionId,status]").Raw, "%s: %s", name, answer)
+	}
 }
 
 func BenchmarkABatchOverTenSlowBanks(b *testing.B) {
