@@ -3,8 +3,11 @@ package callcmd
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -18,24 +21,75 @@ type bankReport struct {
 	Reason   string          `json:"reason,omitempty"`
 }
 
+// chosenAccount has numbers for a consent that names accounts by them.
+type chosenAccount struct {
+	ID       string   `json:"id"`
+	IBAN     string   `json:"iban,omitempty"`
+	Currency string   `json:"currency,omitempty"`
+	Labels   []string `json:"labels,omitempty"`
+}
+
+// MarshalJSON writes a bare id where that says it all, which every release's bank API takes.
+func (a chosenAccount) MarshalJSON() ([]byte, error) {
+	if a.IBAN == "" && a.Labels == nil {
+		return json.Marshal(a.ID)
+	}
+	type fields chosenAccount
+	return json.Marshal(fields(a))
+}
+
+var (
+	withIBAN     = regexp.MustCompile(`^(.+)=([A-Z]{2}[0-9]{2}[A-Za-z0-9]{10,30})(:.*)?$`)
+	withCurrency = regexp.MustCompile(`^(:[A-Za-z]{3})?$`)
+)
+
+// chooseAccounts reads --account and --label. An id may itself hold "=".
+func chooseAccounts(accounts, labels []string) ([]chosenAccount, error) {
+	chosen := make([]chosenAccount, len(accounts))
+	for i, text := range accounts {
+		switch parts := withIBAN.FindStringSubmatch(text); {
+		case parts == nil:
+			chosen[i].ID = text
+		case withCurrency.MatchString(parts[3]):
+			chosen[i] = chosenAccount{ID: parts[1], IBAN: parts[2], Currency: strings.ToUpper(strings.TrimPrefix(parts[3], ":"))}
+		default:
+			return nil, fmt.Errorf("--account %q: a currency is three letters, such as EUR", text)
+		}
+	}
+	for _, text := range labels {
+		var owner *chosenAccount
+		for i, account := range chosen {
+			if strings.HasPrefix(text, account.ID+"=") && (owner == nil || len(account.ID) > len(owner.ID)) {
+				owner = &chosen[i]
+			}
+		}
+		if owner == nil || text == owner.ID+"=" {
+			return nil, fmt.Errorf("--label %q is not ID=LABEL with the ID of an --account", text)
+		}
+		owner.Labels = append(owner.Labels, text[len(owner.ID)+1:])
+	}
+	return chosen, nil
+}
+
 func (c *caller) authoriseCommand() *cobra.Command {
 	var report bankReport
-	var accounts []string
+	var accounts, labels []string
 	cmd := &cobra.Command{
 		Use: "authorise --customer ID --account ID", Aliases: []string{"authorize"}, Args: cobra.NoArgs,
 		Short: "As the bank, reports that the customer approved a consent",
-		RunE: c.run(func([]string) error {
+		RunE: c.run(func([]string) (err error) {
 			if report.Customer == "" || len(accounts) == 0 {
 				return errors.New("give --customer and at least one --account, as the upstream spells their ids")
 			}
-			for _, account := range trimmed(accounts) {
-				report.Accounts = append(report.Accounts, chosenAccount(account))
+			if report.Accounts, err = chooseAccounts(trimmed(accounts), trimmed(labels)); err != nil {
+				return err
 			}
 			return c.asBank("authorise", report)
 		}),
 	}
 	cmd.Flags().StringVar(&report.Customer, "customer", "", "the bank's id for the customer")
-	cmd.Flags().StringSliceVar(&accounts, "account", nil, "an account that they chose, as ID or ID=IBAN; may be repeated")
+	cmd.Flags().StringSliceVar(&accounts, "account", nil, "an account that they chose, as ID, ID=IBAN or ID=IBAN:CURRENCY; may be repeated")
+	cmd.Flags().StringArrayVar(&labels, "label", nil, "the bank's word for an account, for the policy, as ID=LABEL; may be repeated")
 	return cmd
 }
 

@@ -33,6 +33,21 @@ func TestTimesOnTheCommandLine(t *testing.T) {
 	}
 }
 
+func TestAccountsOnTheCommandLine(t *testing.T) {
+	const iban = "DE40100100103307118608"
+	chosen, err := chooseAccounts([]string{"bare=", "pot", "pot==", "a=" + iban + ":eur"}, []string{"pot===joint", "a=x", "a=y=z"})
+	require.NoError(t, err)
+	body, err := json.Marshal(chosen)
+	require.NoError(t, err)
+	require.JSONEq(t, `["bare=","pot",{"id":"pot==","labels":["joint"]},{"id":"a","iban":"`+iban+`","currency":"EUR","labels":["x","y=z"]}]`, string(body))
+	_, err = chooseAccounts([]string{"a=" + iban + ":EURO"}, nil)
+	require.ErrorContains(t, err, "three letters")
+	for _, label := range []string{"b=joint", "a=", "joint"} {
+		_, err = chooseAccounts([]string{"a"}, []string{label})
+		require.ErrorContains(t, err, "--label", label)
+	}
+}
+
 func decode(text []byte) (value any, err error) {
 	decoder := json.NewDecoder(strings.NewReader(string(text)))
 	decoder.UseNumber()

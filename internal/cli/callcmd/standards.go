@@ -3,11 +3,9 @@ package callcmd
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"maps"
 	"net/http"
 	"net/url"
-	"regexp"
 	"strings"
 
 	"github.com/google/uuid"
@@ -135,16 +133,4 @@ func (s *standardCall) send(method, path, consentID string, body []byte) (*svcli
 		return nil, noAnswer(s.profile.URL, err)
 	}
 	return answer, s.show(answer)
-}
-
-// chosenAccount is ID, or ID=IBAN for a consent that names accounts by their IBANs.
-type chosenAccount string
-
-var withIBAN = regexp.MustCompile(`^(.+)=([A-Z]{2}[0-9]{2}[A-Za-z0-9]{10,30})$`)
-
-func (a chosenAccount) MarshalJSON() ([]byte, error) {
-	if parts := withIBAN.FindStringSubmatch(string(a)); parts != nil {
-		return json.Marshal(map[string]string{"id": parts[1], "iban": parts[2]})
-	}
-	return json.Marshal(string(a))
 }
