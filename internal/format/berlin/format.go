@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -93,7 +94,10 @@ func (b *Bank) Format(name string) *pipeline.Format {
 	}
 }
 
-// Identify adds to the certificate's checks those of the headers that every call has.
+// Secrets is empty but not nil: there is no header to hide, yet the caller is not the upstream's to judge, so its 401 is a 502.
+func (*Bank) Secrets() []string { return []string{} }
+
+// Identify adds to the certificate's checks those of the headers that every call has, and of a transaction list's query.
 func (b *Bank) Identify(r *http.Request, trustedProxy bool, who *caller.Caller) *refusal.Refusal {
 	if refused := b.Verifier.Identify(r, trustedProxy, who); refused != nil {
 		return refused
@@ -103,6 +107,33 @@ func (b *Bank) Identify(r *http.Request, trustedProxy bool, who *caller.Caller) 
 	}
 	if address := r.Header.Get(CustomerIPHeader); address != "" && net.ParseIP(address) == nil {
 		return refusal.BadField(refusal.FieldInvalid, "PSU-IP-Address", "must be an IP address.")
+	}
+	if transactionList.MatchString(strings.TrimPrefix(r.URL.EscapedPath(), b.base())) {
+		return checkListQuery(r.URL.Query())
+	}
+	return nil
+}
+
+var (
+	transactionList = regexp.MustCompile(`^/(card-)?accounts/[^/]+/transactions/?$`)
+	bookingStatuses = []string{"booked", "pending", "both", "information", "all"}
+)
+
+// checkListQuery leaves it to the upstream which of the standard's options it supports.
+func checkListQuery(query url.Values) *refusal.Refusal {
+	// A further page's query is the bank's own, sealed in the cursor.
+	if query.Has("consentgate_cursor") {
+		return nil
+	}
+	if asked := query["bookingStatus"]; len(asked) != 1 || !slices.Contains(bookingStatuses, strings.ToLower(asked[0])) {
+		return refusal.BadField(refusal.FieldInvalid, "bookingStatus", "must be given once, as one of %s.", strings.Join(bookingStatuses, ", "))
+	}
+	for _, name := range []string{"dateFrom", "dateTo"} {
+		for _, date := range query[name] {
+			if _, err := time.Parse(time.DateOnly, date); err != nil {
+				return refusal.BadField(refusal.FieldInvalid, name, "must be a date, as YYYY-MM-DD.")
+			}
+		}
 	}
 	return nil
 }

@@ -39,6 +39,7 @@ const (
 		{"id":"acc-card","masked_pan":"` + sandbox.CardNumber + `","type":"CARD"}`
 	mixedAccess = `{"balances":[{"iban":"` + currentIBAN + `"}],"transactions":[{"iban":"` + savingsIBAN + `"},{"pan":"` + sandbox.CardNumber + `"}]}`
 	fullAccess  = `{"allPsd2":"allAccountsWithOwnerName"}`
+	booked      = "?bookingStatus=booked"
 	tppCode     = "tppMessages.0.code"
 )
 
@@ -116,13 +117,13 @@ func TestBerlinRightsAreForEachAccount(t *testing.T) {
 	assertAnswer(t, list, 200, "accounts.#.[resourceId,ownerName,balances.#,_links.@keys]", `[["acc-current",1,["balances"]],["acc-savings",["transactions"]]]`)
 	assert.Equal(t, 200, b.read(id, list.Get("accounts.0._links.balances.href").Str).Status)
 	assertAnswer(t, b.read(id, "/card-accounts"), 200, "cardAccounts.#.[maskedPan,balances]", `[["411111******1111"]]`)
-	for _, path := range []string{"/accounts/acc-savings/transactions?bookingStatus=both", "/card-accounts/acc-card/transactions", "/accounts/acc-savings"} {
+	for _, path := range []string{"/accounts/acc-savings/transactions?bookingStatus=both", "/card-accounts/acc-card/transactions" + booked, "/accounts/acc-savings"} {
 		answer := b.read(id, path)
 		assert.Equal(t, 200, answer.Status, answer)
 		assert.NotRegexp(t, `(?i)balance|owner|download|sandbox\.internal|`+sandbox.CardNumber, string(answer.Body))
 	}
 	calls := b.Upstream.Calls()
-	for _, path := range []string{"acc-savings/balances", "acc-current/transactions", "acc-current/transactions/t1", "acc-omar", "acc-none"} {
+	for _, path := range []string{"acc-savings/balances", "acc-current/transactions" + booked, "acc-current/transactions/t1", "acc-omar", "acc-none"} {
 		assertAnswer(t, b.read(id, "/accounts/"+path), 401, tppCode, "CONSENT_INVALID")
 	}
 	assertAnswer(t, b.read(id, "/accounts/acc-current/%2e%2e/acc-omar/balances"), 400, tppCode, "FORMAT_ERROR")
@@ -168,7 +169,7 @@ func TestBerlinConsentModels(t *testing.T) {
 		id := b.consent(berlinTerms(access), everyAccount)
 		first := b.read(id, "/accounts").Get(`accounts.#(resourceId=="acc-current")`)
 		got := map[bool]string{true: "list"}[first.Exists()] + map[bool]string{true: "+balances"}[first.Get("balances").Exists()] + map[bool]string{true: "+owner"}[first.Get("ownerName").Exists()]
-		for _, below := range []string{"", "/balances", "/transactions"} {
+		for _, below := range []string{"", "/balances", "/transactions" + booked} {
 			got += fmt.Sprint(" ", b.read(id, "/accounts/acc-current"+below).Status)
 		}
 		assert.Equal(t, want, got, access)
@@ -297,8 +298,8 @@ func TestABerlinCallerIsItsCertificate(t *testing.T) {
 	call := func(args ...string) string {
 		return b.MustRun(append([]string{"call", "--url", secure, "--bank-api", b.BankURL, "--ca-file", b.WriteFile("ca.pem", string(b.authority.Root())), "--cert-file", cert, "--key-file", key}, args...)...)
 	}
-	call("berlin", "create", b.WriteFile("consent.json", berlinTerms(mixedAccess)), "-H", "PSU-ID: layla")
-	call("authorise", "--customer", sandbox.Customer, "--account", "acc-current="+currentIBAN)
+	call("berlin", "create", b.WriteFile("consent.json", berlinTerms(`{"balances":[{"iban":"`+currentIBAN+`","currency":"SAR"}]}`)), "-H", "PSU-ID: layla")
+	assert.Contains(t, call("authorise", "--customer", sandbox.Customer, "--account", "acc-current="+currentIBAN+":SAR", "--label", "acc-current=joint"), `"joint"`)
 	assert.Contains(t, call("berlin", "get", "accounts/acc-current/balances"), "balanceAmount")
 	call("berlin", "delete")
 	assert.Contains(t, call("berlin", "view"), "terminatedByTpp")
@@ -315,18 +316,18 @@ func TestTheQuirksOfBerlinBanks(t *testing.T) {
 		{"/accounts", `{"accounts":[{"iban":"DE11","currency":"EUR"},{"iban":"DE11","currency":"XXX"},{"iban":"DE22"},{"resourceId":"a1","iban":"DE22"},{"name":"x"}]}`,
 			`{"accounts":[{"iban":"DE11","currency":"EUR"}]}`},
 		{"/accounts/a1", `{"account":{"iban":"DE11","more":{"owner_name":"E","balances":[1]},"ownerNames":[{}],"_links":{"x":{"href":"https://bank.example/x"}}}}`, `{"account":{"iban":"DE11","more":{},"_links":{}}}`},
-		{"/accounts/a1/transactions", `{"transactions":{"booked":[{"transactionAmount":{"amount":-12.5},"balanceAfterTransaction":{}}],"pending":null,"info":[{"remittanceInformationStructured":{"reference":"R1"}}]},"balances":[{}]}`,
+		{"/accounts/a1/transactions" + booked, `{"transactions":{"booked":[{"transactionAmount":{"amount":-12.5},"balanceAfterTransaction":{}}],"pending":null,"info":[{"remittanceInformationStructured":{"reference":"R1"}}]},"balances":[{}]}`,
 			`{"transactions":{"booked":[{"transactionAmount":{"amount":-12.5}}],"pending":null,"info":[{"remittanceInformationStructured":{"reference":"R1"}}]}}`},
 		{"/accounts/a1/transactions/t1", `{"transactionsDetails":{"transactionDetails":{"balanceAfterTransaction":{},"creditorAccount":{"pan":"` + sandbox.CardNumber + `"}}}}`,
 			`{"transactionsDetails":{"transactionDetails":{"creditorAccount":{"pan":"411111******1111"}}}}`},
-		{"/accounts/a1/transactions", `{"account":{"IBAN":"DE22"},"transactions":{"booked":[]}}`, ""},
-		{"/accounts/a1/transactions", `{"account":{"iban":"DE11","iban":"DE22"},"transactions":{"booked":[]}}`, ""},
-		{"/accounts/a1/transactions", `{"account":"DE22","transactions":{"booked":[]}}`, ""},
-		{"/accounts/a1/transactions", `{"account":[{"iban":"DE22"}],"transactions":{"booked":[]}}`, ""},
-		{"/accounts/a1/transactions", `{"account":{"iban":"DE22"},"transactions":{"booked":[]}}`, ""},
-		{"/accounts/a1/transactions", `{"account":{"iban":"DE11","currency":"XXX"},"transactions":{"booked":[]}}`, ""},
-		{"/accounts/a1/transactions", `{"account":{"iban":"DE11"},"_links":{"download":{"href":"/camt"}}}`, ""},
-		{"/accounts/a1/transactions", `{"transactions":{"booked":[{}`, ""},
+		{"/accounts/a1/transactions" + booked, `{"account":{"IBAN":"DE22"},"transactions":{"booked":[]}}`, ""},
+		{"/accounts/a1/transactions" + booked, `{"account":{"iban":"DE11","iban":"DE22"},"transactions":{"booked":[]}}`, ""},
+		{"/accounts/a1/transactions" + booked, `{"account":"DE22","transactions":{"booked":[]}}`, ""},
+		{"/accounts/a1/transactions" + booked, `{"account":[{"iban":"DE22"}],"transactions":{"booked":[]}}`, ""},
+		{"/accounts/a1/transactions" + booked, `{"account":{"iban":"DE22"},"transactions":{"booked":[]}}`, ""},
+		{"/accounts/a1/transactions" + booked, `{"account":{"iban":"DE11","currency":"XXX"},"transactions":{"booked":[]}}`, ""},
+		{"/accounts/a1/transactions" + booked, `{"account":{"iban":"DE11"},"_links":{"download":{"href":"/camt"}}}`, ""},
+		{"/accounts/a1/transactions" + booked, `{"transactions":{"booked":[{}`, ""},
 	} {
 		b.Upstream.ServeJSON(c.sent)
 		answer := b.read(id, c.path)
@@ -337,6 +338,29 @@ func TestTheQuirksOfBerlinBanks(t *testing.T) {
 	next := b.read(id, "/accounts/a1/transactions?bookingStatus=booked", "PSU-IP-Address", "").Get("transactions._links.next.href").Str
 	assert.Equal(t, 200, b.read(id, next, "Signature", `keyId="SN=1,CA=CN=Test%20CA"`).Status)
 	assert.Equal(t, sandbox.BerlinBase+"/accounts/a1/transactions?bookingStatus=BOOKED&page=1", b.Upstream.Last().URI)
+}
+
+func TestBerlinErrorsBlameTheRightParty(t *testing.T) {
+	t.Parallel()
+	b := startBerlin(t)
+	id := b.consent(berlinTerms(fullAccess), everyAccount)
+	for query, field := range map[string]string{
+		"": "bookingStatus", "?bookingStatus=junk": "bookingStatus", booked + "&bookingStatus=all": "bookingStatus",
+		booked + "&dateFrom=junk": "dateFrom", booked + "&dateFrom=2026-01-01&dateTo=2026-02-30": "dateTo",
+	} {
+		for _, list := range []string{"/accounts/acc-current/transactions", "/card-accounts/acc-card/transactions/"} {
+			assertAnswer(t, b.read(id, list+query), 400, "tppMessages.0.[code,path]", `["FORMAT_ERROR","`+field+`"]`)
+		}
+	}
+	assert.Equal(t, 400, b.read(id, "/accounts/acc-current/transactions?consentgate_cursor=junk").Status)
+	assert.Zero(t, b.Upstream.Calls())
+	assert.Equal(t, 200, b.read(id, "/accounts/acc-current/transactions"+booked+"&dateFrom=2026-01-01").Status)
+
+	for _, body := range []string{`{}`, `{"tppMessages":[{"category":"ERROR","code":"CONSENT_INVALID"}]}`} {
+		b.Upstream.Serve(mockAnswer(401, body))
+		answer := b.read(id, "/accounts")
+		assert.Equal(t, []any{502, "upstream_error", ""}, []any{answer.Status, answer.Reason(), string(answer.Body)})
+	}
 }
 
 func TestBerlinAnswersFitTheOpenAPIFile(t *testing.T) {
@@ -354,7 +378,7 @@ func TestBerlinAnswersFitTheOpenAPIFile(t *testing.T) {
 			for template, item := range spec.Paths.Map() {
 				for method := range item.Operations() {
 					if method != http.MethodDelete && (strings.Contains(template, "accounts") || strings.HasPrefix(template, "/v1/consents/")) {
-						fitsFile(t, spec, method, template, b.call(method, ids.Replace(template), "", "Consent-ID", id))
+						fitsFile(t, spec, method, template, b.call(method, ids.Replace(template)+map[bool]string{true: booked}[strings.HasSuffix(template, "/transactions")], "", "Consent-ID", id))
 					}
 				}
 			}
@@ -379,7 +403,7 @@ func TestTheBerlinGroupsExamplesPass(t *testing.T) {
 	for pattern, path := range map[string]string{
 		"accountList*": "/accounts", "cardAccountList*": "/card-accounts", "accountDetails*": "/accounts/" + own + "80f",
 		"balancesExample[0-9]*": "/accounts/" + own + "80f/balances", "balancesExample_Card*": "/card-accounts/" + card + "/balances",
-		"transactionsExample*": "/accounts/" + own + "80f/transactions", "transactionDetails*": "/accounts/" + own + "80f/transactions/1234567", "consentsExample*": "",
+		"transactionsExample*": "/accounts/" + own + "80f/transactions" + booked, "transactionDetails*": "/accounts/" + own + "80f/transactions/1234567", "consentsExample*": "",
 	} {
 		files, _ := filepath.Glob(filepath.Join(dir, pattern))
 		for _, file := range files {
