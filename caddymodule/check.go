@@ -76,6 +76,11 @@ func (c *Config) check() error {
 	if key := c.Audit.PseudonymKey; key != "" && len(key) < shortestPseudonymKey {
 		p.add("audit: pseudonym_key must have at least %d characters, or ids could be recovered by guessing it", shortestPseudonymKey)
 	}
+	if url := c.Audit.Postgres; url != "" {
+		if err := postgres.CheckURL(url); err != nil {
+			p.add("audit: postgres: %w", err)
+		}
+	}
 	c.checkStore(&p)
 	c.checkClients(&p)
 	c.checkBanks(&p)

@@ -24,6 +24,8 @@ type Audit struct {
 	SigningKey string `json:"signing_key,omitempty"`
 	// The secret behind the pseudonyms of customers and accounts. It can never change. Default: generated.
 	PseudonymKey string `json:"pseudonym_key,omitempty"`
+	// The PostgreSQL database to which every node copies its trail. Default: the store's, if that is PostgreSQL.
+	Postgres string `json:"postgres,omitempty"`
 	// How long records are kept. Default: for ever.
 	Retention caddy.Duration `json:"retention,omitempty"`
 	// The size in bytes at which a journal file is closed and compressed.
@@ -54,6 +56,7 @@ func (c *Config) parseAudit(d *caddyfile.Dispenser) error {
 	return words{
 		"signing_key":   text(&a.SigningKey),
 		"pseudonym_key": text(&a.PseudonymKey),
+		"postgres":      text(&a.Postgres),
 		"retention":     duration(&a.Retention),
 		"segment_size":  size(&a.SegmentSize),
 		"witness": repeated(func(d *caddyfile.Dispenser) error {
@@ -94,7 +97,7 @@ func (c *Config) nodeConfig() (node.Config, error) {
 		return node.Config{}, fmt.Errorf("data_dir: %w", err)
 	}
 	config := node.Config{
-		Identity: node.Identity{Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey, PostgresURL: c.Store.URL},
+		Identity: node.Identity{Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey, PostgresURL: c.Store.URL, TrailURL: cmp.Or(c.Audit.Postgres, c.Store.URL)},
 		Trail: node.Trail{
 			Settings:  audit.Settings{SigningKey: c.Audit.SigningKey, Retention: time.Duration(c.Audit.Retention), SegmentSize: c.Audit.SegmentSize},
 			Witnesses: c.Audit.Witnesses,

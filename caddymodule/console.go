@@ -88,7 +88,7 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request, _ caddyhttp.
 }
 
 // trailURL is where the trails of all nodes are, or empty if there is only this node's.
-func (app *running) trailURL() string { return app.parts.node.PostgresURL }
+func (app *running) trailURL() string { return app.parts.node.TrailURL }
 
 // site is the console or a dashboard.
 type site interface {

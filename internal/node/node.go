@@ -40,6 +40,8 @@ type Identity struct {
 	PseudonymKey string
 	// PostgresURL is empty for SQLite.
 	PostgresURL string
+	// TrailURL is the database to which the trail is copied, if any.
+	TrailURL string
 }
 
 // Trail is what a reload can change about the trail.
@@ -134,9 +136,10 @@ func TrailDir(dataDir string) string { return filepath.Join(dataDir, "audit") }
 
 func (n *Node) checkIdentity(config Config) error {
 	for setting, changed := range map[string]bool{
-		"store":         config.PostgresURL != n.identity.PostgresURL,
-		"node":          config.Name != n.identity.Name && config.Name != n.Name,
-		"pseudonym_key": config.PseudonymKey != n.identity.PseudonymKey,
+		"store":            config.PostgresURL != n.identity.PostgresURL,
+		"audit's postgres": config.TrailURL != n.identity.TrailURL && config.PostgresURL == n.identity.PostgresURL,
+		"node":             config.Name != n.identity.Name && config.Name != n.Name,
+		"pseudonym_key":    config.PseudonymKey != n.identity.PseudonymKey,
 	} {
 		if changed {
 			return fmt.Errorf("%s cannot change in a reload: stop the server and start it again", setting)
@@ -188,8 +191,8 @@ func (n *Node) open(config Config) error {
 	if err != nil {
 		return fmt.Errorf("opening the audit trail: %w", err)
 	}
-	if config.PostgresURL != "" {
-		n.ship(config.PostgresURL)
+	if config.TrailURL != "" {
+		n.ship(config.TrailURL)
 	}
 	n.Recorder = recording.New(n.Journal, pseudonyms, config.OnRecord)
 	n.closers = append(n.closers, n.Journal.Close, func() error { return n.setWitnesses(nil) }, n.Recorder.Summarise)

@@ -62,7 +62,7 @@ func (n *Node) finishRestore(ctx context.Context, changes *lifecycle.Service) er
 	r := &reapplier{changes: changes, origin: lifecycle.Origin{Actor: "operator:restore"}, pending: map[string]bool{}}
 	each := func(record *audit.Record) error { return r.apply(ctx, record) }
 	trails := []*audit.Trail{n.Journal.Trail()}
-	if url := n.identity.PostgresURL; url != "" {
+	if url := n.identity.TrailURL; url != "" {
 		shipped, err := postgres.Open(ctx, url)
 		if err != nil {
 			return err

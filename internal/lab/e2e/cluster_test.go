@@ -15,6 +15,7 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	trailpg "github.com/consentgate/consentgate/audit/postgres"
 	"github.com/consentgate/consentgate/internal/lab/pgtest"
+	"github.com/consentgate/consentgate/internal/lab/sandbox"
 	"github.com/consentgate/consentgate/internal/lab/testkit"
 )
 
@@ -51,6 +52,18 @@ func awaitShipped(t *testing.T, url string, ids []string) {
 		}
 		return !slices.ContainsFunc(ids, func(id string) bool { return id != "" && copies[id] == 0 })
 	})
+}
+
+func TestTheTrailMayHaveADatabaseOfItsOwn(t *testing.T) {
+	t.Parallel()
+	store, trail := pgtest.URL(t), pgtest.URL(t)
+	g := testkit.Start(t, testkit.Options{Postgres: store, App: "audit {\npostgres " + trail + "\n}"})
+	acme := g.Login(testkit.Acme, testkit.Alice)
+	answer := acme.Get(currentAccount+"/balances", acme.Consent(balanceTerms(), sandbox.CurrentAccount))
+	g.Stop()
+	awaitShipped(t, trail, []string{answer.AuditID()})
+	g.MustRun("audit", "verify", "--postgres", trail)
+	require.NotContains(t, g.Run("audit", "query", "--postgres", store, "--format", "json").Stdout, answer.AuditID())
 }
 
 func TestNodesBehindAPoolerShareTheirStateAndTheirChores(t *testing.T) {
