@@ -4,11 +4,13 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/pipeline"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -47,10 +49,11 @@ func serveAdmin(w http.ResponseWriter, r *http.Request) error {
 // roster is what the operators' import holds each consent against.
 func (c *Config) roster(policy *policies.Engine, held pipeline.HeldConsents) *bankapi.Roster {
 	roster := &bankapi.Roster{
-		Issuers: map[string]string{}, Users: map[string][]string{}, Policy: policy, TimeZone: c.TimeZone,
+		Issuers: map[string]string{}, Certified: map[string]bool{}, Users: map[string][]string{}, Policy: policy, TimeZone: c.TimeZone,
 		KeptAtBank: func(bank string) bool { return held != nil && held.Holds(bank) },
 	}
 	for _, bank := range c.Banks {
+		roster.Certified[bank.Code] = slices.ContainsFunc(listed(bank.Standards), func(s Standard) bool { return s.Name == berlin.API })
 		if roster.Issuers[bank.Code] = ""; bank.Tokens != nil {
 			roster.Issuers[bank.Code] = bank.Tokens.Issuer
 		}

@@ -158,8 +158,9 @@ func (c *Config) parseBank(d *caddyfile.Dispenser) error {
 }
 
 func (b *Bank) parseStandard(d *caddyfile.Dispenser) error {
-	b.Standards = append(b.Standards, Standard{})
-	s := &b.Standards[len(b.Standards)-1]
+	standards := append(listed(b.Standards), Standard{})
+	b.Standards = &standards
+	s := &standards[len(standards)-1]
 	if err := arguments(d, &s.Name); err != nil {
 		return err
 	}

@@ -115,7 +115,7 @@ type Bank struct {
 	// "narrowed", the default, limits date filters to the consent's window. "as_sent" leaves them alone and adds none.
 	DateFilters string `json:"date_filters,omitempty"`
 	// Further standards that the bank serves.
-	Standards []Standard `json:"standards,omitempty"`
+	Standards *[]Standard `json:"standards,omitempty"`
 	// The standard into which Singleview's data calls are translated for this bank, such as "uk-v3.1".
 	Speaks string `json:"speaks,omitempty"`
 	// How long the bank has for all its items of one translated call. Default: 10s.
@@ -146,4 +146,12 @@ type Standard struct {
 	// The caps on validUntil and frequencyPerDay. Default: 180 and 4.
 	MaxDays      int `json:"max_days,omitempty"`
 	MaxFrequency int `json:"max_frequency,omitempty"`
+}
+
+// listed reads a list that is held by pointer, as it is in a type that programs may compare.
+func listed[T any](list *[]T) []T {
+	if list == nil {
+		return nil
+	}
+	return *list
 }

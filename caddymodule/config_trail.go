@@ -31,7 +31,7 @@ type Audit struct {
 	// The size in bytes at which a journal file is closed and compressed.
 	SegmentSize int64 `json:"segment_size,omitempty"`
 	// The C2SP tlog-witnesses that cosign checkpoints.
-	Witnesses []witness.Config `json:"witnesses,omitempty"`
+	Witnesses *[]witness.Config `json:"witnesses,omitempty"`
 }
 
 // OTLP forwards the trail to a collector. What is left out is taken from the OTEL_EXPORTER_OTLP_* variables.
@@ -62,7 +62,7 @@ func (c *Config) parseAudit(d *caddyfile.Dispenser) error {
 		"witness": repeated(func(d *caddyfile.Dispenser) error {
 			var w witness.Config
 			err := arguments(d, &w.URL, &w.Key)
-			a.Witnesses = append(a.Witnesses, w)
+			a.Witnesses = new(append(listed(a.Witnesses), w))
 			return err
 		}),
 	}.parse(d, "audit")
@@ -100,13 +100,13 @@ func (c *Config) nodeConfig() (node.Config, error) {
 		Identity: node.Identity{Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey, PostgresURL: c.Store.URL, TrailURL: cmp.Or(c.Audit.Postgres, c.Store.URL)},
 		Trail: node.Trail{
 			Settings:  audit.Settings{SigningKey: c.Audit.SigningKey, Retention: time.Duration(c.Audit.Retention), SegmentSize: c.Audit.SegmentSize},
-			Witnesses: c.Audit.Witnesses,
+			Witnesses: listed(c.Audit.Witnesses),
 		},
 	}
 	if err := config.Trail.Validate(); err != nil {
 		return config, fmt.Errorf("audit: %w", err)
 	}
-	if _, err := witness.New(c.Audit.Witnesses...); err != nil {
+	if _, err := witness.New(listed(c.Audit.Witnesses)...); err != nil {
 		return config, fmt.Errorf("audit witness: %w", err)
 	}
 	return config, nil

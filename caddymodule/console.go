@@ -75,7 +75,7 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request, _ caddyhttp.
 	c.servePages(w, r, c.UserHeader, func(app *running) site {
 		return c.pages.get(func() *console.Console {
 			var keys []string
-			for _, w := range c.app.Audit.Witnesses {
+			for _, w := range listed(c.app.Audit.Witnesses) {
 				keys = append(keys, w.Key)
 			}
 			return console.New(console.Config{

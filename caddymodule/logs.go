@@ -44,6 +44,8 @@ func (e *LogEncoder) Provision(ctx caddy.Context) error {
 	for _, field := range []string{"resp_headers>Location", "resp_headers>Content-Disposition", "headers"} {
 		e.Fields[field] = logging.DeleteFilter{}
 	}
+	// On the dashboard, the user is the customer's id.
+	e.Fields["user_id"] = logging.DeleteFilter{}
 	return e.FilterEncoder.Provision(ctx)
 }
 

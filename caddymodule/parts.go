@@ -154,10 +154,10 @@ func (c *Config) standards(zone *time.Location) (formats format.Config, _ error)
 	var errs problems
 	for _, bank := range c.Banks {
 		formats.Saudi.Spoken = formats.Saudi.Spoken || bank.Speaks == saudi.API
-		for i, s := range bank.Standards {
+		for i, s := range listed(bank.Standards) {
 			var err error
 			switch {
-			case slices.ContainsFunc(bank.Standards[:i], func(other Standard) bool { return other.Name == s.Name }):
+			case slices.ContainsFunc(listed(bank.Standards)[:i], func(other Standard) bool { return other.Name == s.Name }):
 				err = errors.New("it is set twice")
 			case s.Name == saudi.API:
 				err = s.addSaudi(&formats, &bank)

@@ -26,7 +26,16 @@ func Import(given *Consent, change Change) (*Consent, error) {
 	if c.Status == Authorised {
 		c.AuthorisedAt = cmp.Or(c.AuthorisedAt, c.CreatedAt)
 	}
-	c.StatusUpdatedAt = cmp.Or(instant(given.StatusUpdatedAt), c.AuthorisedAt, c.CreatedAt)
+	c.StatusUpdatedAt = instant(given.StatusUpdatedAt)
+	switch {
+	case !c.StatusUpdatedAt.IsZero():
+	case c.Status == Authorised || c.Status == AwaitingAuthorisation:
+		c.StatusUpdatedAt = cmp.Or(c.AuthorisedAt, c.CreatedAt)
+	case c.Status == Expired && !c.ExpiresAt.IsZero() && c.ExpiresAt.Before(c.Change.At):
+		c.StatusUpdatedAt = c.ExpiresAt
+	default: // all that is known is that it had ended by now
+		c.StatusUpdatedAt = c.Change.At
+	}
 	c.Status, c.StatusUpdatedAt = c.StatusAt(c.Change.At)
 	return c, nil
 }

@@ -36,7 +36,7 @@ func write(t *testing.T, journal *audit.Journal, prefix string, count int) (cons
 
 func start(t *testing.T, config Config, journal *audit.Journal) (f *Forwarder, stop func()) {
 	f = must(New(config, variables(), quiet))
-	for _, s := range f.streams {
+	for _, s := range *f.streams {
 		s.firstRetry = time.Millisecond
 	}
 	ctx, cancel := context.WithCancel(t.Context())

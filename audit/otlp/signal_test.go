@@ -33,7 +33,7 @@ func TestEachSignalHasItsAddress(t *testing.T) {
 		{"", nil, []string{"ENDPOINT=https://c", "OTEL_LOGS_EXPORTER=otlp"}, "https://c/v1/traces"},
 	} {
 		var got []string
-		for _, s := range must(New(Config{Endpoint: test.given, Signals: test.signals}, variables(test.env...), quiet)).streams {
+		for _, s := range *must(New(Config{Endpoint: test.given, Signals: test.signals}, variables(test.env...), quiet)).streams {
 			got = append(got, s.address.String())
 		}
 		assert.Equal(t, test.want, strings.Join(got, " "))

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/caller/certificates"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/policies"
@@ -39,6 +40,8 @@ type Arrivals struct {
 type Roster struct {
 	// Issuers has each bank's token issuer, which is empty if it has none.
 	Issuers map[string]string
+	// Certified has the banks whose callers may be known by a certificate.
+	Certified map[string]bool
 	// Users has the users of each Singleview client.
 	Users map[string][]string
 	// KeptAtBank reports whether a bank keeps its own consent behind each of ours.
@@ -47,9 +50,9 @@ type Roster struct {
 	TimeZone   string
 }
 
-const singleviewAPI = "singleview"
+const singleviewAPI, certifiedAPI = "singleview", "berlin-group"
 
-var tokenAPIs = []string{"v3.1", "v4.0", "saudi-2022", "berlin-group"}
+var tokenAPIs = []string{"v3.1", "v4.0", "saudi-2022", certifiedAPI}
 
 func (q *request) importConsents() {
 	var step Import
@@ -91,21 +94,26 @@ func (r *Roster) place(c *consent.Consent) error {
 		}
 	}
 	issuer, known := r.Issuers[c.Bank]
+	if c.API == certifiedAPI {
+		issuer = certificates.Issuer
+	}
 	users, isClient := r.Users[c.Owner.Client]
 	switch {
 	case !known:
 		return fmt.Errorf("the config has no bank %.64q", c.Bank)
 	case r.KeptAtBank(c.Bank) && (c.Status == consent.Authorised || c.Status == consent.AwaitingAuthorisation):
 		return fmt.Errorf("bank %s keeps the consent too, and its tokens cannot be imported: the customer must authorise again", c.Bank)
+	case c.API == certifiedAPI && !r.Certified[c.Bank]:
+		return fmt.Errorf("bank %s does not serve %s", c.Bank, certifiedAPI)
 	case c.Owner.User == "" && c.API == singleviewAPI:
 		return fmt.Errorf("user is empty, though api is %s", singleviewAPI)
 	case c.Owner.User == "" && issuer == "":
-		return fmt.Errorf("user is empty, and bank %s has no tokens block in the config", c.Bank)
+		return fmt.Errorf("bank %s needs a tokens block in the config, unless this is a Singleview consent, which needs a user", c.Bank)
 	case c.Owner.User == "" && c.Owner.Issuer != "" && c.Owner.Issuer != issuer:
 		return fmt.Errorf("issuer is not %s, which is bank %s's", issuer, c.Bank)
 	case c.Owner.User == "" && !slices.Contains(tokenAPIs, c.API):
 		return fmt.Errorf("api is not one of %s", strings.Join(tokenAPIs, ", "))
-	case (c.API == "berlin-group") != (len(c.Wishes) > 0) && c.Status != consent.Revoked:
+	case (c.API == certifiedAPI) != (len(c.Wishes) > 0) && c.Status != consent.Revoked:
 		return errors.New("wishes must be given if api is berlin-group, and only then")
 	case c.Owner.User == "":
 		c.Owner.Issuer = issuer

@@ -156,7 +156,7 @@ func (c *choices) printNextSteps(w io.Writer, dir string) {
 	if dir != "." {
 		enter = "  cd " + shellWord(dir) + "\n"
 	}
-	fmt.Fprintf(w, `Wrote Caddyfile, call.json, secrets/ and data/.
+	fmt.Fprintf(w, `Wrote Caddyfile, call.json, secrets/, policy/ and data/.
 
 Start the gateway on %[3]s, in front of %[4]s:
 

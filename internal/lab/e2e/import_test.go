@@ -166,3 +166,14 @@ func BenchmarkImport(b *testing.B) {
 		}
 	}
 }
+
+func TestAnImportedBerlinConsentKeepsEachAccountsRights(t *testing.T) {
+	t.Parallel()
+	b := startBerlin(t)
+	id := b.consent(berlinTerms(fullAccess), `{"id":"acc-current","rights":["transactions"]},"acc-savings"`)
+	listed := b.MustRun("consent", "list", "--format", "csv", "--address", b.Admin)
+	require.Contains(t, runImport(b.Gateway, strings.ReplaceAll(listed, id, "moved")).String(), "exit 0\n1 imported")
+	assert.Equal(t, http.StatusOK, b.read("moved", "/accounts/acc-savings/balances").Status)
+	assert.Equal(t, http.StatusUnauthorized, b.read("moved", "/accounts/acc-current/balances").Status)
+	b.MustRun("audit", "reconcile", "--data-dir", b.DataDir)
+}
