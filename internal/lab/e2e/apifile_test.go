@@ -32,7 +32,7 @@ type openAPIReferee struct {
 
 func (o *openAPIReferee) input(r *http.Request) *openapi3filter.RequestValidationInput {
 	path, segments, params := r.URL.Path, strings.Split(r.URL.Path, "/"), map[string]string{}
-	if segments[1] == "consents" && len(segments) > 2 {
+	if (segments[1] == "consents" || segments[1] == "connections") && len(segments) > 2 {
 		params["id"], segments[2] = segments[2], "{id}"
 		path = strings.Join(segments, "/")
 	}
@@ -132,6 +132,10 @@ deny contains {"code": "never", "message": "Never."} if verdict_of_two_minds == 
 	for _, path := range []string{"?limit=1", "?psu=nobody", "/" + byToken, "/" + item.ConsentID + "/history"} {
 		expect(200, g.AsBank(http.MethodGet, "/consents"+path, ""))
 	}
+	shared := "/connections/" + acme.Consent(terms, sandbox.CurrentAccount)
+	expect(200, g.AsBank(http.MethodGet, "/connections?psu="+sandbox.Customer, ""))
+	expect(200, g.AsBank(http.MethodGet, shared+"?psu="+sandbox.Customer, ""))
+	expect(200, g.AsBank(http.MethodPost, shared+"/stop", `{"psu":"`+sandbox.Customer+`"}`))
 	expect(200, g.AsBank(http.MethodPost, "/consents/"+acme.Propose(terms)+"/reject", `{"reason": "No."}`))
 	expect(200, g.AsBank(http.MethodPost, "/consents/"+byToken+"/revoke", ""))
 	expect(409, g.AsBank(http.MethodPost, "/consents/"+byToken+"/reject", ""))

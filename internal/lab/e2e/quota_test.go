@@ -67,13 +67,14 @@ func TestFurtherPagesOfAReadCountOnce(t *testing.T) {
 		for path := first; path != ""; pages++ {
 			page := acme.Get(path, id)
 			require.Equal(t, http.StatusOK, page.Status, page)
-			require.NotContains(t, g.Upstream.Last().URI, "consentgate_page")
+			require.NotContains(t, g.Upstream.Last().URI, "consentgate_")
 			further, path = path, strings.TrimPrefix(page.Get("Links.Next").Str, g.URL)
 		}
 		require.Greater(t, pages, 2)
 	}
-	for _, c := range [][2]string{{first, id}, {first + "?page=2", id}, {further + "&more=1", id}, {further + "x", id}, {further, other}} {
-		require.Equal(t, http.StatusTooManyRequests, acme.Get(c[0], c[1]).Status, c[0])
+	for c, status := range map[[2]string]int{{first, id}: 429, {first + "?page=2", id}: 429, {further + "x", id}: 400, {further, other}: 400} {
+		require.Equal(t, status, acme.Get(c[0], c[1]).Status, c[0])
 	}
-	require.Equal(t, []int{200, 429}, []int{acme.Get(further, id).Status, acme.Get(further, id).Status}, "a page can be retried, but not polled")
+	// A parameter beside the cursor is ignored, so it makes no new page.
+	require.Equal(t, []int{200, 429}, []int{acme.Get(further+"&more=1", id).Status, acme.Get(further, id).Status}, "a page can be retried, but not polled")
 }
