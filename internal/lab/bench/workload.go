@@ -85,11 +85,12 @@ func newAnswer(name string, transactions int) *answer {
 			trimmed = append(trimmed, basic+"}")
 		}
 	}
+	query := "?records=" + strconv.Itoa(transactions)
 	page := func(records []string, host string) string {
-		return `{"Data":{"Transaction":[` + strings.Join(records, ",") + `]},"Links":{"Self":"` + host + pathHead + blank + `/transactions"},"Meta":{}}`
+		return `{"Data":{"Transaction":[` + strings.Join(records, ",") + `]},"Links":{"Self":"` + host + pathHead + blank + "/transactions" + query + `"},"Meta":{}}`
 	}
 	return &answer{
-		name: name, query: "?records=" + strconv.Itoa(transactions),
+		name: name, query: query,
 		whole: newTemplate(page(whole, "http://upstream.internal")), trimmed: newTemplate(page(trimmed, publicURL)),
 	}
 }
