@@ -116,7 +116,7 @@ func TestMistakesInADashboardsConfigAreNamed(t *testing.T) {
 	for mistake, said := range map[[2]string]string{
 		{"bank SAMA", "bank SAMMA"}:         "SAMMA",
 		{"colour 0b5d4b", "colour #0b5d4b"}: "Leave out the #",
-		{"help ", "halp "}:                  "halp",
+		{"help ", "hepl "}:                  "hepl",
 	} {
 		s.Sites = strings.Replace(documented, mistake[0], mistake[1], 1)
 		output := s.Run("validate", "--config", s.WriteFile("Caddyfile", s.Caddyfile()))
