@@ -55,6 +55,17 @@ func TestVerifyChecksTheKeptPolicySets(t *testing.T) {
 	assert.Empty(t, gaps, "a restore still uses the records", err)
 }
 
+func TestAnInterruptedFirstStartIsNoLostTrail(t *testing.T) {
+	unbegun, damaged := fixtureOf(t), fixtureOf(t, &audit.Record{Kind: audit.KindLogin})
+	for f, want := range map[*fixture]int{unbegun: 0, damaged: 1} {
+		require.NoError(t, os.Remove(f.path("trail.json")))
+		gaps, err := audit.Retire(t.Context(), f.Dir, "")
+		require.NoError(t, err)
+		assert.Len(t, gaps, want)
+		require.NoError(t, audittest.Open(t, f.Options).Close())
+	}
+}
+
 func TestEachMissingSegmentIsAGap(t *testing.T) {
 	original := newFixture(t)
 	original.SegmentSize = 0

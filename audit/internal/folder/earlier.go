@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/audit/internal/tree"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
@@ -99,7 +100,7 @@ func (f Folder) Vacating() bool { return f.has(movingFile) }
 // by file, since the folder may be a mount point, and finishes what an interruption left.
 func (f Folder) Vacate() error {
 	if !f.Vacating() {
-		if segments, err := f.Segments(); err != nil || len(segments) == 0 && !f.has(ManifestFile) {
+		if segments, err := f.Segments(); err != nil || !f.has(ManifestFile) && f.neverBegun(segments) {
 			return err
 		}
 		name := f.Name()
@@ -130,6 +131,22 @@ func (f Folder) Vacate() error {
 		return err
 	}
 	return durable.Rename(f.Path(movingFile), f.Path(FollowsFile))
+}
+
+// neverBegun tells, in a folder with no manifest, what an interrupted start left from a trail that has lost files.
+func (f Folder) neverBegun(segments []int64) bool {
+	if len(segments) != 1 {
+		return len(segments) == 0
+	}
+	if lines, _, err := f.PlainLines(0, func([]byte) error { return nil }); err != nil || lines > 0 {
+		return false
+	}
+	note, err := os.ReadFile(f.Path(CheckpointFile))
+	if err != nil {
+		return errors.Is(err, fs.ErrNotExist)
+	}
+	head, err := tree.ParseCheckpoint(string(note))
+	return err == nil && head.Size == 0
 }
 
 // SetAside moves an earlier trail, if it is there, into AsideDir.
