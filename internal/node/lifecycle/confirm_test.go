@@ -54,7 +54,8 @@ func TestPromise3WhatNarrowsOrConfirmsOutlastsTheLease(t *testing.T) {
 	}
 	remove := func(s *lifecycle.Service, c *consent.Consent) error {
 		var batch lifecycle.Batch
-		record := bank.Record(audit.KindDecision, "delete")
+		own := bank // Record writes to its origin
+		record := own.Record(audit.KindDecision, "delete")
 		next, err := c.Delete(consent.Change{At: time.Now(), RecordID: record.ID})
 		if err != nil {
 			return err
