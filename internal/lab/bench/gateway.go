@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -27,6 +28,9 @@ import (
 	"github.com/consentgate/consentgate/internal/node/health"
 )
 
+// inFlightOfInit is the max_calls_in_flight that init writes.
+const inFlightOfInit = 1024
+
 // stores lists the stores to measure, as whether each is PostgreSQL.
 func (l *lab) stores() []bool {
 	if l.postgres == "" {
@@ -35,30 +39,49 @@ func (l *lab) stores() []bool {
 	return []bool{false, true}
 }
 
-// startGateway is set-up (c), with that many consents for each kind of caller.
-func (l *lab) startGateway(onPostgres bool, consents int, kinds ...bool) (*target, error) {
-	t, err := l.newTarget("(c) Consentgate, SQLite", consents, kinds...)
+// gatewaySetUp is how one gateway differs from another.
+type gatewaySetUp struct {
+	// binary is the lab's, unless it is given.
+	binary     string
+	onPostgres bool
+	// consents is how many there are for each of the kinds of caller, which are whether it has tokens.
+	consents int
+	kinds    []bool
+	inFlight int
+	// delay is the upstream's, over each answer.
+	delay time.Duration
+}
+
+// startGateway is set-up (c).
+func (l *lab) startGateway(s gatewaySetUp) (*target, error) {
+	t, err := l.newTarget("(c) Consentgate, SQLite", s.consents, s.kinds...)
 	if err != nil {
 		return nil, err
 	}
+	if t.upstream, err = l.startUpstream(s.delay); err != nil {
+		return nil, err
+	}
 	database, store := "", "sqlite"
-	if t.trims = true; onPostgres {
+	if t.trims = true; s.onPostgres {
 		if database, err = l.newDatabase(); err != nil {
 			return nil, err
 		}
 		t.name, store = "(c) Consentgate, PostgreSQL", "postgres "+database
 	}
-	fmt.Fprintf(os.Stderr, "%s: storing %d consents\n", t.name, consents*len(kinds))
+	if s.binary != "" {
+		t.name += ", " + filepath.Base(s.binary)
+	}
+	fmt.Fprintf(os.Stderr, "%s: storing %d consents\n", t.name, s.consents*len(s.kinds))
 	if err := l.seed(t, database); err != nil {
 		return nil, err
 	}
 
 	caller := &svclient.Client{URL: "http://" + t.address, ID: client, Code: rand.Text(), SignatureKey: rand.Text(), User: user, Password: rand.Text()}
 	hash, _ := bcrypt.GenerateFromPassword([]byte(caller.Password), bcrypt.MinCost)
-	app := fmt.Sprintf("consentgate {\ndata_dir %s\npublic_url %s\nstore %s\nclient %s {\ncode %s\nsignature_key %s\nuser %s %s\n}\n"+
+	app := fmt.Sprintf("consentgate {\ndata_dir %s\npublic_url %s\nstore %s\nmax_calls_in_flight %d\nclient %s {\ncode %s\nsignature_key %s\nuser %s %s\n}\n"+
 		"bank %s {\napi_key %s\ntokens {\nissuer %s\naudience %s\njwks_url %s\n}\n}\n}",
-		t.dir, publicURL, store, client, caller.Code, caller.SignatureKey, user, hash, bank, rand.Text(), sandbox.IssuerName, sandbox.Audience, l.jwks)
-	if err := l.startCaddy(t, app, "consentgate\n"+proxy(l.upstream, "")); err != nil {
+		t.dir, publicURL, store, cmp.Or(s.inFlight, inFlightOfInit), client, caller.Code, caller.SignatureKey, user, hash, bank, rand.Text(), sandbox.IssuerName, sandbox.Audience, l.jwks)
+	if err := l.startCaddy(t, cmp.Or(s.binary, l.binary), app, "consentgate\n"+proxy(t.upstream, "")); err != nil {
 		return nil, err
 	}
 	if err := caller.Login(l.ctx); err != nil {
@@ -74,7 +97,7 @@ func (l *lab) startGateway(onPostgres bool, consents int, kinds ...bool) (*targe
 	}
 	// So far the trail holds only start-up and the login.
 	status, err := l.status(t)
-	t.requests = status.Records
+	t.requests.Store(status.Records)
 	return t, err
 }
 
@@ -164,16 +187,23 @@ func (l *lab) checkTrail(t *target) error {
 	if err != nil {
 		return err
 	}
-	if status.Records != t.requests {
-		return fmt.Errorf("%s has %d records, but should have %d", t.name, status.Records, t.requests)
+	if made := t.requests.Load(); status.Records < made || status.Records > made+t.abandoned {
+		return fmt.Errorf("%s has %d records, but should have %d, and at most %d for calls that were abandoned", t.name, status.Records, made, t.abandoned)
 	}
+	if err := l.verify(t); err != nil {
+		return err
+	}
+	fmt.Printf("%s: the answers were right; %d records, one for each request, verify.\n", t.name, status.Records)
+	if size := bytesPerRecord(t); size > 0 {
+		fmt.Printf("%s: %.0f bytes a record, compressed.\n", t.name, size)
+	}
+	return nil
+}
+
+func (l *lab) verify(t *target) error {
 	t.processes[0].stop()
 	if said, err := exec.CommandContext(l.ctx, l.binary, "audit", "verify", "--data-dir", t.dir).CombinedOutput(); err != nil { //nolint:gosec // the user names the binary
 		return fmt.Errorf("%s: the trail does not verify: %s", t.name, said)
-	}
-	fmt.Printf("%s: every answer was right; %d records, one for each request, verify.\n", t.name, status.Records)
-	if size := bytesPerRecord(t); size > 0 {
-		fmt.Printf("%s: %.0f bytes a record, compressed.\n", t.name, size)
 	}
 	return nil
 }

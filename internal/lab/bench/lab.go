@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -22,7 +23,6 @@ type lab struct {
 	ctx          context.Context
 	dir          string
 	small, large *answer
-	upstream     string
 	jwks         string
 	// tokenHeaders gives an Authorization header for each consent of the token caller.
 	tokenHeaders func() []string
@@ -30,27 +30,40 @@ type lab struct {
 }
 
 func newLab(ctx context.Context, s settings) (*lab, error) {
-	l := &lab{settings: s, ctx: ctx, small: newAnswer("1 KB", 2), large: newAnswer("100 KB", 232)}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
+	l := &lab{settings: s, ctx: ctx, small: newAnswer("1 KB", 4), large: newAnswer("100 KB", 430)}
+	var err error
 	if l.dir, err = os.MkdirTemp("", "consentgate-bench-"); err != nil {
 		return nil, err
 	}
-	go serveUpstream(listener, []*answer{l.small, l.large}, s.delay)
 	issuer := sandbox.NewIssuer()
 	jwks := httptest.NewServer(issuer)
-	l.upstream, l.jwks = listener.Addr().String(), jwks.URL
-	l.undo = append(l.undo, jwks.Close, func() { _, _ = listener.Close(), os.RemoveAll(l.dir) })
+	l.jwks = jwks.URL
+	l.undo = append(l.undo, jwks.Close, func() { _ = os.RemoveAll(l.dir) })
 	l.tokenHeaders = sync.OnceValue(func() []string {
 		headers := make([]string, s.consents)
 		for i := range headers {
-			headers[i] = "Authorization: Bearer " + issuer.Mint(sandbox.Grant{Client: client, ConsentID: subjectOf(i, true).id, Lifetime: 6 * time.Hour}) + "\r\n"
+			headers[i] = "Authorization: Bearer " + issuer.Mint(sandbox.Grant{Client: tokenClient, ConsentID: subjectOf(i, true).id, Lifetime: 6 * time.Hour}) + "\r\n"
 		}
 		return headers
 	})
 	return l, nil
+}
+
+// installed returns the path of a program that is lighter than our own stand-in for it, or "".
+func (l *lab) installed(program string) string {
+	// Debian puts nginx where only root's PATH looks.
+	for _, name := range []string{program, "/usr/sbin/" + program} {
+		if path, err := exec.LookPath(name); err == nil && !l.ownTools {
+			return path
+		}
+	}
+	return ""
+}
+
+// workloads are those that -only leaves.
+func (l *lab) workloads() []workload {
+	return slices.DeleteFunc([]workload{{false, l.small}, {true, l.small}, {false, l.large}, {true, l.large}},
+		func(work workload) bool { return !strings.Contains(work.String(), l.only) })
 }
 
 func (l *lab) close() {

@@ -14,38 +14,37 @@ const (
 	recordSize = 2400
 )
 
-// arrivals gives out calls at the fixed rate. A call is timed from then, so waiting for its turn counts.
-func arrivals(span time.Duration) <-chan time.Time {
-	count := max(int(span.Seconds()*fixedRate), 1)
+// arrivals gives out calls at a fixed rate. A call is timed from then, so waiting for its turn counts.
+func arrivals(rate int, span time.Duration) <-chan time.Time {
+	count := max(int(span.Seconds()*float64(rate)), 1)
 	due := make(chan time.Time, count)
 	go func() {
 		defer close(due)
 		start := time.Now().Add(100 * time.Millisecond) // the connections are open by then
 		for i := range count {
-			time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / fixedRate)))
+			time.Sleep(time.Until(start.Add(time.Duration(i) * time.Second / time.Duration(rate))))
 			due <- time.Now()
 		}
 	}()
 	return due
 }
 
-// paced returns how long each call took at the fixed rate.
-func (t *target) paced(ctx context.Context, work workload, span time.Duration) (took []time.Duration, err error) {
-	due := arrivals(span)
+// paced returns how long each call took at a fixed rate, and how many were shed.
+func (t *target) paced(ctx context.Context, work workload, rate int, span time.Duration) (took []time.Duration, refused int, err error) {
+	due := arrivals(rate, span)
 	var mu sync.Mutex
-	_, err = t.drive(ctx, work, span, func(_ context.Context, c *caller) (calls int, err error) {
+	got, err := t.drive(ctx, work, connections, span, func(_ context.Context, c *caller) error {
 		for since := range due {
 			if err := c.call(t.anyConsent(work)); err != nil {
-				return calls, err
+				return err
 			}
-			calls++
 			mu.Lock()
 			took = append(took, time.Since(since))
 			mu.Unlock()
 		}
-		return calls, nil
+		return nil
 	})
-	return took, err
+	return took, got.refused, err
 }
 
 // pacedDisk is what durability alone costs at the fixed rate: how long each record
@@ -56,7 +55,7 @@ func pacedDisk(dir string, span time.Duration) (took []time.Duration, err error)
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
-	due := arrivals(span)
+	due := arrivals(fixedRate, span)
 	for first := range due {
 		waiting := []time.Time{first}
 		for range len(due) {

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -15,19 +16,23 @@ import (
 
 // settings are the command's flags.
 type settings struct {
-	binary, opa, postgres string
-	mode, only, profile   string
-	rounds, consents      int
-	span, delay           time.Duration
+	binary, against, opa, postgres string
+	ownTools, soakPostgres         bool
+	mode, only, profile            string
+	rounds, consents               int
+	span, delay                    time.Duration
 }
 
 func main() {
 	var s settings
 	flag.StringVar(&s.binary, "binary", "", "the consentgate binary")
+	flag.StringVar(&s.against, "against", "", "in compare, a second consentgate binary to measure in the same rounds")
+	flag.BoolVar(&s.ownTools, "own-tools", false, "use the benchmark's own load generator and upstream, even where wrk and nginx are installed")
+	flag.BoolVar(&s.soakPostgres, "soak-postgres", false, "in soak, use PostgreSQL")
 	flag.StringVar(&s.opa, "opa", "opa", "the stock OPA binary")
 	flag.StringVar(&s.postgres, "postgres", "", "a PostgreSQL URL on loopback whose user may create databases; without it only SQLite is measured")
-	flag.StringVar(&s.mode, "mode", "compare", "compare, scale (100,000 against 1,000,000 consents) or soak")
-	flag.StringVar(&s.only, "only", "", "in compare, only the workloads whose name holds this")
+	flag.StringVar(&s.mode, "mode", "compare", "compare, overload, scale (100,000 against 1,000,000 consents) or soak")
+	flag.StringVar(&s.only, "only", "", "only the workloads whose name holds this")
 	flag.StringVar(&s.profile, "profile", "", "in soak, a file for a CPU profile of the gateway's last 20 seconds")
 	flag.IntVar(&s.rounds, "rounds", 9, "how often each set-up is measured")
 	flag.IntVar(&s.consents, "consents", 10_000, "how many consents compare and soak use")
@@ -41,9 +46,9 @@ func main() {
 }
 
 func run(s settings) error {
-	mode := map[string]func(*lab) error{"compare": compare, "scale": scale, "soak": soak}[s.mode]
+	mode := map[string]func(*lab) error{"compare": compare, "overload": overload, "scale": scale, "soak": soak}[s.mode]
 	if mode == nil || s.binary == "" || s.rounds < 1 || s.consents < 1 {
-		return errors.New("give -binary, a -mode of compare, scale or soak, and at least one round and consent")
+		return errors.New("give -binary, a -mode of compare, overload, scale or soak, and at least one round and consent")
 	}
 	if s.span == 0 {
 		if s.span = 2 * time.Second; s.mode == "soak" {
@@ -57,6 +62,10 @@ func run(s settings) error {
 		return err
 	}
 	defer l.close()
+	if len(l.workloads()) == 0 {
+		return fmt.Errorf("no workload's name holds %q", s.only)
+	}
+	fmt.Printf("Load: %s. Upstream: %s.\n", cmp.Or(l.installed("wrk"), "our own"), cmp.Or(l.installed("nginx"), "our own"))
 	before := machineTime()
 	err = mode(l)
 	fmt.Printf("The hypervisor took %.0f%% of the machine's CPU time during the run.\n", 100*before.stolenSince())

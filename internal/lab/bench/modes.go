@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 )
@@ -26,7 +27,7 @@ func (l *lab) inTurns(what string, count int, turn func(int, *results) error) ([
 
 func (l *lab) measureRates(targets []*target, work workload) ([]results, error) {
 	return l.inTurns(work.String()+", flat out", len(targets), func(i int, r *results) error {
-		perSecond, cpu, err := targets[i].flatOut(l.ctx, work, l.span)
+		perSecond, cpu, err := l.flatOut(targets[i], work, l.span)
 		r.perSecond, r.cpu = append(r.perSecond, perSecond), append(r.cpu, cpu)
 		return errors.Join(err, l.settle(targets[i]))
 	})
@@ -38,7 +39,13 @@ func (l *lab) measureLatency(targets []*target, work workload) ([]results, error
 		if i == len(targets) {
 			return r.timeCalls(func() ([]time.Duration, error) { return pacedDisk(l.dir, l.span) })
 		}
-		err := r.timeCalls(func() ([]time.Duration, error) { return targets[i].paced(l.ctx, work, l.span) })
+		err := r.timeCalls(func() ([]time.Duration, error) {
+			took, refused, err := targets[i].paced(l.ctx, work, fixedRate, l.span)
+			if refused > 0 {
+				err = errShed
+			}
+			return took, err
+		})
 		return errors.Join(err, l.settle(targets[i]))
 	})
 }
@@ -46,11 +53,13 @@ func (l *lab) measureLatency(targets []*target, work workload) ([]results, error
 func compare(l *lab) error {
 	var gateways []*target
 	for _, onPostgres := range l.stores() {
-		gateway, err := l.startGateway(onPostgres, l.consents, false, true)
-		if err != nil {
-			return err
+		for _, binary := range slices.Compact([]string{"", l.against}) {
+			gateway, err := l.startGateway(gatewaySetUp{binary: binary, onPostgres: onPostgres, consents: l.consents, kinds: []bool{false, true}, delay: l.delay})
+			if err != nil {
+				return err
+			}
+			gateways = append(gateways, gateway)
 		}
-		gateways = append(gateways, gateway)
 	}
 	bare, err := l.startBare(gateways[0])
 	if err != nil {
@@ -62,12 +71,9 @@ func compare(l *lab) error {
 	}
 	targets := append([]*target{bare, sidecar}, gateways...)
 
-	fmt.Println("| Answer, caller | Set-up | Requests/s | Of (a) | Of (b) | CPU µs | p50 ms | p99 ms | Peak MB |\n|---|---|--:|--:|--:|--:|--:|--:|--:|")
+	fmt.Println("| Answer, caller | Set-up | Requests/s | Of (a) (least to most) | Of (b) | CPU µs | p50 ms | p99 ms | Peak MB |\n|---|---|--:|--:|--:|--:|--:|--:|--:|")
 	var tails strings.Builder
-	for _, work := range []workload{{false, l.small}, {true, l.small}, {false, l.large}, {true, l.large}} {
-		if !strings.Contains(work.String(), l.only) {
-			continue
-		}
+	for _, work := range l.workloads() {
 		if err := l.compareOn(work, targets, &tails); err != nil {
 			return err
 		}
@@ -93,7 +99,9 @@ func (l *lab) compareOn(work workload, targets []*target, tails io.Writer) error
 	}
 	for i, t := range targets {
 		r := &rates[i]
-		fmt.Printf("| %s | %s | %.0f | %.2f | %.2f | %d | %.2f | %.2f | %.0f |\n", work, t.name, median(r.perSecond), ratio(r, &rates[0]), ratio(r, &rates[1]),
+		ofBare := ratios(r, &rates[0])
+		fmt.Printf("| %s | %s | %.0f | %.2f (%.2f to %.2f) | %.2f | %d | %.2f | %.2f | %.0f |\n", work, t.name, median(r.perSecond),
+			median(ofBare), slices.Min(ofBare), slices.Max(ofBare), median(ratios(r, &rates[1])),
 			median(r.cpu).Microseconds(), milliseconds(median(latency[i].p50)), milliseconds(median(latency[i].p99)), t.usage().peak)
 		if t.trims {
 			printTail(tails, work, t.name, &latency[i], &latency[0], &latency[len(targets)])
@@ -112,7 +120,7 @@ func (l *lab) checkTrails(gateways []*target) error {
 
 // checkSidecar shows that (b) really decides, by asking for an account that the consent does not cover.
 func (l *lab) checkSidecar(t *target) error {
-	t.subjects[false][0].account = subjectOf(l.consents, false).account
+	t.subjects[false][0].account = accountOf(1)
 	if err := t.warm(l.ctx, workload{answer: l.small}, 1); err == nil || !strings.Contains(err.Error(), "404") {
 		return errors.Join(errors.New("the sidecar did not refuse another account"), err)
 	}
@@ -124,7 +132,7 @@ func scale(l *lab) error {
 	var gateways []*target
 	for _, onPostgres := range l.stores() {
 		for _, consents := range sizes {
-			gateway, err := l.startGateway(onPostgres, consents, false)
+			gateway, err := l.startGateway(gatewaySetUp{onPostgres: onPostgres, consents: consents, kinds: []bool{false}, delay: l.delay})
 			if err != nil {
 				return err
 			}
@@ -140,16 +148,16 @@ func scale(l *lab) error {
 	}
 	fmt.Println("| Set-up | Consents | Requests/s | Of 100,000 | CPU µs | Peak MB |\n|---|--:|--:|--:|--:|--:|")
 	for i, t := range gateways {
-		fmt.Printf("| %s | %d | %.0f | %.2f | %d | %.0f |\n", t.name, sizes[i%2], median(all[i].perSecond), ratio(&all[i], &all[i-i%2]),
+		fmt.Printf("| %s | %d | %.0f | %.2f | %d | %.0f |\n", t.name, sizes[i%2], median(all[i].perSecond), median(ratios(&all[i], &all[i-i%2])),
 			median(all[i].cpu).Microseconds(), t.usage().peak)
 	}
 	return l.checkTrails(gateways)
 }
 
-// soak runs flat out, in ten parts that alternate between the kinds of caller.
+// soak runs flat out, in ten parts that take the workloads in turn.
 func soak(l *lab) error {
 	const parts, profiled = 10, 20 * time.Second
-	gateway, err := l.startGateway(false, l.consents, false, true)
+	gateway, err := l.startGateway(gatewaySetUp{onPostgres: l.soakPostgres, consents: l.consents, kinds: []bool{false, true}, delay: l.delay})
 	if err != nil {
 		return err
 	}
@@ -158,7 +166,7 @@ func soak(l *lab) error {
 			return err
 		}
 	}
-	profile := make(chan error, 1)
+	works, profile := l.workloads(), make(chan error, 1)
 	go func() {
 		if l.profile == "" {
 			profile <- nil
@@ -170,7 +178,7 @@ func soak(l *lab) error {
 	}()
 	fmt.Println("| After | Requests/s | CPU µs | Resident MB |\n|--:|--:|--:|--:|")
 	for part := range parts {
-		perSecond, cpu, err := gateway.flatOut(l.ctx, workload{part%2 == 1, l.small}, l.span/parts)
+		perSecond, cpu, err := l.flatOut(gateway, works[part%len(works)], l.span/parts)
 		if err != nil {
 			return err
 		}

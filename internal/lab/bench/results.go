@@ -33,13 +33,13 @@ func (r *results) timeCalls(run func() ([]time.Duration, error)) error {
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
-// ratio compares round with round, so that a slow spell of the machine falls on both sides.
-func ratio(of, to *results) float64 {
-	ratios := make([]float64, len(of.perSecond))
-	for i := range ratios {
-		ratios[i] = of.perSecond[i] / to.perSecond[i]
+// ratios compares round with round, so that a slow spell of the machine falls on both sides.
+func ratios(of, to *results) []float64 {
+	each := make([]float64, len(of.perSecond))
+	for i := range each {
+		each[i] = of.perSecond[i] / to.perSecond[i]
 	}
-	return median(ratios)
+	return each
 }
 
 // addedTail returns by how much the p99 of one set-up exceeded that of another, in every round and in the quiet ones.

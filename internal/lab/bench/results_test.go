@@ -20,7 +20,7 @@ func TestTheTailIsComparedRoundByRound(t *testing.T) {
 }
 
 func TestRatesAreComparedRoundByRound(t *testing.T) {
-	assert.InDelta(t, 0.5, ratio(&results{perSecond: []float64{50, 900, 1000}}, &results{perSecond: []float64{100, 1000, 4000}}), 1e-9)
+	assert.InDelta(t, 0.5, median(ratios(&results{perSecond: []float64{50, 900, 1000}}, &results{perSecond: []float64{100, 1000, 4000}})), 1e-9)
 }
 
 func TestPercentilesComeFromEveryCall(t *testing.T) {
@@ -31,4 +31,19 @@ func TestPercentilesComeFromEveryCall(t *testing.T) {
 	var r results
 	require.NoError(t, r.timeCalls(func() ([]time.Duration, error) { return took, nil }))
 	assert.Equal(t, []time.Duration{100 * ms, 198 * ms}, []time.Duration{r.p50[0], r.p99[0]})
+}
+
+func TestWrksTallyMustFitTheAnswers(t *testing.T) {
+	got, err := readTally([]byte("Running 2s test\ntally 110 10 0 130000 2000000\n"), 1000)
+	require.NoError(t, err)
+	assert.Equal(t, tally{answered: 100, refused: 10, took: 2 * time.Second}, got)
+	for said, cause := range map[string]string{
+		"\ntally 100 0 0 50000 2000000":  "50000 bytes for 100 answers",
+		"\ntally 100 0 0 230000 2000000": "230000 bytes for 100 answers",
+		"\ntally 100 0 3 130000 2000000": "3 of wrk's connections failed",
+		"unable to connect":              "no tally",
+	} {
+		_, err := readTally([]byte(said), 1000)
+		assert.ErrorContains(t, err, cause)
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -23,7 +24,10 @@ type target struct {
 	credentials func(tokens bool, i int) string
 	// trims is true for Consentgate, which also keeps a record of each of the requests.
 	trims    bool
-	requests int64
+	requests atomic.Int64
+	// abandoned is how many more calls there may have been, whose answers nobody waited for.
+	abandoned int64
+	upstream  string
 }
 
 func (l *lab) newTarget(name string, consents int, kinds ...bool) (*target, error) {
@@ -42,14 +46,14 @@ func proxy(address, more string) string {
 	return fmt.Sprintf("reverse_proxy %s {\ntransport http {\nkeepalive_idle_conns_per_host %d\n}\n%s\n}", address, 2*connections, more)
 }
 
-func (l *lab) startCaddy(t *target, global, site string) error {
+func (l *lab) startCaddy(t *target, binary, global, site string) error {
 	config := filepath.Join(t.dir, "Caddyfile")
 	caddyfile := fmt.Sprintf("{\nadmin %s\nauto_https off\nskip_install_trust\npersist_config off\ndefault_bind 127.0.0.1\n%s\n}\nhttp://%s {\n%s\n}\n",
 		t.admin, global, t.address, site)
 	if err := os.WriteFile(config, []byte(caddyfile), 0o600); err != nil {
 		return err
 	}
-	p, err := l.launch(t.dir, t.address, l.binary, "run", "--config", config)
+	p, err := l.launch(t.dir, t.address, binary, "run", "--config", config)
 	t.processes = append(t.processes, p)
 	return err
 }
@@ -61,7 +65,7 @@ func (l *lab) startBare(gateway *target) (*target, error) {
 		return nil, err
 	}
 	t.credentials = gateway.credentials
-	return t, l.startCaddy(t, "", proxy(l.upstream, ""))
+	return t, l.startCaddy(t, l.binary, "", proxy(gateway.upstream, ""))
 }
 
 // sidecarPolicy gives the shipped rules their input from OPA's own data. OPA's v0 API answers 404 when it is undefined.
@@ -101,9 +105,9 @@ func (l *lab) startSidecar(gateway *target) (*target, error) {
 	t.processes = append(t.processes, opa)
 	// Without response_buffers, Caddy would leave OPA's answer unread and so close the connection.
 	ask := proxy(address, "rewrite /v0/data/sidecar/allow?\nresponse_buffers 4KiB\n@allowed status 200\nhandle_response @allowed {\n"+
-		proxy(l.upstream, "method GET")+"\n}")
+		proxy(gateway.upstream, "method GET")+"\n}")
 	body := "method POST\nrequest_body {\nset `\\{\"consent\":\"{header.ConsentId}\",\"account\":\"{path.4}\",\"now_ms\":{time.now.unix_ms}\\}`\n}\n"
-	return t, l.startCaddy(t, "", body+ask)
+	return t, l.startCaddy(t, l.binary, "", body+ask)
 }
 
 func (l *lab) sidecarData() []byte {
