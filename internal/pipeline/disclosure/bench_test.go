@@ -2,6 +2,7 @@ package disclosure_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -26,8 +27,19 @@ func ledger(count int) string {
 	return page(records...)
 }
 
+// smallRecords is a page as a busy account has it. Under narrow half of it goes, in no order that a processor could learn.
+func smallRecords(count int) string {
+	d, records := dice{rand.New(rand.NewPCG(1, 0))}, make([]string, count)
+	for i := range records {
+		records[i] = fmt.Sprintf(`{"AccountId":"a1","TransactionId":"tx-%d","CreditDebitIndicator":%q,"Status":"Booked","BookingDateTime":"2024-%02d-%02dT10:43:07Z",`+
+			`"Amount":{"Amount":"%.2f","Currency":"GBP"},"TransactionInformation":%q}`,
+			i, pick(d, "Credit", "Debit"), 1+d.IntN(12), 1+d.IntN(28), 200*d.ExpFloat64(), pick(d, "Salary", "Corner shop", "Card payment at a café", "Transfer to savings account"))
+	}
+	return page(records...)
+}
+
 func BenchmarkTrim(b *testing.B) {
-	for _, count := range []int{2, 1000, 10000} {
+	for _, count := range []int{4, 430, 10000} {
 		uk := ledger(count)
 		// With the bank named last, the item is read twice.
 		singleview := batch(uk[:len(uk)-1] + `,"BankCode":"SAMA"}`)
@@ -35,6 +47,7 @@ func BenchmarkTrim(b *testing.B) {
 			name, path, body string
 			orders           policies.Trim
 		}{
+			{"small", "/transactions", smallRecords(count), narrow()},
 			{"narrow", "/transactions", uk, narrow()},
 			{"full", "/transactions", uk, policies.Trim{}},
 			{"singleview", singleviewTransactions, singleview, narrow()},

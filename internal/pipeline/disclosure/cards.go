@@ -8,37 +8,60 @@ import (
 )
 
 // schemeAndNumber are the values of an object's SchemeName and Identification: how Open Banking names any account or card.
-type schemeAndNumber struct {
-	scheme, number, secondary span
-	// kind is that of IdentificationType, which other standards have in place of SchemeName.
-	kind span
+// Other standards have IdentificationType in place of SchemeName.
+type schemeAndNumber [partSecondary + 1]span
+
+// cardRole is what a key says about card numbers, wherever it stands.
+type cardRole struct {
+	part cardPart
+	// reference is true if people put a card's number under the key, as they do to pay its bill.
+	reference bool
 }
 
-func (t *trimmer) noteCardPart(card *schemeAndNumber, key []byte, value span) {
-	if value.end-value.start >= shortestCard && isReference(key) {
+type cardPart uint8
+
+const (
+	partScheme cardPart = iota + 1
+	partNumber
+	partKind
+	partSecondary
+	partPAN
+	partMaskedPAN
+)
+
+var cardPartNames = [...]string{
+	partScheme: "SchemeName", partNumber: "Identification", partKind: "IdentificationType", partSecondary: "SecondaryIdentification",
+	partPAN: "pan", partMaskedPAN: "maskedPan",
+}
+
+func cardRoleOf(key []byte) (role cardRole) {
+	for part := partScheme; part <= partMaskedPAN; part++ {
+		if spells(key, cardPartNames[part]) {
+			role.part = part
+		}
+	}
+	const ending = "Reference"
+	role.reference = role.part == partSecondary || spells(key, "MandateIdentification") ||
+		len(key) >= len(ending) && bytes.EqualFold(key[len(key)-len(ending):], []byte(ending))
+	return role
+}
+
+func (t *trimmer) noteCardPart(card *schemeAndNumber, role cardRole, value span) {
+	if role.reference && value.end-value.start >= shortestCard {
 		t.markCardsIn(value)
 	}
-	part, name := &card.scheme, "SchemeName"
-	switch first := initial(key); {
-	case first == 's' && spells(key, name):
-	case first == 'i' && spells(key, "Identification"):
-		part, name = &card.number, "Identification"
-	case first == 'i' && spells(key, "IdentificationType"):
-		part, name = &card.kind, "IdentificationType"
-	case first == 'p' && spells(key, "pan"), first == 'm' && spells(key, "maskedPan"):
+	switch role.part {
+	case 0:
+	case partPAN, partMaskedPAN:
 		if looksLikeCard(scalarText(t.text(value))) {
 			t.marks = append(t.marks, mark{span: value, kind: markCardNumber})
 		}
-		return
-	case first == 's' && spells(key, "SecondaryIdentification"):
-		part, name = &card.secondary, "SecondaryIdentification"
 	default:
-		return
+		if card[role.part].end > 0 {
+			t.failRepeated(cardPartNames[role.part])
+		}
+		card[role.part] = value
 	}
-	if part.end > 0 {
-		t.failf("%s is repeated", name)
-	}
-	*part = value
 }
 
 // markCardsIn marks a reference that is a card's number, or each such item of a list of references.
@@ -63,27 +86,20 @@ func (t *trimmer) markCardsIn(value span) {
 // longestReference has room for a card number in any script, with its quotes and spaces.
 const longestReference = 160
 
-// isReference reports whether people put a card's number under key, as they do to pay its bill.
-func isReference(key []byte) bool {
-	const ending = "Reference"
-	return len(key) >= len(ending) && bytes.EqualFold(key[len(key)-len(ending):], []byte(ending)) ||
-		spells(key, "MandateIdentification") || spells(key, "SecondaryIdentification")
-}
-
 func (t *trimmer) markIfCard(card schemeAndNumber) {
-	number := t.text(card.number)
-	scheme := bytes.TrimSpace(strictjson.Unquote(t.text(card.scheme)))
-	kind := bytes.TrimSpace(strictjson.Unquote(t.text(card.kind)))
+	number := t.text(card[partNumber])
+	scheme := bytes.TrimSpace(strictjson.Unquote(t.text(card[partScheme])))
+	kind := bytes.TrimSpace(strictjson.Unquote(t.text(card[partKind])))
 	named := endsInPAN(scheme) || endsInPAN(kind)
 	switch {
 	case named && (number[0] == '{' || number[0] == '['):
 		t.failf("the card number Identification is not a string")
 	case named, len(scheme) == 0 && looksLikeCard(scalarText(number)) && (len(kind) == 0 || isValidCard(bytes.Runes(scalarText(number)))):
-		t.marks = append(t.marks, mark{span: card.number, kind: markCardNumber})
+		t.marks = append(t.marks, mark{span: card[partNumber], kind: markCardNumber})
 	}
 	// A card account may give an additional holder's card here.
-	if named && looksLikeCard(scalarText(t.text(card.secondary))) {
-		t.marks = append(t.marks, mark{span: card.secondary, kind: markCardNumber})
+	if named && looksLikeCard(scalarText(t.text(card[partSecondary]))) {
+		t.marks = append(t.marks, mark{span: card[partSecondary], kind: markCardNumber})
 	}
 }
 

@@ -107,8 +107,10 @@ type trimmer struct {
 	anywhere *field
 	// masking is true if any grant masks card numbers.
 	masking bool
-	// limited are the grants that allow only listed fields.
-	limited grantSet
+	// recordKey stands for the records, as if each were the value of a key.
+	recordKey key
+	// passing has a place at each depth for a key that is not remembered.
+	passing *[maxDepth + 2]key
 	// judged is true once a record could be judged, and doubt is why the first that could not was withheld.
 	judged bool
 	doubt  error
@@ -126,6 +128,8 @@ type trimmer struct {
 // scratch is the memory that one pass leaves to the next.
 type scratch struct {
 	fields []field
+	// keys never outgrows its capacity, since its elements point at each other.
+	keys   []key
 	edits  []edit
 	marks  []mark
 	totals []span
@@ -141,7 +145,9 @@ type scratch struct {
 	texts []byte
 }
 
-var trimmers = sync.Pool{New: func() any { return new(trimmer) }}
+var trimmers = sync.Pool{New: func() any {
+	return &trimmer{scratch: scratch{keys: make([]key, 0, mostKeys)}}
+}}
 
 func (t *trimmer) release() {
 	t.reset()
@@ -151,13 +157,14 @@ func (t *trimmer) release() {
 func (t *trimmer) reset() {
 	// Nothing pooled may keep an answer or a consent alive.
 	clear(t.fields)
+	clear(t.keys)
 	clear(t.dates[:cap(t.dates)])
 	clear(t.links[:cap(t.links)])
 	clear(t.orders)
 	clear(t.marks[:cap(t.marks)])
 	t.masked.reset(nil)
 	*t = trimmer{scratch: scratch{
-		fields: t.fields[:0], edits: t.edits[:0], marks: t.marks[:0], totals: t.totals[:0], links: t.links[:0], orders: t.orders[:0],
+		fields: t.fields[:0], keys: t.keys[:0], edits: t.edits[:0], marks: t.marks[:0], totals: t.totals[:0], links: t.links[:0], orders: t.orders[:0],
 		masked: t.masked, dates: t.dates[:0], bankGrants: t.bankGrants[:0], judges: t.judges[:0], texts: t.texts[:0],
 	}}
 }
@@ -192,6 +199,8 @@ func (t *trimmer) pass(body []byte, shape *routes.AnswerShape, grants []Grant, o
 func (t *trimmer) failf(format string, args ...any) {
 	t.Fail(fmt.Errorf(format, args...))
 }
+
+func (t *trimmer) failRepeated(name string) { t.failf("%s is repeated", name) }
 
 // refuse stops at a value of the wrong kind, unless it is no JSON at all, which is the better message.
 func (t *trimmer) refuse(name, want string) {

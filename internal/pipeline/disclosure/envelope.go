@@ -42,7 +42,7 @@ func (t *trimmer) envelope(parent *field) {
 	object := t.Pos()
 	for t.Enter(); t.More('}'); {
 		start := t.Pos()
-		_, f := t.member(parent, object)
+		f := t.member(parent, object)
 		kind := t.Peek()
 		structure := kind == '{' || kind == '['
 		if f == nil || (f.role == roleKeep || f.role == rolePageCount) && structure {

@@ -101,7 +101,7 @@ func (t *trimmer) checkPlain(s strictjson.Scanner, path string) {
 func (t *trimmer) beside(f *field, start int) {
 	t.facts, t.marks, t.judges = facts{}, t.marks[:0], append(t.judges[:0], t.bankGrants...)
 	asField := t.recordFields.find([]byte(f.name))
-	t.value(asField, grantSet{})
+	t.value(&key{field: asField, fact: asField.isFact()})
 	for _, named := range [...]*field{asField, t.anywhere.find([]byte(f.name))} {
 		if named != nil {
 			t.marks = append(t.marks, mark{span: span{start, t.Pos()}, field: named})

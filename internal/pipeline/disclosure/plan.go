@@ -92,6 +92,9 @@ func (s grantSet) without(other grantSet) grantSet {
 
 func (f *field) leads(to role) bool { return f.leadsTo&(1<<to) != 0 }
 
+// isFact reports whether a record is judged by the field's value.
+func (f *field) isFact() bool { return f != nil && roleID <= f.role && f.role <= roleDate }
+
 // alwaysRemoved reports whether the field goes under the only grant and holds nothing to judge by, so need not be looked into.
 func (t *trimmer) alwaysRemoved(f *field) bool {
 	return len(t.grants) == 1 && f.leadsTo == 1<<roleNone && (f.detail.has(0) || f.rule.has(0))
@@ -140,6 +143,7 @@ func (t *trimmer) plan() {
 	if t.masking {
 		t.assign(t.recordFields, roleCardNumber, record.CardNumbers...)
 	}
+	t.recordKey.field, t.recordKey.room = t.recordFields, mostMembers
 }
 
 // toRemove returns the field of an order to remove. A path such as **.ownerName means that name at any depth.
@@ -178,7 +182,7 @@ func (t *trimmer) planOrders(grant int) {
 	if len(t.shape.Record.Basic)+len(trim.AlsoBasic) == 0 {
 		t.failf("only Basic fields may be released, and neither the route nor the policy names any")
 	}
-	t.limited.add(grant)
+	t.recordKey.limited.add(grant)
 	for _, path := range t.shape.Record.Basic {
 		t.list(string(path), grant)
 	}
@@ -251,17 +255,27 @@ func (f *field) find(key []byte) *field {
 }
 
 // member reads the next key of the object at an offset, and returns its field in parent, or nil.
-func (t *trimmer) member(parent *field, object int) (key []byte, found *field) {
-	key = t.Key()
-	if found = parent.find(key); found != nil && found.strict {
-		if string(key) != found.name {
-			t.failf("%s is spelt in another way", found.name)
-		} else if found.seenIn == object+1 {
-			t.failf("%s is repeated", found.name)
-		}
-		found.seenIn = object + 1
+func (t *trimmer) member(parent *field, object int) *field {
+	name := t.Key()
+	found := parent.find(name)
+	t.checkSpelling(found, name)
+	t.checkOnce(found, object)
+	return found
+}
+
+func (t *trimmer) checkSpelling(f *field, name []byte) {
+	if f != nil && f.strict && string(name) != f.name {
+		t.failf("%s is spelt in another way", f.name)
 	}
-	return key, found
+}
+
+func (t *trimmer) checkOnce(f *field, object int) {
+	if f != nil && f.strict {
+		if f.seenIn == object+1 {
+			t.failRepeated(f.name)
+		}
+		f.seenIn = object + 1
+	}
 }
 
 func initial(key []byte) rune {

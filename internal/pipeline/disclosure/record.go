@@ -27,7 +27,7 @@ func (t *trimmer) record() (stays bool) {
 	}
 	t.facts, t.dates, t.marks = facts{}, t.dates[:0], t.marks[:0]
 	start := t.Scanner
-	if t.object(t.recordFields, t.limited); t.Err() != nil {
+	if t.object(&t.recordKey); t.Err() != nil {
 		return true
 	}
 	t.findOwner(start)
@@ -63,43 +63,55 @@ func (t *trimmer) record() (stays bool) {
 	return false
 }
 
-// object reads an object in a record. parent is nil where the plan names nothing more.
-// The limited grants allow only those of its members that they list.
-func (t *trimmer) object(parent *field, limited grantSet) {
+// object reads an object in a record, which is the value of parent or an element of it.
+func (t *trimmer) object(parent *key) {
 	var card schemeAndNumber
-	object := t.Pos()
-	for t.Enter(); t.More('}'); {
-		start := t.Pos()
-		key, f := t.member(parent, object)
-		unlisted, within := limited, grantSet{}
-		if f != nil && limited != (grantSet{}) {
-			unlisted, within = limited.without(f.listed), limited.without(limited.without(f.listed)).without(f.listedWhole)
+	object, guess := t.Pos(), &parent.first
+	for t.Enter(); ; {
+		k, start := *guess, 0
+		if k != nil && t.RepeatsMember(&k.written) {
+			start = t.Pos() - k.written.Len()
+		} else if t.More('}') {
+			start = t.Pos()
+			k = t.nextKey(parent, guess)
+		} else {
+			break
 		}
+		guess = &k.next
+		t.checkOnce(k.field, object)
 		t.Peek()
 		value := t.Pos()
-		t.value(f, within)
-		if t.masking {
-			t.noteCardPart(&card, key, span{value, t.Pos()})
+		if k.inspected {
+			t.value(k)
+		} else if text, plain := t.PlainText(); !plain {
+			t.value(k)
+		} else if k.fact {
+			t.noteFact(k.field, text)
 		}
-		if unlisted != (grantSet{}) || f != nil && (f.detail != grantSet{} || f.rule != grantSet{} || parent == t.recordFields && f.leads(roleRelatedAccount)) {
-			t.marks = append(t.marks, mark{span: span{start, t.Pos()}, field: f, unlisted: unlisted})
+		if !k.marked {
+			continue
 		}
-		if t.anywhere != nil {
-			if named := t.anywhere.find(key); named != nil {
-				t.marks = append(t.marks, mark{span: span{start, t.Pos()}, field: named})
-			}
+		if k.card != (cardRole{}) {
+			t.noteCardPart(&card, k.card, span{value, t.Pos()})
 		}
-		if f != nil && f.role == roleRecordLink && !isGroupOfLinks(t.text(span{value, t.Pos()})) {
-			t.marks = append(t.marks, mark{span: span{start, t.Pos()}, kind: markLink})
+		member := span{start, t.Pos()}
+		if k.removable {
+			t.marks = append(t.marks, mark{span: member, field: k.field, unlisted: k.unlisted})
+		}
+		if k.anywhere != nil {
+			t.marks = append(t.marks, mark{span: member, field: k.anywhere})
+		}
+		if k.field != nil && k.field.role == roleRecordLink && !isGroupOfLinks(t.text(span{value, t.Pos()})) {
+			t.marks = append(t.marks, mark{span: member, kind: markLink})
 		}
 	}
-	if card.number.end > 0 && t.Err() == nil {
+	if card[partNumber].end > 0 && t.Err() == nil {
 		t.markIfCard(card)
 	}
 }
 
-func (t *trimmer) value(f *field, limited grantSet) {
-	kind, start := t.Peek(), t.Pos()
+func (t *trimmer) value(k *key) {
+	f, kind, start := k.field, t.Peek(), t.Pos()
 	switch {
 	case f == nil && (!t.masking && t.anywhere == nil || kind != '{' && kind != '['), kind == 'n', f != nil && t.alwaysRemoved(f):
 		t.Skip()
@@ -107,17 +119,17 @@ func (t *trimmer) value(f *field, limited grantSet) {
 	case f != nil && f.role == roleRecordLink:
 		t.linksIn(f)
 		return
-	case f != nil && f.role != roleNone && f.role != roleCardNumber:
-		t.fact(f)
+	case k.fact:
+		t.noteFact(f, scalarText(t.Raw()))
 	case kind == '[':
 		for t.Enter(); t.More(']'); {
-			t.value(f, limited)
+			t.value(k)
 		}
 		return
 	case kind == '{' && f != nil && f.role == roleCardNumber:
 		t.refuse("the card number "+f.name, "a string")
 	case kind == '{':
-		t.object(f, limited)
+		t.object(k)
 	default:
 		// Text in place of the object that should hold a card number is taken for the number.
 		if t.Skip(); f.leads(roleCardNumber) {
@@ -129,8 +141,7 @@ func (t *trimmer) value(f *field, limited grantSet) {
 	}
 }
 
-func (t *trimmer) fact(f *field) {
-	text := scalarText(t.Raw())
+func (t *trimmer) noteFact(f *field, text []byte) {
 	if text == nil && f.role != roleDate && f.role != roleDirection {
 		t.failf("a record's %s is not a string", f.name)
 		return
@@ -147,13 +158,13 @@ func (t *trimmer) fact(f *field) {
 		slot = &t.facts.direction
 	default:
 		if slices.ContainsFunc(t.dates, func(date datum) bool { return date.field == f }) {
-			t.failf("%s is repeated", f.name)
+			t.failRepeated(f.name)
 		}
 		t.dates = append(t.dates, datum{f, text})
 		return
 	}
 	if *slot != nil {
-		t.failf("%s is repeated", f.name)
+		t.failRepeated(f.name)
 	}
 	*slot = text
 }

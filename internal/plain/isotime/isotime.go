@@ -35,6 +35,13 @@ func (m mistake) Error() string {
 // Parse returns the instant, in UTC. Text with no zone is read in loc, or is
 // ErrNoZone if loc is nil. A date alone means the start of that day.
 func Parse(text string, loc *time.Location) (time.Time, error) {
+	if instant, usual := parseUsual(text); usual {
+		return instant, nil
+	}
+	return parseAny(text, loc)
+}
+
+func parseAny(text string, loc *time.Location) (time.Time, error) {
 	r := reader{rest: strings.TrimSpace(text)}
 	wall, offset, zoned := r.dateTime()
 	var instant time.Time

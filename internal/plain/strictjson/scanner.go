@@ -59,6 +59,9 @@ func (s *Scanner) Data() []byte { return s.data }
 // Pos is the start of the next token after Peek or More, and otherwise the end of the last.
 func (s *Scanner) Pos() int { return s.pos }
 
+// Depth is how many objects and arrays are open. It passes the limit by one at most.
+func (s *Scanner) Depth() int { return s.limit - max(s.room, -1) }
+
 // Fail stops the scan with err, unless it has stopped already.
 func (s *Scanner) Fail(err error) {
 	if s.err == nil {
@@ -164,6 +167,20 @@ func (s *Scanner) Key() []byte {
 		return Unquote(s.data[start:end])
 	}
 	return s.data[start+1 : end-1]
+}
+
+// PlainText reads the value that Peek has just shown, if that is a string without escapes.
+func (s *Scanner) PlainText() (text []byte, plain bool) {
+	data, start := s.data, s.pos+1
+	if start >= len(data) || data[start-1] != '"' {
+		return nil, false
+	}
+	end := endOfPlainText(data, start)
+	if end == len(data) || data[end] != '"' {
+		return nil, false
+	}
+	s.pos = end + 1
+	return data[start:end], true
 }
 
 // Raw reads any value and returns it as written, or nil after an error.

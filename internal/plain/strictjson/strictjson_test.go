@@ -115,3 +115,29 @@ func BenchmarkCheckManyKeys(b *testing.B) {
 		})
 	}
 }
+
+func TestAKeyIsKnownAgainOnlyIfEveryByteIsTheSame(t *testing.T) {
+	for length := range 40 {
+		key := `"` + strings.Repeat("k", length) + `":`
+		written := strictjson.NewWritten([]byte(key))
+		repeats := func(text string) (first, second bool) {
+			s := strictjson.NewScanner([]byte(text), 2)
+			s.Enter()
+			if first = s.RepeatsMember(&written); first {
+				s.Skip()
+				second = s.RepeatsMember(&written)
+			}
+			return first, second
+		}
+		text := "{" + key + "1," + key
+		first, second := repeats(text)
+		assert.True(t, first && second, text)
+		for at := 1; at < len(text); at++ {
+			_, changed := repeats(text[:at] + "x" + text[at+1:])
+			_, cut := repeats(text[:at])
+			assert.False(t, changed || cut, "%s at %d", text, at)
+		}
+		first, _ = repeats("{," + key)
+		assert.False(t, first, "no comma may come first")
+	}
+}
