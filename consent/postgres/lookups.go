@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"maps"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -112,6 +113,10 @@ func (l *lookups) next() *batch {
 			return nil
 		}
 		l.ready.Wait()
+		// A query costs as much as several calls do. Those that are ready to run join this one first, which takes no time if there are none.
+		l.mu.Unlock()
+		runtime.Gosched()
+		l.mu.Lock()
 	}
 	b := l.waiting[0]
 	l.waiting = slices.Delete(l.waiting, 0, 1)

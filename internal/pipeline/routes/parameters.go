@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/text/unicode/norm"
 )
 
@@ -38,35 +39,63 @@ var (
 	plainName = regexp.MustCompile(`(?i)^(account|acct|acc|iban|party|customer|psu|statement|consent)[_.-]?(s|ids?|no|number)?(\[\])?$`)
 )
 
+// subjects are what a parameter may name only if the call is for it.
+var subjects = [...]struct {
+	words string
+	names *regexp.Regexp
+}{{"an account", namesAccount}, {"a party", namesParty}, {"a statement", namesStatement}, {"a consent", namesConsent}}
+
+// meaning is what the patterns make of a parameter's name.
+type meaning struct {
+	plain, expression bool
+	names             [len(subjects)]bool
+}
+
+// Clients send the same few names again and again, and the patterns are slow.
+var meanings, _ = lru.New[string, meaning](1024)
+
+const longestRemembered = 64
+
+func meaningOf(name string) meaning {
+	m, known := meanings.Get(name)
+	if known {
+		return m
+	}
+	letters := lettersOf(name)
+	m.plain, m.expression = plainName.MatchString(name), expressions.MatchString(letters)
+	for i, subject := range subjects {
+		m.names[i] = subject.names.MatchString(letters) && !qualities.MatchString(letters)
+	}
+	if len(name) <= longestRemembered {
+		meanings.Add(strings.Clone(name), m)
+	}
+	return m
+}
+
 // CheckQuery refuses a client's query if it names any account, party, statement or consent but the ones decided on. Trimming
 // is not enough, since the records that it brings back need not say whose they are. The error quotes no name, which can hold an id.
 func (m Match) CheckQuery(rawQuery string, decided Decided) error {
 	route := m.Route
 	named := []string{route.Request.Account.Query, route.Request.Bank.Query, route.DateFilter.From, route.DateFilter.To}
+	allowed := [len(subjects)][]string{decided.Accounts, {decided.Customer}, {m.RecordID()}, {decided.ConsentID}}
 	for name, values := range parseQuery(rawQuery) {
-		letters, plain := lettersOf(name), plainName.MatchString(name)
+		var means meaning
 		switch {
-		case name == "" && !decided.Strict, name != "" && slices.Contains(slices.Concat(named, route.Query, decided.Exempt), name):
+		case name == "" && !decided.Strict, name != "" && (slices.Contains(named, name) || slices.Contains(route.Query, name) || slices.Contains(decided.Exempt, name)):
 			continue
 		case name != "" && name == route.Request.Consent.Query:
 			// A token's own consent is the one decided on, whatever the route reads here.
-			letters, plain = "consent", true
+			means = meaningOf("consent")
 		case decided.Strict:
 			return errors.New("a query parameter is not one that this endpoint takes")
-		case expressions.MatchString(letters) && idInValue.MatchString(lettersOf(strings.Join(values, " "))):
-			return errors.New("a filter in the query names an account, party, statement or consent")
-		case qualities.MatchString(letters):
-			continue
+		default:
+			means = meaningOf(name)
 		}
-		for _, subject := range [...]struct {
-			words   string
-			names   *regexp.Regexp
-			allowed []string
-		}{
-			{"an account", namesAccount, decided.Accounts}, {"a party", namesParty, []string{decided.Customer}},
-			{"a statement", namesStatement, []string{m.RecordID()}}, {"a consent", namesConsent, []string{decided.ConsentID}},
-		} {
-			if subject.names.MatchString(letters) && (!plain || !allAmong(values, subject.allowed)) {
+		if means.expression && idInValue.MatchString(lettersOf(strings.Join(values, " "))) {
+			return errors.New("a filter in the query names an account, party, statement or consent")
+		}
+		for i, subject := range subjects {
+			if means.names[i] && (!means.plain || !allAmong(values, allowed[i])) {
 				return fmt.Errorf("a query parameter names %s that this call is not for", subject.words)
 			}
 		}
