@@ -20,7 +20,6 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/node/recording"
-	"github.com/consentgate/consentgate/internal/pipeline/share"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
@@ -53,14 +52,14 @@ type Call struct {
 	// tracer is nil unless the server traces the call.
 	tracer trace.Tracer
 	// replayable holds the policy's inputs and results until the call's records are written.
-	replayable share.Buffer
+	replayable *[]byte
 }
 
 func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, format *Format) *Call {
 	dropHopByHop(r.Header)
 	c := &Call{
 		Gateway: g, w: w, Request: r, host: host, format: format, tracer: tracerOf(r),
-		kind: audit.KindDecision, action: "request", origin: recording.OriginOf(r, "", ""), replayable: g.Buffers.Get(),
+		kind: audit.KindDecision, action: "request", origin: recording.OriginOf(r, "", ""),
 	}
 	c.origin.Request.Source, c.trustedProxy = host.Peer()
 	c.origin.Request.Site, c.origin.Request.Port = siteOf(r)

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -68,17 +69,31 @@ func (c *Call) decide(d *decision, now time.Time) {
 	if d.verdict.Err != nil {
 		c.logOutage("the policy gave no answer", d.verdict.Err)
 	}
-	start := len(c.replayable.Bytes)
-	encoded := d.input.AppendJSON(c.replayable.Bytes)
+	if c.replayable == nil {
+		c.replayable, _ = replayables.Get().(*[]byte)
+	}
+	start := len(*c.replayable)
+	encoded := d.input.AppendJSON(*c.replayable)
 	split := len(encoded)
 	encoded = d.verdict.AppendJSON(encoded)
-	c.replayable.Bytes = encoded
+	*c.replayable = encoded
 	d.record.Policy = audit.Policy{Digest: d.verdict.Digest, Input: encoded[start:split:split], Result: slices.Clip(encoded[split:])}
 	d.record.Outcome = audit.Allow
 	if d.consent != nil {
 		d.leaveOut(d.verdict.Trim.Accounts)
 		status, _ := d.consent.StatusAt(now)
 		d.record.ConsentStatus = string(status)
+	}
+}
+
+// replayables are not among the answers' buffers, or every call would come to hold one as large as an answer.
+var replayables = sync.Pool{New: func() any { return new([]byte) }}
+
+func (c *Call) releaseReplayable() {
+	const mostKept = 64 << 10
+	if c.replayable != nil && cap(*c.replayable) <= mostKept {
+		*c.replayable = (*c.replayable)[:0]
+		replayables.Put(c.replayable)
 	}
 }
 

@@ -116,7 +116,7 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, host Host) error
 	}
 
 	c := g.begin(w, r, host, format)
-	defer c.replayable.Release()
+	defer c.releaseReplayable()
 	switch {
 	case r.Method != http.MethodGet && reqbody.IsEarlyData(r):
 		c.Refuse(reqbody.TooEarly())

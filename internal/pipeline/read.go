@@ -38,24 +38,25 @@ func (c *Call) read(match routes.Match) {
 		c.Refuse(refused)
 		return
 	}
-	if !c.Gate.Enter(c.Caller.Client) {
+	if !c.Gate.Pass(c.Request.Context(), c.Caller.Client, rd.serve) {
 		c.shed()
-		return
 	}
-	defer c.Gate.Leave(c.Caller.Client)
-	if err := c.Recorder.Ready(); err != nil {
-		c.fail(err)
+}
+
+func (rd *reading) serve() {
+	if err := rd.Recorder.Ready(); err != nil {
+		rd.fail(err)
 		return
 	}
 	if err := rd.decideAll(); err != nil {
-		c.fail(err)
+		rd.fail(err)
 		return
 	}
 	if !rd.admit() {
 		return
 	}
 	switch {
-	case match.Route.Answer == nil:
+	case rd.match.Route.Answer == nil:
 		rd.releaseFile()
 	case slices.ContainsFunc(rd.asks, func(ask routes.Ask) bool { return rd.source(ask) != nil }):
 		rd.releaseGathered()

@@ -1,10 +1,6 @@
 package journal
 
-import (
-	"runtime"
-	"runtime/metrics"
-	"time"
-)
+import "time"
 
 // A sync costs as much processor time as a request does. So while the processors
 // are the limit, it waits for more records to share it. At any other time, as when
@@ -36,13 +32,6 @@ func (l load) worthGathering(callers int) int {
 		return 0
 	}
 	return wanted
-}
-
-// workIsQueueing reports whether more than two goroutines are waiting for each processor.
-func workIsQueueing() bool {
-	runnable := []metrics.Sample{{Name: "/sched/goroutines/runnable:goroutines"}}
-	metrics.Read(runnable)
-	return runnable[0].Value.Kind() == metrics.KindUint64 && runnable[0].Value.Uint64() > 2*uint64(runtime.GOMAXPROCS(0)) //nolint:gosec // it is positive
 }
 
 // gather returns once the open batch has wanted records, or has waited long enough for them.

@@ -1,9 +1,6 @@
 package journal
 
 import (
-	"runtime"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -26,22 +23,6 @@ func TestASyncWaitsForRecordsOnlyWhileTheProcessorsAreBusy(t *testing.T) {
 		l.note(false)
 	}
 	assert.Zero(t, l.worthGathering(64), "the rush is over")
-}
-
-func TestQueueingWorkIsSeen(t *testing.T) {
-	require.Eventually(t, func() bool { return !workIsQueueing() }, 30*time.Second, time.Millisecond)
-	var stop atomic.Bool
-	var busy sync.WaitGroup
-	defer busy.Wait()
-	defer stop.Store(true)
-	for range 8 * runtime.GOMAXPROCS(0) {
-		busy.Go(func() {
-			for !stop.Load() {
-				runtime.Gosched()
-			}
-		})
-	}
-	require.Eventually(t, workIsQueueing, 30*time.Second, time.Millisecond)
 }
 
 // A signal that came too late for one wait must neither block an append nor end the next wait.

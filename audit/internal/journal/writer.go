@@ -10,6 +10,7 @@ import (
 	"github.com/consentgate/consentgate/audit/internal/folder"
 	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/internal/plain/durable"
+	"github.com/consentgate/consentgate/internal/plain/processors"
 )
 
 const (
@@ -101,7 +102,7 @@ func (w *writer) commit(b *batch) error {
 		return err
 	}
 	took := time.Since(start)
-	w.load.note(workIsQueueing()) // before this batch's callers are among them
+	w.load.note(processors.Busy()) // before this batch's callers are among them
 	j.durable.Add(int64(b.records))
 	// The goroutine woken last runs first, and that should be a caller rather than the sealer.
 	defer b.finish(nil)

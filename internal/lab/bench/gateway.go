@@ -48,8 +48,9 @@ type gatewaySetUp struct {
 	consents int
 	kinds    []bool
 	inFlight int
-	// delay is the upstream's, over each answer.
-	delay time.Duration
+	// delay is the upstream's, over each answer or only over those for slowClient.
+	delay      time.Duration
+	slowClient string
 }
 
 // startGateway is set-up (c).
@@ -58,7 +59,7 @@ func (l *lab) startGateway(s gatewaySetUp) (*target, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.upstream, err = l.startUpstream(s.delay); err != nil {
+	if t.upstream, err = l.startUpstream(s.delay, s.slowClient); err != nil {
 		return nil, err
 	}
 	database, store := "", "sqlite"

@@ -10,8 +10,9 @@ import (
 	"time"
 )
 
-// startUpstream returns the address of a bank that takes delay over each answer. It shares the cores with what is measured, so it does little.
-func (l *lab) startUpstream(delay time.Duration) (string, error) {
+// startUpstream returns the address of a bank that takes delay over each answer, or only over those for slowClient.
+// It shares the cores with what is measured, so it does little.
+func (l *lab) startUpstream(delay time.Duration, slowClient string) (string, error) {
 	if nginx := l.installed("nginx"); nginx != "" && delay == 0 {
 		return l.startNginx(nginx)
 	}
@@ -28,26 +29,30 @@ func (l *lab) startUpstream(delay time.Duration) (string, error) {
 	}
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			go serveConnection(conn, responses, delay)
+			go serveConnection(conn, responses, delay, slowClient)
 		}
 	}()
 	return listener.Addr().String(), nil
 }
 
-func serveConnection(conn net.Conn, responses map[string][]byte, delay time.Duration) {
+func serveConnection(conn net.Conn, responses map[string][]byte, delay time.Duration, slowClient string) {
 	defer conn.Close()
 	for reader := bufio.NewReader(conn); ; {
 		line, err := reader.ReadSlice('\n')
 		path := bytes.TrimPrefix(line, []byte("GET "))
 		// The gateway adds date filters after the page's size.
 		response := responses[string(path[:max(bytes.IndexAny(path, "& "), 0)])]
+		slow := slowClient == ""
 		for err == nil && len(line) > 2 {
 			line, err = reader.ReadSlice('\n')
+			slow = slow || string(line) == "X-Consent-Client: "+slowClient+"\r\n"
 		}
 		if err != nil || response == nil {
 			return
 		}
-		time.Sleep(delay)
+		if slow {
+			time.Sleep(delay)
+		}
 		if _, err := conn.Write(response); err != nil {
 			return
 		}

@@ -41,6 +41,13 @@ func (w workload) String() string {
 	return w.answer.name + ", Singleview"
 }
 
+func (w workload) client() string {
+	if w.tokens {
+		return tokenClient
+	}
+	return client
+}
+
 // subject is one consent's ids. Consent i is the same in every set-up.
 type subject struct{ id, account string }
 
