@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"sync"
 	"testing"
 	"time"
 

@@ -107,6 +107,8 @@ type trimmer struct {
 	anywhere *field
 	// masking is true if any grant masks card numbers.
 	masking bool
+	// numbered is true if the records give their account's numbers.
+	numbered bool
 	// recordKey stands for the records, as if each were the value of a key.
 	recordKey key
 	// passing has a place at each depth for a key that is not remembered.

@@ -27,7 +27,9 @@ const (
 
 // trimFields turns the marks that any of the record's judges orders into edits.
 func (t *trimmer) trimFields() {
-	slices.SortStableFunc(t.marks, func(a, b mark) int { return cmp.Compare(a.start, b.start) })
+	if len(t.marks) > 1 {
+		slices.SortStableFunc(t.marks, func(a, b mark) int { return cmp.Compare(a.start, b.start) })
+	}
 	done := 0
 	for rest := t.marks; len(rest) > 0; {
 		m, same := rest[0], 1

@@ -71,16 +71,16 @@ func (g *Grant) asked(account []byte) bool {
 }
 
 func (g *Grant) consented(account []byte) bool {
-	_, found := slices.BinarySearchFunc(g.Accounts, account, func(have string, want []byte) int {
-		switch {
-		case have < string(want):
-			return -1
-		case have > string(want):
-			return 1
-		default:
-			return 0
+	// Most consents have few accounts, and a test for equality is quicker than one for order.
+	if len(g.Accounts) <= 8 {
+		for _, have := range g.Accounts {
+			if have == string(account) {
+				return true
+			}
 		}
-	})
+		return false
+	}
+	_, found := slices.BinarySearch(g.Accounts, string(account))
 	return found
 }
 
@@ -106,14 +106,15 @@ func (t *trimmer) doubtf(format string, args ...any) cause {
 }
 
 func (t *trimmer) judgeDirection(trim *policies.Trim) cause {
-	switch record, direction := &t.shape.Record, t.facts.direction; {
+	record, direction := &t.shape.Record, t.facts.direction
+	switch credit, debit := string(direction) == record.Credit, string(direction) == record.Debit; {
 	case record.Direction == "":
 		t.failf("the consent covers only credits or only debits, and the route gives its records no direction")
 	case len(direction) == 0:
 		return t.doubtf("a record lacks %s", record.Direction)
-	case string(direction) != record.Credit && string(direction) != record.Debit:
+	case !credit && !debit:
 		return t.doubtf("a record's %s is neither %s nor %s", record.Direction, record.Credit, record.Debit)
-	case string(direction) == record.Credit && !trim.Credits, string(direction) == record.Debit && !trim.Debits:
+	case credit && !trim.Credits, debit && !trim.Debits:
 		return released
 	}
 	return otherDirection
@@ -163,6 +164,7 @@ func scalarOrWord(raw []byte) []byte {
 func hasWindow(trim *policies.Trim) bool { return trim.FromMS != nil || trim.ToMS != nil }
 
 func inWindow(trim *policies.Trim, instant time.Time) bool {
-	return (trim.FromMS == nil || !instant.Before(time.UnixMilli(*trim.FromMS))) &&
-		(trim.ToMS == nil || !instant.After(time.UnixMilli(*trim.ToMS)))
+	ms := instant.UnixMilli() // rounded down
+	return (trim.FromMS == nil || ms >= *trim.FromMS) &&
+		(trim.ToMS == nil || ms < *trim.ToMS || ms == *trim.ToMS && instant.Nanosecond()%int(time.Millisecond) == 0)
 }

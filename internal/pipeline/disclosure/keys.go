@@ -19,7 +19,7 @@ type key struct {
 	removable bool
 	card      cardRole
 	// Most members are plain texts of which at most a fact is noted. A text that is inspected, or a member that is marked, needs more.
-	fact, inspected, marked bool
+	strict, fact, inspected, marked bool
 
 	// first and next are guesses: the key that came first in this one's value, and the one that came after it.
 	first, next *key
@@ -64,7 +64,7 @@ func (t *trimmer) interpret(k, parent *key, name []byte) {
 	*k = key{field: f, anywhere: t.anywhere.find(name), unlisted: parent.limited}
 	if f != nil {
 		t.checkSpelling(f, name)
-		k.fact, k.inspected = f.isFact(), f.ordered || f.leads(roleCardNumber)
+		k.strict, k.fact, k.inspected = f.strict, f.isFact(), f.ordered || f.leads(roleCardNumber)
 		k.unlisted = parent.limited.without(f.listed)
 		k.limited = parent.limited.without(k.unlisted).without(f.listedWhole)
 		k.removable = f.detail != grantSet{} || f.rule != grantSet{} || parent.field == t.recordFields && f.leads(roleRelatedAccount)

@@ -27,15 +27,15 @@ func (t *trimmer) checkOwner() {
 }
 
 // findOwner settles whose the record just read is, where its id alone does not. at is a scanner at the record's start.
-func (t *trimmer) findOwner(at strictjson.Scanner) {
+func (t *trimmer) findOwner(at *strictjson.Scanner) {
 	f, g := &t.facts, &t.grants[0]
 	if len(f.account) == 0 {
 		f.account = t.item.account
 	}
-	if t.shape.Record.Numbers == (routes.Numbers{}) {
+	if !t.numbered {
 		return
 	}
-	given := t.referenceAhead(at, &t.shape.Record.Numbers)
+	given := t.referenceAhead(*at, &t.shape.Record.Numbers)
 	switch {
 	case len(f.account) > 0:
 		f.foreign = g.contradicts(string(f.account), given)

@@ -143,6 +143,7 @@ func (t *trimmer) plan() {
 	if t.masking {
 		t.assign(t.recordFields, roleCardNumber, record.CardNumbers...)
 	}
+	t.numbered = record.Numbers != routes.Numbers{}
 	t.recordKey.field, t.recordKey.room = t.recordFields, mostMembers
 }
 
@@ -258,24 +259,24 @@ func (f *field) find(key []byte) *field {
 func (t *trimmer) member(parent *field, object int) *field {
 	name := t.Key()
 	found := parent.find(name)
-	t.checkSpelling(found, name)
-	t.checkOnce(found, object)
+	if found != nil && found.strict {
+		t.checkSpelling(found, name)
+		t.checkOnce(found, object)
+	}
 	return found
 }
 
 func (t *trimmer) checkSpelling(f *field, name []byte) {
-	if f != nil && f.strict && string(name) != f.name {
+	if f.strict && string(name) != f.name {
 		t.failf("%s is spelt in another way", f.name)
 	}
 }
 
 func (t *trimmer) checkOnce(f *field, object int) {
-	if f != nil && f.strict {
-		if f.seenIn == object+1 {
-			t.failRepeated(f.name)
-		}
-		f.seenIn = object + 1
+	if f.seenIn == object+1 {
+		t.failRepeated(f.name)
 	}
+	f.seenIn = object + 1
 }
 
 func initial(key []byte) rune {

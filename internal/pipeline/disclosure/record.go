@@ -30,7 +30,7 @@ func (t *trimmer) record() (stays bool) {
 	if t.object(&t.recordKey); t.Err() != nil {
 		return true
 	}
-	t.findOwner(start)
+	t.findOwner(&start)
 	if t.seen != nil && t.surveyed == nil {
 		t.surveyRecord()
 		return true
@@ -68,22 +68,29 @@ func (t *trimmer) object(parent *key) {
 	var card schemeAndNumber
 	object, guess := t.Pos(), &parent.first
 	for t.Enter(); ; {
-		k, start := *guess, 0
-		if k != nil && t.RepeatsMember(&k.written) {
-			start = t.Pos() - k.written.Len()
-		} else if t.More('}') {
+		k, start, value := *guess, 0, 0
+		var text []byte
+		if k != nil {
+			value, text = t.RepeatsMember(&k.written)
+			start = value - k.written.Len()
+		}
+		if value == 0 {
+			if !t.More('}') {
+				break
+			}
 			start = t.Pos()
 			k = t.nextKey(parent, guess)
-		} else {
-			break
 		}
-		guess = &k.next
-		t.checkOnce(k.field, object)
-		t.Peek()
-		value := t.Pos()
-		if k.inspected {
-			t.value(k)
-		} else if text, plain := t.PlainText(); !plain {
+		if guess = &k.next; k.strict {
+			t.checkOnce(k.field, object)
+		}
+		if text != nil && k.inspected {
+			t.Back(value)
+			text = nil
+		}
+		if text == nil {
+			t.Peek()
+			value = t.Pos()
 			t.value(k)
 		} else if k.fact {
 			t.noteFact(k.field, text)

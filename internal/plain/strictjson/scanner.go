@@ -169,20 +169,6 @@ func (s *Scanner) Key() []byte {
 	return s.data[start+1 : end-1]
 }
 
-// PlainText reads the value that Peek has just shown, if that is a string without escapes.
-func (s *Scanner) PlainText() (text []byte, plain bool) {
-	data, start := s.data, s.pos+1
-	if start >= len(data) || data[start-1] != '"' {
-		return nil, false
-	}
-	end := endOfPlainText(data, start)
-	if end == len(data) || data[end] != '"' {
-		return nil, false
-	}
-	s.pos = end + 1
-	return data[start:end], true
-}
-
 // Raw reads any value and returns it as written, or nil after an error.
 func (s *Scanner) Raw() []byte {
 	s.Peek()
@@ -301,12 +287,8 @@ func (s *Scanner) finishString(i int) (escaped bool) {
 
 // endOfPlainText finds the next quote, backslash or control character, eight bytes at a time.
 func endOfPlainText(data []byte, i int) int {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
-	for ; i+8 <= len(data); i += 8 {
-		word := binary.LittleEndian.Uint64(data[i:])
-		// Subtracting sets the high bit of the first ASCII byte that is below what is subtracted.
-		found := (((word ^ ones*'"') - ones) | ((word ^ ones*'\\') - ones) | (word - ones*' ')) &^ word & highs
-		if found != 0 {
+	for ; i+wordSize <= len(data); i += wordSize {
+		if found := notPlain(binary.LittleEndian.Uint64(data[i:])); found != 0 {
 			return i + bits.TrailingZeros64(found)/8
 		}
 	}
@@ -314,6 +296,13 @@ func endOfPlainText(data []byte, i int) int {
 		i++
 	}
 	return i
+}
+
+// notPlain has its lowest bit in the first of eight bytes that ends a plain text, if any does.
+func notPlain(word uint64) uint64 {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	// Subtracting sets the high bit of the first ASCII byte that is below what is subtracted.
+	return (((word ^ ones*'"') - ones) | ((word ^ ones*'\\') - ones) | (word - ones*' ')) &^ word & highs
 }
 
 // escapeLength is 0 if text starts with no valid escape.

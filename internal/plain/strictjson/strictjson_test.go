@@ -120,24 +120,39 @@ func TestAKeyIsKnownAgainOnlyIfEveryByteIsTheSame(t *testing.T) {
 	for length := range 40 {
 		key := `"` + strings.Repeat("k", length) + `":`
 		written := strictjson.NewWritten([]byte(key))
-		repeats := func(text string) (first, second bool) {
+		repeats := func(text string) (times int) {
 			s := strictjson.NewScanner([]byte(text), 2)
-			s.Enter()
-			if first = s.RepeatsMember(&written); first {
+			for s.Enter(); ; times++ {
+				if value, _ := s.RepeatsMember(&written); value == 0 {
+					return times
+				}
 				s.Skip()
-				second = s.RepeatsMember(&written)
 			}
-			return first, second
 		}
-		text := "{" + key + "1," + key
-		first, second := repeats(text)
-		assert.True(t, first && second, text)
-		for at := 1; at < len(text); at++ {
-			_, changed := repeats(text[:at] + "x" + text[at+1:])
-			_, cut := repeats(text[:at])
-			assert.False(t, changed || cut, "%s at %d", text, at)
+		text := "{" + key + "1," + key + "1"
+		assert.Equal(t, 2, repeats(text), text)
+		for at := 1; at < len(text)-1; at++ {
+			assert.Less(t, max(repeats(text[:at]+"x"+text[at+1:]), repeats(text[:at])), 2, "%s at %d", text, at)
 		}
-		first, _ = repeats("{," + key)
-		assert.False(t, first, "no comma may come first")
+		assert.Zero(t, repeats("{,"+key+"1"), "no comma may come first")
 	}
+}
+
+func FuzzARepeatedMemberReadsLikeAnyOther(f *testing.F) {
+	for _, value := range []string{`""`, `"a long enough text"`, `"esc\"aped"`, "\"line\nbreak\"", ` "spaced"`, `"open`, `1`, `"é"`} {
+		f.Add(value + `,"more":"members"}`)
+	}
+	f.Fuzz(func(t *testing.T, rest string) {
+		written := strictjson.NewWritten([]byte(`"AccountId":`))
+		quick := strictjson.NewScanner([]byte(`{"AccountId":`+rest), 64)
+		quick.Enter()
+		usual := quick
+		if _, text := quick.RepeatsMember(&written); text != nil {
+			require.True(t, usual.More('}'))
+			usual.Key()
+			assert.Equal(t, `"`+string(text)+`"`, string(usual.Raw()))
+			assert.NotContains(t, string(text), `\`)
+			assert.Equal(t, usual, quick)
+		}
+	})
 }

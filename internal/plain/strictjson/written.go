@@ -1,6 +1,9 @@
 package strictjson
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"math/bits"
+)
 
 // Written is a key that a Scanner has read, from its quote to its colon, in a form that is quick to know again.
 type Written struct {
@@ -41,25 +44,41 @@ func (s *Scanner) RepeatsKey(w *Written) bool {
 	return true
 }
 
-// RepeatsMember is More and RepeatsKey in one, for a text without spaces. If either would fail, nothing is read.
-func (s *Scanner) RepeatsMember(w *Written) bool {
-	rest, start := s.data[s.pos:], 0
+// RepeatsMember is More and RepeatsKey in one, for a text without spaces. It returns where the value starts, or
+// 0 if either would fail, and then nothing is read. A value that is a string without escapes is read too, and its text is not nil.
+func (s *Scanner) RepeatsMember(w *Written) (value int, text []byte) {
+	data, start := s.data, s.pos
 	if !s.entered {
-		if start = 1; len(rest) == 0 || rest[0] != ',' {
-			return false
+		if start >= len(data) || data[start] != ',' {
+			return 0, nil
+		}
+		start++
+	}
+	if value = start + len(w.text); value >= len(data) {
+		return 0, nil
+	}
+	if key := data[start:value]; len(key) < wordSize || len(key) > 3*wordSize {
+		if !w.Is(key) {
+			return 0, nil
+		}
+	} else if first, middle, last := wordsOf(key); (first^w.words[0])|(middle^w.words[1])|(last^w.words[2]) != 0 {
+		return 0, nil
+	}
+	s.pos, s.entered = value, false
+	if data[value] != '"' {
+		return value, nil
+	}
+	for at := value + 1; at+wordSize <= len(data); at += wordSize {
+		if found := notPlain(binary.LittleEndian.Uint64(data[at:])); found != 0 {
+			if at += bits.TrailingZeros64(found) >> 3; data[at] != '"' {
+				break
+			}
+			s.pos = at + 1
+			return value, data[value+1 : at]
 		}
 	}
-	end := start + len(w.text)
-	if end > len(rest) {
-		return false
-	}
-	if text := rest[start:end]; len(text) < wordSize || len(text) > 3*wordSize {
-		if !w.Is(text) {
-			return false
-		}
-	} else if first, middle, last := wordsOf(text); (first^w.words[0])|(middle^w.words[1])|(last^w.words[2]) != 0 {
-		return false
-	}
-	s.pos, s.entered = s.pos+end, false
-	return true
+	return value, nil
 }
+
+// Back returns to the start of a string that has just been read.
+func (s *Scanner) Back(value int) { s.pos = value }
