@@ -25,6 +25,7 @@ func Import(given *Consent, change Change) (*Consent, error) {
 	c.AuthorisedAt, c.CreatedAt = instant(given.AuthorisedAt), instant(cmp.Or(given.CreatedAt, given.AuthorisedAt))
 	if c.Status == Authorised {
 		c.AuthorisedAt = cmp.Or(c.AuthorisedAt, c.CreatedAt)
+		c.applyLasts()
 	}
 	c.StatusUpdatedAt = instant(given.StatusUpdatedAt)
 	switch {

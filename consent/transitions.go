@@ -55,10 +55,15 @@ func (c *Consent) AuthoriseAccounts(customer string, accounts []Account, change 
 		return nil, err
 	}
 	next.Customer, next.AuthorisedAt = customer, next.Change.At
-	if end := next.AuthorisedAt.Add(time.Duration(c.LastsSeconds) * time.Second); c.LastsSeconds > 0 && (c.ExpiresAt.IsZero() || end.Before(c.ExpiresAt)) {
-		next.ExpiresAt = end
-	}
+	next.applyLasts()
 	return next, nil
+}
+
+// applyLasts brings the expiry forward, in a version that is being made.
+func (c *Consent) applyLasts() {
+	if end := c.AuthorisedAt.Add(time.Duration(c.LastsSeconds) * time.Second); c.LastsSeconds > 0 && (c.ExpiresAt.IsZero() || end.Before(c.ExpiresAt)) {
+		c.ExpiresAt = end
+	}
 }
 
 // Reject returns the version in which the customer has refused.

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -176,4 +177,10 @@ func TestAnImportedBerlinConsentKeepsEachAccountsRights(t *testing.T) {
 	assert.Equal(t, http.StatusOK, b.read("moved", "/accounts/acc-savings/balances").Status)
 	assert.Equal(t, http.StatusUnauthorized, b.read("moved", "/accounts/acc-current/balances").Status)
 	b.MustRun("audit", "reconcile", "--data-dir", b.DataDir)
+
+	row, _, _ := strings.Cut(strings.ReplaceAll(b.MustRun("consent", "list", "--format", "json", "--address", b.Admin), id, "again"), "\n")
+	row = strings.ReplaceAll(row, `"moved"`, `"again"`)
+	require.Contains(t, runImport(b.Gateway, row).String(), "1 imported")
+	fewer := regexp.MustCompile(`"calls_per_day":\d+`).ReplaceAllString(row, `"calls_per_day":1`)
+	assert.Contains(t, runImport(b.Gateway, fewer).String(), "1 refused", "a lower quota is not the same consent")
 }

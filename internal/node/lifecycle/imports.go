@@ -151,7 +151,7 @@ func (s *Service) arrive(batch *Batch, origin Origin, c *consent.Consent, newest
 	case grantsAllOf(c, held):
 		return Arrival{Kept, "the file grants more than the consent that we hold"}
 	}
-	return Arrival{Refused, "the consent that we hold has accounts, permissions or dates beyond the file's: revoke it, or have the bank authorise it again"}
+	return Arrival{Refused, "the consent that we hold has accounts, permissions, dates or a quota beyond the file's: revoke it, or have the bank authorise it again"}
 }
 
 func ended(status consent.Status) bool {
@@ -170,5 +170,6 @@ func grantsAllOf(a, b *consent.Consent) bool {
 	}
 	reaches := func(end, other time.Time) bool { return end.IsZero() || !other.IsZero() && !end.Before(other) }
 	return holds(a.Accounts, b.Accounts) && holds(a.Permissions, b.Permissions) &&
-		reaches(a.ExpiresAt, b.ExpiresAt) && reaches(a.To, b.To) && !a.From.After(b.From) && a.KeepsRightsOf(b) && (b.ListOnly || !a.ListOnly)
+		reaches(a.ExpiresAt, b.ExpiresAt) && reaches(a.To, b.To) && !a.From.After(b.From) && a.KeepsRightsOf(b) && (b.ListOnly || !a.ListOnly) &&
+		(a.CallsPerDay == 0 || b.CallsPerDay != 0 && a.CallsPerDay >= b.CallsPerDay)
 }
