@@ -16,7 +16,9 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/internal/span"
+	"github.com/consentgate/consentgate/audit/postgres"
 	"github.com/consentgate/consentgate/internal/lab/audittest"
+	"github.com/consentgate/consentgate/internal/lab/pgtest"
 )
 
 // BenchmarkAppend is 64 callers that each wait for their record. All the work behind them is included.
@@ -46,7 +48,7 @@ func BenchmarkAppend(b *testing.B) {
 	b.ReportMetric(float64(b.N)/float64(syncs.Load()), "records/sync")
 }
 
-// BenchmarkTrail reads trails of two sizes, each spread over thirty days and 10,000 consents.
+// BenchmarkTrail reads trails of two sizes, each spread over thirty days and 10,000 consents, from the journal and from PostgreSQL.
 func BenchmarkTrail(b *testing.B) {
 	for _, size := range []int{200_000, 2_000_000} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {
@@ -62,6 +64,14 @@ func BenchmarkTrail(b *testing.B) {
 			}
 			require.NoError(b, journal.Close())
 			benchmarkReading(b, journal.Trail(), size, old, start)
+			b.Run("postgres", func(b *testing.B) {
+				url := pgtest.URL(b)
+				require.NoError(b, postgres.ShipDir(b.Context(), url, options.Dir, nil))
+				trail, err := postgres.Open(b.Context(), url)
+				require.NoError(b, err)
+				defer trail.Close()
+				benchmarkReading(b, trail, size, old, start)
+			})
 			b.Run("size", func(b *testing.B) {
 				b.ReportMetric(bytesPerSealedRecord(b, options.Dir), "B/record")
 				b.ReportMetric(0, "ns/op")

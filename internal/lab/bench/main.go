@@ -55,7 +55,7 @@ func run(s settings) error {
 			s.span = 10 * time.Minute
 		}
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGPIPE)
 	defer stop()
 	l, err := newLab(ctx, s)
 	if err != nil {
