@@ -104,6 +104,7 @@ func TestReport(t *testing.T) {
 		{Kind: audit.KindLogin, Action: "login", Start: day, Outcome: audit.Deny},
 		{Kind: audit.KindConsent, Action: "revoke", Start: day},
 		{Kind: audit.KindSummary, Action: "throttle", Start: day, Count: 900},
+		{Kind: audit.KindSummary, Action: "shed", Start: day, Client: "a", Outcome: audit.Deny, Count: 70},
 	}...))
 	report, err := journal.Trail().Report(t.Context(), audit.Filter{}, day, next, last)
 	require.NoError(t, err)
@@ -111,13 +112,13 @@ func TestReport(t *testing.T) {
 		return audit.Tally{Total: total, Refused: refused, Failed: failed}
 	}
 	assert.Equal(t, &audit.Report{
-		Records: 8, Earliest: day, Latest: last, Calls: tally(4, 2, 1), Logins: tally(1, 1, 0), Throttled: 900,
+		Records: 9, Earliest: day, Latest: last, Calls: tally(4, 2, 1), Logins: tally(1, 1, 0), Throttled: 900, Shed: 70,
 		Reasons:  []audit.ReasonCount{{Reason: "y", Count: 2}, {Reason: "x", Count: 1}},
 		Clients:  []audit.ClientTally{{Client: "b", Tally: tally(2, 2, 0)}, {Client: "a", Tally: tally(2, 0, 1)}},
 		Failures: []audit.ReasonCount{{Reason: "upstream_failed", Count: 1}},
 		Trimmed:  1, Withheld: withheld,
 		Events: map[audit.Kind]map[string]int64{
-			"decision": {"read": 3, "view": 1}, "shadow": {"disagree": 1}, "login": {"login": 1}, "consent": {"revoke": 1}, "summary": {"throttle": 1},
+			"decision": {"read": 3, "view": 1}, "shadow": {"disagree": 1}, "login": {"login": 1}, "consent": {"revoke": 1}, "summary": {"throttle": 1, "shed": 1},
 		},
 		Buckets: []audit.Bucket{{Start: day, Tally: tally(2, 1, 0)}, {Start: next, Tally: tally(1, 0, 1)}},
 	}, report)

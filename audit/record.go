@@ -13,7 +13,7 @@ const (
 	KindPolicy   Kind = "policy"   // activate, reject
 	KindShadow   Kind = "shadow"   // disagree, and activate and reject of the candidate
 	KindAccess   Kind = "access"   // someone looked: console, bank_api, operator
-	KindSummary  Kind = "summary"  // throttle
+	KindSummary  Kind = "summary"  // throttle, shed
 	KindWebhook  Kind = "webhook"  // deliver, abandon
 	KindTrail    Kind = "trail"    // the journal's own events, such as repair, prune and rotate_key
 )

@@ -23,8 +23,9 @@ type Report struct {
 
 	Calls  Tally `json:"calls"`
 	Logins Tally `json:"logins"`
-	// Throttled counts the requests that summary records stand for.
+	// Summary records stand for the requests without valid credentials that were Throttled, and the reads that were Shed under overload.
 	Throttled int64 `json:"throttled"`
+	Shed      int64 `json:"shed,omitempty"`
 
 	// Reasons are those of refusals, and Clients those that called; the most refused come first.
 	Reasons []ReasonCount `json:"reasons"`
@@ -151,7 +152,7 @@ type groupCount struct {
 	event, client *block.Group
 	kind          Kind
 	ending        Ending
-	stop          bool
+	stop, shed    bool
 	records       int64
 	callsOfClient Tally
 }
@@ -163,11 +164,16 @@ func (c *counter) add(row *block.Row) {
 	if event.event == nil {
 		kind, action, outcome, reasons := row.Event.Event()
 		event.event, event.kind, event.stop = row.Event, Kind(kind), action == actionStop
+		event.shed = action == "shed"
 		event.ending = (&Record{Kind: event.kind, Action: action, Outcome: Outcome(outcome), Reasons: reasons}).Ending()
 	}
 	event.records++
 	if event.kind == KindSummary && row.Amounts != nil {
-		c.report.Throttled += int64(row.Amounts[span.CountAt])
+		sum := &c.report.Throttled
+		if event.shed {
+			sum = &c.report.Shed
+		}
+		*sum += int64(row.Amounts[span.CountAt])
 	}
 	if event.ending == "" || event.kind == KindLogin {
 		return

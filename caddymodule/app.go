@@ -20,7 +20,6 @@ import (
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
 	"github.com/consentgate/consentgate/internal/pipeline"
-	"github.com/consentgate/consentgate/internal/pipeline/share"
 )
 
 const (
@@ -119,6 +118,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		return nil, fmt.Errorf("putting the policy into force: %w", err)
 	}
 
+	buffers, gate := a.shares()
 	formats := p.formats
 	formats.Sessions, formats.Tokens = logins, p.tokens
 	r := &running{
@@ -130,8 +130,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: outside.journeys, Held: outside.held, Speakers: p.speakers,
 			Formats: format.All(formats),
-			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: share.NewBuffers(a.MaxAnswerSize),
-			Gate: share.NewGate(a.MaxCallsInFlight), Logger: a.logger,
+			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: buffers, Gate: gate, Logger: a.logger,
 		}),
 	}
 
@@ -142,7 +141,6 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	working, stopWork := context.WithCancel(context.Background())
 	workers.Go(func() { changes.Run(working, shared.Clock.Now) })
 	workers.Go(func() { outside.run(working) })
-	workers.Go(func() { r.gateway.Run(working) })
 	if p.forwarder != nil {
 		workers.Go(func() { p.forwarder.Run(working, shared.Journal) })
 	}

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/consentgate/consentgate/internal/node/recording"
+	"github.com/consentgate/consentgate/internal/pipeline/share"
 )
 
 // startedApps has two members during a reload. Either may go: the old one, or the new one if its config fails elsewhere.
@@ -54,6 +55,20 @@ func enterCurrent(ctx context.Context) *running {
 		return a.enter(ctx)
 	}
 	return nil
+}
+
+// shares are those of the config in force, unless their limits change, since its calls go on after a reload.
+func (a *App) shares() (*share.Buffers, *share.Gate) {
+	buffers, gate := share.NewBuffers(a.MaxAnswerSize), share.NewGate(a.MaxCallsInFlight)
+	if old := current.Load(); old != nil {
+		if old.MaxAnswerSize == a.MaxAnswerSize {
+			buffers = old.running.gateway.Buffers
+		}
+		if old.MaxCallsInFlight == a.MaxCallsInFlight {
+			gate = old.running.gateway.Gate
+		}
+	}
+	return buffers, gate
 }
 
 // takeOver does what cannot be undone. It waits for the old config to go, since

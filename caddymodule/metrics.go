@@ -29,6 +29,9 @@ var (
 	throttled = prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "consentgate_throttled_total", Help: "Requests without valid credentials that were counted in a summary record.",
 	})
+	shed = prometheus.NewCounter(prometheus.CounterOpts{
+		Name: "consentgate_shed_total", Help: "Reads that were turned away under overload and counted in a summary record.",
+	})
 	unjudged = prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "consentgate_unjudged_records_total", Help: "Records withheld from answers because they lacked an account, date or direction to be judged by.",
 	})
@@ -66,7 +69,7 @@ var (
 
 func registerMetrics(registry *prometheus.Registry) error {
 	for _, collector := range []prometheus.Collector{
-		calls, decisions, records, throttled, unjudged, upstreamErrors, storeFailures, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
+		calls, decisions, records, throttled, shed, unjudged, upstreamErrors, storeFailures, policyRejections, shadowDisagreements, callSeconds, syncSeconds, stateCollector{},
 	} {
 		if err := registry.Register(collector); err != nil && !errors.As(err, new(prometheus.AlreadyRegisteredError)) {
 			return err
@@ -89,6 +92,8 @@ func observeRecord(record *audit.Record) {
 	}
 	records.WithLabelValues(string(record.Kind), record.Action, string(record.Outcome)).Inc()
 	switch {
+	case record.Kind == audit.KindSummary && record.Action == "shed":
+		shed.Add(float64(record.Count))
 	case record.Kind == audit.KindSummary:
 		throttled.Add(float64(record.Count))
 	case record.Kind == audit.KindPolicy && record.Outcome == audit.Deny:

@@ -28,6 +28,12 @@ groups:
         labels: {severity: page}
         annotations: {summary: More than one call in twenty fails through no fault of its caller.}
 
+      - alert: ConsentgateShedding
+        expr: rate(consentgate_shed_total[2m]) > 0
+        for: 5m
+        labels: {severity: ticket}
+        annotations: {summary: "A client's reads are being turned away, since too many calls are in flight."}
+
       - alert: ConsentgateUpstreamFailing
         expr: |
           sum by (instance) (rate(consentgate_upstream_errors_total[5m]))

@@ -11,6 +11,7 @@ tests:
       - {series: 'consentgate_decisions_total{reason="upstream_failed"}', values: 0+10x90}
       - {series: 'consentgate_decisions_total{reason="policy_error"}', values: 0x9 1x80}
       - {series: consentgate_upstream_errors_total, values: 0+10x90}
+      - {series: consentgate_shed_total, values: 0x9 5000x80}
       - {series: 'consentgate_store_failures_total{request="other"}', values: 0x9 30x80}
       - {series: 'consentgate_store_failures_total{request="revocation"}', values: 0x90}
       - {series: consentgate_trail_unsigned_records, values: 9 3 7 2 8 4 9 1 5 3 0x80}
@@ -57,6 +58,7 @@ tests:
       - {series: 'consentgate_trail_fsync_seconds_bucket{instance="disk", le="0.1024"}', values: 0+90x70}
       - {series: 'consentgate_trail_fsync_seconds_bucket{instance="disk", le="0.2048"}', values: 0+100x70}
       - {series: 'consentgate_trail_fsync_seconds_bucket{instance="disk", le="+Inf"}', values: 0+100x70}
+      - {series: 'consentgate_shed_total{instance="full"}', values: 0+100x70}
       - {series: 'consentgate_policy_stale{instance="stale"}', values: 1x70}
       - {series: 'consentgate_forwarding_lag_records{instance="behind", forwarder="otlp-logs"}', values: 0+100x70}
       - {series: 'consentgate_webhook_waiting_events{instance="webhooks"}', values: 1x70}
@@ -71,6 +73,7 @@ tests:
           - {labels: '{alertname="ConsentgateNotReady", instance="unready"}', value: 1}
           - {labels: '{alertname="ConsentgatePolicyFailing", instance="policy"}', value: 1}
           - {labels: '{alertname="ConsentgateCallsFailing", instance="calls"}', value: 1}
+          - {labels: '{alertname="ConsentgateShedding", instance="full"}', value: 1}
           - {labels: '{alertname="ConsentgateUpstreamFailing", instance="upstream"}', value: 1}
           - {labels: '{alertname="ConsentgateStoreFailing", instance="store"}', value: 1}
           - {labels: '{alertname="ConsentgateTrailUnsigned", instance="unsigned"}', value: 1}

@@ -39,7 +39,8 @@ func (c *Call) read(match routes.Match) {
 		return
 	}
 	if !c.Gate.Pass(c.Request.Context(), c.Caller.Client, rd.serve) {
-		c.shed()
+		c.Recorder.CountShed(c.Caller.Client)
+		c.sendRefusal(c.restate(refusal.Unavailable(refusal.Overloaded, "This client has too many calls in flight.")), "")
 	}
 }
 

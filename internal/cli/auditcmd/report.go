@@ -158,6 +158,7 @@ func (r *periodReport) print(w io.Writer, zone *time.Location) error {
 	s.count("refused", r.Calls.Refused)
 	s.count("failed", r.Calls.Failed)
 	s.count("throttled, without a record each", r.Throttled)
+	s.count("shed under overload, without a record each", r.Shed)
 	s.count("logins", r.Logins.Served())
 	s.count("logins refused", r.Logins.Refused)
 	s.count("logins failed", r.Logins.Failed)

@@ -91,6 +91,9 @@ func numbersOf(row *statistics.Row, unknown string) (cells []string) {
 
 func sayLimits(w io.Writer, figures *statistics.Figures) {
 	fmt.Fprintf(w, "Days are those of the time zone %s.\n%s\n", figures.TimeZone, strings.Join(figures.Limits, "\n"))
+	if figures.Shed > 0 {
+		fmt.Fprintf(w, "Left out: %s that got a 503 under overload, shed without a record each.\n", auditview.Count(figures.Shed, "read"))
+	}
 	if figures.Throttled > 0 {
 		fmt.Fprintf(w, "Left out: %s without valid credentials, throttled without a record each.\n", auditview.Count(figures.Throttled, "request"))
 	}

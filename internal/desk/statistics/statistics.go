@@ -31,6 +31,7 @@ const (
 var Limits = []string{
 	"The trail cannot show requests that never arrived, or a time when the gateway itself was down or could not record. " +
 		"So uptime is an upper bound, and a day without requests has none.",
+	"Reads that were shed under overload got a 503, but are counted only in all, and not in any day's requests, errors or downtime.",
 	"It knows nothing of the customers' own channels, with which the figures are to be compared.",
 	"Down runs from the first of five consecutive requests that got a 5xx or no answer within 30 seconds, to the next that was served. " +
 		"Refusals are not errors, and neither begin nor end it.",
@@ -42,8 +43,10 @@ type Figures struct {
 	TimeZone string `json:"time_zone"`
 	Rows     []*Row `json:"days"`
 	// Throttled counts the requests without valid credentials that have no record each, and are in no row.
-	Throttled int64    `json:"throttled"`
-	Limits    []string `json:"limits"`
+	Throttled int64 `json:"throttled"`
+	// Shed counts the reads that got a 503 under overload. Their summary records name no endpoint, so they are in no row either.
+	Shed   int64    `json:"shed"`
+	Limits []string `json:"limits"`
 }
 
 // Row is one day of one endpoint, or of All. A figure that cannot be known is nil.
@@ -85,7 +88,7 @@ func Daily(ctx context.Context, trail *audit.Trail, f audit.Filter, now time.Tim
 	if _, err := trail.Query(ctx, f, c.count); err != nil {
 		return nil, err
 	}
-	return &Figures{TimeZone: zoneName(now), Rows: c.finish(), Throttled: c.throttled, Limits: Limits}, nil
+	return &Figures{TimeZone: zoneName(now), Rows: c.finish(), Throttled: c.throttled, Shed: c.shed, Limits: Limits}, nil
 }
 
 func zoneName(now time.Time) string {
@@ -108,10 +111,10 @@ type counter struct {
 	zone         *time.Location
 	since, until time.Time
 	// apis has the API of each route, and of the stem that its neighbours share.
-	apis      map[string]string
-	series    map[key]*series
-	throttled int64
-	lastStop  string
+	apis            map[string]string
+	series          map[key]*series
+	throttled, shed int64
+	lastStop        string
 }
 
 // stem is the first two segments of a route.
@@ -132,7 +135,9 @@ func (c *counter) learnAPI(r *audit.Record) error {
 }
 
 func (c *counter) count(r *audit.Record) error {
-	if r.Kind == audit.KindSummary {
+	if r.Kind == audit.KindSummary && r.Action == "shed" {
+		c.shed += int64(r.Count)
+	} else if r.Kind == audit.KindSummary {
 		c.throttled += int64(r.Count)
 	}
 	// A batch is one request, with a record for each item, and a stop for each.

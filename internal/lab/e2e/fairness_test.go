@@ -43,8 +43,8 @@ func TestTheHeaviestClientIsShedFirst(t *testing.T) {
 	acme, rival := g.Login(tk.Acme, tk.Alice), g.Login(tk.Rival, tk.Rita)
 	id, spare := acme.Consent(balanceTerms(), "a1"), acme.Consent(balanceTerms(), "a1")
 	var waiting sync.WaitGroup
-	defer waiting.Wait()
-	defer close(proceed)
+	finish := sync.OnceFunc(func() { close(proceed); waiting.Wait() })
+	defer finish()
 	for range 4 {
 		waiting.Go(func() { acme.Get(tk.V31+"/balances", id) })
 	}
@@ -57,11 +57,21 @@ func TestTheHeaviestClientIsShedFirst(t *testing.T) {
 	require.Equal(t, http.StatusOK, rival.Get(tk.V31+"/balances", rival.Consent(balanceTerms(), "a1")).Status)
 	require.True(t, acme.Batch(singleview.Delete, svclient.Item{Bank: tk.Bank, ConsentID: spare}).Get("success").Bool())
 	require.True(t, g.Ready())
-	tk.Eventually(t, "the summary", func() bool {
-		count := 0
+	summed := func() (count int) {
 		for _, record := range g.Records(audit.Filter{Action: "shed", Client: tk.Acme}) {
 			count += record.Count
 		}
-		return count == 3
-	})
+		return count
+	}
+	tk.Eventually(t, "the summary", func() bool { return summed() == 3 && strings.Contains(g.Metrics(), "consentgate_shed_total 3\n") })
+	require.Contains(t, g.Metrics(), "consentgate_throttled_total 0\n")
+
+	// The four calls outlast a reload, and so does their hold on the gate. What is shed just before a stop is still recorded.
+	g.Reload()
+	require.Equal(t, "overloaded", acme.Get(tk.V31+"/balances", id).Reason())
+	finish()
+	g.Stop()
+	require.Equal(t, 4, summed())
+	require.Regexp(t, `(?m)^ *4 +shed under overload|shed under overload.* 4$`, g.MustRun("audit", "report", "--data-dir", g.DataDir))
+	require.Contains(t, g.MustRun("audit", "statistics", "--data-dir", g.DataDir, "--since", "1h"), "Left out: 4 reads that got a 503 under overload")
 }

@@ -32,6 +32,7 @@ type Recorder struct {
 	journal *audit.Journal
 	observe func(*audit.Record)
 	flood   *floodGate
+	shed    shedCounts
 	// summarising keeps the two configs of a reload from summing up the same requests.
 	summarising sync.Mutex
 	suspension  atomic.Pointer[error]
@@ -39,7 +40,10 @@ type Recorder struct {
 
 // New returns a recorder that also hands each durable record to observe.
 func New(journal *audit.Journal, pseudonyms *audit.Pseudonyms, observe func(*audit.Record)) *Recorder {
-	return &Recorder{Pseudonyms: pseudonyms, fingerprint: pseudonyms.Fingerprint(), journal: journal, observe: observe, flood: newFloodGate()}
+	return &Recorder{
+		Pseudonyms: pseudonyms, fingerprint: pseudonyms.Fingerprint(), journal: journal, observe: observe, flood: newFloodGate(),
+		shed: shedCounts{clients: map[string]*shedCount{}},
+	}
 }
 
 // Ready returns ErrTrailDown while records cannot be written, so that nothing is done that could not be recorded.
@@ -90,10 +94,16 @@ func (r *Recorder) AppendStranger(record *audit.Record) error {
 	return r.Append(record)
 }
 
-// Summarise records how many requests were throttled since it last did.
+// Summarise records how many requests were throttled or shed since it last did.
 func (r *Recorder) Summarise() error {
 	r.summarising.Lock()
 	defer r.summarising.Unlock()
+	if shed := r.shed.summaries(time.Now()); len(shed) > 0 {
+		if err := r.Append(shed...); err != nil {
+			return err
+		}
+		r.shed.forget(shed)
+	}
 	summary := r.flood.summary(time.Now())
 	if summary == nil {
 		return nil

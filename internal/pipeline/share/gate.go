@@ -22,7 +22,6 @@ type Gate struct {
 	dealing        bool
 	// clients holds those with a call at the gate or past it.
 	clients map[string]*client
-	shed    map[string]int
 }
 
 type client struct {
@@ -36,7 +35,7 @@ func NewGate(limit int) *Gate {
 	if limit == 0 {
 		return nil
 	}
-	return &Gate{limit: limit, processors: runtime.GOMAXPROCS(0), busy: processors.Busy, clients: map[string]*client{}, shed: map[string]int{}}
+	return &Gate{limit: limit, processors: runtime.GOMAXPROCS(0), busy: processors.Busy, clients: map[string]*client{}}
 }
 
 // Pass runs a client's call, or reports that it was shed. While the gate is full, only a client with less than an even
@@ -69,7 +68,7 @@ func (g *Gate) enter(ctx context.Context, name string) (passed, crowded bool) {
 	}
 	c.present++
 	if g.total >= g.limit && (c.inFlight > 0 && c.inFlight >= g.limit/len(g.clients) || g.total >= 2*g.limit) {
-		if g.shed[name]++; g.waiting < mostWaiting && g.mustWait() {
+		if g.waiting < mostWaiting && g.mustWait() {
 			g.await(ctx, &c.refusals)
 		}
 		g.depart(name, c)
@@ -84,7 +83,6 @@ func (g *Gate) enter(ctx context.Context, name string) (passed, crowded bool) {
 		return true, true
 	}
 	g.total, c.inFlight = g.total-1, c.inFlight-1
-	g.shed[name]++
 	g.depart(name, c)
 	return false, true
 }
@@ -104,27 +102,4 @@ func (g *Gate) depart(name string, c *client) {
 	if c.present--; c.present == 0 {
 		delete(g.clients, name)
 	}
-}
-
-// Report hands over how many calls each client has had shed. They are counted again if record fails.
-func (g *Gate) Report(record func(shed map[string]int) error) error {
-	if g == nil {
-		return nil
-	}
-	g.mu.Lock()
-	shed := g.shed
-	g.shed = map[string]int{}
-	g.mu.Unlock()
-	if len(shed) == 0 {
-		return nil
-	}
-	err := record(shed)
-	if err != nil {
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		for client, count := range shed {
-			g.shed[client] += count
-		}
-	}
-	return err
 }

@@ -2,7 +2,6 @@ package share
 
 import (
 	"context"
-	"errors"
 	"math/rand/v2"
 	"net/http"
 	"sync"
@@ -12,7 +11,6 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
 
 // crowd is a gate for one processor, whose calls run until the test ends them.
@@ -63,20 +61,12 @@ func (c *crowd) state(name string) [2]int {
 	return [2]int{int(c.calls[name].running.Load()), int(c.calls[name].refused.Load())}
 }
 
-func (c *crowd) reported(t *testing.T) (shed map[string]int) {
-	require.NoError(t, c.Report(func(got map[string]int) error { shed = got; return nil }))
-	return shed
-}
-
 func TestNobodyWaitsWhileTheProcessorsHaveRoom(t *testing.T) {
 	inCrowd(t, 500, func(t *testing.T, c *crowd) {
 		c.send(t.Context(), "heavy", 600)
 		c.send(t.Context(), "light", 260)
 		assert.Equal(t, [2]int{500, 100}, c.state("heavy"))
 		assert.Equal(t, [2]int{250, 10}, c.state("light"), "an even share")
-		require.Error(t, c.Report(func(map[string]int) error { return errors.New("disk full") }))
-		assert.Equal(t, map[string]int{"heavy": 100, "light": 10}, c.reported(t), "a count outlives a failed record")
-		assert.Empty(t, c.reported(t))
 	})
 }
 
@@ -116,7 +106,6 @@ func TestAWaitEndsWithTheCallerOrInTime(t *testing.T) {
 		assert.Equal(t, [2]int{crowdEach, 30}, c.state("heavy"), "to hang up is no way past the queue")
 		time.Sleep(longestTurn)
 		assert.Equal(t, [2]int{crowdEach, 110 - crowdEach}, c.state("heavy"))
-		assert.Equal(t, map[string]int{"heavy": 110 - crowdEach}, c.reported(t))
 	})
 }
 
@@ -136,7 +125,7 @@ func TestAPanicInACrowdReachesTheServer(t *testing.T) {
 	})
 }
 
-func TestEveryCallRunsOrIsCounted(t *testing.T) {
+func TestEveryCallRunsOrIsRefused(t *testing.T) {
 	inCrowd(t, 100, func(t *testing.T, c *crowd) {
 		dice := rand.New(rand.NewPCG(1, 0))
 		var ran, refused atomic.Int32
@@ -154,8 +143,6 @@ func TestEveryCallRunsOrIsCounted(t *testing.T) {
 			time.Sleep(time.Duration(dice.IntN(2)) * tick / 2)
 		}
 		all.Wait()
-		shed := c.reported(t)
-		assert.EqualValues(t, refused.Load(), shed["a"]+shed["b"]+shed["c"])
 		assert.EqualValues(t, 5000, ran.Load()+refused.Load())
 		assert.Positive(t, min(ran.Load(), refused.Load()))
 	})

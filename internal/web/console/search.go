@@ -117,7 +117,7 @@ var (
 	kindChoices = [][2]string{
 		{"", "Everything"}, {callsAndChanges, "Calls and consent changes"}, {"decision", "Calls"}, {"consent", "Consent changes"},
 		{"login", "Client sign-ins"}, {"policy", "Policy changes"}, {"shadow", "Shadow policy"}, {"access", "Who looked"},
-		{"summary", "Throttled requests"}, {"webhook", "Webhooks"}, {"trail", "Upkeep of the trail"},
+		{"summary", "Throttled or shed requests"}, {"webhook", "Webhooks"}, {"trail", "Upkeep of the trail"},
 	}
 	outcomeChoices = [][2]string{{"", "Any"}, {"allow", "Allowed"}, {"deny", "Refused"}}
 )

@@ -36,7 +36,8 @@ var headlines = map[string]string{
 	"access dashboard": "Look by the customer", "decision sent": "End of a download", "decision stop": "Answer stopped",
 	"decision authorise": "Attempt to authorise or change accounts", "decision revoke": "Attempt to revoke", "decision reject": "Attempt to reject",
 	"consent erase": "Consent erased", "consent import": "Consent imported",
-	"summary throttle": "Requests throttled", "webhook deliver": "Webhook delivered", "webhook abandon": "Webhook abandoned",
+	"summary throttle": "Requests throttled", "summary shed": "Reads shed under overload",
+	"webhook deliver": "Webhook delivered", "webhook abandon": "Webhook abandoned",
 }
 
 // headline says what a record is about.

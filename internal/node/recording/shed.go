@@ -1,0 +1,55 @@
+package recording
+
+import (
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/consentgate/consentgate/audit"
+)
+
+// shedCounts are the reads that were turned away under overload and are in no record yet, by client.
+type shedCounts struct {
+	mu      sync.Mutex
+	clients map[string]*shedCount
+}
+
+type shedCount struct {
+	reads int
+	since time.Time
+}
+
+// CountShed counts a read for the next summary. A record of its own would be more of the load.
+func (r *Recorder) CountShed(client string) {
+	s := &r.shed
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.clients[client] == nil {
+		s.clients[client] = &shedCount{since: time.Now()}
+	}
+	s.clients[client].reads++
+}
+
+// summaries leaves the counts in place until forget, so that a failed write loses nothing.
+func (s *shedCounts) summaries(now time.Time) (records []*audit.Record) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for client, count := range s.clients {
+		records = append(records, &audit.Record{
+			Kind: audit.KindSummary, Action: "shed", Start: count.since, End: now, Client: client, Count: count.reads,
+			Outcome: audit.Deny, Reasons: []string{"overloaded"}, Status: http.StatusServiceUnavailable,
+		})
+	}
+	return records
+}
+
+func (s *shedCounts) forget(summaries []*audit.Record) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, summary := range summaries {
+		count := s.clients[summary.Client]
+		if count.reads, count.since = count.reads-summary.Count, summary.End; count.reads == 0 {
+			delete(s.clients, summary.Client)
+		}
+	}
+}
