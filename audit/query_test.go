@@ -112,7 +112,7 @@ func TestReport(t *testing.T) {
 		return audit.Tally{Total: total, Refused: refused, Failed: failed}
 	}
 	assert.Equal(t, &audit.Report{
-		Records: 9, Earliest: day, Latest: last, Calls: tally(4, 2, 1), Logins: tally(1, 1, 0), Throttled: 900, Shed: 70,
+		Records: 9, Earliest: day, Latest: last, Calls: tally(4, 2, 1), Logins: tally(1, 1, 0), Throttled: 900, Shed: 70, ShedByClient: map[string]int64{"a": 70},
 		Reasons:  []audit.ReasonCount{{Reason: "y", Count: 2}, {Reason: "x", Count: 1}},
 		Clients:  []audit.ClientTally{{Client: "b", Tally: tally(2, 2, 0)}, {Client: "a", Tally: tally(2, 0, 1)}},
 		Failures: []audit.ReasonCount{{Reason: "upstream_failed", Count: 1}},

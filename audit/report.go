@@ -26,6 +26,8 @@ type Report struct {
 	// Summary records stand for the requests without valid credentials that were Throttled, and the reads that were Shed under overload.
 	Throttled int64 `json:"throttled"`
 	Shed      int64 `json:"shed,omitempty"`
+	// ShedByClient divides Shed.
+	ShedByClient map[string]int64 `json:"shed_by_client,omitempty"`
 
 	// Reasons are those of refusals, and Clients those that called; the most refused come first.
 	Reasons []ReasonCount `json:"reasons"`
@@ -169,11 +171,7 @@ func (c *counter) add(row *block.Row) {
 	}
 	event.records++
 	if event.kind == KindSummary && row.Amounts != nil {
-		sum := &c.report.Throttled
-		if event.shed {
-			sum = &c.report.Shed
-		}
-		*sum += int64(row.Amounts[span.CountAt])
+		c.report.addSummary(event.shed, row.Client.Name(), int64(row.Amounts[span.CountAt]))
 	}
 	if event.ending == "" || event.kind == KindLogin {
 		return
@@ -186,6 +184,18 @@ func (c *counter) add(row *block.Row) {
 	if row.Amounts != nil {
 		c.addWithheld(row.Amounts)
 	}
+}
+
+func (r *Report) addSummary(shed bool, client string, count int64) {
+	if !shed {
+		r.Throttled += count
+		return
+	}
+	if r.ShedByClient == nil {
+		r.ShedByClient = map[string]int64{}
+	}
+	r.Shed += count
+	r.ShedByClient[client] += count
 }
 
 func (c *counter) addWithheld(amounts *span.Amounts) {

@@ -169,7 +169,7 @@ func (c *Call) storeDown(err error) *refusal.Refusal { return c.restate(refusal.
 
 // restate logs a failure of ours, unless it comes from the caller's hanging up, and sets the status that the format has for the refusal.
 func (c *Call) restate(refused *refusal.Refusal) *refusal.Refusal {
-	if refused.Code() == refusal.StoreUnavailable && c.Request.Context().Err() != nil {
+	if (refused.Code() == refusal.StoreUnavailable || refused.Code() == refusal.Overloaded) && c.Request.Context().Err() != nil {
 		return clientLeft()
 	}
 	c.logCause(refused)

@@ -14,9 +14,10 @@ import (
 )
 
 const (
-	failuresAllowed = 5
-	failureForgiven = 12 * time.Second
-	loginsTracked   = 4096
+	failuresAllowed  = 5
+	failureForgiven  = 12 * time.Second
+	loginsTracked    = 4096
+	longestLoginWait = 30 * time.Second
 )
 
 // loginThrottle slows the guessing of passwords. Only a caller that has proved
@@ -51,6 +52,8 @@ func (t *loginThrottle) allowance(key loginKey) *rate.Limiter {
 
 // CheckPassword checks a user of an authenticated client, who calls from source.
 func (s *Sessions) CheckPassword(ctx context.Context, client *Client, user, password, source string) *refusal.Refusal {
+	ctx, cancel := context.WithTimeout(ctx, longestLoginWait)
+	defer cancel()
 	// A client queues behind its own logins first, so another's waits for one of them at most.
 	own, _ := s.logins.turns.LoadOrStore(client.Name, make(chan struct{}, max(1, cap(s.logins.hashing)/2)))
 	for _, slots := range []chan struct{}{own.(chan struct{}), s.logins.hashing} {
@@ -58,7 +61,7 @@ func (s *Sessions) CheckPassword(ctx context.Context, client *Client, user, pass
 		case slots <- struct{}{}:
 			defer func() { <-slots }()
 		case <-ctx.Done():
-			return refusal.New(http.StatusServiceUnavailable, refusal.Overloaded, "Too many logins are waiting.")
+			return refusal.Unavailable(refusal.Overloaded, "Too many logins are waiting.")
 		}
 	}
 	check, known := client.Users[user]

@@ -170,6 +170,7 @@ func (r *periodReport) print(w io.Writer, zone *time.Location) error {
 		fmt.Fprintf(s.out, "  %s\t%11s of %s\n", auditview.Printable(cmp.Or(c.Client, "(not identified)")), humanize.Comma(c.Refused), auditview.Count(c.Total, "call"))
 	}
 	s.rest(len(r.Clients))
+	r.printShed(s)
 
 	r.printWithheld(s)
 	r.printConsents(s)
@@ -181,6 +182,20 @@ func (r *periodReport) print(w io.Writer, zone *time.Location) error {
 	}
 	s.rest(len(r.PolicyChanges))
 	return s.out.Flush()
+}
+
+func (r *periodReport) printShed(s sections) {
+	if r.Shed == 0 {
+		return
+	}
+	s.heading("Reads shed by client")
+	clients := slices.SortedFunc(maps.Keys(r.ShedByClient), func(a, b string) int {
+		return cmp.Or(cmp.Compare(r.ShedByClient[b], r.ShedByClient[a]), cmp.Compare(a, b))
+	})
+	for _, client := range clients[:min(len(clients), shownRows)] {
+		s.count(auditview.Printable(client), r.ShedByClient[client])
+	}
+	s.rest(len(clients))
 }
 
 func (r *periodReport) printWithheld(s sections) {

@@ -31,7 +31,7 @@ const (
 var Limits = []string{
 	"The trail cannot show requests that never arrived, or a time when the gateway itself was down or could not record. " +
 		"So uptime is an upper bound, and a day without requests has none.",
-	"Reads that were shed under overload got a 503, but are counted only in all, and not in any day's requests, errors or downtime.",
+	"Reads that were shed under overload got a 503, but are counted only as one total, and not in any day's requests, errors or downtime.",
 	"It knows nothing of the customers' own channels, with which the figures are to be compared.",
 	"Down runs from the first of five consecutive requests that got a 5xx or no answer within 30 seconds, to the next that was served. " +
 		"Refusals are not errors, and neither begin nor end it.",

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"net/http"
 	"strings"
 	"sync"
@@ -20,15 +21,22 @@ func TestStalledDownloadsLeaveRoomForAnotherClient(t *testing.T) {
 	g := tk.Start(t, tk.Options{App: "max_answer_size 16MiB", AIS: mockAnswer(200, large)})
 	acme, rival := g.Login(tk.Acme, tk.Alice), g.Login(tk.Rival, tk.Rita)
 	id := acme.Consent(balanceTerms(), "a1")
+	ctx, hangUp := context.WithCancel(t.Context())
+	defer hangUp()
 	for range 3 {
-		request := acme.Request(http.MethodGet, tk.V31+"/balances", nil).WithContext(t.Context())
+		request := acme.Request(http.MethodGet, tk.V31+"/balances", nil).WithContext(ctx)
 		request.Header.Set("ConsentId", id)
-		go g.HTTP.Do(request) //nolint:errcheck // it is never read, and ends with the test
+		go g.HTTP.Do(request) //nolint:errcheck // it is never read
 	}
 	tk.Eventually(t, "the downloads", func() bool {
 		return g.Upstream.Calls() == 3 && g.Records(audit.Filter{ConsentID: id, Action: "read"}) != nil
 	})
 	require.Len(t, rival.Get(tk.V31+"/balances", rival.Consent(balanceTerms(), "a1")).Body, len(large))
+
+	// The two that waited for room got no 503, so their records must not say that they did.
+	hangUp()
+	tk.Eventually(t, "the records of the calls that waited", func() bool { return len(g.Records(audit.Filter{ConsentID: id, Action: "read"})) == 3 })
+	require.Empty(t, g.Records(audit.Filter{Reason: "overloaded"}))
 }
 
 func TestTheHeaviestClientIsShedFirst(t *testing.T) {
@@ -72,6 +80,6 @@ func TestTheHeaviestClientIsShedFirst(t *testing.T) {
 	finish()
 	g.Stop()
 	require.Equal(t, 4, summed())
-	require.Regexp(t, `(?m)^ *4 +shed under overload|shed under overload.* 4$`, g.MustRun("audit", "report", "--data-dir", g.DataDir))
+	require.Regexp(t, `Reads shed by client\n +acme +4\n`, g.MustRun("audit", "report", "--data-dir", g.DataDir))
 	require.Contains(t, g.MustRun("audit", "statistics", "--data-dir", g.DataDir, "--since", "1h"), "Left out: 4 reads that got a 503 under overload")
 }
