@@ -244,35 +244,6 @@ func TestANewerSchemaIsRefusedByName(t *testing.T) {
 	assert.ErrorContains(t, postgres.ShipDir(t.Context(), url, o.Dir, nil), "version 99")
 }
 
-// BenchmarkDatabase is the console's and the auditor's work on 2,000,000 shipped records.
-func BenchmarkDatabase(b *testing.B) {
-	url, o, traffic := pgtest.URL(b), audittest.Options(b.TempDir()), audittest.NewTraffic(1, 10_000)
-	journal := audittest.Open(b, o)
-	for range 200 {
-		traffic.Append(b, journal, 10_000)
-	}
-	require.NoError(b, journal.Close())
-	require.NoError(b, postgres.ShipDir(b.Context(), url, o.Dir, nil))
-	trail := open(b, url)
-	b.Run("by_consent", func(b *testing.B) {
-		for b.Loop() {
-			require.NotEmpty(b, audittest.All(b, trail, audit.Filter{ConsentID: traffic.Consents[0].ID}))
-		}
-	})
-	b.Run("overview", func(b *testing.B) {
-		for b.Loop() {
-			_, err := trail.Report(b.Context(), audit.Filter{})
-			require.NoError(b, err)
-		}
-	})
-	b.Run("verify", func(b *testing.B) {
-		for b.Loop() {
-			audittest.Intact(b, trail, audit.VerifyOptions{})
-		}
-		b.ReportMetric(float64(b.N)*2e6/b.Elapsed().Seconds(), "records/s")
-	})
-}
-
 func TestABlockThatGrowsDuringASearchIsReadOnce(t *testing.T) {
 	t.Parallel()
 	url, traffic := pgtest.URL(t), audittest.NewTraffic(1, 10)
