@@ -50,7 +50,8 @@ func benchPages(b *testing.B, database string) {
 	}
 	require.Eventually(b, func() bool {
 		stats := w.node.Journal.Stats()
-		return stats.Signed >= benchRecords && stats.Lag[postgres.CursorName] == 0
+		lag, shipping := stats.Lag[postgres.CursorName]
+		return stats.Signed >= benchRecords && lag == 0 && shipping == (database != "")
 	}, 20*time.Minute, time.Second)
 
 	measure := func(name, address, says string) {

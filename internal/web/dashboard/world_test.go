@@ -54,7 +54,8 @@ func newWorld(t testing.TB) *world { return openWorld(t, t.TempDir(), "") }
 func openWorld(t testing.TB, dir, postgres string) *world {
 	logger := slog.New(slog.DiscardHandler)
 	n, err := node.Acquire(node.Config{
-		Identity: node.Identity{Dir: filepath.Join(dir, "data"), Name: "riyadh-1", PostgresURL: postgres}, Logger: logger, OnRecord: func(*audit.Record) {},
+		Identity: node.Identity{Dir: filepath.Join(dir, "data"), Name: "riyadh-1", PostgresURL: postgres, TrailURL: postgres},
+		Logger:   logger, OnRecord: func(*audit.Record) {},
 	})
 	require.NoError(t, err)
 	t.Cleanup(n.Leave)
