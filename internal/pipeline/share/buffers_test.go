@@ -37,6 +37,25 @@ func TestLargeAnswersWaitForRoom(t *testing.T) {
 	})
 }
 
+func TestAClientGetsHalfOfEachBudget(t *testing.T) {
+	const limit = 4 << 20
+	for size, half := range map[int64]int{mediumAnswer: 8, limit: 1} {
+		synctest.Test(t, func(t *testing.T) {
+			buffers := NewBuffers(limit)
+			hold := func(client string) error {
+				buffer := buffers.Get()
+				return buffer.Grow(t.Context(), client, size, true)
+			}
+			for _, client := range []string{"first", "second"} {
+				for range half {
+					require.NoError(t, hold(client), "%s, answers of %d bytes", client, size)
+				}
+				require.Error(t, hold(client), "%s, answers of %d bytes", client, size)
+			}
+		})
+	}
+}
+
 func TestAHugeAnswerIsFreedBeforeItsRoomIsGivenOut(t *testing.T) {
 	huge := NewBuffers(hugeAnswer).Get()
 	require.NoError(t, huge.Grow(t.Context(), "huge", hugeAnswer, true))

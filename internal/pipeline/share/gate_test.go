@@ -70,6 +70,18 @@ func TestNobodyWaitsWhileTheProcessorsHaveRoom(t *testing.T) {
 	})
 }
 
+func TestManyLightClientsStopAtTwiceTheLimit(t *testing.T) {
+	inCrowd(t, 2, func(t *testing.T, c *crowd) {
+		var states [][2]int
+		for _, name := range []string{"a", "b", "c", "d", "e"} {
+			c.calls[name] = &calls{end: make(chan struct{})}
+			c.send(t.Context(), name, 1)
+			states = append(states, c.state(name))
+		}
+		assert.Equal(t, [][2]int{{1, 0}, {1, 0}, {1, 0}, {1, 0}, {0, 1}}, states)
+	})
+}
+
 func TestAHeavyClientWaitsForBusyProcessorsAndALightOneDoesNot(t *testing.T) {
 	inCrowd(t, 200, func(t *testing.T, c *crowd) {
 		c.isBusy.Store(true)
