@@ -93,3 +93,21 @@ func TestALoginDoesNotWaitBehindAnotherClientsQueue(t *testing.T) {
 		require.LessOrEqual(t, time.Since(start), 2*time.Second)
 	})
 }
+
+func TestALoginWaitsThirtySecondsAtMost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		busy := &sessions.Client{Name: "busy", Users: map[string]func(string) bool{"user": func(string) bool { time.Sleep(time.Minute); return true }}}
+		logins := sessions.New([]*sessions.Client{busy}, nil)
+		var queued sync.WaitGroup
+		defer queued.Wait()
+		for range 1000 {
+			queued.Go(func() { _ = logins.CheckPassword(t.Context(), busy, "user", "", "192.0.2.1") })
+		}
+		synctest.Wait()
+		start := time.Now()
+		refused := logins.CheckPassword(t.Context(), busy, "user", "", "192.0.2.1")
+		require.NotNil(t, refused)
+		require.Equal(t, http.StatusServiceUnavailable, refused.Status)
+		require.Equal(t, 30*time.Second, time.Since(start))
+	})
+}
