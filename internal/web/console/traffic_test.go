@@ -17,7 +17,10 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
-const oneDay = 24 * time.Hour
+const (
+	oneDay    = 24 * time.Hour
+	readTakes = 3400 * time.Microsecond
+)
 
 var (
 	clients     = []string{"budgetly", "budgetly", "budgetly", "ledgerline", "ledgerline", "lendwise", "taxmate", "savr"}
@@ -62,7 +65,7 @@ func (w *world) commit(c *consent.Consent, err error) *consent.Consent {
 // decide puts a read to the real policy and its shadow, and returns the record unwritten.
 func (w *world) decide(c *consent.Consent, resource, account string, at time.Time) *audit.Record {
 	r := &audit.Record{
-		ID: audit.NewID(at), Kind: audit.KindDecision, Action: "read", Start: at, End: at.Add(3400 * time.Microsecond),
+		ID: audit.NewID(at), Kind: audit.KindDecision, Action: "read", Start: at, End: at.Add(readTakes),
 		Outcome: audit.Allow, Status: http.StatusOK, UpstreamStatus: http.StatusOK, Released: 1,
 		Request: audit.Request{
 			Method: http.MethodGet, Route: "/open-banking/v4.0/aisp/accounts/{AccountId}/" + resource, Resource: resource,
@@ -94,9 +97,9 @@ func (w *world) decide(c *consent.Consent, resource, account string, at time.Tim
 	return r
 }
 
-// read records a call that is made now.
+// read records a call that has just ended. Reconciling leaves out one that ends after it began.
 func (w *world) read(c *consent.Consent, resource string) *audit.Record {
-	r := w.decide(c, resource, c.Accounts[0], time.Now())
+	r := w.decide(c, resource, c.Accounts[0], time.Now().Add(-readTakes))
 	require.NoError(w.t, w.Recorder.Append(r))
 	return r
 }
