@@ -29,22 +29,32 @@ func arrivals(rate int, span time.Duration) <-chan time.Time {
 	return due
 }
 
-// paced returns how long each call took at a fixed rate, and how many were shed.
-func (t *target) paced(ctx context.Context, work workload, rate int, span time.Duration) (took []time.Duration, refused int, err error) {
+// timings are a tally with how long each call took, and each refusal among them.
+type timings struct {
+	tally
+	calls, refusals []time.Duration
+}
+
+// paced calls at a fixed rate, on that many connections.
+func (t *target) paced(ctx context.Context, work workload, rate, conns int, span time.Duration) (got timings, err error) {
 	due := arrivals(rate, span)
 	var mu sync.Mutex
-	got, err := t.drive(ctx, work, connections, span, func(_ context.Context, c *caller) error {
+	got.tally, err = t.drive(ctx, work, conns, span, func(_ context.Context, c *caller) error {
 		for since := range due {
+			refused := c.refused
 			if err := c.call(t.anyConsent(work)); err != nil {
 				return err
 			}
+			took := time.Since(since)
 			mu.Lock()
-			took = append(took, time.Since(since))
+			if got.calls = append(got.calls, took); c.refused > refused {
+				got.refusals = append(got.refusals, took)
+			}
 			mu.Unlock()
 		}
 		return nil
 	})
-	return took, got.refused, err
+	return got, err
 }
 
 // pacedDisk is what durability alone costs at the fixed rate: how long each record

@@ -40,11 +40,11 @@ func (l *lab) measureLatency(targets []*target, work workload) ([]results, error
 			return r.timeCalls(func() ([]time.Duration, error) { return pacedDisk(l.dir, l.span) })
 		}
 		err := r.timeCalls(func() ([]time.Duration, error) {
-			took, refused, err := targets[i].paced(l.ctx, work, fixedRate, l.span)
-			if refused > 0 {
+			got, err := targets[i].paced(l.ctx, work, fixedRate, connections, l.span)
+			if got.refused > 0 {
 				err = errShed
 			}
-			return took, err
+			return got.calls, err
 		})
 		return errors.Join(err, l.settle(targets[i]))
 	})
