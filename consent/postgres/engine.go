@@ -41,8 +41,8 @@ type pool struct {
 	size int
 }
 
-func newPool(config *pgx.ConnConfig, size int) pool {
-	db := stdlib.OpenDB(*config)
+func newPool(config *pgx.ConnConfig, size int, options ...stdlib.OptionOpenDB) pool {
+	db := stdlib.OpenDB(*config, options...)
 	db.SetMaxOpenConns(size)
 	db.SetMaxIdleConns(size)
 	db.SetConnMaxIdleTime(5 * time.Minute)

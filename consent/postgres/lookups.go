@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/internal/sqlstore"
@@ -24,7 +25,7 @@ const (
 
 var (
 	errClosed   = errors.New("the consent store is closed")
-	lookupQuery = onPrimary(`SELECT id, body FROM consents WHERE id = ANY($1::text[])`)
+	lookupQuery = onPrimary(`SELECT id, body FROM consents WHERE id = ANY($1::text[]) ORDER BY id`)
 )
 
 // lookups answers concurrent Gets with one query. A batch takes no more ids
@@ -55,7 +56,7 @@ type result struct {
 }
 
 func startLookups(config *pgx.ConnConfig) *lookups {
-	l := &lookups{pool: newPool(config, lookupConnections), cache: sqlstore.NewCache()}
+	l := &lookups{pool: newPool(config, lookupConnections, stdlib.OptionAfterConnect(prepareLookup)), cache: sqlstore.NewCache()}
 	l.ready.L = &l.mu
 	var workers sync.WaitGroup
 	for range lookupConnections {
@@ -70,6 +71,24 @@ func startLookups(config *pgx.ConnConfig) *lookups {
 		return l.pool.Close()
 	})
 	return l
+}
+
+// claimSession finds a row only if the server's session is ours alone: a pooler announces a process id of its own making.
+// A plan made while the table is small could go on reading all of it, or all of another index. With these settings,
+// only the primary key gives lookupQuery its order.
+const claimSession = `SELECT set_config('enable_seqscan', 'off', false), set_config('enable_sort', 'off', false) WHERE pg_backend_pid() = $1::bigint`
+
+// prepareLookup spares the server planning each query anew, unless a pooler would lose the prepared statement.
+func prepareLookup(ctx context.Context, conn *pgx.Conn) error {
+	claimed, err := conn.Exec(ctx, claimSession, int64(conn.PgConn().PID()))
+	if err == nil && claimed.RowsAffected() == 1 {
+		// The driver runs a statement that is named after its text whenever it is given that text.
+		_, err = conn.Prepare(ctx, lookupQuery, lookupQuery)
+	}
+	if err != nil {
+		_ = conn.Close(ctx)
+	}
+	return err
 }
 
 func (l *lookups) get(ctx context.Context, id string) (*consent.Consent, error) {

@@ -99,6 +99,34 @@ func TestGetTrustsNoVersionNumberAndIsolatesDamage(t *testing.T) {
 	assert.ErrorContains(t, b.results["c2"].err, "damaged")
 }
 
+func TestLookUpsArePreparedOnlyInASessionOfTheirOwn(t *testing.T) {
+	ctx, direct := t.Context(), pgtest.URL(t)
+	require.NoError(t, open(t, direct).Commit(ctx, create("c1", "SAMA")))
+	pgtest.Exec(t, direct, `ANALYZE consents`)
+	// The pool hands out the connection that was used last.
+	used := func(url string) pool {
+		store := open(t, url)
+		for range 10 {
+			require.NoError(t, failure(store.Get(ctx, "c1")))
+		}
+		return store.lookups.pool
+	}
+
+	var name, plan string
+	own := used(direct)
+	require.NoError(t, own.QueryRowContext(ctx, `SELECT name FROM pg_prepared_statements WHERE generic_plans + custom_plans = 10`).Scan(&name))
+	require.NoError(t, own.QueryRowContext(ctx, `EXPLAIN (FORMAT JSON) EXECUTE `+name+`('{c1}')`).Scan(&plan))
+	assert.Contains(t, plan, "consents_pkey", "a plan for one row must still serve a million")
+
+	// The pooler goes round its connections, which others use too.
+	pooled := used(pgtest.Pooled(t, direct))
+	for range 3 {
+		var untouched bool
+		require.NoError(t, pooled.QueryRowContext(ctx, `SELECT current_setting('enable_seqscan') = 'on' AND count(*) = 0 FROM pg_prepared_statements`).Scan(&untouched))
+		assert.True(t, untouched)
+	}
+}
+
 func TestCallersShareOnlyAQueryThatHasNotBeenSent(t *testing.T) {
 	l := &lookups{}
 	join := func(id string) *batch {
