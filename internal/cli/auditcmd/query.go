@@ -85,7 +85,8 @@ func (q *query) run(cmd *cobra.Command, trail *audit.Trail) error {
 		return errors.Join(err, flush())
 	}
 	next, err := trail.Query(cmd.Context(), filter, write)
-	if err := errors.Join(err, flush()); err != nil {
+	err = errors.Join(err, flush())
+	if progress.End(err); err != nil {
 		return err
 	}
 	if next != "" {

@@ -79,7 +79,7 @@ func (r *reconciliation) run(cmd *cobra.Command, trail *audit.Trail) error {
 	progress := trailflags.NewProgress(cmd, "Reconciled")
 	options.Progress = progress.Update
 	result, err := reconcile.Run(cmd.Context(), trail, options)
-	if progress.Clear(); err != nil {
+	if progress.End(err); err != nil {
 		return err
 	}
 	if r.format.chosen == "json" {

@@ -84,12 +84,12 @@ func reportCommand() *cobra.Command {
 	return cmd
 }
 
-func makeReport(cmd *cobra.Command, trail *audit.Trail, filter audit.Filter) (*periodReport, error) {
+func makeReport(cmd *cobra.Command, trail *audit.Trail, filter audit.Filter) (_ *periodReport, err error) {
 	if objection, err := checkBank(cmd, trail, &filter); objection != nil || err != nil {
 		return nil, cmp.Or(err, objection)
 	}
 	progress := trailflags.NewProgress(cmd, "Counted")
-	defer progress.Clear()
+	defer func() { progress.End(err) }()
 	filter.Progress = progress.Update
 	sums, err := trail.Report(cmd.Context(), filter)
 	if err != nil {

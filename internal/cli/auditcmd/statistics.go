@@ -33,7 +33,7 @@ func statisticsCommand() *cobra.Command {
 			progress := trailflags.NewProgress(cmd, "Counted")
 			filter.Progress = progress.Update
 			figures, err := statistics.Daily(cmd.Context(), trail, filter, time.Now().In(zone))
-			if progress.Clear(); err != nil {
+			if progress.End(err); err != nil {
 				return err
 			}
 			return cmp.Or(printStatistics(cmd, figures, chosen.chosen), sayHowCurrent(cmd, trail, zone))

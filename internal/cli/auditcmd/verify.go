@@ -81,7 +81,7 @@ func (v *verify) trail(cmd *cobra.Command, trail *audit.Trail, options audit.Ver
 	progress := trailflags.NewProgress(cmd, "Verified")
 	options.Progress = progress.Update
 	result, err := trail.Verify(cmd.Context(), options)
-	if progress.Clear(); err != nil {
+	if progress.End(err); err != nil {
 		return err
 	}
 	if v.format.chosen == "json" {

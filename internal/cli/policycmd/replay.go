@@ -97,9 +97,10 @@ func (r *replayer) replay(cmd *cobra.Command) (*policytool.Replay, error) {
 	}
 	defer trail.Close()
 	progress := trailflags.NewProgress(cmd, "Replayed")
-	defer progress.Clear()
 	r.options.Filter.Progress = progress.Update
-	return policytool.NewLibrary(trail).Replay(cmd.Context(), r.options)
+	result, err := policytool.NewLibrary(trail).Replay(cmd.Context(), r.options)
+	progress.End(err)
+	return result, err
 }
 
 func (r *replayer) print(cmd *cobra.Command, result *policytool.Replay, zone *time.Location) {

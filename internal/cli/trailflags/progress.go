@@ -16,8 +16,9 @@ type Progress struct {
 	out      io.Writer
 	verb     string
 	terminal bool
-	shown    bool
-	due      time.Time
+	// shown is whether a line stands on the terminal, and logged whether one went anywhere else.
+	shown, logged bool
+	due           time.Time
 }
 
 // NewProgress starts the clock. The verb, such as "Verified", begins each line.
@@ -43,7 +44,7 @@ func (p *Progress) Update(done, total int64) {
 		return
 	}
 	fmt.Fprintln(p.out, line)
-	p.due = time.Now().Add(5 * time.Second)
+	p.logged, p.due = true, time.Now().Add(5*time.Second)
 }
 
 // Clear takes the line off a terminal, before other output.
@@ -51,5 +52,12 @@ func (p *Progress) Clear() {
 	if p.shown {
 		fmt.Fprint(p.out, "\r\x1b[K")
 		p.shown = false
+	}
+}
+
+// End is told how the run ended. A log's last line would otherwise read as if only a part was done.
+func (p *Progress) End(err error) {
+	if p.Clear(); p.logged && err == nil {
+		fmt.Fprintln(p.out, "Done.")
 	}
 }
