@@ -29,11 +29,12 @@ func storageCommand(t *testing.T, name, databaseURL string) []string {
 
 func TestStorageAndDeliveryDocsHoldValidConfigs(t *testing.T) {
 	t.Parallel()
-	env := []string{"DATABASE_URL=postgres://127.0.0.1/unused", "COLLECTOR_TOKEN=made-up", "ACME_WEBHOOK_SECRET=" + hookSecret}
-	for _, page := range []string{"cluster.md", "webhooks.md", "forwarding.md"} {
+	env := []string{"DATABASE_URL=postgres://127.0.0.1/unused", "TRAIL_DATABASE_URL=postgres://127.0.0.1/trail", "COLLECTOR_TOKEN=made-up", "ACME_WEBHOOK_SECRET=" + hookSecret}
+	trailApart := firstInDoc(t, "cluster.md", "(?s)```caddyfile\n(audit .*?)```")
+	for page, more := range map[string]string{"cluster.md": trailApart, "webhooks.md": "", "forwarding.md": ""} {
 		// Each page shows only its own settings.
 		config := strings.Replace(firstInDoc(t, page, "(?s)```caddyfile\n(.*?)```"), "consentgate {",
-			"consentgate {\nclient acme {\ncode c0de\nsignature_key k3y\nuser alice "+testkit.PasswordHash()+"\n}\n"+
+			"consentgate {\n"+more+"client acme {\ncode c0de\nsignature_key k3y\nuser alice "+testkit.PasswordHash()+"\n}\n"+
 				"bank SAMA {\napi_key "+testkit.BankKey(testkit.Bank)+"\nauthorize_url https://bank.example/approve\n}", 1)
 		dir := t.TempDir()
 		require.NoError(t, os.WriteFile(filepath.Join(dir, "Caddyfile"), []byte(config), 0o600))
