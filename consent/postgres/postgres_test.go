@@ -127,6 +127,20 @@ func TestLookUpsArePreparedOnlyInASessionOfTheirOwn(t *testing.T) {
 	}
 }
 
+func TestAKeptPlanTakesItsOrderFromThePrimaryKey(t *testing.T) {
+	ctx, store := t.Context(), open(t, pgtest.URL(t))
+	require.ErrorIs(t, failure(store.Get(ctx, "c1")), consent.ErrNotFound)
+	own := store.lookups.pool
+	require.NoError(t, failure(own.ExecContext(ctx, `SET plan_cache_mode = force_generic_plan`)))
+
+	var name, scans, plan string
+	require.NoError(t, own.QueryRowContext(ctx, `SELECT name, current_setting('enable_seqscan') FROM pg_prepared_statements`).Scan(&name, &scans))
+	require.NoError(t, own.QueryRowContext(ctx, `EXPLAIN (FORMAT JSON) EXECUTE `+name+`('{c1}')`).Scan(&plan))
+	assert.Equal(t, "off", scans)
+	assert.Contains(t, plan, "consents_pkey")
+	assert.NotContains(t, plan, "Sort", "a plan that may sort may read any index")
+}
+
 func TestCallersShareOnlyAQueryThatHasNotBeenSent(t *testing.T) {
 	l := &lookups{}
 	join := func(id string) *batch {

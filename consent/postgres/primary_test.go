@@ -41,6 +41,23 @@ func TestPromise3NoLookUpTrustsADemotedPrimaryBehindAPooler(t *testing.T) {
 	assert.NoError(t, looks["a consent"](stores["a consent"]))
 }
 
+func TestPromise3AKeptPlanRemembersNeitherRowsNorThePrimary(t *testing.T) {
+	t.Parallel()
+	ctx, url := t.Context(), pgtest.URL(t)
+	store := open(t, url)
+	// The pool hands out the connection that was used last.
+	set := func(setting string) {
+		require.NoError(t, failure(store.lookups.pool.ExecContext(ctx, `SET `+setting)))
+	}
+	set(`plan_cache_mode = force_generic_plan`)
+	require.ErrorIs(t, failure(store.Get(ctx, "c1")), consent.ErrNotFound)
+
+	require.NoError(t, open(t, url).Commit(ctx, create("c1", "SAMA")))
+	require.NoError(t, failure(store.Get(ctx, "c1")), "another node's change is seen at once")
+	set(`default_transaction_read_only = on`)
+	assert.ErrorIs(t, failure(store.Get(ctx, "c1")), errNotPrimary)
+}
+
 func TestPromise3ACommitThatGaveUpOnTheStandbyFails(t *testing.T) {
 	t.Parallel()
 	primary := pgtest.NewCluster(t)
