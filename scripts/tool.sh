@@ -8,11 +8,10 @@ case ${1:-} in
 golangci-lint) package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0 ;;
 regal) package=github.com/open-policy-agent/regal@v0.42.0 ;;
 opa) package=github.com/open-policy-agent/opa@$(go list -m -f '{{.Version}}' github.com/open-policy-agent/opa) ;;
-apidiff) package=golang.org/x/exp/cmd/apidiff@v0.0.0-20261109185158-a52e3aef5920 ;;
 litewitness | witnessctl) package=filippo.io/torchwood/cmd/$1@v0.6.1 ;;
 helm) package=helm.sh/helm/v4/cmd/helm@v4.3.2 ;;
 collector) module=tools/collector package=. ;;
-*) echo "usage: $0 golangci-lint|regal|opa|apidiff|helm|collector|litewitness|witnessctl" >&2 && exit 2 ;;
+*) echo "usage: $0 golangci-lint|regal|opa|helm|collector|litewitness|witnessctl" >&2 && exit 2 ;;
 esac
 GOBIN=$PWD/.tools go -C "$module" install "$package"
 echo "$PWD/.tools/$1"
