@@ -141,6 +141,19 @@ func (c *Consent) Account(id string) Account {
 	return Account{ID: id}
 }
 
+// PermissionsOn returns the permissions that hold on one account, and none if the account is not the consent's.
+// The caller must not change the list.
+func (c *Consent) PermissionsOn(accountID string) []string {
+	switch {
+	case !slices.Contains(c.Accounts, accountID):
+		return nil
+	case len(c.Wishes) == 0:
+		return c.Permissions
+	default:
+		return PermissionsOf(c.Account(accountID).Rights...)
+	}
+}
+
 // KeepsRightsOf reports whether each account that c shares with an earlier version still has all its rights.
 func (c *Consent) KeepsRightsOf(earlier *Consent) bool {
 	return len(c.Wishes) == 0 || !slices.ContainsFunc(c.Details, func(now Account) bool {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -20,6 +21,8 @@ type decision struct {
 	input   policies.Input
 	verdict policies.Verdict
 	record  *audit.Record
+	// ask is what a read asks for.
+	ask routes.Ask
 	// consent is nil unless the request names a consent of this caller's.
 	consent *consent.Consent
 	// latest is the version that a read last saw, which need not be the one decided on.

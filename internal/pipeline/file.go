@@ -55,7 +55,8 @@ func (rd *reading) beginFile(answer *capture) bool {
 	if record.UpstreamStatus = http.StatusOK; !rd.mayGoOn() {
 		return false
 	}
-	if record.Released = 1; !rd.clear(http.StatusOK) {
+	rd.decisions[0].releaseFile()
+	if !rd.clear(http.StatusOK) {
 		return false
 	}
 	header := rd.w.Header()
@@ -130,9 +131,8 @@ func isNoEndpoint(status int) bool {
 
 // search follows a list's pages until one tells of the file.
 func (rd *reading) search(list *routes.Route) finding {
-	narrowed, _ := disclosure.Narrow("", list.DateFilter, rd.window(), rd.Zone) // an empty query has no faults
 	read := paging.Read{Routes: rd.Routes, Match: routes.Match{Route: list, Path: rd.match.PathOf(list)}}
-	read.Sent = paging.Page{Path: read.Match.Path, Query: narrowed.Query}
+	read.Sent = paging.Page{Path: read.Match.Path, Query: rd.windowQuery(list)}
 	for page := range maxListPages {
 		answer := rd.newCapture()
 		found, sought := rd.consult(list, read.Sent, answer)
@@ -167,8 +167,7 @@ func (rd *reading) consult(route *routes.Route, page paging.Page, answer *captur
 	if !rd.gotJSON(answer, failed) {
 		return answered, sought
 	}
-	grants, _ := rd.grants()
-	sought, err := disclosure.Seek(answer.body.Bytes, route.Answer, rd.match.RecordID(), grants[0], rd.Zone)
+	sought, err := rd.seek(answer.body.Bytes, route)
 	switch {
 	case err != nil:
 		rd.abandon(uncheckable(err.Error()))

@@ -21,7 +21,6 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
-	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
@@ -105,7 +104,8 @@ func (rd *reading) releaseGathered() {
 		}
 		if failed := items[i].Failed; failed != nil {
 			items[i] = Gathered{Bank: items[i].Bank, Failed: failed}
-			d.unanswered, d.record.Status, d.record.Released, d.record.Withheld = true, failed.Status, 0, audit.Withheld{}
+			d.unanswered, d.record.Status = true, failed.Status
+			d.releaseNothing()
 		}
 		if told := cmp.Or(items[i].Failed, items[i].Partial); told != nil {
 			d.record.Reasons, d.record.Message, reasons = told.Codes, told.Message, appendNew(reasons, told.Codes...)
@@ -128,7 +128,7 @@ var errBankTooSlow = errors.New("the bank took too long")
 func (rd *reading) part(i int) (*reading, *refusal.Refusal) {
 	call := *rd.Call
 	call.Request, call.host = rd.Request.Clone(rd.Request.Context()), rd.host.Branch()
-	part := &reading{Call: &call, match: rd.match, asks: rd.asks[i : i+1], decisions: rd.decisions[i : i+1]}
+	part := &reading{Call: &call, gateway: rd.gateway, match: rd.match, asks: rd.asks[i : i+1], decisions: rd.decisions[i : i+1]}
 	part.lookedAt = rd.lookedAt
 	if route := rd.source(rd.asks[i]); route == nil {
 		part.body = &reqbody.Body{Clean: rd.format.Gather.Split(rd.match.Route, rd.body, i)}
@@ -154,9 +154,8 @@ type bankPage struct {
 	// self is what the bank calls this page. Self and next are zero if it gives none.
 	self, next paging.Page
 	// total is how many pages the bank says that there are.
-	total          int64
-	size, released int
-	withheld       audit.Withheld
+	total   int64
+	trimmed trimmed
 }
 
 // gather follows one item's pages while there is room for them.
@@ -177,12 +176,12 @@ func (rd *reading) gather(ctx context.Context, item *Gathered, room *atomic.Int6
 			item.Partial = pagesRepeat(taken - 1)
 			return
 		}
-		if room.Add(-int64(page.size)) < 0 {
+		if room.Add(-int64(len(page.trimmed.body))) < 0 {
 			item.Partial = refusal.New(http.StatusOK, refusal.AnswerTooLarge, "The bank has more records than fit in one answer. These are the first %d.", len(item.Records))
 			return
 		}
-		record := rd.decisions[0].record
-		item.Records, record.Released, record.Withheld = append(item.Records, page.records...), record.Released+page.released, record.Withheld.Plus(page.withheld)
+		item.Records = append(item.Records, page.records...)
+		page.trimmed.addToRecords()
 		seen[rd.page.Page], seen[page.self], total = true, true, max(total, page.total)
 		joined[page.digest] = page.digest != [sha256.Size]byte{}
 
@@ -225,16 +224,13 @@ func (rd *reading) gatherPage() (page bankPage, failed *refusal.Refusal) {
 	}
 	defer rd.stage("trim")()
 	shape, read := rd.match.Route.Answer, paging.Read{Routes: rd.Routes, Match: rd.match, Sent: rd.page.Page}
-	grants, _ := rd.grants()
-	result, err := disclosure.Trim(nil, answer.body.Bytes, shape, grants, disclosure.Options{
-		Zone: rd.Zone, Elsewhere: rd.page.IsOutside(rd.match.Path), RecordLink: rd.recordLink, PageLink: func(name, link, self string) (_ string, err error) {
-			if strings.EqualFold(name, "self") {
-				page.self, _ = read.Resolve(link, self) // It is only compared, never followed.
-			} else if strings.EqualFold(name, "next") && link != self {
-				page.next, err = read.Resolve(link, self)
-			}
-			return link, err
-		},
+	result, err := rd.trim(nil, answer.body.Bytes, rd.page.Page, func(name, link, self string) (_ string, err error) {
+		if strings.EqualFold(name, "self") {
+			page.self, _ = read.Resolve(link, self) // It is only compared, never followed.
+		} else if strings.EqualFold(name, "next") && link != self {
+			page.next, err = read.Resolve(link, self)
+		}
+		return link, err
 	})
 	if err != nil {
 		return page, uncheckable(err.Error())
@@ -243,11 +239,11 @@ func (rd *reading) gatherPage() (page bankPage, failed *refusal.Refusal) {
 	if shape.Batch != nil {
 		item = string(shape.Batch.Items) + "."
 	}
-	found := valuesAt(gjson.ParseBytes(result.Body), item+string(shape.Records))
+	found := valuesAt(gjson.ParseBytes(result.body), item+string(shape.Records))
 	if found == nil && shape.Batch != nil {
 		return page, refusal.New(http.StatusBadGateway, refusal.UpstreamError, "The upstream answered with no records for this item.")
 	}
-	page.records, page.size, page.released, page.withheld = recordsIn(found), len(result.Body), result.Released[0], result.Withheld[0]
+	page.records, page.trimmed = recordsIn(found), result
 
 	// Trimming can remove the count, and make different pages alike.
 	sent := gjson.ParseBytes(bytes.TrimPrefix(answer.body.Bytes, []byte("\ufeff")))

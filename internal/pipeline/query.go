@@ -15,10 +15,14 @@ func (rd *reading) checkQuery() *refusal.Refusal {
 		return nil
 	}
 	first := rd.decisions[0]
-	decided := routes.Decided{Customer: first.consent.Customer, ConsentID: first.consent.ID, Exempt: rd.PassParameters, Strict: rd.isStrict()}
-	for i, ask := range rd.asks {
-		if decided.Accounts = append(decided.Accounts, ask.Account); ask.Account == "" {
-			decided.Accounts = append(decided.Accounts, rd.decisions[i].accounts...)
+	decided := routes.Decided{
+		Customer: first.consent.Customer, ConsentID: first.consent.ID,
+		Exempt: rd.gateway.PassParameters, Strict: rd.isStrict(),
+	}
+	for _, d := range rd.decisions {
+		decided.Accounts = append(decided.Accounts, d.ask.Account)
+		if d.ask.Account == "" {
+			decided.Accounts = append(decided.Accounts, d.accounts...)
 		}
 	}
 	check := rd.match.CheckQuery
@@ -40,7 +44,7 @@ func (rd *reading) narrowFilter() *refusal.Refusal {
 	if rd.page.Sealed {
 		return nil
 	}
-	narrowed, err := disclosure.Narrow(rd.page.Query, rd.match.Route.DateFilter, rd.window(), rd.Zone)
+	narrowed, err := disclosure.Narrow(rd.page.Query, rd.match.Route.DateFilter, rd.window(), rd.gateway.Zone)
 	for _, d := range rd.decisions {
 		d.record.Request.Filter = narrowed.Asked
 	}
@@ -54,8 +58,14 @@ func (rd *reading) narrowFilter() *refusal.Refusal {
 	return nil
 }
 
+// windowQuery asks a list for the window and nothing else.
+func (rd *reading) windowQuery(list *routes.Route) string {
+	narrowed, _ := disclosure.Narrow("", list.DateFilter, rd.window(), rd.gateway.Zone) // An empty query has no faults.
+	return narrowed.Query
+}
+
 func (rd *reading) sendsFiltersAsSent() bool {
-	return slices.Contains(rd.FiltersAsSent, rd.decisions[0].consent.Bank)
+	return slices.Contains(rd.gateway.FiltersAsSent, rd.decisions[0].consent.Bank)
 }
 
 // window is what to ask the upstream for. The items of a batch may differ, so a batch is not narrowed.

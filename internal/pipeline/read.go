@@ -19,7 +19,8 @@ import (
 // reading is a call for the upstream's data.
 type reading struct {
 	*Call
-	match routes.Match
+	gateway *Gateway
+	match   routes.Match
 	// body is nil for a GET.
 	body *reqbody.Body
 	// page is what the upstream is asked for.
@@ -33,7 +34,7 @@ func (c *Call) read(match routes.Match) {
 	c.origin.Request.Resource = match.Route.Resource
 	c.name(audit.KindDecision, string(policies.Read), match.Route.Path)
 	c.origin.Request.Statement = c.Recorder.Statement(match.RecordID())
-	rd := &reading{Call: c, match: match}
+	rd := &reading{Call: c, gateway: c.Gateway, match: match}
 	if refused := rd.parse(); refused != nil {
 		c.Refuse(refused)
 		return
@@ -117,7 +118,7 @@ func (rd *reading) decideAll() error {
 			Route: route.Name, API: source.API, Resource: source.Resource, ConsentID: ask.ConsentID, Bank: ask.Bank,
 			CustomerPresent: present, FurtherPage: !rd.page.FreeUntil.IsZero(),
 		})
-		d.record.Request.Resource = source.Resource
+		d.ask, d.record.Request.Resource = ask, source.Resource
 		if err := rd.load(d); err != nil {
 			return err
 		}

@@ -49,7 +49,7 @@ func (rd *reading) releaseRecords() {
 	failed := rd.ask(rd.page.Page, answer)
 	if failed == nil && answer.isEmpty() {
 		answer.status, answer.final = http.StatusOK, http.Header{"Content-Type": {"application/json"}}
-		if answer.body.Bytes = append(answer.body.Bytes[:0], disclosure.Empty(rd.match.Route.Answer, rd.asks[0].Account)...); len(answer.body.Bytes) == 0 {
+		if answer.body.Bytes = append(answer.body.Bytes[:0], rd.emptyBody()...); len(answer.body.Bytes) == 0 {
 			if rd.mayGoOn() {
 				rd.release(http.StatusNoContent, nil, nil)
 			}
@@ -60,19 +60,15 @@ func (rd *reading) releaseRecords() {
 		return
 	}
 
-	trimmed := rd.Buffers.Get()
-	defer trimmed.Release()
-	trimmed.Bytes = slices.Grow(trimmed.Bytes, len(answer.body.Bytes)+1024)
+	buffer := rd.Buffers.Get()
+	defer buffer.Release()
+	buffer.Bytes = slices.Grow(buffer.Bytes, len(answer.body.Bytes)+1024)
 	// Each round after the first is for a change that took an account away.
-	var result disclosure.Result
-	var owners []*decision
+	var result trimmed
 	for changed := true; changed; {
-		var grants []disclosure.Grant
 		var err error
-		grants, owners = rd.grants()
 		trimming := rd.stage("trim")
-		result, err = disclosure.Trim(trimmed.Bytes, answer.body.Bytes, rd.match.Route.Answer, grants,
-			disclosure.Options{PageLink: rd.pageLink, RecordLink: rd.recordLink, Zone: rd.Zone, Elsewhere: rd.page.IsOutside(rd.match.Path)})
+		result, err = rd.trim(buffer.Bytes, answer.body.Bytes, rd.page.Page, rd.pageLink)
 		if trimming(); err != nil {
 			rd.abandon(uncheckable(err.Error()))
 			return
@@ -82,16 +78,16 @@ func (rd *reading) releaseRecords() {
 			return
 		}
 	}
+	result.addToRecords()
 	unjudged := 0
-	for i, d := range owners {
-		d.record.Withheld, d.record.Released = d.record.Withheld.Plus(result.Withheld[i]), d.record.Released+result.Released[i]
-		unjudged += result.Withheld[i].Unjudged
+	for _, d := range rd.decisions {
+		unjudged += d.record.Withheld.Unjudged
 	}
-	header := rd.headersOf(answer, !result.Changed)
+	header := rd.headersOf(answer, !result.changed)
 	if unjudged > 0 {
 		header.Set(headerUnjudged, strconv.Itoa(unjudged))
 	}
-	rd.release(answer.status, header, result.Body)
+	rd.release(answer.status, header, result.body)
 }
 
 // release records the call and answers with what came from the upstream, if the consents still hold.
@@ -125,21 +121,6 @@ func (rd *reading) gotJSON(answer *capture, failed *refusal.Refusal) bool {
 		rd.abandon(failed)
 	}
 	return failed == nil
-}
-
-// grants has one for each decision, and then one for each account that a verdict trims apart. Owners are their decisions.
-func (rd *reading) grants() (grants []disclosure.Grant, owners []*decision) {
-	grants, owners = make([]disclosure.Grant, len(rd.decisions)), slices.Clip(rd.decisions)
-	for i, d := range rd.decisions {
-		grants[i] = disclosure.Grant{Bank: d.consent.Bank, Account: rd.asks[i].Account, Accounts: d.accounts, Trim: d.verdict.Trim, Known: d.consent.Details}
-		for at := 0; d.verdict.ByAccount != nil && at < len(d.pseudonyms); at++ {
-			if trim, apart := d.verdict.ByAccount[d.pseudonyms[at]]; apart {
-				grants, owners = append(grants, disclosure.Grant{Bank: d.consent.Bank, Accounts: d.consent.Accounts[at : at+1], Trim: trim}), append(owners, d)
-				grants[i].Accounts = slices.DeleteFunc(slices.Clone(grants[i].Accounts), func(id string) bool { return id == d.consent.Accounts[at] })
-			}
-		}
-	}
-	return grants, owners
 }
 
 // upstreamError is the refusal for any status but 200, and nil for that.
