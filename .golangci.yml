@@ -2,6 +2,10 @@ version: "2"
 run:
   timeout: 20m
   allow-serial-runners: true
+issues:
+  # Lines that have not changed since this release may be long. scripts/lint.sh runs the other linters on them too.
+  new-from-rev: 42e508ac8d1800a50fc29b8f63d2498728f5625b
+  max-same-issues: 0
 linters:
   default: standard
   enable:
@@ -12,6 +16,7 @@ linters:
     - gocognit
     - gocritic
     - gosec
+    - lll
     - misspell
     - nolintlint
     - revive
@@ -22,6 +27,9 @@ linters:
   settings:
     gocognit:
       min-complexity: 30
+    lll:
+      line-length: 120
+      tab-width: 4
     misspell:
       ignore-rules: [authorise, authorised, authorisation]
     nolintlint:
