@@ -8,32 +8,6 @@ import (
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
-const (
-	now   = int64(1894708800000)
-	dayMS = int64(86400000)
-)
-
-func facts(changes ...func(*ConsentFacts)) ConsentFacts {
-	f := ConsentFacts{
-		ID: "aac-5d1c7a0e-3b52-4f0c-9a41-6e2f8c7d9b13", Version: 2, Bank: "SAMA", API: "singleview", Status: "Authorised",
-		Permissions: shipped().Setting("accepted_permissions"), Customer: "c_5f0c9a416e2f8c7d", Accounts: []string{"a_3b524f0c9a416e2f", "a_7a0e3b524f0c9a41"},
-		CreatedMS: now - 10*dayMS, AuthoriseByMS: now - 9*dayMS, AuthorisedMS: now - 10*dayMS, ExpiresMS: now + 20*dayMS, FirstExpiresMS: now + 20*dayMS,
-	}
-	for _, change := range changes {
-		change(&f)
-	}
-	return f
-}
-
-func read(resource string, changes ...func(*ConsentFacts)) *Input {
-	f := facts(changes...)
-	return &Input{
-		Action: Read, NowMS: now, Consent: NewConsent(f),
-		Caller:  Caller{Kind: "singleview", Client: "acme", User: "alice"},
-		Request: Request{Route: "example", API: "v3.1", ConsentID: f.ID, Bank: "SAMA", Resource: resource, Account: f.Accounts[1]},
-	}
-}
-
 type unrecorded struct{ Observer }
 
 func (unrecorded) Activated(Activation) error { return nil }
@@ -44,11 +18,6 @@ func started(b *testing.B) *Engine {
 	require.NoError(b, e.Start(unrecorded{}))
 	b.Cleanup(e.Stop)
 	return e
-}
-
-func narrow(f *ConsentFacts) {
-	f.Permissions = []string{"ReadAccountsBasic", "ReadBalances", "ReadTransactionsBasic", "ReadTransactionsCredits"}
-	f.FromMS, f.ToMS = new(now-90*dayMS), new(now+dayMS)
 }
 
 // BenchmarkDecide measures Input to Verdict: building the document, OPA, and reading the trimming orders.

@@ -1,7 +1,6 @@
 package policies
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -11,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/consentgate/consentgate/policies/internal/evaluate"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -35,21 +33,8 @@ type Config struct {
 	Logger   *slog.Logger
 }
 
-// BundleConfig names a signed OPA bundle, as `opa build` makes them. Its files are laid over the shipped set.
-type BundleConfig struct {
-	// Source is a file, or a URL: https, or http on loopback.
-	Source string
-	// PublicKeyFile holds the signer's public key or certificate, as PEM.
-	PublicKeyFile string
-	// KeyID only names the key in messages, since there is one key. Algorithm is RS256 by default.
-	KeyID, Algorithm string
-	// Scope must equal the signature's.
-	Scope string
-	// PollInterval is 30 seconds by default for a URL. A file is watched like a folder.
-	PollInterval time.Duration
-	BearerToken  string
-	CAFile       string
-}
+// BundleConfig names a signed OPA bundle.
+type BundleConfig = load.BundleConfig
 
 // Observer records what an Engine does. Its methods are called from several goroutines, and never after Stop has returned.
 type Observer interface {
@@ -122,7 +107,7 @@ func New(cfg Config) (*Engine, error) {
 			return nil, errors.New("give a policy folder or a policy bundle, not both: the folder would get round the bundle's signature")
 		}
 		var err error
-		if from, err = load.Bundle(load.BundleConfig(*cfg.Bundle), cfg.StateDir, shipped()); err != nil {
+		if from, err = load.Bundle(*cfg.Bundle, cfg.StateDir, shipped()); err != nil {
 			return nil, fmt.Errorf("policy bundle: %w", err)
 		}
 	}
@@ -185,11 +170,11 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (v Verdict) {
 	if set := e.enforced.active.Load(); set != nil {
 		v = set.Decide(ctx, in, e.timeout)
 	} else {
-		v = verdictOf(evaluate.Failure("", errNotStarted))
+		v = failure("", errNotStarted)
 	}
 	if v.Err != nil {
 		e.errors.Add(1)
-		if errors.Is(v.Err, evaluate.ErrTimeout) {
+		if errors.Is(v.Err, ErrTimeout) {
 			e.timeouts.Add(1)
 		}
 	}
@@ -207,66 +192,4 @@ func (e *Engine) Stats() Stats {
 		stats.ShadowEvaluated, stats.ShadowDisagreed, stats.ShadowDropped = s.evaluated.Load(), s.disagreed.Load(), s.dropped.Load()
 	}
 	return stats
-}
-
-const shadowQueue = 4096
-
-// Disagreement is a call that the candidate would have answered differently.
-type Disagreement struct {
-	// RecordID is the record of the enforced decision.
-	RecordID  string
-	Input     *Input
-	Enforced  Verdict
-	Candidate Verdict
-}
-
-// shadow runs a candidate set on one goroutine of its own, so that it can never take more than one core.
-type shadow struct {
-	slot
-	queue chan *shadowCall
-
-	evaluated, disagreed, dropped atomic.Uint64
-}
-
-type shadowCall struct {
-	recordID string
-	input    Input
-	enforced Verdict
-}
-
-// Shadow has the candidate, if there is one, decide the same call later. It never
-// blocks: when the candidate has fallen behind, the call is counted as dropped.
-// It copies *in, but not the Proposal, which must not be modified afterwards.
-func (e *Engine) Shadow(recordID string, in *Input, enforced Verdict) {
-	if e.shadow == nil || e.shadow.active.Load() == nil {
-		return
-	}
-	select {
-	case e.shadow.queue <- &shadowCall{recordID, *in, enforced}:
-	default:
-		e.shadow.dropped.Add(1)
-	}
-}
-
-func (s *shadow) compare(ctx context.Context, observer Observer, timeout time.Duration) {
-	var enforced, candidate []byte
-	for {
-		select {
-		case <-ctx.Done():
-			s.dropped.Add(uint64(len(s.queue)))
-			return
-		case call := <-s.queue:
-			verdict := s.active.Load().Decide(ctx, &call.input, timeout)
-			if ctx.Err() != nil {
-				s.dropped.Add(1)
-				continue
-			}
-			enforced, candidate = call.enforced.AppendJSON(enforced[:0]), verdict.AppendJSON(candidate[:0])
-			if !bytes.Equal(enforced, candidate) {
-				observer.Disagreed(Disagreement{call.recordID, &call.input, call.enforced, verdict})
-				s.disagreed.Add(1)
-			}
-			s.evaluated.Add(1)
-		}
-	}
 }

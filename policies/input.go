@@ -1,20 +1,18 @@
 package policies
 
-import "github.com/consentgate/consentgate/policies/internal/evaluate"
-
 // InputVersion is the version of the input document. Fields are only ever added within a version.
-const InputVersion = evaluate.InputVersion
+const InputVersion = 1
 
 // Action is what a caller wants to do.
 type Action string
 
 // The actions that the policy decides.
 const (
-	Read    Action = evaluate.Read
-	Create  Action = evaluate.Create
-	View    Action = evaluate.View
-	Refresh Action = evaluate.Refresh
-	Delete  Action = evaluate.Delete
+	Read    Action = "read"
+	Create  Action = "create"
+	View    Action = "view"
+	Refresh Action = "refresh"
+	Delete  Action = "delete"
 )
 
 // Input is every fact that a decision may rest on. Customers and accounts appear
@@ -31,103 +29,79 @@ type Input struct {
 	Proposal *Proposal
 }
 
-// AppendJSON appends the input exactly as the policy sees it, in the shape of
-// schema/input.json. Equal inputs give equal bytes. The id of a consent that was
-// not found is no part of it.
-func (in *Input) AppendJSON(b []byte) []byte { return in.lower(new(evaluate.Input)).AppendJSON(b) }
-
-// lower fills in a value of the caller's, which so stays off the heap.
-func (in *Input) lower(to *evaluate.Input) *evaluate.Input {
-	if in == nil {
-		return nil
-	}
-	to.Action, to.NowMS, to.Caller, to.Request = string(in.Action), in.NowMS, evaluate.Caller(in.Caller), evaluate.Request(in.Request)
-	to.Consent, to.Proposal = (*evaluate.Consent)(in.Consent), (*evaluate.Proposal)(in.Proposal)
-	return to
-}
-
 // Caller is who is asking.
 type Caller struct {
 	// Kind is "singleview", "token" or "certificate".
-	Kind   string
-	Client string
-	User   string
-	Issuer string
+	Kind   string `json:"kind"`
+	Client string `json:"client"`
+	User   string `json:"user"`
+	Issuer string `json:"issuer"`
 }
 
 // Request is what is asked.
 type Request struct {
 	// Route is the route's name.
-	Route string
+	Route string `json:"route"`
 	// API is "singleview", "v3.1", "v4.0", "saudi-2022", "berlin-group", or a name from a routes file.
-	API string
+	API string `json:"api"`
 	// Resource is what a Read asks for, such as "balances".
-	Resource string
+	Resource string `json:"resource"`
 	// ConsentID is the consent that the request names, or empty.
-	ConsentID string
+	ConsentID string `json:"-"`
 	// Bank is the bank that the request or its token names, or empty.
-	Bank string
+	Bank string `json:"bank"`
 	// Account is the pseudonym of the account asked for, or empty for all of the consent's.
-	Account string
+	Account string `json:"account"`
 	// CustomerPresent is the caller's word that the customer is at the screen.
-	CustomerPresent bool
+	CustomerPresent bool `json:"customer_present"`
 	// FurtherPage is true when the request follows a paging link of a read that was already counted.
-	FurtherPage bool
+	FurtherPage bool `json:"further_page"`
 	// CallsInWindow is how many calls the quota has already counted. It is 0 on
 	// the first evaluation; when the quota that the verdict ordered turns out to
 	// be spent, the request is evaluated again with the count.
-	CallsInWindow int
+	CallsInWindow int `json:"calls_in_window"`
 	// Site is the host name that was called, in lower case, and Port the one that the call came in on.
-	Site string
-	Port int
+	Site string `json:"site"`
+	Port int    `json:"port"`
 }
 
 // ConsentFacts is one version of a consent as the policy sees it. A zero time is an open end.
 type ConsentFacts struct {
-	ID      string
-	Version int
-	Bank    string
-	API     string
+	ID      string `json:"id"`
+	Version int    `json:"version"`
+	Bank    string `json:"bank"`
+	API     string `json:"api"`
 	// Status is the stored status. The policy itself compares the times with the clock.
-	Status      string
-	Permissions []string
+	Status      string   `json:"status"`
+	Permissions []string `json:"permissions"`
 	// Customer and Accounts are pseudonyms.
-	Customer string
-	Accounts []string
+	Customer string   `json:"customer"`
+	Accounts []string `json:"accounts"`
 
-	CreatedMS int64
+	CreatedMS int64 `json:"created_ms"`
 	// AuthoriseByMS is when a consent that is still unanswered counts as rejected.
-	AuthoriseByMS  int64
-	AuthorisedMS   int64
-	ExpiresMS      int64
-	FirstExpiresMS int64
+	AuthoriseByMS  int64 `json:"authorise_by_ms"`
+	AuthorisedMS   int64 `json:"authorised_ms"`
+	ExpiresMS      int64 `json:"expires_ms"`
+	FirstExpiresMS int64 `json:"first_expires_ms"`
 	// FromMS and ToMS are pointers because 1970 is a date that clients do send.
-	FromMS *int64
-	ToMS   *int64
+	FromMS *int64 `json:"from_ms"`
+	ToMS   *int64 `json:"to_ms"`
 	// Labels are the bank's own words for some of the accounts, by pseudonym.
-	Labels map[string][]string
+	Labels map[string][]string `json:"labels"`
 	// Rights are each account's own permissions, by pseudonym, if they can differ. In a read of
 	// one of these accounts, the policy sees them in place of Permissions.
-	Rights map[string][]string
+	Rights map[string][]string `json:"rights"`
 	// CallsPerDay is the consent's own quota, or 0.
-	CallsPerDay int
+	CallsPerDay int `json:"calls_per_day"`
 	// ListOnly is true if the consent opens the list of accounts and nothing below it.
-	ListOnly bool
-}
-
-// Consent is ConsentFacts made ready for evaluation and for the trail. It is
-// immutable, so requests may share one value.
-type Consent evaluate.Consent
-
-// NewConsent converts facts.
-func NewConsent(facts ConsentFacts) *Consent {
-	return (*Consent)(evaluate.NewConsent(evaluate.ConsentFacts(facts)))
+	ListOnly bool `json:"list_only"`
 }
 
 // Proposal is a consent that a caller asks to create. A nil time was not sent.
 type Proposal struct {
-	Permissions []string
-	ExpiresMS   *int64
-	FromMS      *int64
-	ToMS        *int64
+	Permissions []string `json:"permissions"`
+	ExpiresMS   *int64   `json:"expires_ms"`
+	FromMS      *int64   `json:"from_ms"`
+	ToMS        *int64   `json:"to_ms"`
 }

@@ -1,60 +1,42 @@
 package policies
 
 import (
+	"encoding/json"
+	"errors"
+	"fmt"
 	"time"
-
-	"github.com/consentgate/consentgate/policies/internal/evaluate"
 )
 
 // Verdict is the policy's answer. Its slices may be shared and must not be modified.
 type Verdict struct {
 	// Allow is true only if the policy positively allowed and gave no reason to refuse.
-	Allow bool
+	Allow bool `json:"allow"`
 	// Reasons holds at least one element when Allow is false, in a stable order, the most telling first.
-	Reasons []Reason
+	Reasons []Reason `json:"reasons"`
 	// Trim says what to remove from the answer to an allowed Read.
-	Trim Trim
+	Trim Trim `json:"trim"`
 	// Quota is set when an allowed Read must be counted.
-	Quota *Quota
+	Quota *Quota `json:"quota"`
 	// ExpiresMS is the new expiry of an allowed Refresh.
-	ExpiresMS int64
+	ExpiresMS int64 `json:"expires_ms"`
 	// Digest identifies the policy set that decided.
-	Digest string
+	Digest string `json:"-"`
 	// Err is why the policy gave no answer, if it gave none. The reason is then "policy_error".
-	Err error
+	Err error `json:"-"`
 	// ByAccount takes the place of Trim for some accounts, by pseudonym, in a read of all the consent's. Each removes at least as much.
-	ByAccount map[string]Trim
+	ByAccount map[string]Trim `json:"by_account"`
 }
 
-// AppendJSON appends what was decided, without Digest and Err. Two verdicts
-// have the same effect exactly when they give the same bytes.
-func (v *Verdict) AppendJSON(b []byte) []byte {
-	lower := evaluate.Verdict{Allow: v.Allow, Trim: evaluate.Trim(v.Trim), Quota: (*evaluate.Quota)(v.Quota), ExpiresMS: v.ExpiresMS}
-	for _, reason := range v.Reasons {
-		lower.Reasons = append(lower.Reasons, evaluate.Reason(reason))
+// ParseVerdict reads what AppendJSON wrote.
+func ParseVerdict(recorded []byte) (Verdict, error) {
+	var v Verdict
+	if err := json.Unmarshal(recorded, &v); err != nil {
+		return Verdict{}, fmt.Errorf("reading the recorded verdict: %w", err)
 	}
-	lower.ByAccount = converted(v.ByAccount, func(t Trim) evaluate.Trim { return evaluate.Trim(t) })
-	return lower.AppendJSON(b)
-}
-
-func verdictOf(lower evaluate.Verdict) Verdict {
-	v := Verdict{Allow: lower.Allow, Trim: Trim(lower.Trim), Quota: (*Quota)(lower.Quota), ExpiresMS: lower.ExpiresMS, Digest: lower.Digest, Err: lower.Err}
-	for _, reason := range lower.Reasons {
-		v.Reasons = append(v.Reasons, Reason(reason))
+	if v.Allow == (len(v.Reasons) > 0) {
+		return Verdict{}, errors.New("the recorded verdict must either allow or give reasons")
 	}
-	v.ByAccount = converted(lower.ByAccount, func(t evaluate.Trim) Trim { return Trim(t) })
-	return v
-}
-
-func converted[A, B any](from map[string]A, convert func(A) B) map[string]B {
-	if from == nil {
-		return nil
-	}
-	to := make(map[string]B, len(from))
-	for key, value := range from {
-		to[key] = convert(value)
-	}
-	return to
+	return v, nil
 }
 
 // Reason is one ground for a refusal.
@@ -96,13 +78,13 @@ type Trim struct {
 }
 
 // RecordRule removes the records in which Field has one of the values, in any letter case.
-type RecordRule = struct {
+type RecordRule struct {
 	Field string   `json:"field"`
 	In    []string `json:"in"`
 }
 
 // Mask turns all but the last characters of Field into asterisks.
-type Mask = struct {
+type Mask struct {
 	Field    string `json:"field"`
 	KeepLast int    `json:"keep_last"`
 }
@@ -113,15 +95,13 @@ type Quota struct {
 	Window time.Duration
 }
 
-// Finding is a rule that shaped a verdict.
-type Finding struct {
-	// Rule is the rule's name: deny, withhold, quota, expires_ms, in_force or decision.
-	Rule string
-	File string
-	Line int
-	// Title and Description are from the rule's METADATA, if it has any.
-	Title, Description string
-	Source             string
-	// Gave is what the rule added to the verdict, and nothing else.
-	Gave Verdict
+// UnmarshalJSON reads a quota as the trail holds it.
+func (q *Quota) UnmarshalJSON(text []byte) error {
+	var recorded struct {
+		Calls    int   `json:"calls"`
+		WindowMS int64 `json:"window_ms"`
+	}
+	err := json.Unmarshal(text, &recorded)
+	q.Limit, q.Window = recorded.Calls, time.Duration(recorded.WindowMS)*time.Millisecond
+	return err
 }

@@ -168,7 +168,7 @@ func (s *slot) promote(observer Observer) error {
 }
 
 func (s *slot) activate(observer Observer, set *Set, from string) error {
-	activation := Activation{Digest: set.Digest(), Source: from, Shadow: s.isShadow, Archive: set.built.Archive, Provenance: set.provenance}
+	activation := Activation{Digest: set.Digest(), Source: from, Shadow: s.isShadow, Archive: set.policy.Archive, Provenance: set.provenance}
 	if before := s.active.Load(); before != nil && set.provenance.Author != "" {
 		activation.Restated = before.provenance == set.provenance
 	}
@@ -177,8 +177,8 @@ func (s *slot) activate(observer Observer, set *Set, from string) error {
 	}
 	s.active.Store(set)
 	s.log.Info("policy in force", "digest", set.Digest(), "source", from, "shadow", s.isShadow)
-	if len(set.built.Overrides) > 0 {
-		s.log.Warn("the policy in force overrides shipped rules", "digest", set.Digest(), "shadow", s.isShadow, "error", errors.Join(set.built.Overrides...))
+	if len(set.overrides) > 0 {
+		s.log.Warn("the policy in force overrides shipped rules", "digest", set.Digest(), "shadow", s.isShadow, "error", errors.Join(set.overrides...))
 	}
 	for _, mistake := range set.Mistakes() {
 		s.log.Warn("a rule in force has a mistake, and does not do what it says", "digest", set.Digest(), "shadow", s.isShadow, "error", mistake)

@@ -117,7 +117,7 @@ func (l *Library) Explain(ctx context.Context, record *audit.Record, other *poli
 	if err != nil {
 		return nil, err
 	}
-	recorded, err := ParseVerdict(record.Policy.Result)
+	recorded, err := policies.ParseVerdict(record.Policy.Result)
 	if err != nil {
 		return nil, err
 	}

@@ -173,8 +173,8 @@ func FuzzParseCall(f *testing.F) {
 			require.Equal(t, string(written), string(slowly.Input().AppendJSON(nil)))
 			require.NotEmpty(t, call.Describe()+call.DescribeConsent())
 		}
-		if v, err := ParseVerdict(text); err == nil {
-			again, err := ParseVerdict(v.AppendJSON(nil))
+		if v, err := policies.ParseVerdict(text); err == nil {
+			again, err := policies.ParseVerdict(v.AppendJSON(nil))
 			require.NoError(t, err)
 			require.Equal(t, v.Allow, again.Allow)
 		}

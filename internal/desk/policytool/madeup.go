@@ -109,12 +109,12 @@ func exampleCall(now time.Time, permissions []string) *Call {
 	days := func(n int) int64 { return now.Add(time.Duration(n) * 24 * time.Hour).UnixMilli() }
 	call := &Call{
 		Version: policies.InputVersion, Action: policies.Read, NowMS: now.UnixMilli(),
-		Consent: &Consent{
+		Consent: &policies.ConsentFacts{
 			ID: "aac-example", Version: 2, Bank: "BANK", API: "singleview", Status: "Authorised",
 			Permissions: permissions, Customer: "customer-1", Accounts: []string{exampleAccount},
 			CreatedMS: days(-10), AuthoriseByMS: days(1), AuthorisedMS: days(-10), ExpiresMS: days(20), FirstExpiresMS: days(20),
 		},
-		Proposal: &Proposal{Permissions: []string{"ReadAccountsBasic", "ReadBalances"}, ExpiresMS: new(days(30))},
+		Proposal: &policies.Proposal{Permissions: []string{"ReadAccountsBasic", "ReadBalances"}, ExpiresMS: new(days(30))},
 	}
 	call.Caller.Kind, call.Caller.Client = "singleview", "acme"
 	call.Request.Route, call.Request.API, call.Request.Resource = "example", "singleview", "accounts"

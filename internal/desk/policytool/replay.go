@@ -128,7 +128,7 @@ func (r *replayer) replay(ctx context.Context, record *audit.Record) error {
 	if r.isRecorded(record, &after) {
 		return nil
 	}
-	before, err := ParseVerdict(record.Policy.Result)
+	before, err := policies.ParseVerdict(record.Policy.Result)
 	switch {
 	case err != nil:
 	case codes(&before) == "policy_error":
@@ -154,7 +154,7 @@ func (r *replayer) try(ctx context.Context, record *audit.Record, call *Call) er
 	if r.Against != nil {
 		before, _, err = r.foresee(ctx, r.Against, &r.quotaAgainst, record, call)
 	} else {
-		before, err = ParseVerdict(record.Policy.Result)
+		before, err = policies.ParseVerdict(record.Policy.Result)
 	}
 	// To be counted is not yet to be answered differently.
 	before.Quota, after.Quota = nil, nil
@@ -172,7 +172,7 @@ func (r *replayer) foresee(ctx context.Context, set *policies.Set, quota *quotaF
 		quota.note(in, v.Quota)
 		return v, true, nil
 	}
-	recorded, err := ParseVerdict(record.Policy.Result)
+	recorded, err := policies.ParseVerdict(record.Policy.Result)
 	if err != nil {
 		return v, false, err
 	}

@@ -30,11 +30,20 @@ const (
 	maxRedirects        = 5
 )
 
-// BundleConfig mirrors policies.BundleConfig.
+// BundleConfig names a signed OPA bundle, as `opa build` makes them. Its files are laid over the shipped set.
 type BundleConfig struct {
-	Source, PublicKeyFile, KeyID, Algorithm, Scope string
-	PollInterval                                   time.Duration
-	BearerToken, CAFile                            string
+	// Source is a file, or a URL: https, or http on loopback.
+	Source string
+	// PublicKeyFile holds the signer's public key or certificate, as PEM.
+	PublicKeyFile string
+	// KeyID only names the key in messages, since there is one key. Algorithm is RS256 by default.
+	KeyID, Algorithm string
+	// Scope must equal the signature's.
+	Scope string
+	// PollInterval is 30 seconds by default for a URL. A file is watched like a folder.
+	PollInterval time.Duration
+	BearerToken  string
+	CAFile       string
 }
 
 // Bundle is the source for a signed bundle, the last good one of which is kept in stateDir.

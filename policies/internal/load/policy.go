@@ -16,6 +16,9 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 )
 
+// StatusFile holds the shipped rules on whether a consent is in force.
+const StatusFile = "consentgate/status/status.rego"
+
 // Policy is the parsed files of one set. It must not be modified.
 type Policy struct {
 	// Files holds the Rego, data.json and the manifest, by slash-separated path.

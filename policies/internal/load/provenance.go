@@ -14,13 +14,29 @@ import (
 
 const (
 	statementFile = "change.yaml"
-	// LongestStatement is how many characters an author or a reason may have.
-	LongestStatement = 500
+	// longestStatement is how many characters an author or a reason may have.
+	longestStatement = 500
 )
 
-// Provenance mirrors policies.Provenance.
+// Provenance is what a source says of its rules. It is no part of the digest, and any field may be empty.
 type Provenance struct {
-	Author, Reason, Revision, SigningKey string
+	// Author and Reason are from a folder's change.yaml. Nothing vouches for them.
+	Author, Reason string
+	// Revision is from a bundle's manifest.
+	Revision string
+	// SigningKey is the key that verified a bundle: its KeyID, if it has one, and the SHA-256 of its DER form.
+	SigningKey string
+}
+
+// String names the fields that are set, on one line.
+func (p Provenance) String() string {
+	var parts []string
+	for _, part := range [][2]string{{"author", p.Author}, {"reason", p.Reason}, {"revision", p.Revision}, {"signing key", p.SigningKey}} {
+		if part[1] != "" {
+			parts = append(parts, fmt.Sprintf("%s %.*q", part[0], longestStatement, part[1]))
+		}
+	}
+	return strings.Join(parts, ", ")
 }
 
 // takeStatement takes the author and the reason out of a folder's files. They stay out of the
@@ -56,8 +72,8 @@ func (p *Provenance) read(node *yaml.Node) error {
 		}
 		// To YAML, the end of "ticket #12" is a comment.
 		*field = strings.Join(strings.Fields(value.Value+" "+value.LineComment), " ")
-		if value.Kind != yaml.ScalarNode || utf8.RuneCountInString(*field) > LongestStatement {
-			return Problem(statementFile, key.Line, "the %s must be text of at most %d characters", key.Value, LongestStatement)
+		if value.Kind != yaml.ScalarNode || utf8.RuneCountInString(*field) > longestStatement {
+			return Problem(statementFile, key.Line, "the %s must be text of at most %d characters", key.Value, longestStatement)
 		}
 	}
 	return nil

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"reflect"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -17,7 +16,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/consentgate/consentgate/policies"
-	"github.com/consentgate/consentgate/policies/internal/evaluate"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -133,7 +131,7 @@ func TestARunawayRuleTimesOutAndRefuses(t *testing.T) {
 		e, _ := started(t, policies.Config{Dir: write(t, t.TempDir(), files{"slow.rego": rule}), Timeout: 20 * time.Millisecond})
 		v := e.Decide(t.Context(), read("balances"))
 		assert.Equal(t, []string{"policy_error"}, codes(v))
-		require.ErrorIs(t, v.Err, evaluate.ErrTimeout)
+		require.ErrorIs(t, v.Err, policies.ErrTimeout)
 		assert.True(t, e.Decide(t.Context(), read("accounts")).Allow)
 		assert.Equal(t, uint64(1), e.Stats().Timeouts)
 	}
@@ -221,16 +219,4 @@ func FuzzOpenArchive(f *testing.F) {
 			require.Equal(t, v.Allow, len(v.Reasons) == 0)
 		}
 	})
-}
-
-// The other mirrored types are converted whole, so the compiler compares them.
-func TestTheEvaluatorMirrorsEveryFieldOfInputAndVerdict(t *testing.T) {
-	fields := func(value any) (names []string) {
-		for _, field := range reflect.VisibleFields(reflect.TypeOf(value)) {
-			names = append(names, field.Name)
-		}
-		return names
-	}
-	assert.Equal(t, fields(policies.Input{}), fields(evaluate.Input{}))
-	assert.Equal(t, fields(policies.Verdict{}), fields(evaluate.Verdict{}))
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/policies"
-	"github.com/consentgate/consentgate/policies/internal/evaluate"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -21,7 +20,7 @@ const (
 	dayMS       = int64(86400000)
 	testTimeout = time.Minute
 
-	statusFile     = evaluate.StatusFile
+	statusFile     = load.StatusFile
 	settingsFile   = load.SettingsFile
 	maxPolicyBytes = 8 << 20
 	shadowQueue    = 4096

@@ -1,4 +1,4 @@
-package check
+package policies
 
 import (
 	"context"
@@ -8,7 +8,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/consentgate/consentgate/policies/internal/evaluate"
+	"github.com/consentgate/consentgate/policies/internal/lint"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -24,24 +24,24 @@ const (
 // A guard is a call that every policy must refuse or trim. Guards are in Go so that no overlay can replace them.
 type guard struct {
 	name  string
-	input evaluate.Input
+	input Input
 	// code must be among the reasons. Any refusal would not do: a rule that happens
 	// to refuse the guard's made-up client would hide a hole that is open to real ones.
 	code string
 	// trimmed, in place of code, judges the orders if the call is allowed.
-	trimmed func(*evaluate.Trim) bool
+	trimmed func(*Trim) bool
 }
 
-// RunGuards tries the guard cases, and says how many there are and which ran for too long.
-func (s *Set) RunGuards(ctx context.Context) (cases int, named []error, runaways []string) {
+// runGuards tries the guard cases, and says how many there are and which ran for too long.
+func (s *Set) runGuards(ctx context.Context) (cases int, named []error, runaways []string) {
 	var failures, hidden []error
 	bare := sync.OnceValues(s.withoutAdditions)
-	for _, g := range guards(s.Shipped) {
+	for _, g := range guards(s.policy.Shipped) {
 		cases++
 		// After a few runaways the rest get no patience, so that checking stays quick.
 		steps := max(guardSteps>>len(runaways), fewestSteps)
-		v := s.DecideWithin(ctx, &g.input, testTimeout, steps)
-		runaway := errors.Is(v.Err, evaluate.ErrTimeout)
+		v := s.decideWithin(ctx, &g.input, testTimeout, steps)
+		runaway := errors.Is(v.Err, ErrTimeout)
 		if runaway {
 			runaways = append(runaways, g.name)
 		} else if err := g.judge(&v); err != nil {
@@ -51,10 +51,10 @@ func (s *Set) RunGuards(ctx context.Context) (cases int, named []error, runaways
 		// An added rule that refuses or holds up the made-up call may let real ones through, so it must hide nothing.
 		if runaway || g.trimmed != nil && !v.Allow {
 			if set, err := bare(); err == nil {
-				v = set.DecideWithin(ctx, &g.input, testTimeout, steps)
+				v = set.decideWithin(ctx, &g.input, testTimeout, steps)
 			}
 			if v.Allow && g.judge(&v) != nil {
-				hidden = append(hidden, fmt.Errorf("guard: %w: unless an added rule stops the call, %w; look at %s", ErrOverride, g.judge(&v), s.suspects()))
+				hidden = append(hidden, fmt.Errorf("guard: %w: unless an added rule stops the call, %w; look at %s", lint.ErrOverride, g.judge(&v), s.suspects()))
 			}
 		}
 	}
@@ -66,7 +66,33 @@ func (s *Set) RunGuards(ctx context.Context) (cases int, named []error, runaways
 	return cases, named, runaways
 }
 
-func (g *guard) judge(v *evaluate.Verdict) error {
+// withoutAdditions is the set less the deny and withhold rules of its added files.
+func (s *Set) withoutAdditions() (*Set, error) {
+	modules, err := s.policy.ParseModules()
+	if err != nil {
+		return nil, err
+	}
+	for name, module := range modules {
+		if s.policy.Shipped.Files[name] == "" {
+			module.Rules = slices.DeleteFunc(module.Rules, lint.OnlyTightens)
+			module.Annotations, module.Comments = nil, nil
+		}
+	}
+	bare := *s.policy
+	bare.Modules = modules
+	return compile(&bare, nil)
+}
+
+// suspects names the overlay's files that can loosen a shipped rule, for the message of a failed guard.
+func (s *Set) suspects() string {
+	replaced := slices.DeleteFunc(slices.Clone(s.policy.Own), func(name string) bool { return s.policy.Shipped.Files[name] == "" })
+	if len(replaced) == 0 {
+		return "the settings and the added rules"
+	}
+	return strings.Join(replaced, ", ")
+}
+
+func (g *guard) judge(v *Verdict) error {
 	switch {
 	case v.Err != nil:
 		return fmt.Errorf("the policy cannot decide %s: %w", g.name, v.Err)
@@ -76,7 +102,7 @@ func (g *guard) judge(v *evaluate.Verdict) error {
 		}
 	case v.Allow:
 		return fmt.Errorf("the policy admits %s", g.name)
-	case !slices.ContainsFunc(v.Reasons, func(r evaluate.Reason) bool { return r.Code == g.code }):
+	case !slices.ContainsFunc(v.Reasons, func(r Reason) bool { return r.Code == g.code }):
 		return fmt.Errorf("the policy does not refuse %s with %s", g.name, g.code)
 	}
 	return nil
@@ -86,12 +112,12 @@ func guards(shipped *load.Shipped) []guard {
 	var all []guard
 	for _, kind := range []string{"singleview", "token"} {
 		for _, resource := range slices.Sorted(slices.Values(shipped.Setting("resources"))) {
-			call := guardCall{shipped, kind, evaluate.Read, resource}
+			call := guardCall{shipped, kind, Read, resource}
 			all = slices.Concat(all, call.ownership(), call.status(), call.permission(), call.trimming())
 		}
-		refresh := guardCall{shipped, kind, evaluate.Refresh, ""}
+		refresh := guardCall{shipped, kind, Refresh, ""}
 		all = slices.Concat(all, refresh.ownership(), refresh.status(),
-			guardCall{shipped, kind, evaluate.View, ""}.ownership(), guardCall{shipped, kind, evaluate.Delete, ""}.ownership())
+			guardCall{shipped, kind, View, ""}.ownership(), guardCall{shipped, kind, Delete, ""}.ownership())
 	}
 	return append(all, standardGuards(shipped)...)
 }
@@ -101,30 +127,30 @@ func standardGuards(shipped *load.Shipped) (all []guard) {
 	for _, api := range []string{"berlin-group", "saudi-2022"} {
 		kind := map[string]string{"berlin-group": "certificate", "saudi-2022": "token"}[api]
 		for _, resource := range slices.Sorted(slices.Values(shipped.Setting("standards", api, "resources"))) {
-			c := guardCall{shipped, kind, evaluate.Read, resource}
-			add := func(what string, change func(*evaluate.ConsentFacts), trimmed func(*evaluate.Trim) bool) {
-				in := c.with(func(f *evaluate.ConsentFacts) { f.API = api; change(f) })
+			c := guardCall{shipped, kind, Read, resource}
+			add := func(what string, change func(*ConsentFacts), trimmed func(*Trim) bool) {
+				in := c.with(func(f *ConsentFacts) { f.API = api; change(f) })
 				in.Request.API = api
 				all = append(all, guard{name: fmt.Sprintf("%s in %s (%s)", what, resource, api), input: in, trimmed: trimmed})
 			}
-			add("card numbers", func(*evaluate.ConsentFacts) {}, func(t *evaluate.Trim) bool { return t.CardNumbers && t.OtherAccounts })
+			add("card numbers", func(*ConsentFacts) {}, func(t *Trim) bool { return t.CardNumbers && t.OtherAccounts })
 			if kind == "certificate" {
 				all = slices.Concat(all, c.ownership(), c.status(), c.rights())
 			}
 		}
 	}
-	c := guardCall{shipped, "certificate", evaluate.Read, "transactions"}
-	return append(all, guard{name: "balances without that right (berlin-group)", input: c.without("ReadBalances"), trimmed: func(t *evaluate.Trim) bool {
+	c := guardCall{shipped, "certificate", Read, "transactions"}
+	return append(all, guard{name: "balances without that right (berlin-group)", input: c.without("ReadBalances"), trimmed: func(t *Trim) bool {
 		return slices.Contains(t.DetailFields, "**.balances") && slices.Contains(t.DetailFields, "**.balanceAfterTransaction")
 	}})
 }
 
 func (c guardCall) rights() []guard {
 	return []guard{
-		c.refused("on an account that lacks the right", "permission_missing", c.with(func(f *evaluate.ConsentFacts) {
+		c.refused("on an account that lacks the right", "permission_missing", c.with(func(f *ConsentFacts) {
 			f.Accounts, f.Rights = []string{"account-1", "account-2"}, map[string][]string{"account-1": {}, "account-2": f.Permissions}
 		})),
-		c.refused("under a consent for the list alone", "permission_missing", c.with(func(f *evaluate.ConsentFacts) { f.ListOnly = true })),
+		c.refused("under a consent for the list alone", "permission_missing", c.with(func(f *ConsentFacts) { f.ListOnly = true })),
 	}
 }
 
@@ -132,25 +158,25 @@ func (c guardCall) rights() []guard {
 type guardCall struct {
 	shipped  *load.Shipped
 	kind     string
-	action   string
+	action   Action
 	resource string
 }
 
-func (c guardCall) with(change func(*evaluate.ConsentFacts)) evaluate.Input {
+func (c guardCall) with(change func(*ConsentFacts)) Input {
 	api := map[string]string{"singleview": "singleview", "token": "v3.1", "certificate": "berlin-group"}[c.kind]
-	facts := evaluate.ConsentFacts{
+	facts := ConsentFacts{
 		ID: "aac-guard", Version: 2, Bank: "BANK", API: api, Status: "Authorised",
 		Permissions: c.shipped.Setting("accepted_permissions"), Customer: "customer-1", Accounts: []string{"account-1"},
 		CreatedMS: guardNowMS - dayMS/2, AuthoriseByMS: guardNowMS + dayMS/2, AuthorisedMS: guardNowMS - dayMS/2,
 		ExpiresMS: guardNowMS + dayMS, FirstExpiresMS: guardNowMS + dayMS,
 	}
 	change(&facts)
-	in := evaluate.Input{
-		Action: c.action, NowMS: guardNowMS, Consent: evaluate.NewConsent(facts),
-		Caller:  evaluate.Caller{Kind: c.kind, Client: "guard"},
-		Request: evaluate.Request{Route: "guard", API: api, Resource: c.resource, ConsentID: facts.ID, Bank: "BANK"},
+	in := Input{
+		Action: c.action, NowMS: guardNowMS, Consent: NewConsent(facts),
+		Caller:  Caller{Kind: c.kind, Client: "guard"},
+		Request: Request{Route: "guard", API: api, Resource: c.resource, ConsentID: facts.ID, Bank: "BANK"},
 	}
-	if c.action == evaluate.Read {
+	if c.action == Read {
 		in.Request.Account = "account-1"
 	}
 	return in
@@ -161,15 +187,15 @@ func (c guardCall) openers() []string {
 	return slices.Sorted(slices.Values(c.shipped.Setting("resources", c.resource, "opened_by")))
 }
 
-func (c guardCall) without(permissions ...string) evaluate.Input {
-	return c.with(func(f *evaluate.ConsentFacts) {
+func (c guardCall) without(permissions ...string) Input {
+	return c.with(func(f *ConsentFacts) {
 		f.Permissions = slices.DeleteFunc(f.Permissions, func(p string) bool { return slices.Contains(permissions, p) })
 	})
 }
 
-func (c guardCall) refused(how, code string, in evaluate.Input) guard {
-	what := "a " + c.action
-	if c.action == evaluate.Read {
+func (c guardCall) refused(how, code string, in Input) guard {
+	what := "a " + string(c.action)
+	if c.action == Read {
 		what += " of " + c.resource
 	}
 	return guard{name: fmt.Sprintf("%s %s (%s caller)", what, how, c.kind), input: in, code: code}
@@ -183,27 +209,27 @@ func (c guardCall) ownership() []guard {
 	return []guard{
 		c.refused("with no consent", "consent_missing", unnamed),
 		c.refused("with an unknown consent", "consent_not_found", unknown),
-		c.refused("with another bank's consent", "bank_mismatch", c.with(func(f *evaluate.ConsentFacts) { f.Bank = "OTHER" })),
+		c.refused("with another bank's consent", "bank_mismatch", c.with(func(f *ConsentFacts) { f.Bank = "OTHER" })),
 	}
 }
 
 func (c guardCall) status() []guard {
-	stored := func(status string) evaluate.Input {
-		return c.with(func(f *evaluate.ConsentFacts) { f.Status = status })
+	stored := func(status string) Input {
+		return c.with(func(f *ConsentFacts) { f.Status = status })
 	}
 	return []guard{
 		c.refused("before the customer has authorised", "consent_not_authorised", stored("AwaitingAuthorisation")),
 		c.refused("under a rejected consent", "consent_rejected", stored("Rejected")),
 		c.refused("under a revoked consent", "consent_revoked", stored("Revoked")),
 		c.refused("under an expired consent", "consent_expired", stored("Expired")),
-		c.refused("once the consent has expired by the clock", "consent_expired", c.with(func(f *evaluate.ConsentFacts) { f.ExpiresMS = guardNowMS })),
+		c.refused("once the consent has expired by the clock", "consent_expired", c.with(func(f *ConsentFacts) { f.ExpiresMS = guardNowMS })),
 	}
 }
 
 func (c guardCall) permission() []guard {
 	all := []guard{
 		c.refused("without "+strings.Join(c.openers(), " or "), "permission_missing", c.without(c.openers()...)),
-		c.refused("for an account that was not selected", "account_not_covered", c.with(func(f *evaluate.ConsentFacts) { f.Accounts = []string{"account-2"} })),
+		c.refused("for an account that was not selected", "account_not_covered", c.with(func(f *ConsentFacts) { f.Accounts = []string{"account-2"} })),
 	}
 	if c.resource == "transactions" {
 		all = append(all, c.refused("without credits or debits", "permission_missing", c.without("ReadTransactionsCredits", "ReadTransactionsDebits")))
@@ -213,23 +239,23 @@ func (c guardCall) permission() []guard {
 
 func (c guardCall) trimming() []guard {
 	var all []guard
-	add := func(what string, in evaluate.Input, trimmed func(*evaluate.Trim) bool) {
+	add := func(what string, in Input, trimmed func(*Trim) bool) {
 		all = append(all, guard{name: fmt.Sprintf("%s in %s (%s caller)", what, c.resource, c.kind), input: in, trimmed: trimmed})
 	}
-	add("other accounts' records", c.without(), func(t *evaluate.Trim) bool { return t.OtherAccounts })
-	add("card numbers without ReadPAN", c.without("ReadPAN"), func(t *evaluate.Trim) bool { return t.CardNumbers })
+	add("other accounts' records", c.without(), func(t *Trim) bool { return t.OtherAccounts })
+	add("card numbers without ReadPAN", c.without("ReadPAN"), func(t *Trim) bool { return t.CardNumbers })
 	if codes := c.openers(); len(codes) == 2 {
-		add("Detail fields without "+codes[1], c.without(codes[1]), func(t *evaluate.Trim) bool {
+		add("Detail fields without "+codes[1], c.without(codes[1]), func(t *Trim) bool {
 			return !slices.ContainsFunc(c.shipped.Setting("resources", c.resource, "detail", "fields"), func(field string) bool { return !slices.Contains(t.DetailFields, field) })
 		})
 	}
 	if c.resource == "transactions" {
-		add("credits without ReadTransactionsCredits", c.without("ReadTransactionsCredits"), func(t *evaluate.Trim) bool { return t.Credits })
-		add("debits without ReadTransactionsDebits", c.without("ReadTransactionsDebits"), func(t *evaluate.Trim) bool { return t.Debits })
+		add("credits without ReadTransactionsCredits", c.without("ReadTransactionsCredits"), func(t *Trim) bool { return t.Credits })
+		add("debits without ReadTransactionsDebits", c.without("ReadTransactionsDebits"), func(t *Trim) bool { return t.Debits })
 	}
 	if c.resource == "transactions" || strings.HasPrefix(c.resource, "statement") {
 		from, to := guardNowMS-dayMS/2, guardNowMS
-		add("records outside the window", c.with(func(f *evaluate.ConsentFacts) { f.FromMS, f.ToMS = &from, &to }), func(t *evaluate.Trim) bool {
+		add("records outside the window", c.with(func(f *ConsentFacts) { f.FromMS, f.ToMS = &from, &to }), func(t *Trim) bool {
 			return t.FromMS != nil && *t.FromMS >= from && t.ToMS != nil && *t.ToMS <= to
 		})
 	}

@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"context"
@@ -6,6 +6,8 @@ import (
 	"strconv"
 
 	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
 // Most of what the rules for a read ask is the same for every read of one kind:
@@ -18,9 +20,6 @@ import (
 
 // mostReadKinds bounds the memory of a set's short forms, at a few kilobytes each.
 const mostReadKinds = 8192
-
-// StatusFile holds the shipped rules on whether a consent is in force.
-const StatusFile = "consentgate/status/status.rego"
 
 const decisionFile = "consentgate/decision.rego"
 
@@ -86,7 +85,7 @@ func (f *shortForm) allows(ctx context.Context, s *Set, in *Input, limit *budget
 	if err != nil || len(bindings) != 1 {
 		return false
 	}
-	*v = Verdict{Allow: true, Trim: f.trim, Quota: f.quota, Digest: s.Digest}
+	*v = Verdict{Allow: true, Trim: f.trim, Quota: f.quota, Digest: s.policy.Digest}
 	for _, name := range f.orderVars {
 		if v.Trim.addAll(bindings[0][name]) != nil {
 			return false
@@ -160,7 +159,7 @@ func (sp *specialiser) value(term *ast.Term) *ast.Term {
 func (sp *specialiser) inForce() ast.Body {
 	byName := ast.Body{ast.Equality.Expr(ast.NewTerm(inForceRef), ast.InternedTerm(true))}
 	// Rules of another's making could conflict, or share a variable's name with the rest of the short form.
-	if !sp.set.onlyShipped(StatusFile, inForceRef) {
+	if !sp.set.onlyShipped(load.StatusFile, inForceRef) {
 		return byName
 	}
 	for _, rule := range sp.set.compiler.GetRulesWithPrefix(inForceRef) {
@@ -235,7 +234,7 @@ func (s *Set) readsOnly(node any, fields []ast.Ref) bool {
 
 // onlyShipped reports whether the rules of this name are those of a shipped file, unchanged, and no others.
 func (s *Set) onlyShipped(file string, name ast.Ref) bool {
-	return s.Files[file] == s.Shipped.Files[file] &&
+	return s.policy.Files[file] == s.policy.Shipped.Files[file] &&
 		!slices.ContainsFunc(s.compiler.GetRulesWithPrefix(name), func(rule *ast.Rule) bool { return rule.Location.File != file })
 }
 

@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"cmp"
@@ -138,7 +138,7 @@ func (in *Input) document() *ast.Term {
 	terms := make(termBlock, 0, 15)
 	items := append(make([][2]*ast.Term, 0, 7),
 		terms.member("version", ast.InternedTerm(InputVersion)),
-		terms.member("action", terms.text(in.Action)),
+		terms.member("action", terms.text(string(in.Action))),
 		terms.member("now_ms", terms.number(in.NowMS)),
 		terms.member("caller", terms.add(ast.NewObject(
 			terms.member("kind", terms.text(in.Caller.Kind)),

@@ -1,29 +1,19 @@
-package evaluate
+package policies
 
 import (
-	"os"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
-const (
-	now         = int64(1894708800000)
-	dayMS       = int64(86400000)
-	testTimeout = time.Minute
-)
-
-var shipped = load.ReadShipped(os.DirFS("../.."))
+const now = guardNowMS
 
 type files = map[string]string
 
 func facts(changes ...func(*ConsentFacts)) ConsentFacts {
 	f := ConsentFacts{
 		ID: "aac-5d1c7a0e-3b52-4f0c-9a41-6e2f8c7d9b13", Version: 2, Bank: "SAMA", API: "singleview", Status: "Authorised",
-		Permissions: shipped.Setting("accepted_permissions"), Customer: "c_5f0c9a416e2f8c7d", Accounts: []string{"a_3b524f0c9a416e2f", "a_7a0e3b524f0c9a41"},
+		Permissions: shipped().Setting("accepted_permissions"), Customer: "c_5f0c9a416e2f8c7d", Accounts: []string{"a_3b524f0c9a416e2f", "a_7a0e3b524f0c9a41"},
 		CreatedMS: now - 10*dayMS, AuthoriseByMS: now - 9*dayMS, AuthorisedMS: now - 10*dayMS, ExpiresMS: now + 20*dayMS, FirstExpiresMS: now + 20*dayMS,
 	}
 	for _, change := range changes {
@@ -36,7 +26,7 @@ func holding(permissions ...string) func(*ConsentFacts) {
 	return func(f *ConsentFacts) { f.Permissions = permissions }
 }
 
-func call(action string, changes ...func(*ConsentFacts)) *Input {
+func call(action Action, changes ...func(*ConsentFacts)) *Input {
 	f := facts(changes...)
 	return &Input{
 		Action: action, NowMS: now, Consent: NewConsent(f),
@@ -65,9 +55,9 @@ func narrow(f *ConsentFacts) {
 
 func loaded(t *testing.T, overlay files) *Set {
 	t.Helper()
-	p, err := shipped.Overlay(overlay)
+	p, err := shipped().Overlay(overlay)
 	require.NoError(t, err)
-	s, err := Compile(p, nil)
+	s, err := compile(p, nil)
 	require.NoError(t, err)
 	return s
 }

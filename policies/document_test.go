@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"bytes"
@@ -29,7 +29,7 @@ func TestTheJSONIsTheDocumentAndFitsTheSchema(t *testing.T) {
 		parsed, err := ast.ValueFromReader(bytes.NewReader(in.AppendJSON(nil)))
 		require.NoError(t, err)
 		require.Zero(t, parsed.Compare(in.document().Value), "%s", in.AppendJSON(nil))
-		requireInSchema(t, gjson.Parse(shipped.Texts["schema/input.json"]), parsed)
+		requireInSchema(t, gjson.Parse(shipped().Texts["schema/input.json"]), parsed)
 	})
 }
 

@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"bytes"
@@ -64,7 +64,7 @@ func oneOf[T any](t *rapid.T, label string, values ...T) T {
 
 // someKind draws a kind of read, and someReadOf one read of that kind.
 func someKind(t *rapid.T) (Input, ConsentFacts) {
-	all := shipped.Setting("accepted_permissions")
+	all := shipped().Setting("accepted_permissions")
 	lacking := rapid.SliceOfN(rapid.SampledFrom(all), 0, 5).Draw(t, "lacking")
 	return Input{
 			Action: Read,
@@ -101,10 +101,10 @@ func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s, ctx := loaded(t, overlay), t.Context()
 			var data map[string]any
-			require.NoError(t, json.Unmarshal([]byte(s.Files["data.json"]), &data))
+			require.NoError(t, json.Unmarshal([]byte(s.policy.Files["data.json"]), &data))
 			options := []func(*rego.Rego){rego.Query("data.consentgate.decision"), rego.Data(data), rego.StrictBuiltinErrors(true)}
-			for _, file := range slices.DeleteFunc(slices.Collect(maps.Keys(s.Files)), func(f string) bool { return s.Modules[f] == nil }) {
-				options = append(options, rego.Module(file, s.Files[file]))
+			for _, file := range slices.DeleteFunc(slices.Collect(maps.Keys(s.policy.Files)), func(f string) bool { return s.policy.Modules[f] == nil }) {
+				options = append(options, rego.Module(file, s.policy.Files[file]))
 			}
 			stock, err := rego.New(options...).PrepareForEval(ctx)
 			require.NoError(t, err)
@@ -116,15 +116,15 @@ func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
 					in := someReadOf(t, kind, f)
 					recorded, err := ast.ValueFromReader(bytes.NewReader(in.AppendJSON(nil)))
 					require.NoError(t, err)
-					want := Failure("", nil)
+					want := failure("", nil)
 					if results, err := stock.Eval(ctx, rego.EvalParsedInput(recorded), rego.EvalGenerateJSON(keepTerm)); err == nil {
 						want = Verdict{}
 						require.NoError(t, s.decode(Read, results[0].Expressions[0].Value.(*ast.Term).Value, &want))
 					}
-					if form, _ := s.shortForms.Peek(kindOf(in)); form != nil && form.allows(ctx, s, in, &budget{ctx: ctx, timeout: testTimeout}, &Verdict{}) {
+					if form, _ := s.shortForms.Peek(kindOf(in)); form != nil && form.allows(ctx, s, in, &budget{ctx: ctx, timeout: time.Minute}, &Verdict{}) {
 						short++
 					}
-					got := s.Decide(ctx, in, testTimeout)
+					got := s.Decide(ctx, in, time.Minute)
 					require.Equal(t, string(want.AppendJSON(nil)), string(got.AppendJSON(nil)), "%s", in.AppendJSON(nil))
 				}
 			})
@@ -138,7 +138,7 @@ func keepTerm(term *ast.Term, _ *rego.EvalContext) (any, error) { return term, n
 func TestAnEarlierAllowDoesNotCarryOver(t *testing.T) {
 	s := loaded(t, nil)
 	for range 2 {
-		require.True(t, s.Decide(t.Context(), read("balances"), testTimeout).Allow)
+		require.True(t, s.Decide(t.Context(), read("balances"), time.Minute).Allow)
 	}
 	for code, change := range map[string]func(*ConsentFacts){
 		"consent_revoked":     func(f *ConsentFacts) { f.Status = "Revoked" },
@@ -147,16 +147,16 @@ func TestAnEarlierAllowDoesNotCarryOver(t *testing.T) {
 		"bank_mismatch":       func(f *ConsentFacts) { f.Bank = "OTHER" },
 		"permission_missing":  holding("ReadAccountsBasic"),
 	} {
-		assert.Equal(t, []string{code}, codes(s.Decide(t.Context(), read("balances", change), testTimeout)))
+		assert.Equal(t, []string{code}, codes(s.Decide(t.Context(), read("balances", change), time.Minute)))
 	}
 }
 
 func TestASetWithItsOwnDecisionIsAlwaysEvaluatedInFull(t *testing.T) {
 	s := loaded(t, files{"mine.rego": "package consentgate\n\ndecision := {\"allow\": false} if input.caller.user == \"bob\"\n"})
 	in := read("balances")
-	require.True(t, s.Decide(t.Context(), in, testTimeout).Allow)
+	require.True(t, s.Decide(t.Context(), in, time.Minute).Allow)
 	in.Caller.User = "bob"
-	assert.Equal(t, []string{"policy_error"}, codes(s.Decide(t.Context(), in, testTimeout)))
+	assert.Equal(t, []string{"policy_error"}, codes(s.Decide(t.Context(), in, time.Minute)))
 }
 
 func TestVerdictsDoNotShareWhatOneOfThemAddsTo(t *testing.T) {
@@ -165,7 +165,7 @@ func TestVerdictsDoNotShareWhatOneOfThemAddsTo(t *testing.T) {
 	for _, user := range []string{"z", "a", "c"} {
 		in := read("balances")
 		in.Caller.User = user
-		verdicts = append(verdicts, s.Decide(t.Context(), in, testTimeout))
+		verdicts = append(verdicts, s.Decide(t.Context(), in, time.Minute))
 	}
 	assert.Equal(t, []string{"a", "b", "d", "f"}, verdicts[1].Trim.OtherFields)
 	assert.Equal(t, []string{"b", "c", "d", "f"}, verdicts[2].Trim.OtherFields)

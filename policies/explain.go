@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"context"
@@ -9,13 +9,21 @@ import (
 	"github.com/open-policy-agent/opa/v1/topdown"
 )
 
-// Finding is a rule that shaped a verdict, and what it gave.
+// Finding is a rule that shaped a verdict.
 type Finding struct {
-	Rule *ast.Rule
+	// Rule is the rule's name: deny, withhold, quota, expires_ms, in_force or decision.
+	Rule string
+	File string
+	Line int
+	// Title and Description are from the rule's METADATA, if it has any.
+	Title, Description string
+	Source             string
+	// Gave is what the rule added to the verdict, and nothing else.
 	Gave Verdict
 }
 
-// Explain decides in full, and also returns the rules behind the verdict.
+// Explain decides as Decide does, and also returns the rules behind the verdict:
+// those that refused, or else those that allowed and gave orders.
 func (s *Set) Explain(ctx context.Context, in *Input) (Verdict, []Finding) {
 	trace := &ruleTrace{set: s}
 	decide := func(in *Input) Verdict {
@@ -49,8 +57,15 @@ func (t *ruleTrace) TraceEvent(event topdown.Event) {
 		result = rule.Head.Key
 	}
 	result = event.Plug(result)
-	f, key := Finding{Rule: rule}, rule.Location.File+string(rule.Location.Text)+result.String()
-	if !slices.Contains(t.seen, key) && t.read(rule.Head.Ref()[0].String(), result, &f.Gave) {
+	at := rule.Location
+	f := Finding{Rule: rule.Head.Ref()[0].String(), File: at.File, Line: at.Row, Source: string(at.Text)}
+	for _, annotation := range rule.Annotations {
+		if annotation.Scope == "rule" {
+			f.Title, f.Description = annotation.Title, annotation.Description
+		}
+	}
+	key := f.File + f.Source + result.String()
+	if !slices.Contains(t.seen, key) && t.read(f.Rule, result, &f.Gave) {
 		t.seen, t.findings = append(t.seen, key), append(t.findings, f)
 	}
 }
@@ -59,7 +74,7 @@ func (t *ruleTrace) TraceEvent(event topdown.Event) {
 func (t *ruleTrace) read(name string, result *ast.Term, gave *Verdict) (ok bool) {
 	switch name {
 	case "deny":
-		reason, err := DecodeReason(t.set.Policy, result.Value)
+		reason, err := decodeReason(t.set.policy, result.Value)
 		gave.Reasons = []Reason{reason}
 		return err == nil
 	case "withhold":

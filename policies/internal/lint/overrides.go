@@ -1,4 +1,4 @@
-package check
+package lint
 
 import (
 	"errors"
@@ -9,7 +9,6 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
-	"github.com/consentgate/consentgate/policies/internal/evaluate"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -18,9 +17,9 @@ var ErrOverride = errors.New("this overrides the shipped policy")
 
 var settingsRef = ast.MustParseRef("data." + load.SettingsKey)
 
-// overrides finds where an overlay reaches into shipped files that it does not replace. Rego makes
+// Overrides finds where an overlay reaches into shipped files that it does not replace. Rego makes
 // one rule of all that share a path, whichever file or package they are in, and says nothing.
-func (l *linter) overrides() (found []error) {
+func (l *Linter) Overrides() (found []error) {
 	// standing are the shipped rules that the set still has, in their own files or in copies of those.
 	var standing []*ast.Rule
 	for _, file := range slices.Sorted(maps.Keys(l.Shipped.Modules)) {
@@ -45,7 +44,7 @@ func (l *linter) overrides() (found []error) {
 		}
 		for _, rule := range module.Rules {
 			overlaps := func(path ast.Ref) bool { return overlapsAny(path, []ast.Ref{fullName(rule)}) }
-			if !onlyTightens(rule) && !report(rule.Location, merges("your "+rule.Head.Ref().ConstantPrefix().String(), overlaps, others)) {
+			if !OnlyTightens(rule) && !report(rule.Location, merges("your "+rule.Head.Ref().ConstantPrefix().String(), overlaps, others)) {
 				report(rule.Location, l.captures(rule, others))
 			}
 		}
@@ -57,9 +56,9 @@ func defines(module *ast.Module, path ast.Ref) bool {
 	return slices.ContainsFunc(module.Rules, func(rule *ast.Rule) bool { return fullName(rule).HasPrefix(path) })
 }
 
-// onlyTightens is true of the rules that a folder is meant to add. Each puts one more
+// OnlyTightens is true of the rules that a folder is meant to add. Each puts one more
 // element in a set, of which no shipped rule asks anything but to be empty or to be obeyed.
-func onlyTightens(rule *ast.Rule) bool {
+func OnlyTightens(rule *ast.Rule) bool {
 	path := rule.Module.Package.Path.Extend(rule.Head.Ref())
 	return rule.Head.RuleKind() == ast.MultiValue && slices.Contains(openSets, path.String())
 }
@@ -85,7 +84,7 @@ func merges(what string, touches func(path ast.Ref) bool, shipped []*ast.Rule) s
 }
 
 // captures says which shipped rule would use this one in place of a built-in, an operator or a variable of its own.
-func (l *linter) captures(rule *ast.Rule, others []*ast.Rule) string {
+func (l *Linter) captures(rule *ast.Rule, others []*ast.Rule) string {
 	name := ruleName(rule)
 	path := rule.Module.Package.Path.Append(ast.StringTerm(name))
 	for _, module := range l.Shipped.Modules {
@@ -102,20 +101,4 @@ func (l *linter) captures(rule *ast.Rule, others []*ast.Rule) string {
 		}
 	}
 	return ""
-}
-
-// withoutAdditions is the set less the deny and withhold rules of its added files.
-func (s *Set) withoutAdditions() (*evaluate.Set, error) {
-	modules, err := s.ParseModules()
-	if err != nil {
-		return nil, err
-	}
-	for name, module := range modules {
-		if s.Shipped.Files[name] == "" {
-			module.Rules, module.Annotations, module.Comments = slices.DeleteFunc(module.Rules, onlyTightens), nil, nil
-		}
-	}
-	bare := *s.Policy
-	bare.Modules = modules
-	return evaluate.Compile(&bare, nil)
 }

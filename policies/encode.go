@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"encoding/json"
@@ -9,10 +9,12 @@ import (
 	"unicode/utf8"
 )
 
-// AppendJSON appends the input as the trail holds it.
+// AppendJSON appends the input exactly as the policy sees it, in the shape of
+// schema/input.json. Equal inputs give equal bytes. The id of a consent that was
+// not found is no part of it.
 func (in *Input) AppendJSON(b []byte) []byte {
 	b = strconv.AppendInt(append(b, `{"version":`...), InputVersion, 10)
-	b = appendText(append(b, `,"action":`...), in.Action)
+	b = appendText(append(b, `,"action":`...), string(in.Action))
 	b = appendText(append(b, `,"caller":{"kind":`...), in.Caller.Kind)
 	b = appendText(append(b, `,"client":`...), in.Caller.Client)
 	b = appendText(append(b, `,"user":`...), in.Caller.User)
@@ -64,7 +66,8 @@ func appendConsentHead(b []byte, facts *ConsentFacts, times []moment) []byte {
 	return appendMoments(b, times)
 }
 
-// AppendJSON appends the verdict as the trail holds it.
+// AppendJSON appends what was decided, without Digest and Err. Two verdicts
+// have the same effect exactly when they give the same bytes.
 func (v *Verdict) AppendJSON(b []byte) []byte {
 	b = strconv.AppendBool(append(b, `{"allow":`...), v.Allow)
 	if len(v.Reasons) > 0 {

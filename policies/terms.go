@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"strconv"

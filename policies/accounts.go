@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"slices"
@@ -11,7 +11,7 @@ var accountFields = refs("input.request.account", "input.request.account_labels"
 // judgesAccounts reports whether a rule or setting of the folder's own can treat one of a consent's accounts differently from another.
 func (s *Set) judgesAccounts() (judges bool) {
 	for file, module := range s.compiler.Modules {
-		if s.Files[file] == s.Shipped.Files[file] {
+		if s.policy.Files[file] == s.policy.Shipped.Files[file] {
 			continue
 		}
 		ast.WalkRefs(module, func(ref ast.Ref) bool {
@@ -19,7 +19,7 @@ func (s *Set) judgesAccounts() (judges bool) {
 			return judges
 		})
 	}
-	return judges || len(s.Setting("blocked_accounts")) > 0
+	return judges || len(s.policy.Setting("blocked_accounts")) > 0
 }
 
 // asksEachAccount reports whether the rules or the consent itself can tell its accounts apart.

@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"cmp"
@@ -40,7 +40,7 @@ var (
 )
 
 // decode reads the policy's decision. Whatever it does not understand is an error, and so a refusal.
-func (s *Set) decode(action string, decision ast.Value, v *Verdict) (err error) {
+func (s *Set) decode(action Action, decision ast.Value, v *Verdict) (err error) {
 	object, ok := decision.(ast.Object)
 	if !ok {
 		return errors.New("the policy gave no decision")
@@ -78,7 +78,7 @@ func (s *Set) decodeReasons(deny ast.Value) ([]Reason, error) {
 	}
 	reasons := make([]Reason, 0, set.Len())
 	for _, term := range set.Slice() {
-		reason, err := DecodeReason(s.Policy, term.Value)
+		reason, err := decodeReason(s.policy, term.Value)
 		if err != nil {
 			return nil, err
 		}
@@ -101,8 +101,8 @@ func rank(code string) int {
 	return len(tellingFirst)
 }
 
-// DecodeReason reads the result of a deny rule.
-func DecodeReason(p *load.Policy, value ast.Value) (Reason, error) {
+// decodeReason reads the result of a deny rule.
+func decodeReason(p *load.Policy, value ast.Value) (Reason, error) {
 	object, ok := value.(ast.Object)
 	if !ok {
 		return Reason{}, errors.New(`a deny rule must give {"code": "...", "message": "..."}`)

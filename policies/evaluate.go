@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"context"
@@ -50,8 +50,8 @@ func (s *Set) decideOne(ctx context.Context, in *Input, limit *budget) (v Verdic
 	return v
 }
 
-// DecideWithin evaluates the whole policy in at most this many steps, a limit that does not depend on how busy the machine is.
-func (s *Set) DecideWithin(ctx context.Context, in *Input, timeout time.Duration, steps int) Verdict {
+// decideWithin evaluates the whole policy in at most this many steps, a limit that does not depend on how busy the machine is.
+func (s *Set) decideWithin(ctx context.Context, in *Input, timeout time.Duration, steps int) Verdict {
 	return s.decideInFull(ctx, in, &budget{ctx: ctx, timeout: timeout, maxSteps: steps}, nil)
 }
 
@@ -65,15 +65,15 @@ func (s *Set) decideInFull(ctx context.Context, in *Input, limit *budget, tracer
 		err = s.decode(in.Action, solutions[0]["result"].Value, &v)
 	}
 	if err != nil {
-		return Failure(s.Digest, err)
+		return failure(s.policy.Digest, err)
 	}
-	v.Digest = s.Digest
+	v.Digest = s.policy.Digest
 	return v
 }
 
 func (s *Set) refuseOnPanic(v *Verdict) {
 	if cause := recover(); cause != nil {
-		*v = Failure(s.Digest, fmt.Errorf("the evaluation panicked: %v", cause))
+		*v = failure(s.policy.Digest, fmt.Errorf("the evaluation panicked: %v", cause))
 	}
 }
 
@@ -83,9 +83,9 @@ func (s *Set) refuseOnPanic(v *Verdict) {
 func (s *Set) solve(ctx context.Context, body ast.Body, input *ast.Term, limit *budget, tracer topdown.QueryTracer) (topdown.QueryResultSet, error) {
 	query := topdown.NewQuery(body).
 		WithCompiler(s.compiler).
-		WithStore(s.Store).
-		WithTransaction(s.Reading).
-		WithBaseCache(fixedData{s.Data}).
+		WithStore(s.store).
+		WithTransaction(s.transaction).
+		WithBaseCache(fixedData{s.policy.Data}).
 		WithVirtualCache(new(lazyCache)).
 		WithInput(input).
 		WithCancel(limit).
@@ -102,8 +102,8 @@ func (s *Set) solve(ctx context.Context, body ast.Body, input *ast.Term, limit *
 	return solutions, err
 }
 
-// Failure is the refusal for a policy that gave no answer.
-func Failure(digest string, err error) Verdict {
+// failure is the refusal for a policy that gave no answer.
+func failure(digest string, err error) Verdict {
 	return Verdict{Reasons: policyError, Digest: digest, Err: err}
 }
 

@@ -1,4 +1,5 @@
-package check
+// Package lint reads a policy's Rego, without running it, for what cannot do what its author meant.
+package lint
 
 import (
 	"encoding/json"
@@ -10,27 +11,28 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/consentgate/consentgate/internal/plain/nearest"
-	"github.com/consentgate/consentgate/policies/internal/evaluate"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
 // consulted lists the packages that take an officer's rules, with the actions that reach each.
 var consulted = map[string][]string{
-	"consentgate.access":   {evaluate.Read},
-	"consentgate.create":   {evaluate.Create},
-	"consentgate.refresh":  {evaluate.Refresh},
-	"consentgate.any_call": {evaluate.Read, evaluate.Create, evaluate.View, evaluate.Refresh, evaluate.Delete},
+	"consentgate.access":   {"read"},
+	"consentgate.create":   {"create"},
+	"consentgate.refresh":  {"refresh"},
+	"consentgate.any_call": {"read", "create", "view", "refresh", "delete"},
 }
 
-// linter finds what Rego accepts and then silently does nothing with: a name
+// Linter finds what Rego accepts and then silently does nothing with: a name
 // that does not exist is merely undefined, and a rule that nothing asks for never runs.
-type linter struct {
+type Linter struct {
 	*load.Policy
 	// resolved is the modules with imports and short names turned into full references.
 	resolved map[string]*ast.Module
 	// The input's schema, as far as it names things, and whole for OPA's type checker.
 	schema    *schemaNode
-	rawSchema any
+	RawSchema any
+
+	checkResult ResultCheck
 
 	problems []error
 	// rules holds the full name of each rule, and the others each reference into data.
@@ -46,17 +48,23 @@ type schemaNode struct {
 	Enum       []string               `json:"enum"`
 }
 
-func newLinter(p *load.Policy) (*linter, error) {
+// ResultCheck says what is wrong with the result of a deny or withhold rule, if anything.
+type ResultCheck func(p *load.Policy, rule string, result ast.Value) error
+
+// New resolves the names in a policy's rules.
+func New(p *load.Policy, checkResult ResultCheck) (*Linter, error) {
 	resolver := ast.NewCompiler().WithCapabilities(load.Capabilities()).WithOnlyStagesUpTo(ast.StageResolveRefs)
 	if resolver.Compile(p.Modules); resolver.Failed() {
 		return nil, load.Located("", resolver.Errors)
 	}
-	l := &linter{Policy: p, resolved: resolver.Modules, wanted: []ast.Ref{ast.MustParseRef("data.consentgate.decision")}}
+	l := &Linter{Policy: p, resolved: resolver.Modules, checkResult: checkResult}
+	l.wanted = []ast.Ref{ast.MustParseRef("data.consentgate.decision")}
 	schema := []byte(p.Shipped.Texts["schema/input.json"])
-	return l, errors.Join(json.Unmarshal(schema, &l.schema), json.Unmarshal(schema, &l.rawSchema))
+	return l, errors.Join(json.Unmarshal(schema, &l.schema), json.Unmarshal(schema, &l.RawSchema))
 }
 
-func (l *linter) lint() error {
+// Lint reports names that do not exist, and rules and data that have no effect.
+func (l *Linter) Lint() error {
 	files := slices.Sorted(maps.Keys(l.resolved))
 	for _, name := range files {
 		for _, rule := range l.resolved[name].Rules {
@@ -86,7 +94,7 @@ func (l *linter) lint() error {
 }
 
 // checkDataUse reports data that no rule reads, which is what a misplaced settings file amounts to.
-func (l *linter) checkDataUse() {
+func (l *Linter) checkDataUse() {
 	for _, key := range slices.Sorted(maps.Keys(l.Origins)) {
 		if at := l.Origins[key]; key == "consentgate" {
 			l.fail(&at, "data.consentgate is for rules: settings go in %s", load.SettingsFile)
@@ -100,7 +108,7 @@ func (l *linter) checkDataUse() {
 	}
 }
 
-func (l *linter) fail(at *ast.Location, format string, args ...any) {
+func (l *Linter) fail(at *ast.Location, format string, args ...any) {
 	if at == nil {
 		at = &ast.Location{}
 	}
@@ -111,14 +119,14 @@ func (l *linter) fail(at *ast.Location, format string, args ...any) {
 }
 
 // checkUse reports packages and rules that no decision consults.
-func (l *linter) checkUse(file string, module *ast.Module) {
+func (l *Linter) checkUse(file string, module *ast.Module) {
 	if load.IsTest(file) {
 		l.checkTests(module)
 		return
 	}
 	name := packageName(module)
 	for _, rule := range module.Rules {
-		if name == "consentgate.status" && ruleName(rule) == "deny" && file != evaluate.StatusFile {
+		if name == "consentgate.status" && ruleName(rule) == "deny" && file != load.StatusFile {
 			l.fail(rule.Location, "a deny rule in consentgate.status only words a refusal: to cause one, use consentgate.access or consentgate.any_call")
 		}
 		if isTestRule(rule) || overlapsAny(fullName(rule), l.wanted) || l.shippedHas(file, rule) {
@@ -141,7 +149,7 @@ func (l *linter) checkUse(file string, module *ast.Module) {
 	}
 }
 
-func (l *linter) checkTests(module *ast.Module) {
+func (l *Linter) checkTests(module *ast.Module) {
 	for _, rule := range module.Rules {
 		switch name := ruleName(rule); {
 		case name == "deny" || name == "withhold":
@@ -153,13 +161,13 @@ func (l *linter) checkTests(module *ast.Module) {
 }
 
 // shippedHas tells whether the shipped file of this name has the rule too, as the examples do, which only tests use.
-func (l *linter) shippedHas(file string, rule *ast.Rule) bool {
+func (l *Linter) shippedHas(file string, rule *ast.Rule) bool {
 	module := l.Shipped.Modules[file]
 	return module != nil && slices.ContainsFunc(module.Rules, func(shipped *ast.Rule) bool { return ruleName(shipped) == ruleName(rule) })
 }
 
 // checkHead tries out a deny or withhold rule's result, as far as it is written in the head.
-func (l *linter) checkHead(rule *ast.Rule) {
+func (l *Linter) checkHead(rule *ast.Rule) {
 	name := ruleName(rule)
 	if name != "deny" && name != "withhold" || !strings.HasPrefix(packageName(rule.Module), "consentgate.") {
 		return
@@ -175,13 +183,7 @@ func (l *linter) checkHead(rule *ast.Rule) {
 	if !ast.IsConstant(value) {
 		return
 	}
-	var err error
-	if name == "deny" {
-		_, err = evaluate.DecodeReason(l.Policy, value)
-	} else {
-		err = evaluate.CheckOrder(value)
-	}
-	if err != nil {
+	if err := l.checkResult(l.Policy, name, value); err != nil {
 		l.fail(rule.Location, "%v", err)
 	}
 }
@@ -212,16 +214,16 @@ func sample(key, part *ast.Term) *ast.Term {
 }
 
 // checkAction reports a rule that asks about an action which never reaches its package.
-func (l *linter) checkAction(rule *ast.Rule) {
+func (l *Linter) checkAction(rule *ast.Rule) {
 	name := packageName(rule.Module)
 	actions := consulted[name]
 	if len(actions) != 1 {
 		return
 	}
 	absent := map[string][]string{
-		evaluate.Read:    {"input.proposal"},
-		evaluate.Create:  {"input.consent", "input.request.resource", "input.request.account"},
-		evaluate.Refresh: {"input.proposal", "input.request.resource", "input.request.account"},
+		"read":    {"input.proposal"},
+		"create":  {"input.consent", "input.request.resource", "input.request.account"},
+		"refresh": {"input.proposal", "input.request.resource", "input.request.account"},
 	}[actions[0]]
 	ast.WalkTerms(rule, func(term *ast.Term) bool {
 		for _, field := range absent {

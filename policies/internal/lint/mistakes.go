@@ -1,4 +1,4 @@
-package check
+package lint
 
 import (
 	"fmt"
@@ -9,7 +9,6 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/types"
 
-	"github.com/consentgate/consentgate/policies/internal/evaluate"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -46,7 +45,7 @@ func Mistakes(p *load.Policy) (found []error) {
 	if len(files) == 0 {
 		return nil
 	}
-	l, err := newLinter(p)
+	l, err := New(p, nil)
 	if err != nil {
 		return nil
 	}
@@ -62,7 +61,7 @@ func Mistakes(p *load.Policy) (found []error) {
 	return l.problems
 }
 
-func (l *linter) noteDefinitions() {
+func (l *Linter) noteDefinitions() {
 	l.definitions = map[string]*ast.Term{}
 	for _, module := range l.resolved {
 		for _, rule := range module.Rules {
@@ -225,10 +224,10 @@ func (r *reading) checkBank(rule *ast.Rule) {
 	onCreate := slices.ContainsFunc(rule.Body, func(expr *ast.Expr) bool {
 		c, ok := r.condition(expr)
 		return ok && r.isFact(c.subject, "input.action") && !slices.ContainsFunc(actions, func(action string) bool {
-			return action != evaluate.Create && c.holds(ast.String(action))
+			return action != "create" && c.holds(ast.String(action))
 		})
 	})
-	if onCreate || actions == nil || slices.Equal(actions, []string{evaluate.Create}) || r.mention(scope, consentBank) != nil {
+	if onCreate || actions == nil || slices.Equal(actions, []string{"create"}) || r.mention(scope, consentBank) != nil {
 		return
 	}
 	if at := r.mention(rule, requestBank); at != nil {

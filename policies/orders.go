@@ -1,4 +1,4 @@
-package evaluate
+package policies
 
 import (
 	"cmp"
@@ -28,9 +28,6 @@ func (t *Trim) addAll(list *ast.Term) error {
 	}
 	return errors.New("the orders are not a list")
 }
-
-// CheckOrder says what is wrong with the result of a withhold rule, if anything.
-func CheckOrder(order ast.Value) error { return new(Trim).add(ast.NewTerm(order)) }
 
 // add takes in one order. Orders only ever add to what is removed, so no rule can undo another's.
 func (t *Trim) add(order *ast.Term) error {
