@@ -132,7 +132,7 @@ func describe(ctx context.Context, f folder.Folder) (Node, error) {
 // Salvage calls each with every record of one kind that can still be read in the trails that Retire set aside.
 // Nothing proves them.
 func (j *Journal) Salvage(kind Kind, each func(*Record) error) error {
-	aside, err := j.lines.Folder.Within(folder.AsideDir)
+	aside, err := j.folder.Within(folder.AsideDir)
 	if err != nil {
 		return err
 	}

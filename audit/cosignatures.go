@@ -10,7 +10,6 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/consentgate/consentgate/audit/internal/proof"
-	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 )
 
@@ -42,12 +41,12 @@ func (v *Verification) demandCosignatures(witnesses []tree.Witness) {
 }
 
 // reach lets a trail that a restore began vouch for the one that it follows, whose last checkpoint its first record holds.
-func (v *Verification) reach(node *NodeVerification, witness, depth int) proof.Reach {
+func (v *Verification) reach(node *NodeVerification, witness, depth int) witnessReach {
 	last, _ := tree.ParseCheckpoint(node.Checkpoint)
 	for i := range v.Nodes {
 		if next := &v.Nodes[i]; depth > 0 && next.Fault == nil && next.follows == last && last.Size > node.reaches[witness].Size {
 			if reach := v.reach(next, witness, depth-1); !reach.At.IsZero() && reach.Size > next.followsAt {
-				return proof.Reach{Size: last.Size, At: reach.At, Later: node.Unsigned}
+				return witnessReach{Size: last.Size, At: reach.At, Later: node.Unsigned}
 			}
 		}
 	}
@@ -104,7 +103,8 @@ func (t *Trail) awaitCosignatures(ctx context.Context, s *share) error {
 
 // findCosignatures keeps one for each witness that covers the share, and returns the witnesses that it met.
 func (s *share) findCosignatures(ctx context.Context, from int64, newestFirst bool) (met []string, err error) {
-	for r, err := range recordsOf(ctx, s.part, from, Filter{Kinds: []Kind{KindTrail}, Action: span.ActionWitness, NewestFirst: newestFirst}) {
+	cosignatures := Filter{Kinds: []Kind{KindTrail}, Action: ActionWitness, NewestFirst: newestFirst}
+	for r, err := range recordsOf(ctx, s.part, from, cosignatures) {
 		if err != nil || len(met) == cosignatureSearch {
 			return met, err
 		}
@@ -135,9 +135,8 @@ func (s *share) proveCosigned(ctx context.Context) ([]evidenceCosigned, error) {
 // cosignature returns the witness's, if it covers every record that has been proven under the part.
 func (p *evidencePart) cosignature(witness tree.Witness, offered []evidenceCosigned) (Cosignature, error) {
 	for _, c := range offered {
-		note := tree.Mend(c.Checkpoint)
-		cosigned, _ := tree.ParseCheckpoint(note)
-		if _, at, ok := witness.Cosigned(note); ok && cosigned.Origin == p.Origin && cosigned.Size >= p.next &&
+		cosigned, _ := tree.ParseCheckpoint(c.Checkpoint)
+		if _, at, ok := witness.Cosigned(c.Checkpoint); ok && cosigned.Origin == p.Origin && cosigned.Size >= p.next &&
 			tlog.CheckTree(c.Proof, p.Size, p.Root, cosigned.Size, cosigned.Root) == nil {
 			return Cosignature{Witness: witness.Name(), Origin: p.Origin, Size: cosigned.Size, Time: at}, nil
 		}

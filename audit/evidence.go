@@ -9,14 +9,11 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"golang.org/x/mod/sumdb/tlog"
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/consentgate/consentgate/audit/internal/journal"
 	"github.com/consentgate/consentgate/audit/internal/part"
 	"github.com/consentgate/consentgate/audit/internal/proof"
 	"github.com/consentgate/consentgate/audit/internal/span"
@@ -164,7 +161,7 @@ func (t *Trail) awaitCheckpoint(ctx context.Context, s *share) error {
 	if err := t.awaitCosignatures(ctx, s); err != nil {
 		return err
 	}
-	for deadline := time.Now().Add(3 * journal.CheckpointInterval); ; {
+	for deadline := time.Now().Add(3 * checkpointInterval); ; {
 		var err error
 		if s.checkpoint, err = tree.ParseCheckpoint(s.part.Info().Checkpoint); err != nil {
 			return fmt.Errorf("the trail's newest checkpoint: %w", err)
@@ -206,13 +203,8 @@ type Evidence struct {
 
 // VerifyEvidence checks a file that Export wrote against the public keys, or, with none, against
 // those in the file. It calls each, if set, with every record as it is proven. If the file does not
-// hold, the error is a *Fault.
-func VerifyEvidence(r io.Reader, keys []string, each func(*Record) error) (*Evidence, error) {
-	return VerifyWitnessedEvidence(r, keys, nil, each)
-}
-
-// VerifyWitnessedEvidence is VerifyEvidence that also demands, of each witness whose key is given, a cosignature over every record.
-func VerifyWitnessedEvidence(r io.Reader, keys, witnessKeys []string, each func(*Record) error) (*Evidence, error) {
+// hold, the error is a *Fault. Each witness whose key is given must have cosigned every record.
+func VerifyEvidence(r io.Reader, keys, witnessKeys []string, each func(*Record) error) (*Evidence, error) {
 	witnesses, err := tree.ParseWitnesses(witnessKeys)
 	if err := errors.Join(err, new(tree.Keyring).Add(keys...)); err != nil {
 		return nil, err
@@ -220,7 +212,7 @@ func VerifyWitnessedEvidence(r io.Reader, keys, witnessKeys []string, each func(
 	in := newValueReader(r)
 	var header evidenceHeader
 	if err := in.next(&header); err != nil || header.Format != evidenceFormat {
-		return nil, errors.New("this is not an evidence file made by `audit export`, or " + tree.Garbled)
+		return nil, errors.New("this is not an evidence file made by `audit export`, or " + garbled)
 	}
 	if header.Version != evidenceVersion && (header.Version != customerEvidenceVersion || header.Customer == "") {
 		return nil, fmt.Errorf("the evidence file has format version %d, and this release reads version %d, or %d for a customer",
@@ -242,7 +234,8 @@ func VerifyWitnessedEvidence(r io.Reader, keys, witnessKeys []string, each func(
 			break
 		}
 		if err != nil || entry.Node < 0 || entry.Node >= len(parts) {
-			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("entry %d of the file cannot be read: %s", evidence.Records+1, tree.Garbled)}
+			return nil, &Fault{Kind: FaultDamaged,
+				Message: fmt.Sprintf("entry %d of the file cannot be read: %s", evidence.Records+1, garbled)}
 		}
 		record, err := parts[entry.Node].check(&entry, &header)
 		if err == nil && each != nil {
@@ -273,25 +266,21 @@ func VerifyWitnessedEvidence(r io.Reader, keys, witnessKeys []string, each func(
 type evidencePart struct {
 	tree.Checkpoint
 	next int64
-	// reencoded says that the checkpoint's long dash did not arrive as it was written, so other letters will not have.
-	reencoded bool
 }
 
 func (h *evidenceHeader) signedParts(keys []string) ([]evidencePart, error) {
 	parts, seen := make([]evidencePart, len(h.Nodes)), map[string]bool{}
-	for i := range h.Nodes {
-		node := &h.Nodes[i]
-		if parts[i].reencoded = !strings.Contains(node.Checkpoint, tree.Dash); parts[i].reencoded {
-			node.Checkpoint = tree.Mend(node.Checkpoint)
-		}
+	for i, node := range h.Nodes {
 		trusted := keys
 		if len(keys) == 0 {
 			trusted = node.PublicKeys
 		}
 		var ring tree.Keyring
 		checkpoint, err := tree.ParseCheckpoint(node.Checkpoint)
-		if err != nil || ring.Add(trusted...) != nil || seen[checkpoint.Origin] {
-			return nil, &Fault{Kind: FaultDamaged, Message: fmt.Sprintf("checkpoint %d of the file, or its key, is damaged: %s", i+1, tree.Garbled)}
+		reencoded := !strings.Contains(node.Checkpoint, tree.Dash)
+		if err != nil || reencoded || ring.Add(trusted...) != nil || seen[checkpoint.Origin] {
+			return nil, &Fault{Kind: FaultDamaged,
+				Message: fmt.Sprintf("checkpoint %d of the file, or its key, is damaged: %s", i+1, garbled)}
 		}
 		if signed, _ := ring.Signed(node.Checkpoint); !signed {
 			return nil, &Fault{Kind: FaultSignature, Message: fmt.Sprintf("the checkpoint of %q is not signed by a trusted key", checkpoint.Origin)}
@@ -305,14 +294,7 @@ func (p *evidencePart) check(entry *evidenceRecord, header *evidenceHeader) (*Re
 	fault := func(kind FaultKind, what string) error {
 		return &Fault{Kind: kind, Index: entry.Index, Message: fmt.Sprintf("record %d %s", entry.Index, what)}
 	}
-	readings := p.readings(entry.Line)
-	proven := slices.IndexFunc(readings, func(line string) bool {
-		return tlog.CheckRecord(entry.Proof, p.Size, p.Root, entry.Index, tlog.RecordHash([]byte(line))) == nil
-	})
-	if proven < 0 && p.reencoded && strings.ContainsFunc(entry.Line, func(c rune) bool { return c == '?' || c >= utf8.RuneSelf }) {
-		return nil, fault(FaultDamaged, "cannot be checked, since the file was saved in another encoding: "+tree.Garbled)
-	}
-	if proven < 0 {
+	if tlog.CheckRecord(entry.Proof, p.Size, p.Root, entry.Index, tlog.RecordHash([]byte(entry.Line))) != nil {
 		return nil, fault(FaultEdited, "was edited, or its proof was")
 	}
 	if entry.Index < p.next {
@@ -320,26 +302,13 @@ func (p *evidencePart) check(entry *evidenceRecord, header *evidenceHeader) (*Re
 	}
 	p.next = entry.Index + 1
 	record := new(Record)
-	if err := record.UnmarshalBinary([]byte(readings[proven])); err != nil {
+	if err := record.UnmarshalBinary([]byte(entry.Line)); err != nil {
 		return nil, fmt.Errorf("record %d: %w", entry.Index, err)
 	}
 	if !header.concerns(record) {
 		return nil, fault(FaultInserted, "is not about the consent or customer that the file names")
 	}
 	return record, nil
-}
-
-// readings returns a line, and what it was if PowerShell or a mail program took its UTF-8 for a code page. The proof picks among them.
-func (p *evidencePart) readings(line string) []string {
-	readings := []string{line}
-	if p.reencoded {
-		for _, page := range []*charmap.Charmap{charmap.CodePage437, charmap.CodePage850, charmap.Windows1252, charmap.Windows1256, charmap.ISO8859_1} {
-			if original, err := page.NewEncoder().String(line); err == nil {
-				readings = append(readings, original)
-			}
-		}
-	}
-	return readings
 }
 
 // valueReader bounds each value rather than the file, and reads past a byte-order mark.

@@ -23,7 +23,8 @@ func export(t testing.TB, trail *audit.Trail, consentID string) string {
 }
 
 func proven(file string, keys ...string) (records []*audit.Record, err error) {
-	_, err = audit.VerifyEvidence(strings.NewReader(file), keys, func(r *audit.Record) error { records = append(records, r); return nil })
+	_, err = audit.VerifyEvidence(strings.NewReader(file), keys, nil,
+		func(r *audit.Record) error { records = append(records, r); return nil })
 	return records, err
 }
 

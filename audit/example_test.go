@@ -36,7 +36,7 @@ func Example() {
 
 	var file bytes.Buffer
 	must(trail.Export(ctx, "c-1", &file))
-	evidence := must(audit.VerifyEvidence(&file, []string{public}, nil))
+	evidence := must(audit.VerifyEvidence(&file, []string{public}, nil, nil))
 	fmt.Println("evidence:", evidence.Records, "record of", evidence.ConsentID)
 	// Output:
 	// refused: c-2 [consent_expired]

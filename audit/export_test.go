@@ -12,10 +12,10 @@ func OpenWithSync(o Options, syncData func(*os.File) error) (*Journal, error) {
 }
 
 // Retain does the pruning that is due at now.
-func (j *Journal) Retain(now time.Time) error { return j.lines.Retain(context.Background(), now) }
+func (j *Journal) Retain(now time.Time) error { return j.retain(context.Background(), now) }
 
 // Tidy rebuilds missing indexes.
 func (j *Journal) Tidy() error {
-	_, err := j.lines.Tidy(context.Background(), -1)
+	_, err := j.tidy(context.Background(), -1)
 	return err
 }

@@ -54,7 +54,8 @@ func TestACommitmentAndACosignatureOfTheSecondFormatStillHold(t *testing.T) {
 	file := func(name string) string { return string(read(t, filepath.Join("testdata", "v2", name))) }
 	witnesses := strings.Fields(file("witness.pub"))
 	var found *audit.Record
-	_, err := audit.VerifyWitnessedEvidence(strings.NewReader(file("evidence.jsonl")), nil, witnesses, func(r *audit.Record) error { found = r; return nil })
+	_, err := audit.VerifyEvidence(strings.NewReader(file("evidence.jsonl")), nil, witnesses,
+		func(r *audit.Record) error { found = r; return nil })
 	require.NoError(t, err)
 	commitment := key.NewCommitment(found.ID)
 	_, _ = commitment.Write([]byte(`{"Data":{}}`))

@@ -9,22 +9,24 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
-	"github.com/consentgate/consentgate/audit/internal/journal"
 	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 	"github.com/consentgate/consentgate/internal/plain/clockwatch"
 )
+
+// ErrClosed reports the use of a journal or cursor after Close.
+var ErrClosed = errors.New("the trail is closed")
 
 const (
 	minSegmentSize = 4 << 10
@@ -91,11 +93,56 @@ func GenerateKey(name string) (private, public string, err error) {
 	return private, public, nil
 }
 
-// ErrClosed reports the use of a journal or cursor after Close.
-var ErrClosed = journal.ErrClosed
-
 // Journal appends records to one node's part of the trail. It is safe for concurrent use.
-type Journal struct{ lines *journal.Journal }
+//
+// Callers encode their own records and join a batch. One goroutine writes and syncs
+// a batch at a time, and a second then hashes, indexes, compresses and signs it.
+type Journal struct {
+	options Options
+	folder  folder.Folder
+	logger  *slog.Logger
+	// syncData is replaced by tests of a failing disk.
+	syncData func(*os.File) error
+	origin   string
+	// startKey is the public key that the folder named when it was opened.
+	startKey string
+
+	// changing is held while settings change, and guards manifest.
+	changing sync.Mutex
+	manifest folder.Manifest
+	settings atomic.Pointer[Settings]
+	signers  atomic.Pointer[[]tree.Key]
+
+	mu   sync.Mutex
+	open *batch
+	next int64
+	// refusal is set, under mu, while the journal takes no records.
+	refusal atomic.Pointer[error]
+	wake    chan struct{}
+	// full hears when the open batch has reached wanted records.
+	full   chan struct{}
+	wanted int
+
+	first, durable atomic.Int64
+	checkpoint     atomic.Pointer[signedCheckpoint]
+	failures       atomic.Int64
+	progress       broadcast
+	cursors        cursorSet
+
+	life    context.Context
+	stop    context.CancelFunc
+	running sync.WaitGroup
+	close   func() error
+	// closeErr is the writer's last word.
+	closeErr error
+}
+
+// signedCheckpoint is a signed note, and when it was made.
+type signedCheckpoint struct {
+	Size int64
+	Note string
+	At   time.Time
+}
 
 // Open starts a trail in an empty folder, or continues the one that is there. A last line
 // left unfinished by a crash is removed, and that is recorded. Other damage is an error.
@@ -108,122 +155,71 @@ func open(o Options, syncData func(*os.File) error) (*Journal, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	if o.Logger = cmp.Or(o.Logger, slog.Default()); o.Now == nil {
+	o.Node, o.Logger = span.Bound(o.Node, span.MaxText), cmp.Or(o.Logger, slog.Default())
+	if o.Now == nil {
 		o.Now = clockwatch.New("", o.Logger).Now
 	}
-	lines, err := journal.Open(journal.Options{
-		Folder: folder.Folder(o.Dir), KeyDir: o.KeyDir, Node: span.Bound(o.Node, span.MaxText), Logger: o.Logger,
-		OnSync: o.OnSync, Callers: o.Callers, Now: o.Now, SyncData: syncData, Encode: encodeEvent, Decode: decodeEvent,
-	}, journal.Settings(o.Settings))
+	j := &Journal{
+		options: o, folder: folder.Folder(o.Dir), logger: o.Logger, syncData: syncData,
+		wake: make(chan struct{}, 1), full: make(chan struct{}, 1),
+	}
+	s := o.Settings
+	j.settings.Store(&s)
+	if err := j.identify(s); err != nil {
+		return nil, fmt.Errorf("opening the trail in %s: %w", o.Dir, err)
+	}
+	w, err := j.recover(-1)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("opening the trail in %s: %w", o.Dir, err)
 	}
-	return &Journal{lines}, nil
-}
-
-func encodeEvent(l span.Line, e span.Event, node string) span.Line {
-	r := Record{Kind: KindTrail, Action: e.Action, Message: e.Message, Reasons: e.Reasons, Count: e.Count, Start: e.Start, End: e.End}
-	_ = r.complete() // it has a kind, and no id that could be wrong
-	return r.encode(l, node)
-}
-
-func decodeEvent(line []byte) (span.Event, error) {
-	var r Record
-	err := r.UnmarshalBinary(line)
-	return span.Event{Action: r.Action, Message: r.Message, Reasons: r.Reasons, Count: r.Count, Start: r.Start, End: r.End}, err
-}
-
-// Append adds records, one after another, and returns once they are durable. It fills in
-// each one's Node and Index, and its ID, time and trace id if they are empty. It takes no
-// context, because a caller that has gone away must still leave its record.
-func (j *Journal) Append(records ...*Record) error {
-	first, err := j.lines.Append(len(records), func(l span.Line, i int) (span.Line, error) {
-		if err := records[i].complete(); err != nil {
-			return l, err
-		}
-		return records[i].encode(l, j.lines.Node), nil
-	})
-	if first >= 0 {
-		for i, record := range records {
-			record.Node, record.Index = j.lines.Node, first+int64(i)
-		}
+	j.life, j.stop = context.WithCancel(context.Background())
+	j.close = sync.OnceValue(j.shutDown)
+	j.admit(w)
+	j.running.Go(func() { j.closeErr = j.write(w) })
+	if err := j.Configure(s); err != nil {
+		return nil, errors.Join(err, j.Close())
 	}
-	return err
+	j.running.Go(func() { j.keepHouse(j.life) })
+	return j, nil
 }
-
-// NewID returns a record id: 12 hexadecimal digits of t in milliseconds, then 16 random ones.
-func NewID(t time.Time) string {
-	var raw [16]byte
-	binary.BigEndian.PutUint64(raw[:], uint64(max(t.UnixMilli(), 0)))
-	rand.Read(raw[8:])
-	var id [span.IDLength]byte
-	hex.Encode(id[:], raw[2:])
-	return string(id[:])
-}
-
-// TraceIDFor returns the trace id that the journal gives the record with this id if it has
-// none. Being made from the record's id, it takes almost no room in a compressed segment.
-func TraceIDFor(id string) string { return "c6a7" + id }
 
 // Configure applies new settings. A change of either key is recorded.
 func (j *Journal) Configure(s Settings) error {
 	if err := s.Validate(); err != nil {
 		return err
 	}
-	return j.lines.Configure(journal.Settings(s))
+	j.changing.Lock()
+	defer j.changing.Unlock()
+	key, err := j.signingKey(s)
+	if err != nil {
+		return err
+	}
+	if key.Public != j.manifest.PublicKey {
+		if err := j.rotate(key); err != nil {
+			return err
+		}
+	}
+	if err := j.notePseudonymKey(s.PseudonymFingerprint); err != nil {
+		return err
+	}
+	j.settings.Store(&s)
+	return nil
 }
 
 // Err returns why the journal takes no records at present, or nil. After a full
 // disk or a failed sync, it tries to resume every second.
-func (j *Journal) Err() error { return j.lines.Err() }
-
-// Origin returns the first line of the journal's checkpoints.
-func (j *Journal) Origin() string { return j.lines.Origin() }
-
-// Dir returns the journal's folder.
-func (j *Journal) Dir() string { return string(j.lines.Folder) }
-
-// Has reports whether the record with this id is durable.
-func (j *Journal) Has(id string) (bool, error) {
-	durable, _, _, _ := j.lines.Counts()
-	trails, err := j.lines.Folder.Trails()
-	if err != nil {
-		return false, err
-	}
-	for _, trail := range trails {
-		record, err := NewTrail(folder.Own{Folder: trail}).Get(context.Background(), id)
-		if !errors.Is(err, ErrNotFound) {
-			return err == nil && (trail != j.lines.Folder || record.Index < durable), err
-		}
-	}
-	return false, nil
-}
-
-// QueryFrom is Query, oldest first, on the records of this journal's origin from an index on.
-func (j *Journal) QueryFrom(ctx context.Context, index int64, f Filter, each func(*Record) error) error {
-	f.NewestFirst, f.After = false, encodePlaces(map[string]int64{j.Origin(): index})
-	_, err := NewTrail(folder.Own{Folder: j.lines.Folder}).Query(ctx, f, each)
-	return err
-}
-
-// Trail returns a reader of the journal's folder.
-func (j *Journal) Trail() *Trail { return NewTrail(j.lines.Folder) }
-
-// KeepPolicySet stores a policy set durably, so that its decisions can be replayed.
-// A set that is kept already is left as it is.
-func (j *Journal) KeepPolicySet(digest string, archive []byte) error {
-	if digest == "" {
-		return errors.New("a policy set needs a digest")
-	}
-	path := j.lines.Folder.PolicyPath(digest)
-	if _, err := os.Stat(path); err == nil {
-		return nil
-	}
-	if err := folder.WriteFile(path, archive); err != nil {
-		return fmt.Errorf("keeping the policy set: %w", err)
+func (j *Journal) Err() error {
+	if err := j.refusal.Load(); err != nil {
+		return *err
 	}
 	return nil
 }
+
+// Origin returns the first line of the journal's checkpoints.
+func (j *Journal) Origin() string { return j.origin }
+
+// Dir returns the journal's folder.
+func (j *Journal) Dir() string { return string(j.folder) }
 
 // Stats is a journal's state at one moment.
 type Stats struct {
@@ -237,10 +233,48 @@ type Stats struct {
 
 // Stats returns the journal's state.
 func (j *Journal) Stats() Stats {
-	s := Stats{Lag: j.lines.Lags()}
-	s.Records, s.Pruned, s.Signed, s.Failures = j.lines.Counts()
+	// Signed is read first, so that it is never above Records.
+	s := Stats{Signed: j.checkpoint.Load().Size, Lag: map[string]int64{}}
+	s.Records, s.Pruned, s.Failures = j.durable.Load(), j.first.Load(), j.failures.Load()
+	for _, position := range j.cursors.all() {
+		s.Lag[position.name] = j.lag(position)
+	}
 	return s
 }
 
 // Close finishes the appends under way and signs a last checkpoint.
-func (j *Journal) Close() error { return j.lines.Close() }
+func (j *Journal) Close() error { return j.close() }
+
+func (j *Journal) shutDown() error {
+	j.stop()
+	j.running.Wait()
+	for _, position := range j.cursors.all() {
+		j.closeErr = errors.Join(j.closeErr, position.save(0))
+	}
+	return j.closeErr
+}
+
+// broadcast wakes any number of waiters. The zero value is ready.
+type broadcast struct {
+	mu      sync.Mutex
+	waiting chan struct{}
+}
+
+// changed returns a channel that the next call of notify closes.
+func (b *broadcast) changed() <-chan struct{} {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.waiting == nil {
+		b.waiting = make(chan struct{})
+	}
+	return b.waiting
+}
+
+func (b *broadcast) notify() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.waiting != nil {
+		close(b.waiting)
+		b.waiting = nil
+	}
+}

@@ -1,6 +1,13 @@
 package audit
 
-import "time"
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"encoding/hex"
+	"time"
+
+	"github.com/consentgate/consentgate/audit/internal/span"
+)
 
 // Kind is what a record is about.
 type Kind string
@@ -18,6 +25,21 @@ const (
 	KindTrail    Kind = "trail"    // the journal's own events, such as repair, prune and rotate_key
 )
 
+// The actions of the journal's own records.
+const (
+	actionRepair           = "repair"
+	actionRecover          = "recover"
+	actionResume           = "resume"
+	actionRestore          = "restore"
+	actionPrune            = "prune"
+	actionRotateKey        = "rotate_key"
+	actionRotatePseudonyms = "rotate_pseudonym_key"
+	// ActionWitness records a cosigned checkpoint.
+	ActionWitness = "witness"
+
+	reasonOldKeyAbsent = "old_key_absent"
+)
+
 // Outcome is how the recorded event ended.
 type Outcome string
 
@@ -30,75 +52,90 @@ const (
 
 // Record is one entry of the trail, stored as one OpenTelemetry span. It holds no
 // secret and no answer body; Customer and Accounts are pseudonyms. Zero fields are not stored.
+// The JSON names are those that `audit query` shows.
 type Record struct {
 	// ID is made by NewID. Its last 16 digits are the span id.
-	ID string
+	ID string `json:"id"`
 	// Call is the ID of the first record of the same request, on the later
 	// records of a batch, or of the decision that a shadow record disagrees with.
-	Call string
+	Call string `json:"call,omitempty"`
 	// Node and Index give the record's place. The journal sets them.
-	Node  string
-	Index int64
+	Node  string `json:"node"`
+	Index int64  `json:"index"`
 
-	Kind   Kind
-	Action string
-	Start  time.Time
+	Kind   Kind      `json:"kind"`
+	Action string    `json:"action"`
+	Start  time.Time `json:"-"`
 	// End is when the answer left, but for the sync that it waited for to make this record durable.
-	End time.Time
+	End time.Time `json:"-"`
 	// TraceID and ParentSpanID are lower-case hex. The journal makes a trace id if there is none.
-	TraceID      string
-	ParentSpanID string
+	TraceID      string `json:"trace_id"`
+	ParentSpanID string `json:"parent_span_id,omitempty"`
 
-	Outcome Outcome
-	Reasons []string
+	Outcome Outcome  `json:"outcome"`
+	Reasons []string `json:"reasons"`
 	// Message says in words what the codes in Reasons do not.
-	Message string
+	Message string `json:"message,omitempty"`
 
 	// Client, User and Issuer are the authenticated caller, or the owner of a consent that someone else changed.
-	Client string
-	User   string
-	Issuer string
+	Client string `json:"client"`
+	User   string `json:"user,omitempty"`
+	Issuer string `json:"issuer,omitempty"`
 	// Actor is who acted, if not the client: "bank:CODE", "operator:NAME", "console:NAME" or "clock".
-	Actor string
+	Actor string `json:"actor,omitempty"`
 
-	Bank           string
-	ConsentID      string
-	ConsentVersion int
-	ConsentStatus  string
-	Customer       string
+	Bank           string `json:"bank,omitempty"`
+	ConsentID      string `json:"consent_id"`
+	ConsentVersion int    `json:"consent_version,omitempty"`
+	ConsentStatus  string `json:"consent_status,omitempty"`
+	Customer       string `json:"customer,omitempty"`
 	// Accounts are the account asked for, or all of the consent's for a bulk read or a change.
-	Accounts []string
+	Accounts []string `json:"accounts,omitempty"`
 	// Terms is set on consent changes.
-	Terms *Terms
+	Terms *Terms `json:"terms,omitempty"`
 	// Rights narrows Terms on the authorisation of a consent whose accounts can differ. Each element
 	// is an account's pseudonym and all its permissions, with spaces between.
-	Rights []string
+	Rights []string `json:"rights,omitempty"`
 	// Only is OnlyList on the authorisation of a consent that opens the list of accounts and nothing below it.
-	Only string
+	Only string `json:"only,omitempty"`
 
-	Request Request
+	Request Request `json:"request,omitzero"`
 	// Status is the status answered, and UpstreamStatus the one received.
-	Status         int
-	UpstreamStatus int
+	Status         int `json:"status,omitempty"`
+	UpstreamStatus int `json:"upstream_status,omitempty"`
 	// Released counts the records in the answer.
-	Released int
-	Withheld Withheld
+	Released int      `json:"released,omitempty"`
+	Withheld Withheld `json:"withheld,omitzero"`
 	// Commitment is the sum of the answer's body: see Pseudonyms.NewCommitment.
-	Commitment string
+	Commitment string `json:"commitment,omitempty"`
 	// PseudonymKey is the fingerprint of the key behind the pseudonyms and the commitment.
-	PseudonymKey string
+	PseudonymKey string `json:"-"`
 
-	Policy Policy
+	Policy Policy `json:"-"`
 	// Count is how many events a summary stands for.
-	Count int
+	Count int `json:"count,omitempty"`
 }
+
+// NewID returns a record id: 12 hexadecimal digits of t in milliseconds, then 16 random ones.
+func NewID(t time.Time) string {
+	var raw [16]byte
+	binary.BigEndian.PutUint64(raw[:], uint64(max(t.UnixMilli(), 0)))
+	rand.Read(raw[8:])
+	var id [span.IDLength]byte
+	hex.Encode(id[:], raw[2:])
+	return string(id[:])
+}
+
+// TraceIDFor returns the trace id that the journal gives the record with this id if it has
+// none. Being made from the record's id, it takes almost no room in a compressed segment.
+func TraceIDFor(id string) string { return "c6a7" + id }
 
 // Terms are what a version of a consent permits. A zero time is an open end.
 type Terms struct {
-	Permissions []string
-	ExpiresAt   time.Time
-	From        time.Time
-	To          time.Time
+	Permissions []string  `json:"permissions"`
+	ExpiresAt   time.Time `json:"expires_at,omitzero"`
+	From        time.Time `json:"from,omitzero"`
+	To          time.Time `json:"to,omitzero"`
 }
 
 // OnlyList is a value of Record.Only.
@@ -106,23 +143,23 @@ const OnlyList = "list"
 
 // Request is what was asked.
 type Request struct {
-	Method string
+	Method string `json:"method,omitempty"`
 	// Route is the path's template, since the path itself can hold an account id.
-	Route    string
-	Resource string
+	Route    string `json:"route,omitempty"`
+	Resource string `json:"resource,omitempty"`
 	// Statement is the pseudonym of the statement that the path names.
-	Statement string
+	Statement string `json:"statement,omitempty"`
 	// Filter is the request's date filter, or a console search.
-	Filter string
+	Filter string `json:"filter,omitempty"`
 	// Source is the caller's IP address.
-	Source string
+	Source string `json:"source,omitempty"`
 	// RequestID is the caller's own id: Singleview's RequestID, or x-fapi-interaction-id.
-	RequestID string
+	RequestID string `json:"request_id,omitempty"`
 	// Stamp is Singleview's DateTimeStamp, as sent.
-	Stamp string
+	Stamp string `json:"stamp,omitempty"`
 	// Site is the host name that a client called, and Port the one that the call came in on.
-	Site string
-	Port int
+	Site string `json:"site,omitempty"`
+	Port int    `json:"port,omitempty"`
 }
 
 // Withheld counts what was removed from an answer, by cause.
@@ -156,10 +193,11 @@ func (w Withheld) Fields() int {
 
 // Plus returns the sum of two counts.
 func (w Withheld) Plus(more Withheld) Withheld {
-	return Withheld{
-		w.Accounts + more.Accounts, w.Direction + more.Direction, w.Window + more.Window, w.RuleRecords + more.RuleRecords, w.Unjudged + more.Unjudged,
-		w.Detail + more.Detail, w.Rule + more.Rule, w.Totals + more.Totals, w.CardNumbers + more.CardNumbers, w.Unexpected + more.Unexpected, w.Masked + more.Masked,
+	added := amounts(&more, new(int))
+	for i, sum := range amounts(&w, new(int)) {
+		*sum += *added[i]
 	}
+	return w
 }
 
 // Policy is what a replay needs.

@@ -127,8 +127,9 @@ func TestARecordIsCompleted(t *testing.T) {
 
 func TestANewerLineIsRefusedByName(t *testing.T) {
 	line, _ := (&audit.Record{Kind: audit.KindLogin}).MarshalBinary()
-	err := new(audit.Record).UnmarshalBinary(bytes.Replace(line, []byte(`"version":"1"`), []byte(`"version":"3"`), 1))
-	assert.ErrorContains(t, err, `format version "3"`)
+	err := new(audit.Record).UnmarshalBinary(bytes.Replace(line, []byte(`"version":"`+span.Version),
+		[]byte(`"version":"9`), 1))
+	assert.ErrorContains(t, err, `format version "9"`)
 }
 
 func TestPseudonyms(t *testing.T) {

@@ -198,18 +198,13 @@ func (r *Report) addSummary(shed bool, client string, count int64) {
 	r.ShedByClient[client] += count
 }
 
-func (c *counter) addWithheld(amounts *span.Amounts) {
-	w, trimmed := &c.report.Withheld, false
-	for i, sum := range [...]*int{
-		&w.Accounts, &w.Direction, &w.Window, &w.Detail, &w.Rule, &w.Totals, &w.CardNumbers, &w.Unexpected,
-		span.CountAt + 1: &w.RuleRecords, &w.Unjudged, &w.Masked,
-	} {
-		if sum != nil {
-			*sum += amounts[i]
-			trimmed = trimmed || amounts[i] != 0
-		}
+func (c *counter) addWithheld(stored *span.Amounts) {
+	var withheld Withheld
+	for i, amount := range amounts(&withheld, new(int)) {
+		*amount = stored[i]
 	}
-	if trimmed {
+	if withheld != (Withheld{}) {
+		c.report.Withheld = c.report.Withheld.Plus(withheld)
 		c.report.Trimmed++
 	}
 }

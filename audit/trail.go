@@ -207,7 +207,7 @@ func prunedTo(ctx context.Context, p part.Part) (int64, error) {
 	if p.Info().Base.Size == 0 {
 		return 0, nil
 	}
-	for r, err := range recordsOf(ctx, p, 0, Filter{Kinds: []Kind{KindTrail}, Action: span.ActionPrune, NewestFirst: true}) {
+	for r, err := range recordsOf(ctx, p, 0, Filter{Kinds: []Kind{KindTrail}, Action: actionPrune, NewestFirst: true}) {
 		if err != nil {
 			return 0, err
 		}

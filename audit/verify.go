@@ -2,14 +2,13 @@ package audit
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/consentgate/consentgate/audit/internal/part"
-	"github.com/consentgate/consentgate/audit/internal/proof"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 )
 
@@ -61,7 +60,7 @@ type NodeVerification struct {
 	// follows is the checkpoint that the part's first record names, if a restore started it.
 	follows   tree.Checkpoint
 	followsAt int64
-	reaches   []proof.Reach
+	reaches   []witnessReach
 }
 
 // FaultKind says what is wrong with a trail.
@@ -69,15 +68,15 @@ type FaultKind string
 
 // The kinds of fault.
 const (
-	FaultEdited     FaultKind = proof.Edited
-	FaultRemoved    FaultKind = proof.Removed
-	FaultReordered  FaultKind = proof.Reordered
-	FaultInserted   FaultKind = proof.Inserted
-	FaultRolledBack FaultKind = proof.RolledBack
-	FaultSignature  FaultKind = proof.Signature
+	FaultEdited     FaultKind = "edited"
+	FaultRemoved    FaultKind = "removed"
+	FaultReordered  FaultKind = "reordered"
+	FaultInserted   FaultKind = "inserted"
+	FaultRolledBack FaultKind = "rolled_back"
+	FaultSignature  FaultKind = "signature"
 	// FaultIndex means that the records are sound, but a search might not show them as they are.
-	FaultIndex   FaultKind = proof.Index
-	FaultDamaged FaultKind = proof.Damaged
+	FaultIndex   FaultKind = "index"
+	FaultDamaged FaultKind = "damaged"
 	// FaultUnwitnessed means that a cosignature that was demanded is not there.
 	FaultUnwitnessed FaultKind = "unwitnessed"
 	// FaultPseudonymKey and FaultPolicySet mean that the records are sound, but what is kept beside them is not what they name.
@@ -132,18 +131,8 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 	result := &Verification{OwnKeys: len(o.Keys) == 0}
 	advance := progressOver(parts, o.Progress)
 	for _, p := range parts {
-		r, err := proof.Check(ctx, p, o.Keys, earlier[p.Info().Origin], witnesses, decodeEvent, advance)
+		node, err := t.check(ctx, p, o.Keys, earlier[p.Info().Origin], witnesses, advance)
 		if err != nil {
-			return nil, err
-		}
-		node := NodeVerification{
-			Name: p.Info().Node, Origin: r.Origin, Pruned: r.Pruned, Proven: r.Proven, Unsigned: r.Unsigned,
-			Checkpoint: r.Checkpoint, Extends: r.Extends, Notes: r.Notes, OlderNotes: r.OlderNotes,
-			follows: r.Follows, followsAt: r.FollowsAt, reaches: r.Reaches,
-		}
-		if f := r.Fault; f != nil {
-			node.Fault = &Fault{FaultKind(f.Kind), f.Index, f.Place, f.Message}
-		} else if err := t.checkMentions(ctx, &node, p.Info(), &r.Mentions); err != nil {
 			return nil, err
 		}
 		result.Nodes = append(result.Nodes, node)
@@ -164,36 +153,6 @@ func (t *Trail) Verify(ctx context.Context, o VerifyOptions) (*Verification, err
 	return result, nil
 }
 
-// checkMentions compares what sound records name with what is kept beside them, which no signature covers.
-func (t *Trail) checkMentions(ctx context.Context, node *NodeVerification, info *part.Info, named *proof.Mentions) error {
-	for _, key := range named.PseudonymKeys {
-		if !slices.Contains(info.PseudonymKeys, key.Name) {
-			node.Fault = &Fault{Kind: FaultPseudonymKey, Index: key.Index, Message: fmt.Sprintf(
-				"the list of pseudonym keys was changed, so a search could miss a customer: it lacks %s, which record %d was written with", key.Name, key.Index)}
-			return nil
-		}
-	}
-	for _, set := range named.PolicySets {
-		archive, err := t.PolicySet(ctx, set.Name)
-		what := ""
-		switch missing := errors.Is(err, ErrNotFound); {
-		case missing && set.Activated:
-			what = "was removed"
-		case missing:
-			node.Notes = append(node.Notes, fmt.Sprintf("The policy set %s is NOT here, so decisions from record %d on cannot all be replayed.", set.Name, set.Index))
-		case err != nil:
-			return err
-		case fmt.Sprintf("%x", sha256.Sum256(archive)) != set.Name:
-			what = "was changed"
-		}
-		if what != "" {
-			node.Fault = &Fault{Kind: FaultPolicySet, Index: set.Index, Message: fmt.Sprintf("the policy set %s, which record %d names, %s", set.Name, set.Index, what)}
-			return nil
-		}
-	}
-	return nil
-}
-
 // blameGarbling keeps an earlier checkpoint that is not as it was signed from accusing a trail.
 func (v *Verification) blameGarbling(o VerifyOptions, parts []part.Part) error {
 	var ring tree.Keyring
@@ -208,7 +167,9 @@ func (v *Verification) blameGarbling(o VerifyOptions, parts []part.Part) error {
 			return strings.HasPrefix(text, n.Origin+"\n") && n.Fault != nil && n.Fault.Kind == FaultRolledBack
 		}
 		if _, err := ring.Signed(text); err != nil && slices.ContainsFunc(v.Nodes, accuses) {
-			return fmt.Errorf("earlier checkpoint %d does not fit its own signature, so it says nothing about the trail: %s", i+1, tree.Garbled)
+			return fmt.Errorf(
+				"earlier checkpoint %d does not fit its own signature, so it says nothing about the trail: %s", i+1,
+				garbled)
 		}
 	}
 	return nil
@@ -240,6 +201,26 @@ func progressOver(parts []part.Part, report func(done, total int64)) func(int64)
 	}
 }
 
-// ReadCheckpoints returns the signed checkpoints in a text, for VerifyOptions. The text
-// may have been wrapped, quoted or re-encoded on its way, and may have other words around them.
-func ReadCheckpoints(text string) ([]string, error) { return tree.FindCheckpoints(text) }
+// garbled ends the message about a file that cannot be read as it arrived.
+const garbled = "it was garbled on its way, as by a mail program or PowerShell. " +
+	"That is no sign of forgery: ask for it again, in a zip file"
+
+// firstCheckpoint matches an origin, a size, a hash and signatures, which have at least the length of Ed25519's.
+var firstCheckpoint = regexp.MustCompile(`^\S+\n\d+\n\S{44}\n\n(` + tree.Dash + `\S+ \S{92,}\n)+`)
+
+// ReadCheckpoints splits a text of signed checkpoints, for VerifyOptions.
+func ReadCheckpoints(text string) ([]string, error) {
+	var found []string
+	// A space at the end of a line is no part of a checkpoint, and cannot be seen.
+	rest := strings.ReplaceAll(strings.TrimSpace(text), " \n", "\n") + "\n"
+	for rest != "" {
+		checkpoint := firstCheckpoint.FindString(rest)
+		if checkpoint == "" {
+			return nil, fmt.Errorf("checkpoint %d is not whole: expected an origin, a size, a hash and a signature. "+
+				"If that is what was sent, %s", len(found)+1, garbled)
+		}
+		found = append(found, checkpoint)
+		rest = strings.TrimLeft(rest[len(checkpoint):], "\n")
+	}
+	return found, nil
+}

@@ -130,7 +130,7 @@ func checkTrail(t *testing.T, trail *audit.Trail, want []*audit.Record) {
 	var file bytes.Buffer
 	_, err = trail.Export(t.Context(), x.ConsentID, &file)
 	require.NoError(t, err)
-	evidence, err := audit.VerifyEvidence(&file, keys, nil)
+	evidence, err := audit.VerifyEvidence(&file, keys, nil, nil)
 	require.NoError(t, err)
 	assert.Equal(t, len(ofConsent), evidence.Records)
 }

@@ -178,7 +178,10 @@ func (s *Submitter) submit(ctx context.Context, w *witness, journal *audit.Journ
 	if err != nil {
 		return err
 	}
-	record := &audit.Record{Kind: audit.KindTrail, Action: span.ActionWitness, Actor: "witness:" + w.ID(), Count: int(w.known), Message: cosigned}
+	record := &audit.Record{
+		Kind: audit.KindTrail, Action: audit.ActionWitness, Actor: "witness:" + w.ID(),
+		Count: int(w.known), Message: cosigned,
+	}
 	s.appending.Lock()
 	defer s.appending.Unlock()
 	if err := journal.Append(record); err != nil {

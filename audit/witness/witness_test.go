@@ -137,7 +137,7 @@ func TestVerifyAndEvidenceDemandCosignatures(t *testing.T) {
 		var file bytes.Buffer
 		_, err := trail.Export(t.Context(), traffic.Consents[0].ID, &file)
 		require.NoError(t, err)
-		_, err = audit.VerifyWitnessedEvidence(&file, nil, witnesses, nil)
+		_, err = audit.VerifyEvidence(&file, nil, witnesses, nil)
 		return err
 	}
 	assert.NoError(t, demand(trail, both...))

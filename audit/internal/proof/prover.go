@@ -1,3 +1,4 @@
+// Package proof proves that single lines are in a part, and that one checkpoint extends another.
 package proof
 
 import (

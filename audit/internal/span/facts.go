@@ -6,13 +6,8 @@ import (
 	"strconv"
 )
 
-// Amounts are a record's counts of what was withheld, and its Count, in the order of amountKeys. The index stores that order, so it only grows.
-type Amounts [len(amountKeys)]int
-
-var amountKeys = [...]string{
-	WithheldAccounts, WithheldDirection, WithheldWindow, WithheldDetail, WithheldRule, WithheldTotals, WithheldCardNumbers, WithheldUnexpected, Count,
-	WithheldRuleRecords, WithheldUnjudged, WithheldMasked,
-}
+// Amounts are the values of AmountKeys.
+type Amounts [len(AmountKeys)]int
 
 // CountAt is the place of Count among the Amounts.
 const CountAt = 8
@@ -67,7 +62,7 @@ func (f *Facts) take(r *Reader) bool {
 	case Accounts:
 		f.Accounts = r.List(f.Accounts)
 	default:
-		at := slices.IndexFunc(amountKeys[:], func(name string) bool { return name == string(key) })
+		at := slices.IndexFunc(AmountKeys[:], func(name string) bool { return name == string(key) })
 		if at < 0 {
 			return false
 		}

@@ -27,8 +27,11 @@ type Reader struct {
 func NewReader(line []byte) Reader {
 	r := Reader{rest: line}
 	r.Node = r.textAfter(beforeNode)
-	if version := r.textAfter(beforeVersion); r.err == nil && string(version) != Version && string(version) != ExtendedVersion {
-		r.rest, r.err = nil, fmt.Errorf("the record has format version %.20q, and this release reads up to version %s", version, ExtendedVersion)
+	version := r.textAfter(beforeVersion)
+	known := len(version) == 1 && version[0] >= '1' && version[0] <= Version[0]
+	if r.err == nil && !known {
+		r.err = fmt.Errorf("the record has format version %.20q, and this release reads up to %s", version, Version)
+		r.Fail()
 	}
 	r.textAfter(beforeName)
 	if !r.skip(kindServer) {

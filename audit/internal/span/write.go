@@ -21,8 +21,6 @@ type Head struct {
 	TraceID, SpanID, ParentID string
 	StartNano, EndNano        int64
 	Server, Failed            bool
-	// Extended marks a line that needs ExtendedVersion.
-	Extended bool
 }
 
 // Line is a line being written: Begin, any attributes, then End.
@@ -31,11 +29,7 @@ type Line []byte
 // Begin appends everything up to the first attribute.
 func (l Line) Begin(h *Head) Line {
 	l = append(appendBounded(append(l, beforeNode...), h.Node, MaxText), '"')
-	if h.Extended {
-		l = append(l, beforeVersion+ExtendedVersion+`"`+beforeName...)
-	} else {
-		l = append(l, beforeVersion+Version+`"`+beforeName...)
-	}
+	l = append(l, beforeVersion+Version+`"`+beforeName...)
 	l = appendBounded(l, h.Kind, MaxText)
 	if h.Action != "" && h.Action != h.Kind {
 		l = appendBounded(append(l, ' '), h.Action, MaxText)
@@ -58,35 +52,17 @@ func (l Line) Begin(h *Head) Line {
 	return append(l, `"`+beforeAttrs...)
 }
 
-// Text appends an attribute of at most MaxText bytes, unless it is empty.
-func (l Line) Text(key, value string) Line { return l.LongText(key, value, MaxText) }
-
-// LongText is Text with a limit of its own.
-func (l Line) LongText(key, value string, limit int) Line {
-	if value == "" {
-		return l
-	}
-	return append(appendBounded(append(l.key(key), textValue...), value, limit), `"`+afterValue...)
-}
-
-// Bytes appends a text attribute whole, unless it is empty.
+// Bytes appends a text attribute whole.
 func (l Line) Bytes(key string, value []byte) Line {
-	if len(value) == 0 {
-		return l
-	}
 	return append(appendEscaped(append(l.key(key), textValue...), value), `"`+afterValue...)
 }
 
-// Number appends an attribute, unless it is zero.
-func (l Line) Number(key string, value int) Line {
-	if value == 0 {
-		return l
-	}
-	return append(strconv.AppendInt(append(l.key(key), numberValue...), int64(value), 10), `"`+afterValue...)
+func (l Line) number(key string, value int64) Line {
+	return strconv.AppendInt(append(l.key(key), numberValue...), value, 10)
 }
 
-// List appends an attribute with the first maxItems values.
-func (l Line) List(key string, values []string) Line {
+// list appends an attribute with the first maxItems values.
+func (l Line) list(key string, values []string) Line {
 	l = append(l.key(key), listValue...)
 	for i, value := range values[:min(len(values), maxItems)] {
 		if i > 0 {
@@ -99,7 +75,7 @@ func (l Line) List(key string, values []string) Line {
 
 // End appends the last attribute, and closes the line without a line feed.
 func (l Line) End(key string, value int64) Line {
-	return append(strconv.AppendInt(append(l.key(key), numberValue...), value, 10), lineEnd...)
+	return append(l.number(key, value), lineEnd...)
 }
 
 func (l Line) key(key string) Line {

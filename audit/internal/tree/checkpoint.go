@@ -13,6 +13,9 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 )
 
+// Dash starts a note's signature. Being no ASCII, it is the first thing that a wrong encoding spoils.
+const Dash = "— "
+
 // Checkpoint is the text of a C2SP tlog-checkpoint.
 type Checkpoint struct {
 	Origin string

@@ -3,9 +3,7 @@ package auditcmd
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
 	"strings"
 
 	"github.com/consentgate/consentgate/audit"
@@ -42,7 +40,7 @@ func readKeys(flag string, values []string) ([]string, error) {
 func readCheckpoints(paths []string) ([]string, error) {
 	var checkpoints []string
 	for _, path := range paths {
-		text, err := readAnyEncoding(path)
+		text, err := textfile.Read(path, maxTrustFile)
 		if err != nil {
 			return nil, fmt.Errorf("reading --checkpoint: %w", err)
 		}
@@ -53,21 +51,4 @@ func readCheckpoints(paths []string) ([]string, error) {
 		checkpoints = append(checkpoints, found...)
 	}
 	return checkpoints, nil
-}
-
-// readAnyEncoding lets a legacy code page pass, since all that matters in a checkpoint is ASCII.
-func readAnyEncoding(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, maxTrustFile+1))
-	if len(raw) > maxTrustFile {
-		return nil, fmt.Errorf("%s: %w", path, textfile.ErrTooLarge)
-	}
-	if text, undecodable := textfile.Decode(raw); undecodable == nil {
-		return text, err
-	}
-	return raw, err
 }

@@ -159,7 +159,7 @@ func (v *verify) evidence(cmd *cobra.Command, path string, keys, witnesses []str
 	if v.show {
 		each = records.Write
 	}
-	evidence, err := audit.VerifyWitnessedEvidence(file, keys, witnesses, each)
+	evidence, err := audit.VerifyEvidence(file, keys, witnesses, each)
 	if err := errors.Join(err, records.Flush()); err != nil {
 		return fmt.Errorf("%s does NOT verify: %w", path, err)
 	}

@@ -1,4 +1,4 @@
-package journal
+package audit
 
 import (
 	"cmp"
@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
-	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 	"github.com/consentgate/consentgate/internal/plain/processors"
 )
@@ -47,7 +46,8 @@ func (j *Journal) write(w *writer) error {
 			return errors.Join(w.file.Close(), w.sealer.stop())
 		}
 		j.failures.Add(1)
-		j.Logger.Error("THE TRAIL CANNOT BE WRITTEN: every call is refused until it can", "dir", string(j.Folder), "error", err)
+		j.logger.Error("THE TRAIL CANNOT BE WRITTEN: every call is refused until it can", "dir", string(j.folder),
+			"error", err)
 		w.file.Close()
 		_ = w.sealer.stop() // recovery does its work again
 		if w = j.resume(err); w == nil {
@@ -55,7 +55,7 @@ func (j *Journal) write(w *writer) error {
 			return fmt.Errorf("the trail could not be written: %w", err)
 		}
 		j.admit(w)
-		j.Logger.Warn("the trail can be written again", "dir", string(j.Folder))
+		j.logger.Warn("the trail can be written again", "dir", string(j.folder))
 	}
 }
 
@@ -66,8 +66,8 @@ func (w *writer) run() error {
 		var err error
 		select {
 		case <-j.wake:
-			if j.Callers != nil {
-				j.gather(w.load.worthGathering(j.Callers()))
+			if j.options.Callers != nil {
+				j.gather(w.load.worthGathering(j.options.Callers()))
 			}
 			err = w.commit(j.takeBatch(nil))
 		case <-w.sealer.failed:
@@ -107,8 +107,8 @@ func (w *writer) commit(b *batch) error {
 	// The goroutine woken last runs first, and that should be a caller rather than the sealer.
 	defer b.finish(nil)
 	j.progress.notify()
-	if j.OnSync != nil && b.records > 0 {
-		j.OnSync(b.records, took)
+	if j.options.OnSync != nil && b.records > 0 {
+		j.options.OnSync(b.records, took)
 	}
 	var err error
 	if b.rotate = w.size > 0 && (b.rotate || w.size >= cmp.Or(j.settings.Load().SegmentSize, defaultSegmentSize)); b.rotate {
@@ -123,7 +123,7 @@ func (w *writer) store(lines []byte) error {
 	if _, err := w.file.WriteAt(lines, w.size); err != nil {
 		return err
 	}
-	if err := w.journal.SyncData(w.file); err != nil {
+	if err := w.journal.syncData(w.file); err != nil {
 		return err
 	}
 	w.size += int64(len(lines))
@@ -141,11 +141,11 @@ func (w *writer) rotate() error {
 }
 
 func (j *Journal) openSegment(first int64) (*os.File, error) {
-	file, err := os.OpenFile(j.Folder.Segment(first, folder.Plain), os.O_WRONLY|os.O_CREATE, folder.FileMode)
+	file, err := os.OpenFile(j.folder.Segment(first, folder.Plain), os.O_WRONLY|os.O_CREATE, folder.FileMode)
 	if err != nil {
 		return nil, err
 	}
-	if err := durable.SyncDir(string(j.Folder)); err != nil {
+	if err := durable.SyncDir(string(j.folder)); err != nil {
 		file.Close()
 		return nil, err
 	}
@@ -167,24 +167,27 @@ func (j *Journal) resume(cause error) *writer {
 		err := j.probe()
 		if err == nil {
 			var w *writer
-			outage := span.Event{Action: span.ActionResume, Start: since, End: time.Now(), Message: "No record could be written: " + cause.Error()}
+			outage := &Record{
+				Kind: KindTrail, Action: actionResume, Start: since, End: time.Now(),
+				Message: "No record could be written: " + cause.Error(),
+			}
 			if w, err = j.recover(j.durable.Load(), outage); err == nil {
 				return w
 			}
 		}
 		if attempt%60 == 1 {
-			j.Logger.Error("THE TRAIL STILL CANNOT BE WRITTEN", "dir", string(j.Folder), "since", since, "error", err)
+			j.logger.Error("THE TRAIL STILL CANNOT BE WRITTEN", "dir", string(j.folder), "since", since, "error", err)
 		}
 	}
 }
 
 func (j *Journal) probe() error {
-	file, err := os.OpenFile(j.Folder.Path("probe.tmp"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, folder.FileMode)
+	file, err := os.OpenFile(j.folder.Path("probe.tmp"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, folder.FileMode)
 	if err != nil {
 		return err
 	}
 	if _, err = file.Write(make([]byte, resumeRoom)); err == nil {
-		err = j.SyncData(file)
+		err = j.syncData(file)
 	}
 	return errors.Join(err, file.Close(), os.Remove(file.Name()))
 }

@@ -1,4 +1,4 @@
-package journal
+package audit
 
 import (
 	"bytes"
@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// CheckpointInterval leaves a quarter of the promised second for the work itself.
-	CheckpointInterval = 750 * time.Millisecond
+	// checkpointInterval leaves a quarter of the promised second for the work itself.
+	checkpointInterval = 750 * time.Millisecond
 	// maxBacklog is how many bytes may wait for the sealer before appends slow down.
 	maxBacklog = 16 << 20
 )
@@ -63,7 +63,7 @@ func (s *sealer) stop() error {
 func (s *sealer) run() {
 	defer close(s.done)
 	defer s.closeFiles()
-	ticker := time.NewTicker(CheckpointInterval)
+	ticker := time.NewTicker(checkpointInterval)
 	defer ticker.Stop()
 	for {
 		select {
@@ -144,17 +144,17 @@ func (s *sealer) sign() error {
 
 // announce makes a checkpoint the newest.
 func (j *Journal) announce(size int64, note string) error {
-	if err := folder.WriteFile(j.Folder.Path(folder.CheckpointFile), []byte(note)); err != nil {
+	if err := folder.WriteFile(j.folder.Path(folder.CheckpointFile), []byte(note)); err != nil {
 		return err
 	}
-	j.checkpoint.Store(&Checkpoint{Size: size, Note: note, At: time.Now()})
+	j.checkpoint.Store(&signedCheckpoint{Size: size, Note: note, At: time.Now()})
 	j.progress.notify()
 	return nil
 }
 
 // beginSegment opens the files of the segment that continues the tree, and returns the seals that it has so far.
 func (s *sealer) beginSegment() ([]*tree.Seal, error) {
-	f, first := s.journal.Folder, s.tree.Size
+	f, first := s.journal.folder, s.tree.Size
 	log, err := f.SealLog(first)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", errDamaged, err)
@@ -183,7 +183,7 @@ func (s *sealer) endSegment() error {
 	if err := s.sign(); err != nil {
 		return err
 	}
-	f := s.journal.Folder
+	f := s.journal.folder
 	if !f.HasSealLog(s.tree.Size) {
 		if err := f.CreateSealLog(s.tree); err != nil {
 			return err

@@ -1,5 +1,4 @@
-// Package proof checks a part against its signed checkpoints, and proves that single lines are in it.
-package proof
+package audit
 
 import (
 	"bytes"
@@ -15,37 +14,6 @@ import (
 	"github.com/consentgate/consentgate/audit/internal/tree"
 )
 
-// Result is what audit.NodeVerification describes.
-type Result struct {
-	Origin, Checkpoint       string
-	Pruned, Proven, Unsigned int64
-	Extends, OlderNotes      int
-	Notes                    []string
-	Fault                    *Fault
-	Follows                  tree.Checkpoint
-	FollowsAt                int64
-	Reaches                  []Reach
-	Mentions
-}
-
-// Fault is what audit.Fault describes.
-type Fault struct {
-	Kind, Place, Message string
-	Index                int64
-}
-
-// The kinds of fault.
-const (
-	Edited     = "edited"
-	Removed    = "removed"
-	Reordered  = "reordered"
-	Inserted   = "inserted"
-	RolledBack = "rolled_back"
-	Signature  = "signature"
-	Index      = "index"
-	Damaged    = "damaged"
-)
-
 // lookAhead is how far a missing record is sought before it counts as removed rather than moved.
 const lookAhead = 200_000
 
@@ -55,8 +23,8 @@ var errFaulty = errors.New("a fault ends the walk")
 type checker struct {
 	trust
 	witnessing
-	result Result
-	decode func([]byte) (span.Event, error)
+	mentions
+	result NodeVerification
 	tree   tree.Tree
 	// seals are those not yet reached. open holds the aids worked out since the last, at sealed.
 	seals  []*tree.Seal
@@ -78,12 +46,13 @@ type checker struct {
 	lesser *Fault
 }
 
-// Check walks a part. It trusts keys, or with none the part's own, and tells advance how many more records are done.
-func Check(ctx context.Context, p part.Part, keys []string, earlier []tree.Checkpoint, witnesses []tree.Witness,
-	decode func([]byte) (span.Event, error), advance func(int64),
-) (Result, error) {
+// check walks a part. It trusts keys, or with none the part's own, and tells advance how many more records are done.
+func (t *Trail) check(ctx context.Context, p part.Part, keys []string, earlier []tree.Checkpoint,
+	witnesses []tree.Witness, advance func(int64),
+) (NodeVerification, error) {
 	info := p.Info()
-	c := &checker{tree: info.Base.Clone(), sealed: info.Base.Size, decode: decode, result: Result{Origin: info.Origin, Pruned: info.Base.Size}}
+	c := &checker{tree: info.Base.Clone(), sealed: info.Base.Size}
+	c.result = NodeVerification{Name: info.Node, Origin: info.Origin, Pruned: info.Base.Size}
 	c.witnesses, c.reached = witnesses, make([]cosigned, len(witnesses))
 	c.pass(tree.Checkpoint{Size: c.tree.Size, Root: c.tree.Root()})
 	fault := c.beginTrust(info, keys, earlier)
@@ -99,19 +68,21 @@ func Check(ctx context.Context, p part.Part, keys []string, earlier []tree.Check
 		return nil
 	})
 	if err != nil && !errors.Is(err, errFaulty) {
-		return Result{}, err
+		return c.result, err
 	}
 	if fault == nil {
 		fault = c.finish()
 	}
-	c.result.Fault, c.result.Reaches = fault, c.reaches()
-	if fault == nil {
-		c.result.Unsigned = c.tree.Size - c.result.Pruned - c.result.Proven
+	c.result.Fault, c.result.reaches = fault, c.reaches()
+	if fault != nil {
+		return c.result, nil
 	}
-	return c.result, nil
+	c.result.Unsigned = c.tree.Size - c.result.Pruned - c.result.Proven
+	err = t.checkMentions(ctx, &c.result, info, &c.mentions)
+	return c.result, err
 }
 
-func (c *checker) fault(kind string, format string, args ...any) *Fault {
+func (c *checker) fault(kind FaultKind, format string, args ...any) *Fault {
 	f := &Fault{Kind: kind, Index: c.tree.Size, Place: c.place, Message: fmt.Sprintf(format, args...)}
 	if c.line > 0 {
 		f.Place = fmt.Sprintf("%s, line %d", c.place, c.line)
@@ -143,30 +114,33 @@ func (c *checker) take(s *part.Stretch) *Fault {
 		return c.cutOff(c.seals[len(c.seals)-1].Size)
 	}
 	if s.Signed && c.sealed != c.tree.Size {
-		return c.faultFrom(c.sealed, Damaged, "records %d to %d are in a sealed segment, yet no checkpoint of it covers them", c.sealed, c.tree.Size-1)
+		return c.faultFrom(c.sealed, FaultDamaged,
+			"records %d to %d are in a sealed segment, yet no checkpoint of it covers them", c.sealed, c.tree.Size-1)
 	}
 	c.checkIndex(s, first)
 	return nil
 }
 
-func (c *checker) faultFrom(index int64, kind string, format string, args ...any) *Fault {
+func (c *checker) faultFrom(index int64, kind FaultKind, format string, args ...any) *Fault {
 	fault := c.fault(kind, format, args...)
 	fault.Index = index
 	return fault
 }
 
 func (c *checker) cutOff(signed int64) *Fault {
-	return cmp.Or(c.suspect, c.fault(Removed, "record %d was removed: a checkpoint covers %d records, and they end before it", c.tree.Size, signed))
+	return cmp.Or(c.suspect, c.fault(FaultRemoved,
+		"record %d was removed: a checkpoint covers %d records, and they end before it", c.tree.Size, signed))
 }
 
 func (c *checker) begin(s *part.Stretch) *Fault {
 	switch {
 	case s.Damage != "":
-		return cmp.Or(c.suspect, c.fault(Damaged, "the records from %d on cannot be checked: %s", c.tree.Size, s.Damage))
+		return cmp.Or(c.suspect,
+			c.fault(FaultDamaged, "the records from %d on cannot be checked: %s", c.tree.Size, s.Damage))
 	case s.Start != nil && s.Start.Size > c.tree.Size:
-		return c.fault(Removed, "record %d was removed, and all up to %d", c.tree.Size, s.Start.Size-1)
+		return c.fault(FaultRemoved, "record %d was removed, and all up to %d", c.tree.Size, s.Start.Size-1)
 	case s.Start != nil && !s.Start.Equal(&c.tree):
-		return c.fault(Damaged, "the segment does not continue the %d records before it", c.tree.Size)
+		return c.fault(FaultDamaged, "the segment does not continue the %d records before it", c.tree.Size)
 	}
 	c.seals = append(c.seals, s.Seals...)
 	return nil
@@ -178,20 +152,23 @@ func (c *checker) takeLine(line []byte) *Fault {
 		return c.seek(line)
 	}
 	if err := c.facts.Scan(line); err != nil || !whole {
-		return cmp.Or(c.suspect, c.fault(Edited, "record %d was edited, or a line was put before it: %v", c.tree.Size, cmp.Or(err, span.ErrMalformed)))
+		return cmp.Or(c.suspect, c.fault(FaultEdited, "record %d was edited, or a line was put before it: %v",
+			c.tree.Size, cmp.Or(err, span.ErrMalformed)))
 	}
 	switch index := c.facts.Index; {
 	case index < c.tree.Size:
-		return cmp.Or(c.suspect, c.fault(Inserted, "record %d is not in its place: a line numbered %d was inserted there", c.tree.Size, index))
+		return cmp.Or(c.suspect, c.fault(FaultInserted,
+			"record %d is not in its place: a line numbered %d was inserted there", c.tree.Size, index))
 	case index > c.tree.Size:
-		c.missing = c.fault(Removed, "record %d was removed: the line in its place is numbered %d", c.tree.Size, index)
+		c.missing = c.fault(FaultRemoved, "record %d was removed: the line in its place is numbered %d", c.tree.Size,
+			index)
 		return c.suspect
 	}
 	c.builder.Add(&c.facts, len(line))
-	if string(c.facts.Kind) == span.EventKind {
+	if string(c.facts.Kind) == string(KindTrail) {
 		c.noteOwnRecord(line)
 	}
-	c.result.note(&c.facts, line)
+	c.noteMentions(&c.facts, line)
 	c.compareMark(line)
 	if len(c.seals) > 0 && c.seals[0].Size <= c.tree.Size {
 		if fault := c.checkSeal(c.seals[0]); fault != nil {
@@ -204,7 +181,7 @@ func (c *checker) takeLine(line []byte) *Fault {
 
 func (c *checker) seek(line []byte) *Fault {
 	if index, ok := span.IndexOf(line); ok && index == c.missing.Index {
-		c.missing.Kind = Reordered
+		c.missing.Kind = FaultReordered
 		c.missing.Message = fmt.Sprintf("record %d was reordered: it comes late, after %d of the records that follow it", index, c.searched+1)
 		return c.missing
 	}
@@ -220,7 +197,7 @@ func (c *checker) compareMark(line []byte) {
 	c.tree.Add(line, &c.open)
 	if c.suspect == nil && len(c.seals) > 0 && len(c.seals[0].Marks) >= len(c.open.Marks) &&
 		!bytes.HasPrefix(c.seals[0].Marks[at:], c.open.Marks[at:]) {
-		c.suspect = c.faultFrom(c.facts.Index, Edited, "record %d (id %s) was edited", c.facts.Index, c.facts.ID)
+		c.suspect = c.faultFrom(c.facts.Index, FaultEdited, "record %d (id %s) was edited", c.facts.Index, c.facts.ID)
 	}
 }
 
@@ -230,14 +207,16 @@ func (c *checker) checkSeal(seal *tree.Seal) *Fault {
 	defer func() { c.line = line }()
 	signed, err := tree.ParseCheckpoint(seal.Note)
 	if err != nil || signed.Size != c.tree.Size || signed.Origin != c.result.Origin {
-		return c.faultFrom(c.sealed, Damaged, "the checkpoint stored for %d records is not one of this trail at that size", seal.Size)
+		return c.faultFrom(c.sealed, FaultDamaged,
+			"the checkpoint stored for %d records is not one of this trail at that size", seal.Size)
 	}
 	if signed.Root != c.tree.Root() {
-		return cmp.Or(c.suspect, c.faultFrom(c.sealed, Edited,
+		return cmp.Or(c.suspect, c.faultFrom(c.sealed, FaultEdited,
 			"a record between %d and %d was edited, or the checkpoint that covers them", c.sealed, c.tree.Size-1))
 	}
 	if c.lesser == nil && (!bytes.Equal(seal.Marks, c.open.Marks) || !bytes.Equal(seal.Hashes, c.open.Hashes)) {
-		c.lesser = c.faultFrom(c.sealed, Damaged, "the records are sound, but the hashes stored beside the checkpoint of %d records were changed", seal.Size)
+		c.lesser = c.faultFrom(c.sealed, FaultDamaged,
+			"the records are sound, but the hashes stored beside the checkpoint of %d records were changed", seal.Size)
 	}
 	c.open, c.sealed, c.suspect = tree.Seal{Marks: c.open.Marks[:0], Hashes: c.open.Hashes[:0]}, c.tree.Size, nil
 	c.pass(signed)
@@ -256,7 +235,8 @@ func (c *checker) checkIndex(s *part.Stretch, first int64) {
 		}
 	}
 	if damage != "" && c.lesser == nil {
-		c.lesser = c.faultFrom(first, Index, "the index of the records from %d on was changed, so a search could miss them: %s", first, damage)
+		c.lesser = c.faultFrom(first, FaultIndex,
+			"the index of the records from %d on was changed, so a search could miss them: %s", first, damage)
 	}
 }
 

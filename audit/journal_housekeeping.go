@@ -1,4 +1,4 @@
-package journal
+package audit
 
 import (
 	"context"
@@ -10,7 +10,6 @@ import (
 	"github.com/consentgate/consentgate/audit/internal/block"
 	"github.com/consentgate/consentgate/audit/internal/folder"
 	"github.com/consentgate/consentgate/audit/internal/part"
-	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
@@ -31,20 +30,20 @@ func (j *Journal) keepHouse(ctx context.Context) {
 		case <-time.After(interval):
 		}
 		var err error
-		indexed, err = j.Tidy(ctx, indexed)
-		if now, doubt := j.Now(); doubt == nil {
-			err = errors.Join(err, j.Retain(ctx, now))
+		indexed, err = j.tidy(ctx, indexed)
+		if now, doubt := j.options.Now(); doubt == nil {
+			err = errors.Join(err, j.retain(ctx, now))
 		}
 		if err != nil && ctx.Err() == nil {
-			j.Logger.Error("the trail's housekeeping failed", "error", err)
+			j.logger.Error("the trail's housekeeping failed", "error", err)
 		}
 	}
 }
 
-// Tidy rebuilds missing indexes of the segments after one, and returns the last that it looked at.
+// tidy rebuilds missing indexes of the segments after one, and returns the last that it looked at.
 // It also removes plain files that sealing had to leave behind.
-func (j *Journal) Tidy(ctx context.Context, after int64) (int64, error) {
-	packed, err := j.Folder.List(folder.Packed)
+func (j *Journal) tidy(ctx context.Context, after int64) (int64, error) {
+	packed, err := j.folder.List(folder.Packed)
 	if err != nil {
 		return after, err
 	}
@@ -56,25 +55,25 @@ func (j *Journal) Tidy(ctx context.Context, after int64) (int64, error) {
 		if first <= after || ctx.Err() != nil {
 			continue
 		}
-		if failed := folder.Remove(j.Folder.Segment(first, folder.Plain)); failed != nil {
+		if failed := folder.Remove(j.folder.Segment(first, folder.Plain)); failed != nil {
 			return after, errors.Join(err, failed)
 		}
-		if _, found := j.Folder.Summary(first); !found {
-			err = errors.Join(err, j.Folder.Reindex(first))
+		if _, found := j.folder.Summary(first); !found {
+			err = errors.Join(err, j.folder.Reindex(first))
 		}
 		after = first
 	}
 	return after, err
 }
 
-// Retain prunes the oldest segments, if all their records are past retention and forwarded.
-func (j *Journal) Retain(ctx context.Context, now time.Time) error {
-	j.cursors.dropAbandoned(now, j.Logger)
+// retain prunes the oldest segments, if all their records are past retention and forwarded.
+func (j *Journal) retain(ctx context.Context, now time.Time) error {
+	j.cursors.dropAbandoned(now, j.logger)
 	retention := j.settings.Load().Retention
 	if retention == 0 || j.Err() != nil {
 		return nil
 	}
-	segments, err := j.Folder.Segments()
+	segments, err := j.folder.Segments()
 	if err != nil || len(segments) == 0 {
 		return err
 	}
@@ -84,8 +83,8 @@ func (j *Journal) Retain(ctx context.Context, now time.Time) error {
 	}
 	if keep > j.first.Load() {
 		// The record is signed first, so that no crash leaves a gap without its reason.
-		if err := j.appendSigned(span.Event{
-			Action: span.ActionPrune, Count: int(keep),
+		if err := j.appendSigned(&Record{
+			Kind: KindTrail, Action: actionPrune, Count: int(keep),
 			Message: fmt.Sprintf("The records before %d were removed: the retention is %s.", keep, retention),
 		}); err != nil {
 			return err
@@ -99,11 +98,11 @@ func (j *Journal) Retain(ctx context.Context, now time.Time) error {
 }
 
 func (j *Journal) firstToKeep(ctx context.Context, segments []int64, cutoff time.Time) (int64, error) {
-	plain, err := j.Folder.List(folder.Plain)
+	plain, err := j.folder.List(folder.Plain)
 	if err != nil || len(plain) == 0 {
 		return 0, err
 	}
-	view, err := j.Folder.View()
+	view, err := j.folder.View()
 	if err != nil {
 		return 0, err
 	}
@@ -132,11 +131,11 @@ func (j *Journal) removeBefore(segments []int64, keep int64) error {
 			break
 		}
 		for _, extension := range []string{folder.Packed, folder.Index, folder.Seals} {
-			if err := folder.Remove(j.Folder.Segment(first, extension)); err != nil {
+			if err := folder.Remove(j.folder.Segment(first, extension)); err != nil {
 				return err
 			}
 		}
-		if err := durable.SyncDir(string(j.Folder)); err != nil {
+		if err := durable.SyncDir(string(j.folder)); err != nil {
 			return err
 		}
 	}
@@ -146,7 +145,7 @@ func (j *Journal) removeBefore(segments []int64, keep int64) error {
 // sealIfOld ends the active segment if it has an old record, other than of pruning: an idle node would
 // otherwise prune for ever.
 func (j *Journal) sealIfOld(ctx context.Context, first int64, cutoff time.Time) error {
-	view, err := j.Folder.View()
+	view, err := j.folder.View()
 	if err != nil {
 		return err
 	}
@@ -162,9 +161,8 @@ func (j *Journal) sealIfOld(ctx context.Context, first int64, cutoff time.Time) 
 			return part.OutOfPlace(found.First)
 		}
 		for _, row := range rows {
-			if kind, _, _, _ := row.Event.Event(); kind != span.EventKind && old.Starts.Holds(row.StartMS) {
-				_, err := j.append(0, nil, func(b *batch) { b.rotate = true })
-				return err
+			if kind, _, _, _ := row.Event.Event(); kind != string(KindTrail) && old.Starts.Holds(row.StartMS) {
+				return j.append(nil, func(b *batch) { b.rotate = true })
 			}
 		}
 	}

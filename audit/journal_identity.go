@@ -1,4 +1,4 @@
-package journal
+package audit
 
 import (
 	"crypto/rand"
@@ -14,24 +14,20 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/consentgate/consentgate/audit/internal/folder"
-	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 	"github.com/consentgate/consentgate/internal/plain/textfile"
 )
 
-const (
-	signingKeyFile = "signing.key"
-	maxKeyFile     = 64 << 10
-)
+const signingKeyFile = "signing.key"
 
 // identify loads the trail's identity and keys, or starts a trail.
 func (j *Journal) identify(s Settings) error {
-	if j.Folder.Vacating() {
+	if j.folder.Vacating() {
 		return errors.New("a restore was interrupted: run it again")
 	}
-	for _, dir := range []string{string(j.Folder), j.Folder.Path(folder.CursorsDir), j.Folder.Path(folder.PoliciesDir)} {
-		if err := folder.MakeDir(dir); err != nil {
+	for _, dir := range []string{".", folder.CursorsDir, folder.PoliciesDir} {
+		if err := folder.MakeDir(j.folder.Path(dir)); err != nil {
 			return err
 		}
 	}
@@ -39,7 +35,7 @@ func (j *Journal) identify(s Settings) error {
 	if err != nil {
 		return err
 	}
-	if j.manifest, err = j.Folder.Manifest(); errors.Is(err, fs.ErrNotExist) {
+	if j.manifest, err = j.folder.Manifest(); errors.Is(err, fs.ErrNotExist) {
 		err = j.create(key)
 	}
 	if err == nil {
@@ -54,29 +50,30 @@ func (j *Journal) identify(s Settings) error {
 	}
 	j.origin, j.startKey = j.manifest.Origin, j.manifest.PublicKey
 	j.signers.Store(&[]tree.Key{key})
-	if j.manifest.Node != j.Node {
-		j.manifest.Node = j.Node
+	if j.manifest.Node != j.options.Node {
+		j.manifest.Node = j.options.Node
 		if err := j.saveManifest(j.manifest); err != nil {
 			return err
 		}
 	}
-	return j.cursors.load(j.Folder, j.Logger)
+	return j.cursors.load(j.folder, j.logger)
 }
 
 // create writes the manifest last, so a crash here leaves a folder that is still new.
 func (j *Journal) create(key tree.Key) error {
-	segments, err := j.Folder.Segments()
+	segments, err := j.folder.Segments()
 	if err != nil {
 		return err
 	}
 	if len(segments) > 0 {
-		lines, _, err := j.Folder.PlainLines(0, func([]byte) error { return nil })
+		lines, _, err := j.folder.PlainLines(0, func([]byte) error { return nil })
 		if len(segments) > 1 || err != nil || lines > 0 {
 			return fmt.Errorf("%w: %s is missing", errDamaged, folder.ManifestFile)
 		}
 	}
 	// The random part keeps a node that lost its disk from reusing the origin of its earlier trail.
-	origin := tree.OriginPrefix + url.QueryEscape(strings.ReplaceAll(j.Node, " ", "-")) + "/" + strings.ToLower(rand.Text()[:12])
+	node := url.QueryEscape(strings.ReplaceAll(j.options.Node, " ", "-"))
+	origin := "consentgate/" + node + "/" + strings.ToLower(rand.Text()[:12])
 	var empty tree.Tree
 	note, err := tree.Checkpoint{Origin: origin, Root: empty.Root()}.Sign(key)
 	if err != nil {
@@ -86,10 +83,12 @@ func (j *Journal) create(key tree.Key) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(file.Close(), j.Folder.CreateSealLog(empty), j.announce(0, note), j.publish(key)); err != nil {
+	err = errors.Join(file.Close(), j.folder.CreateSealLog(empty), j.announce(0, note), j.publish(key))
+	if err != nil {
 		return err
 	}
-	return j.saveManifest(folder.Manifest{Version: folder.Version, Origin: origin, Node: j.Node, PublicKey: key.Public})
+	manifest := folder.Manifest{Version: folder.Version, Origin: origin, Node: j.options.Node, PublicKey: key.Public}
+	return j.saveManifest(manifest)
 }
 
 // signingKey returns the supplied key, or else the journal's own, which it makes on first use.
@@ -97,7 +96,7 @@ func (j *Journal) signingKey(s Settings) (tree.Key, error) {
 	if s.SigningKey != "" {
 		return tree.ParseKey(s.SigningKey)
 	}
-	if j.KeyDir == "" {
+	if j.options.KeyDir == "" {
 		return tree.Key{}, errors.New("the journal needs a signing key, or a folder to keep one in")
 	}
 	if key, err := j.ownKey(); !errors.Is(err, fs.ErrNotExist) {
@@ -107,17 +106,18 @@ func (j *Journal) signingKey(s Settings) (tree.Key, error) {
 	if err != nil {
 		return tree.Key{}, err
 	}
-	if err := os.MkdirAll(j.KeyDir, 0o700); err != nil {
+	if err := os.MkdirAll(j.options.KeyDir, 0o700); err != nil {
 		return tree.Key{}, err
 	}
-	if err := durable.WriteFile(filepath.Join(j.KeyDir, signingKeyFile), []byte(private+"\n"), 0o600); err != nil {
+	path := filepath.Join(j.options.KeyDir, signingKeyFile)
+	if err := durable.WriteFile(path, []byte(private+"\n"), 0o600); err != nil {
 		return tree.Key{}, err
 	}
 	return tree.ParseKey(private)
 }
 
 func (j *Journal) ownKey() (tree.Key, error) {
-	path := filepath.Join(j.KeyDir, signingKeyFile)
+	path := filepath.Join(j.options.KeyDir, signingKeyFile)
 	text, err := textfile.Read(path, maxKeyFile)
 	if err != nil {
 		return tree.Key{}, err
@@ -131,11 +131,11 @@ func (j *Journal) ownKey() (tree.Key, error) {
 
 // publish adds a public key to those that the folder lists.
 func (j *Journal) publish(key tree.Key) error {
-	keys, err := j.Folder.PublicKeys()
+	keys, err := j.folder.PublicKeys()
 	if err != nil || slices.Contains(keys, key.Public) {
 		return err
 	}
-	return folder.WriteFile(j.Folder.Path(folder.KeysFile), []byte(strings.Join(append(keys, key.Public), "\n")+"\n"))
+	return folder.WriteFile(j.folder.Path(folder.KeysFile), []byte(strings.Join(append(keys, key.Public), "\n")+"\n"))
 }
 
 // rotate hands over to a new key. If the old one is at hand, both sign the checkpoint
@@ -145,11 +145,11 @@ func (j *Journal) rotate(key tree.Key) error {
 		return err
 	}
 	old := (*j.signers.Load())[0]
-	record := span.Event{Action: span.ActionRotateKey, Message: key.Public}
+	record := &Record{Kind: KindTrail, Action: actionRotateKey, Message: key.Public}
 	if old.Public == j.manifest.PublicKey {
 		j.signers.Store(&[]tree.Key{old, key})
 	} else {
-		record.Reasons = []string{span.ReasonOldKeyAbsent}
+		record.Reasons = []string{reasonOldKeyAbsent}
 	}
 	manifest := j.manifest
 	manifest.PublicKey = key.Public
@@ -162,7 +162,8 @@ func (j *Journal) rotate(key tree.Key) error {
 		return fmt.Errorf("changing the signing key: %w", err)
 	}
 	j.signers.Store(&[]tree.Key{key})
-	j.Logger.Info("the trail's signing key has changed", "public_key", key.Public, "signed_by_the_old_key", record.Reasons == nil)
+	j.logger.Info("the trail's signing key has changed", "public_key", key.Public, "signed_by_the_old_key",
+		record.Reasons == nil)
 	return nil
 }
 
@@ -173,8 +174,9 @@ func (j *Journal) notePseudonymKey(fingerprint string) error {
 		return nil
 	}
 	if len(used) > 0 {
-		j.Logger.Warn("the pseudonym key has changed: finding a customer or account in earlier records needs the old key")
-		if err := j.appendEvent(span.Event{Action: span.ActionRotatePseudonyms, Message: fingerprint}, nil); err != nil {
+		j.logger.Warn(
+			"the pseudonym key has changed: finding a customer or account in earlier records needs the old key")
+		if err := j.Append(&Record{Kind: KindTrail, Action: actionRotatePseudonyms, Message: fingerprint}); err != nil {
 			return err
 		}
 	}
@@ -184,7 +186,7 @@ func (j *Journal) notePseudonymKey(fingerprint string) error {
 }
 
 func (j *Journal) saveManifest(manifest folder.Manifest) error {
-	if err := j.Folder.SaveManifest(manifest); err != nil {
+	if err := j.folder.SaveManifest(manifest); err != nil {
 		return err
 	}
 	j.manifest = manifest

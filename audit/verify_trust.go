@@ -1,4 +1,4 @@
-package proof
+package audit
 
 import (
 	"cmp"
@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/audit/internal/part"
-	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 )
 
@@ -35,22 +34,25 @@ type expectation struct {
 
 func (c *checker) beginTrust(info *part.Info, keys []string, earlier []tree.Checkpoint) *Fault {
 	if !c.tree.Valid() {
-		return c.fault(Removed, "the records before %d are gone, and so are the hashes that stood for them", c.tree.Size)
+		return c.fault(FaultRemoved, "the records before %d are gone, and so are the hashes that stood for them",
+			c.tree.Size)
 	}
 	if len(keys) == 0 {
 		keys = info.PublicKeys
 	}
 	if err := c.ring.Add(keys...); err != nil {
-		return c.fault(Signature, "the trail's list of public keys is damaged: %v", err)
+		return c.fault(FaultSignature, "the trail's list of public keys is damaged: %v", err)
 	}
 	head, err := tree.ParseCheckpoint(info.Checkpoint)
 	if err != nil || head.Origin != info.Origin || head.Size < c.tree.Size {
-		return c.fault(Damaged, "the newest checkpoint is missing, damaged or not this trail's")
+		return c.fault(FaultDamaged, "the newest checkpoint is missing, damaged or not this trail's")
 	}
 	c.head, c.expected = info.Checkpoint, []expectation{{Checkpoint: head}}
 	for _, checkpoint := range earlier {
 		if checkpoint.Size < c.tree.Size {
-			return c.fault(RolledBack, "the earlier checkpoint of %d records cannot be compared, since those before %d are gone: use a later one", checkpoint.Size, c.tree.Size)
+			return c.fault(FaultRolledBack,
+				"the earlier checkpoint of %d records cannot be compared, since those before %d are gone: use a "+
+					"later one", checkpoint.Size, c.tree.Size)
 		}
 		c.expected = append(c.expected, expectation{checkpoint, true})
 	}
@@ -67,9 +69,10 @@ func (c *checker) checkExpected() *Fault {
 		case c.suspect != nil:
 			return c.suspect
 		case e.earlier:
-			return &Fault{Kind: RolledBack, Message: fmt.Sprintf("history was rewritten: the first %d records are not those of the earlier checkpoint", e.Size)}
+			return &Fault{Kind: FaultRolledBack, Message: fmt.Sprintf(
+				"history was rewritten: the first %d records are not those of the earlier checkpoint", e.Size)}
 		default:
-			return &Fault{Kind: Edited, Index: c.result.Pruned + c.result.Proven,
+			return &Fault{Kind: FaultEdited, Index: c.result.Pruned + c.result.Proven,
 				Message: fmt.Sprintf("the first %d records are not those of the newest checkpoint", e.Size)}
 		}
 	}
@@ -81,7 +84,7 @@ func (c *checker) checkExpected() *Fault {
 func (c *checker) checkSignature(note string) *Fault {
 	signed, err := c.ring.Signed(note)
 	if err != nil {
-		return c.fault(Signature, "the signature on the checkpoint of %d records is false", c.tree.Size)
+		return c.fault(FaultSignature, "the signature on the checkpoint of %d records is false", c.tree.Size)
 	}
 	if signed {
 		c.result.Proven, c.result.Checkpoint, c.provenPrunedTo = c.tree.Size-c.result.Pruned, note, c.prunedTo
@@ -94,31 +97,31 @@ func (c *checker) checkSignature(note string) *Fault {
 }
 
 func (c *checker) noteOwnRecord(line []byte) {
-	r, err := c.decode(line)
-	if err != nil {
+	var r Record
+	if r.UnmarshalBinary(line) != nil {
 		return // the tree decides whether it was changed
 	}
 	note := r.Message
 	switch r.Action {
-	case span.ActionPrune:
+	case actionPrune:
 		c.prunedTo = max(c.prunedTo, int64(r.Count))
 		return
-	case span.ActionWitness:
+	case ActionWitness:
 		c.takeCosignature(r.Message)
 		return
-	case span.ActionRotateKey:
+	case actionRotateKey:
 		c.offered = append(c.offered, r.Message)
 		note = "The signing key changed to " + r.Message + "."
-		if slices.Contains(r.Reasons, span.ReasonOldKeyAbsent) {
+		if slices.Contains(r.Reasons, reasonOldKeyAbsent) {
 			note += " The old key did not sign the change: verify with it too, or with an earlier checkpoint."
 		}
-	case span.ActionRestore:
+	case actionRestore:
 		said, checkpoint, _ := strings.Cut(note, "\n")
 		if followed, err := tree.ParseCheckpoint(checkpoint); err == nil {
-			c.result.Follows, c.result.FollowsAt = followed, c.facts.Index
+			c.result.follows, c.result.followsAt = followed, c.facts.Index
 			note = fmt.Sprintf("%s %s, %d records, %s.", said, followed.Origin, followed.Size, followed.Root)
 		}
-	case span.ActionRotatePseudonyms:
+	case actionRotatePseudonyms:
 		note = "The pseudonym key changed to the one with fingerprint " + r.Message + "."
 	}
 	c.result.Notes = append(c.result.Notes, fmt.Sprintf("Record %d, %s: %s", c.facts.Index, r.Start.Format(time.RFC3339), note))
@@ -134,19 +137,24 @@ func (c *checker) finishTrust() *Fault {
 		}
 	}
 	if len(c.expected) > 0 {
-		return c.fault(RolledBack, "the trail was rolled back: it ends at %d records, and an earlier checkpoint covers %d", c.tree.Size, c.expected[len(c.expected)-1].Size)
+		return c.fault(FaultRolledBack,
+			"the trail was rolled back: it ends at %d records, and an earlier checkpoint covers %d", c.tree.Size,
+			c.expected[len(c.expected)-1].Size)
 	}
 	proven := c.result.Pruned + c.result.Proven
 	head, _ := tree.ParseCheckpoint(c.head)
 	switch signed, _ := c.ring.Signed(c.head); {
 	case proven < c.sealed:
-		return c.faultFrom(proven, Signature, "the records from %d on are not signed by a trusted key", proven)
+		return c.faultFrom(proven, FaultSignature, "the records from %d on are not signed by a trusted key", proven)
 	case !signed:
-		return c.faultFrom(proven, Signature, "the newest checkpoint is not signed by a trusted key")
+		return c.faultFrom(proven, FaultSignature, "the newest checkpoint is not signed by a trusted key")
 	case head.Size > proven:
-		return c.faultFrom(proven, Damaged, "the records are sound, but the checkpoints after %d were removed from their log", proven)
+		return c.faultFrom(proven, FaultDamaged,
+			"the records are sound, but the checkpoints after %d were removed from their log", proven)
 	case c.result.Pruned > c.provenPrunedTo:
-		return c.faultFrom(c.provenPrunedTo, Removed, "record %d was removed, and all up to %d: no signed record says that they were pruned", c.provenPrunedTo, c.result.Pruned-1)
+		return c.faultFrom(c.provenPrunedTo, FaultRemoved,
+			"record %d was removed, and all up to %d: no signed record says that they were pruned", c.provenPrunedTo,
+			c.result.Pruned-1)
 	default:
 		return nil
 	}

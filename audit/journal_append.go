@@ -1,8 +1,12 @@
-package journal
+package audit
 
 import (
+	"errors"
+	"fmt"
+	"os"
 	"sync"
 
+	"github.com/consentgate/consentgate/audit/internal/folder"
 	"github.com/consentgate/consentgate/audit/internal/span"
 )
 
@@ -41,42 +45,37 @@ func (p *bufferPool) put(b *buffer) {
 	}
 }
 
-// Append adds count lines, which encode appends one at a time, all but the index. It returns once they
-// are durable, with the first one's index, which is negative if they were refused before they had one.
-func (j *Journal) Append(count int, encode func(span.Line, int) (span.Line, error)) (int64, error) {
-	return j.append(count, encode, nil)
-}
+// Append adds records, one after another, and returns once they are durable. It fills in
+// each one's Node and Index, and its ID, time and trace id if they are empty. It takes no
+// context, because a caller that has gone away must still leave its record.
+func (j *Journal) Append(records ...*Record) error { return j.append(records, nil) }
 
-func (j *Journal) appendEvent(event span.Event, adjust func(*batch)) error {
-	_, err := j.append(1, func(l span.Line, _ int) (span.Line, error) { return j.Encode(l, event, j.Node), nil }, adjust)
-	return err
-}
-
-// appendSigned returns once a checkpoint covers the event.
-func (j *Journal) appendSigned(event span.Event) error {
+// appendSigned returns once a checkpoint covers the record.
+func (j *Journal) appendSigned(record *Record) error {
 	signed := make(chan error, 1)
-	if err := j.appendEvent(event, func(b *batch) { b.signed = append(b.signed, signed) }); err != nil {
+	if err := j.append([]*Record{record}, func(b *batch) { b.signed = append(b.signed, signed) }); err != nil {
 		return err
 	}
 	return <-signed
 }
 
-func (j *Journal) append(count int, encode func(span.Line, int) (span.Line, error), adjust func(*batch)) (first int64, err error) {
+func (j *Journal) append(records []*Record, adjust func(*batch)) error {
 	encoded := recordBuffers.get()
 	ends := make([]int, 0, 8)
-	for i := range count {
-		if encoded.Line, err = encode(encoded.Line, i); err != nil {
-			return -1, err
+	for _, record := range records {
+		if err := record.complete(); err != nil {
+			return err
 		}
+		encoded.Line = record.encode(encoded.Line, j.options.Node)
 		ends = append(ends, len(encoded.Line))
 	}
 
 	j.mu.Lock()
 	if err := j.Err(); err != nil {
 		j.mu.Unlock()
-		return -1, err
+		return err
 	}
-	first = j.next
+	first := j.next
 	b := j.join(encoded.Line, ends)
 	if adjust != nil {
 		adjust(b)
@@ -85,7 +84,10 @@ func (j *Journal) append(count int, encode func(span.Line, int) (span.Line, erro
 
 	recordBuffers.put(encoded)
 	<-b.done
-	return first, b.err
+	for i, record := range records {
+		record.Node, record.Index = j.options.Node, first+int64(i)
+	}
+	return b.err
 }
 
 // join numbers encoded records and adds them to the open batch. The caller holds j.mu.
@@ -129,4 +131,20 @@ func (b *batch) finish(err error) {
 		b.err = err
 		close(b.done)
 	}
+}
+
+// KeepPolicySet stores a policy set durably, so that its decisions can be replayed.
+// A set that is kept already is left as it is.
+func (j *Journal) KeepPolicySet(digest string, archive []byte) error {
+	if digest == "" {
+		return errors.New("a policy set needs a digest")
+	}
+	path := j.folder.PolicyPath(digest)
+	if _, err := os.Stat(path); err == nil {
+		return nil
+	}
+	if err := folder.WriteFile(path, archive); err != nil {
+		return fmt.Errorf("keeping the policy set: %w", err)
+	}
+	return nil
 }

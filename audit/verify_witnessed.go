@@ -1,4 +1,4 @@
-package proof
+package audit
 
 import (
 	"cmp"
@@ -14,8 +14,8 @@ import (
 // maxPassed is how many checkpoints back a cosignature is still compared. It is recorded within seconds of its own.
 const maxPassed = 4096
 
-// Reach is how far a witness's cosignatures go. A zero At means that there is none.
-type Reach struct {
+// witnessReach is how far a witness's cosignatures go. A zero At means that there is none.
+type witnessReach struct {
 	Size int64
 	At   time.Time
 	// Later counts the records after Size, but for those of cosignatures.
@@ -63,7 +63,7 @@ func (c *checker) takeCosignature(note string) {
 		switch _, when, ok := witness.Cosigned(note); {
 		case !ok:
 		case own.size != claimed.Size || own.root != claimed.Root:
-			c.contradiction = cmp.Or(c.contradiction, &Fault{Kind: RolledBack, Message: fmt.Sprintf(
+			c.contradiction = cmp.Or(c.contradiction, &Fault{Kind: FaultRolledBack, Message: fmt.Sprintf(
 				"history was rewritten: the first %d records are not those that the witness %s cosigned", claimed.Size, witness.Name())})
 		case own.size >= c.reached[i].size:
 			c.reached[i] = cosigned{own, when}
@@ -71,10 +71,10 @@ func (c *checker) takeCosignature(note string) {
 	}
 }
 
-func (c *checker) reaches() []Reach {
-	reaches := make([]Reach, len(c.reached))
+func (c *checker) reaches() []witnessReach {
+	reaches := make([]witnessReach, len(c.reached))
 	for i, r := range c.reached {
-		reaches[i] = Reach{r.size, r.at, c.tree.Size - r.size - (c.cosignatures - r.cosignatures)}
+		reaches[i] = witnessReach{r.size, r.at, c.tree.Size - r.size - (c.cosignatures - r.cosignatures)}
 	}
 	return reaches
 }

@@ -1,4 +1,4 @@
-package journal
+package audit
 
 import (
 	"context"
@@ -26,7 +26,7 @@ type recovery struct {
 	seals []*tree.Seal
 	// head is the checkpoint file's, and newest the note of the largest checkpoint met.
 	head   tree.Checkpoint
-	newest Checkpoint
+	newest signedCheckpoint
 	// kept is the length of the lines accepted from the current segment.
 	kept int64
 }
@@ -34,7 +34,7 @@ type recovery struct {
 var errPastLimit = errors.New("the rest was never acknowledged")
 
 // recover returns a writer that continues the trail, having appended the given records and its own.
-func (j *Journal) recover(limit int64, records ...span.Event) (*writer, error) {
+func (j *Journal) recover(limit int64, records ...*Record) (*writer, error) {
 	r, segments, err := j.newRecovery(limit)
 	if err != nil {
 		return nil, err
@@ -49,7 +49,7 @@ func (j *Journal) recover(limit int64, records ...span.Event) (*writer, error) {
 }
 
 func (j *Journal) newRecovery(limit int64) (*recovery, []int64, error) {
-	view, err := j.Folder.View()
+	view, err := j.folder.View()
 	if err != nil {
 		return nil, nil, err
 	}
@@ -59,11 +59,11 @@ func (j *Journal) newRecovery(limit int64) (*recovery, []int64, error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w: the file %q: %w", errDamaged, folder.CheckpointFile, err)
 	}
-	all, err := j.Folder.Segments()
+	all, err := j.folder.Segments()
 	if err != nil {
 		return nil, nil, err
 	}
-	plain, err := j.Folder.List(folder.Plain)
+	plain, err := j.folder.List(folder.Plain)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -74,18 +74,19 @@ func (j *Journal) newRecovery(limit int64) (*recovery, []int64, error) {
 	if from == len(all) {
 		return nil, nil, fmt.Errorf("%w: the newest segment is missing", errDamaged)
 	}
-	log, err := j.Folder.SealLog(all[from])
+	log, err := j.folder.SealLog(all[from])
 	if err != nil {
 		return nil, nil, fmt.Errorf("%w: %w", errDamaged, err)
 	}
-	r := &recovery{sealer: newSealer(j, log.Start), limit: limit, head: head, newest: Checkpoint{Size: head.Size, Note: note}}
+	r := &recovery{sealer: newSealer(j, log.Start), limit: limit, head: head}
+	r.newest = signedCheckpoint{Size: head.Size, Note: note}
 	if head.Size < log.Start.Size {
 		return nil, nil, fmt.Errorf("%w: the file %q is older than the sealed segments", errDamaged, folder.CheckpointFile)
 	}
 	return r, all[from:], r.checkHead()
 }
 
-func (r *recovery) finish(w *writer, segments []int64, records []span.Event) error {
+func (r *recovery) finish(w *writer, segments []int64, records []*Record) error {
 	j := r.journal
 	var size, unsigned int64
 	for i, first := range segments {
@@ -112,7 +113,7 @@ func (r *recovery) finish(w *writer, segments []int64, records []span.Event) err
 	}
 	// What a failed write left, and so comes with the record of that, was never answered.
 	if len(records) == 0 {
-		keptIn, err := j.Folder.KeepTail(segments[len(segments)-1], r.kept, r.tree.Size)
+		keptIn, err := j.folder.KeepTail(segments[len(segments)-1], r.kept, r.tree.Size)
 		if err == nil && r.limit < 0 {
 			records, err = r.findings(size-r.kept, unsigned, keptIn)
 		}
@@ -145,7 +146,7 @@ func (r *recovery) replay(first int64) (int64, error) {
 		return 0, err
 	}
 	r.kept = 0
-	_, size, err := r.journal.Folder.PlainLines(first, r.line)
+	_, size, err := r.journal.folder.PlainLines(first, r.line)
 	_, diskFault := errors.AsType[*fs.PathError](err)
 	switch {
 	case err != nil && (diskFault || errors.Is(err, errDamaged)):
@@ -165,7 +166,7 @@ func (r *recovery) line(line []byte) error {
 	}
 	if len(r.seals) == 0 {
 		// No checkpoint vouches for this line, and one is about to.
-		if _, err := r.journal.Decode(line); err != nil {
+		if err := new(Record).UnmarshalBinary(line); err != nil {
 			return fmt.Errorf("record %d: %w", r.tree.Size, err)
 		}
 	}
@@ -179,7 +180,7 @@ func (r *recovery) line(line []byte) error {
 			return fmt.Errorf("%w: the records before %d differ from those that were signed", errDamaged, seal.Size)
 		}
 		if seal.Size >= r.newest.Size {
-			r.newest = Checkpoint{Size: seal.Size, Note: seal.Note}
+			r.newest = signedCheckpoint{Size: seal.Size, Note: seal.Note}
 		}
 		r.seals, r.unsigned = r.seals[1:], tree.Seal{}
 	}
@@ -212,7 +213,7 @@ func (r *recovery) checkSignature() error {
 }
 
 // findings returns the records of what a restore or an unclean stop left behind.
-func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []span.Event, err error) {
+func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []*Record, err error) {
 	if r.tree.Size == 0 {
 		records, err = r.journal.succeed()
 	}
@@ -221,12 +222,12 @@ func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []span
 		if keptIn != "" {
 			message = fmt.Sprintf("An unsigned end of %d bytes with zeros in it, as a power cut leaves, was moved to %s at start-up.", torn, keptIn)
 		}
-		r.journal.Logger.Warn("removing an unfinished end from the trail", "bytes", torn, "kept_in", keptIn)
-		records = append(records, span.Event{Action: span.ActionRepair, Count: int(torn), Message: message})
+		r.journal.logger.Warn("removing an unfinished end from the trail", "bytes", torn, "kept_in", keptIn)
+		records = append(records, &Record{Kind: KindTrail, Action: actionRepair, Count: int(torn), Message: message})
 	}
 	if unsigned > 0 {
-		records = append(records, span.Event{
-			Action: span.ActionRecover, Count: int(unsigned),
+		records = append(records, &Record{
+			Kind: KindTrail, Action: actionRecover, Count: int(unsigned),
 			Message: fmt.Sprintf("Records %d to %d were found unsigned at start-up, and were signed then.", r.tree.Size-unsigned, r.tree.Size-1),
 		})
 	}
@@ -234,7 +235,7 @@ func (r *recovery) findings(torn, unsigned int64, keptIn string) (records []span
 }
 
 // reopen cuts the active segment to the accepted lines, appends records, and signs once all is durable.
-func (r *recovery) reopen(w *writer, first int64, records []span.Event) error {
+func (r *recovery) reopen(w *writer, first int64, records []*Record) error {
 	j := r.journal
 	var err error
 	if w.file, err = j.openSegment(first); err != nil {
@@ -245,7 +246,10 @@ func (r *recovery) reopen(w *writer, first int64, records []span.Event) error {
 	}
 	var lines span.Line
 	for i, record := range records {
-		lines = append(j.Encode(lines, record, j.Node).End(span.Index, r.tree.Size+int64(i)), '\n')
+		if err := record.complete(); err != nil {
+			return err
+		}
+		lines = append(record.encode(lines, j.options.Node).End(span.Index, r.tree.Size+int64(i)), '\n')
 	}
 	w.size = r.kept
 	if err := w.store(lines); err != nil {
@@ -263,26 +267,26 @@ func (r *recovery) reopen(w *writer, first int64, records []span.Event) error {
 }
 
 // succeed returns the first record of a trail that follows another, or none.
-func (j *Journal) succeed() ([]span.Event, error) {
-	name, err := j.Folder.Text(folder.FollowsFile)
+func (j *Journal) succeed() ([]*Record, error) {
+	name, err := j.folder.Text(folder.FollowsFile)
 	if err != nil || name == "" {
 		return nil, err
 	}
-	aside, err := j.Folder.Within(folder.AsideDir)
+	aside, err := j.folder.Within(folder.AsideDir)
 	if err != nil {
 		return nil, err
 	}
 	aside = slices.DeleteFunc(aside, func(f folder.Folder) bool { return !strings.HasPrefix(filepath.Base(string(f)), name+".") })
-	before, said := folder.Folder(j.Folder.Path(folder.EarlierDir, name)), "This trail was started by a restore."
+	before, said := folder.Folder(j.folder.Path(folder.EarlierDir, name)), "This trail was started by a restore."
 	if late, err := j.signTheRest(before); err != nil {
-		j.Logger.Warn("the end of the old trail may be unsigned", "error", err)
+		j.logger.Warn("the end of the old trail may be unsigned", "error", err)
 	} else if late > 0 {
 		said += fmt.Sprintf(" The last %d records of the one before it were found unsigned, and were signed then.", late)
 	}
 	if len(aside) > 0 {
 		said += " A copy of the one before it was set aside, as damaged or older than the backup."
 	}
-	record := span.Event{Action: span.ActionRestore, Count: -1}
+	record := &Record{Kind: KindTrail, Action: actionRestore, Count: -1}
 	for _, copied := range append(aside, before) {
 		note, _ := copied.Text(folder.CheckpointFile) // a damaged trail may have none
 		if checkpoint, err := tree.ParseCheckpoint(note); err == nil && int(checkpoint.Size) >= record.Count {
@@ -292,7 +296,7 @@ func (j *Journal) succeed() ([]span.Event, error) {
 	if record.Count < 0 {
 		record.Count, record.Message = 0, said+" No checkpoint of that could be read."
 	}
-	return []span.Event{record}, nil
+	return []*Record{record}, nil
 }
 
 // signTheRest signs what an unclean stop or a backup left unsigned in an earlier trail. It
@@ -308,8 +312,10 @@ func (j *Journal) signTheRest(earlier folder.Folder) (int64, error) {
 		return 0, err
 	}
 	signers := j.signers.Load()
-	ended := &Journal{Options: j.Options, origin: view.Info().Origin, startKey: (*signers)[0].Public}
-	ended.Folder = earlier
+	ended := &Journal{
+		options: j.options, folder: earlier, logger: j.logger, syncData: j.syncData,
+		origin: view.Info().Origin, startKey: (*signers)[0].Public,
+	}
 	ended.signers.Store(signers)
 	w, err := ended.recover(last.End())
 	if err != nil {
