@@ -53,6 +53,12 @@ func (Handler) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "http.handlers.consentgate", New: func() caddy.Module { return new(Handler) }}
 }
 
+// Provision finds the app, and prepares the server's connections for breaking a download off.
+func (h *Handler) Provision(ctx caddy.Context) error {
+	watchConnections(ctx)
+	return h.mounted.Provision(ctx)
+}
+
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
 	app := h.enter(w, r)
 	if app == nil {

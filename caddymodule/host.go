@@ -5,11 +5,9 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"net"
 	"net/http"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -118,30 +116,4 @@ func (h *host) lend(key string) (any, bool) {
 func mapIn[T any](ctx context.Context, key caddy.CtxKey) map[string]T {
 	found, _ := ctx.Value(key).(map[string]T)
 	return found
-}
-
-func (h *host) BreakOff() {
-	// Caddy's wrappers keep deadlines of their own, which only the handler's goroutine may touch.
-	w := h.w
-	for {
-		wrapper, ok := w.(interface{ Unwrap() http.ResponseWriter })
-		if !ok {
-			break
-		}
-		w = wrapper.Unwrap()
-	}
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Unix(1, 0))
-
-	// The system may hold megabytes that it has not sent yet. A reset discards them.
-	conn := h.r.Context().Value(caddyhttp.ConnCtxKey)
-	if secure, ok := conn.(interface{ NetConn() net.Conn }); ok {
-		conn = secure.NetConn()
-	}
-	if tcp, ok := conn.(interface{ SetLinger(int) error }); ok && h.r.ProtoMajor == 1 {
-		_ = tcp.SetLinger(0)
-	}
-	// A handler in front, such as encode, would otherwise write what it still holds as the call unwinds.
-	if own, ok := conn.(net.Conn); ok && h.r.ProtoMajor == 1 {
-		_ = own.Close()
-	}
 }

@@ -16,6 +16,9 @@ import (
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
+// largestWrite bounds what can still leave once the consent has ended, since the lease is checked between writes.
+const largestWrite = 64 << 10
+
 // longestWrite keeps a client that reads slowly from holding its share of the buffers for ever.
 const longestWrite = 2 * time.Minute
 
@@ -60,7 +63,18 @@ func (d *download) isStopped() bool {
 	return d.stopped.Load() != nil
 }
 
-func (d *download) Write(p []byte) (int, error) {
+func (d *download) Write(p []byte) (written int, err error) {
+	for part := range slices.Chunk(p, largestWrite) {
+		n, err := d.writePart(part)
+		written += n
+		if err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+func (d *download) writePart(p []byte) (int, error) {
 	if d.isStopped() {
 		return 0, errNoMore
 	}
