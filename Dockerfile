@@ -19,7 +19,8 @@ COPY --from=build --chown=65532:65532 /out/empty /run/consentgate
 COPY --from=build --chown=65532:65532 /out/empty /tmp
 # By number, so that Kubernetes can tell that it is not root.
 USER 65532:65532
-ENV PATH=/usr/local/bin XDG_DATA_HOME=/var/lib/consentgate XDG_CONFIG_HOME=/var/lib/consentgate
+# CADDY_ADMIN is the default admin endpoint, for the server and for the commands.
+ENV PATH=/usr/local/bin XDG_DATA_HOME=/var/lib/consentgate XDG_CONFIG_HOME=/var/lib/consentgate CADDY_ADMIN=unix//run/consentgate/admin.sock
 VOLUME /var/lib/consentgate
 WORKDIR /etc/consentgate
 ENTRYPOINT ["/usr/local/bin/consentgate"]

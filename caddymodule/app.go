@@ -78,7 +78,9 @@ func (a *App) Provision(ctx caddy.Context) error {
 	if a.parts, err = a.build(a.logger); err != nil {
 		return err
 	}
-	warnOfLeakyLogs(ctx, a.logger, a.parts.routes)
+	if err := filterLogs(ctx); err != nil {
+		return err
+	}
 	return registerMetrics(ctx.GetMetricsRegistry())
 }
 

@@ -50,7 +50,7 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 		"token_keys":             list(&c.TokenKeys),
 		"routes":                 list(&c.Routes),
 		"max_answer_size":        size(&c.MaxAnswerSize),
-		"max_calls_in_flight":    count(&c.MaxCallsInFlight),
+		"max_calls_in_flight":    limit(&c.MaxCallsInFlight),
 		"pass_headers":           list(&c.PassHeaders),
 		"policy_allow_overrides": flag(&c.PolicyAllowOverrides),
 		"pass_parameters":        list(&c.PassParameters),
@@ -120,8 +120,8 @@ func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 		return d.Errf("duplicate client %s", client.Name)
 	}
 	err := words{
-		"code":          text(&client.Code),
-		"signature_key": text(&client.SignatureKey),
+		"code":          secrets(&client.Code),
+		"signature_key": secrets(&client.SignatureKey),
 		"return_url":    text(&client.ReturnURL),
 		"user": repeated(func(d *caddyfile.Dispenser) error {
 			var user User
@@ -143,7 +143,7 @@ func (c *Config) parseBank(d *caddyfile.Dispenser) error {
 		return d.Errf("duplicate bank %s", bank.Code)
 	}
 	err := words{
-		"api_key":       text(&bank.APIKey),
+		"api_key":       secrets(&bank.APIKey),
 		"authorize_url": text(&bank.AuthorizeURL),
 		"date_filters":  text(&bank.DateFilters),
 		"speaks":        text(&bank.Speaks),

@@ -78,6 +78,17 @@ func list(target *[]string) word {
 	})
 }
 
+func secrets(target *Secrets) word {
+	return once(func(d *caddyfile.Dispenser) error {
+		name := d.Val()
+		*target = d.RemainingArgs()
+		if len(*target) == 0 || slices.Contains(*target, "") {
+			return d.Errf("%s is empty", name)
+		}
+		return nil
+	})
+}
+
 func flag(target *bool) word {
 	return once(func(d *caddyfile.Dispenser) error {
 		*target = true
@@ -100,14 +111,20 @@ func duration(target *caddy.Duration) word {
 	})
 }
 
-func count(target *int) word {
+// limit reads a whole number, or off.
+func limit(target *int) word {
 	return once(func(d *caddyfile.Dispenser) (err error) {
 		name, value := d.Val(), ""
 		if err := arguments(d, &value); err != nil {
 			return err
 		}
-		if *target, err = strconv.Atoi(value); err != nil || *target < 1 {
-			return d.Errf("%s is %q, which is not a whole number of 1 or more", name, value)
+		if value == "off" {
+			*target = noLimit
+			return nil
+		}
+		*target, err = strconv.Atoi(value)
+		if err != nil || *target < 1 {
+			return d.Errf("%s is %q, which is neither off nor a whole number of 1 or more", name, value)
 		}
 		return nil
 	})

@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
@@ -14,10 +15,11 @@ import (
 )
 
 const (
-	defaultMaxAnswerSize = 32 << 20
-	largestMaxAnswerSize = 1 << 30
-	shortestPseudonymKey = 16
-	filtersAsSent        = "as_sent"
+	defaultMaxAnswerSize    = 32 << 20
+	largestMaxAnswerSize    = 1 << 30
+	defaultMaxCallsInFlight = 1024
+	noLimit                 = -1
+	filtersAsSent           = "as_sent"
 )
 
 // plainName is what a client, a bank or a node may be called. These names travel in headers and lists.
@@ -62,8 +64,9 @@ func (c *Config) check() error {
 	if c.MaxAnswerSize < 0 || c.MaxAnswerSize > largestMaxAnswerSize {
 		p.add("max_answer_size must be between 1 byte and 1GiB")
 	}
-	if c.MaxCallsInFlight < 0 {
-		p.add("max_calls_in_flight must be 1 or more")
+	c.MaxCallsInFlight = cmp.Or(c.MaxCallsInFlight, defaultMaxCallsInFlight)
+	if c.MaxCallsInFlight < noLimit {
+		p.add("max_calls_in_flight must be 1 or more, or -1 for no limit")
 	}
 	for _, name := range c.PassHeaders {
 		if lower := strings.ToLower(name); !httpguts.ValidHeaderFieldName(name) || strings.HasPrefix(lower, "content-") || strings.HasPrefix(lower, "x-consent-") {
@@ -73,8 +76,10 @@ func (c *Config) check() error {
 	if c.Audit == nil {
 		c.Audit = new(Audit)
 	}
-	if key := c.Audit.PseudonymKey; key != "" && len(key) < shortestPseudonymKey {
-		p.add("audit: pseudonym_key must have at least %d characters, or ids could be recovered by guessing it", shortestPseudonymKey)
+	if key := c.Audit.PseudonymKey; key != "" && len(key) < shortestSecret {
+		// It is measured in bytes, since a key that was once accepted can never be replaced.
+		p.add("audit: pseudonym_key must have at least %d characters, or ids could be recovered by guessing it",
+			shortestSecret)
 	}
 	if url := c.Audit.Postgres; url != "" {
 		if err := postgres.CheckURL(url); err != nil {
@@ -112,8 +117,8 @@ func (c *Config) checkClients(p *problems) {
 		p.name(client.Name, "client", names)
 		place := "client " + client.Name
 		// A client that only holds a bank's tokens needs no block, so a block without these is a mistake.
-		p.require(client.Code, place, "code")
-		p.require(client.SignatureKey, place, "signature_key")
+		p.secrets(place, "code", client.Code)
+		p.secrets(place, "signature_key", client.SignatureKey)
 		if len(client.Users) == 0 {
 			p.add("%s: it has no user, so nobody could log in", place)
 		}
@@ -137,13 +142,16 @@ func (c *Config) checkBanks(p *problems) {
 		p.name(bank.Code, "bank", codes)
 		place := "bank " + bank.Code
 		// With OIDC the customer's answer comes by the callback, so the bank may have no use for the bank API.
-		if bank.OIDC == nil || bank.OIDC.AccountsClaim == "" && bank.ConsentsURL == "" {
-			p.require(bank.APIKey, place, "api_key")
+		needsNoKey := bank.OIDC != nil && (bank.OIDC.AccountsClaim != "" || bank.ConsentsURL != "")
+		if !needsNoKey || len(bank.APIKey) > 0 {
+			p.secrets(place, "api_key", bank.APIKey)
 		}
-		if other := keys[bank.APIKey]; other != "" && bank.APIKey != "" {
-			p.add("%s: its api_key is also bank %s's, and the key is what tells them apart", place, other)
+		for _, key := range bank.APIKey {
+			if other := keys[key]; other != "" && other != bank.Code {
+				p.add("%s: its api_key is also bank %s's, and the key is what tells them apart", place, other)
+			}
+			keys[key] = bank.Code
 		}
-		keys[bank.APIKey] = bank.Code
 		if !slices.Contains([]string{"", "narrowed", filtersAsSent}, bank.DateFilters) {
 			p.add("%s: date_filters is narrowed or as_sent, not %q", place, bank.DateFilters)
 		}

@@ -23,7 +23,7 @@ import (
 
 func init() {
 	for _, command := range append([]*cobra.Command{
-		consentcmd.Command(caddycmd.AdminAPIRequest, findAdmin),
+		consentcmd.Command(caddycmd.AdminAPIRequest, FindAdmin),
 		policycmd.Command(),
 		auditcmd.Command(),
 		initcmd.Command(),
@@ -59,8 +59,4 @@ func loadNodeConfig(file, adapter string) (node.Config, error) {
 		return node.Config{}, errors.Join(p...)
 	}
 	return own.nodeConfig()
-}
-
-func findAdmin(address, configFile, adapter string) (string, error) {
-	return caddycmd.DetermineAdminAPIAddress(address, nil, configFile, adapter)
 }

@@ -26,7 +26,8 @@ type Config struct {
 	Routes []string `json:"routes,omitempty"`
 	// The largest answer, in bytes, that is checked and released. Files are not limited. Default: 32 MiB.
 	MaxAnswerSize int64 `json:"max_answer_size,omitempty"`
-	// How many reads may be in flight, shared fairly among clients. The excess gets a quick 503. Default: no limit.
+	// How many reads may be in flight, shared fairly among clients. The excess gets a quick 503.
+	// Default: 1024. With -1, which the Caddyfile calls off, there is no limit.
 	MaxCallsInFlight int `json:"max_calls_in_flight,omitempty"`
 	// Upstream headers to release to clients besides the standard's own. They are not checked against the consent.
 	PassHeaders []string `json:"pass_headers,omitempty"`
@@ -88,9 +89,9 @@ type Client struct {
 	// Its clientId.
 	Name string `json:"name"`
 	// Its clientCode.
-	Code         string `json:"code,omitempty"`
-	SignatureKey string `json:"signature_key,omitempty"`
-	Users        []User `json:"users,omitempty"`
+	Code         Secrets `json:"code,omitempty"`
+	SignatureKey Secrets `json:"signature_key,omitempty"`
+	Users        []User  `json:"users,omitempty"`
 	// Where customers return after authorising at the bank. Default: a plain result page.
 	ReturnURL string `json:"return_url,omitempty"`
 }
@@ -107,7 +108,7 @@ type Bank struct {
 	// Its BankCode.
 	Code string `json:"code"`
 	// The bearer token with which it calls the bank API.
-	APIKey string `json:"api_key,omitempty"`
+	APIKey Secrets `json:"api_key,omitempty"`
 	// The bank's own approval page, instead of OIDC.
 	AuthorizeURL string  `json:"authorize_url,omitempty"`
 	OIDC         *OIDC   `json:"oidc,omitempty"`

@@ -59,7 +59,7 @@ func enterCurrent(ctx context.Context) *running {
 
 // shares are those of the config in force, unless their limits change, since its calls go on after a reload.
 func (a *App) shares() (*share.Buffers, *share.Gate) {
-	buffers, gate := share.NewBuffers(a.MaxAnswerSize), share.NewGate(a.MaxCallsInFlight)
+	buffers, gate := share.NewBuffers(a.MaxAnswerSize), share.NewGate(max(a.MaxCallsInFlight, 0))
 	if old := current.Load(); old != nil {
 		if old.MaxAnswerSize == a.MaxAnswerSize {
 			buffers = old.running.gateway.Buffers

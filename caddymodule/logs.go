@@ -1,116 +1,102 @@
 package caddymodule
 
 import (
-	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
-	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"github.com/caddyserver/caddy/v2/modules/logging"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
-
-	"github.com/consentgate/consentgate/internal/pipeline/routes"
 )
 
-func init() { caddy.RegisterModule(LogEncoder{}) }
+// harmlessHeaders are logged with their values. Any other may hold a credential, or an id of a customer or an account.
+var harmlessHeaders = strings.Fields(`
+	Accept Accept-Encoding Accept-Language Allow Alt-Svc Cache-Control Connection Content-Encoding Content-Length
+	Content-Type Date Origin Retry-After Server Upgrade User-Agent Vary Via
+	Traceparent X-Fapi-Interaction-Id X-Request-Id X-Forwarded-For X-Forwarded-Host X-Forwarded-Proto
+	Clientid Consentid Consent-Id X-Audit-Id X-Consent-Client X-Consent-Id X-Consent-Reason X-Consent-Unjudged`)
 
-// secretHeaders are the credentials that Caddy does not know to redact.
-var secretHeaders = []string{"Clientcode", "Signature", "Sid"}
-
-// LogEncoder is Caddy's filter encoder with Consentgate's filters added: it keeps
-// Singleview credentials, customer ids and account ids out of a log. It takes
-// the same settings, and a filter of your own for the same field wins.
-//
-//	log {
-//		format consentgate
-//	}
-type LogEncoder struct{ logging.FilterEncoder }
-
-// CaddyModule returns the Caddy module information.
-func (LogEncoder) CaddyModule() caddy.ModuleInfo {
-	return caddy.ModuleInfo{ID: "caddy.logging.encoders.consentgate", New: func() caddy.Module { return new(LogEncoder) }}
+// filteredLog keeps credentials and ids out of a log, whatever its format.
+type filteredLog struct {
+	zapcore.Core
+	// context is filtered only if a line is written. The proxy adds its request to a logger on every call.
+	context []zapcore.Field
 }
 
-// Provision adds the filters.
-func (e *LogEncoder) Provision(ctx caddy.Context) error {
-	e.Fields = map[string]logging.LogFieldFilter{"request>uri": uriFilter{}}
-	for _, name := range append([]string{"X-Consent-Psu", "X-Consent-Accounts", "Referer", "Dpop"}, secretHeaders...) {
-		e.Fields["request>headers>"+name] = logging.DeleteFilter{}
-	}
-	// The proxy's debug lines show the upstream's headers, which nothing has checked.
-	for _, field := range []string{"resp_headers>Location", "resp_headers>Content-Disposition", "headers"} {
-		e.Fields[field] = logging.DeleteFilter{}
-	}
-	// On the dashboard, the user is the customer's id.
-	e.Fields["user_id"] = logging.DeleteFilter{}
-	return e.FilterEncoder.Provision(ctx)
+func (l *filteredLog) With(fields []zapcore.Field) zapcore.Core {
+	return &filteredLog{Core: l.Core, context: slices.Concat(l.context, fields)}
 }
 
-// uriFilter drops the query, and leaves of a path only what is no id.
-type uriFilter struct{}
+func (l *filteredLog) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapcore.CheckedEntry {
+	if l.Core.Check(entry, nil) == nil {
+		return checked
+	}
+	return checked.AddCore(entry, l)
+}
 
-func (uriFilter) Filter(field zapcore.Field) zapcore.Field {
-	path, _, _ := strings.Cut(field.String, "?")
-	field.String = "*"
-	if app := current.Load(); app != nil {
-		field.String = app.running.gateway.Redact(path)
+func (l *filteredLog) Write(entry zapcore.Entry, fields []zapcore.Field) error {
+	fields = slices.Concat(l.context, fields)
+	for i, field := range fields {
+		fields[i] = filterField(field)
+	}
+	return l.Core.Write(entry, fields)
+}
+
+func filterField(field zapcore.Field) zapcore.Field {
+	switch field.Key {
+	case "user_id":
+		// On the dashboard, the user is the customer's id.
+		return zap.Skip()
+	case "headers":
+		// The proxy's debug lines show the upstream's headers, which nothing has checked.
+		return zap.Skip()
+	case "uri", "request_path":
+		return zap.String(field.Key, filterURI(field.String))
+	}
+	switch logged := field.Interface.(type) {
+	case caddyhttp.LoggableHTTPRequest:
+		request := *logged.Request
+		request.RequestURI, request.Header = filterURI(request.RequestURI), filterHeader(request.Header)
+		return zap.Object(field.Key, caddyhttp.LoggableHTTPRequest{Request: &request})
+	case caddyhttp.LoggableHTTPHeader:
+		return zap.Object(field.Key, caddyhttp.LoggableHTTPHeader{Header: filterHeader(logged.Header)})
 	}
 	return field
 }
 
-// warnOfLeakyLogs finds the logs that would show a credential. Caddy copies a
-// request for its logs before any handler runs, so only a log's own filter can prevent it.
-func warnOfLeakyLogs(ctx caddy.Context, logger *slog.Logger, table *routes.Table) {
-	// Giving a logger a field makes each of its logs encode the field at once, and write nothing.
-	probe := leakProbe{}
-	for _, name := range secretHeaders {
-		probe[name] = 0
+// filterURI drops the query, and leaves of a path only what is no id.
+func filterURI(uri string) string {
+	app := current.Load()
+	if app == nil {
+		return "*"
 	}
-	for _, route := range table.Routes() {
-		if name := route.Request.Account.Header; name != "" {
-			probe[http.CanonicalHeaderKey(name)] = 0
-		}
-	}
-	ctx.Logger(httpModule{}).With(zap.Object("request", probe))
-	leaky := 0
-	for name, logs := range probe {
-		if slices.Contains(secretHeaders, name) {
-			leaky = max(leaky, logs)
-		} else if logs > 0 {
-			logger.Warn("a log does not filter a header in which a route takes account ids: add `request>headers>"+name+" delete` to its format", "unfiltered_logs", logs)
-		}
-	}
-	if leaky > 0 {
-		logger.Warn("a log does not filter the clientCode, signature and sid headers, and can leak them and account ids: "+
-			"add `format consentgate` to each log, the global default included", "unfiltered_logs", leaky)
-	}
+	path, _, _ := strings.Cut(uri, "?")
+	return app.running.gateway.Redact(path)
 }
 
-// leakProbe is logged like a request, and counts by header how many logs go on to ask for the value.
-type leakProbe map[string]int
-
-func (p leakProbe) MarshalLogObject(request zapcore.ObjectEncoder) error {
-	return request.AddObject("headers", zapcore.ObjectMarshalerFunc(func(headers zapcore.ObjectEncoder) error {
-		for name := range p {
-			_ = headers.AddArray(name, zapcore.ArrayMarshalerFunc(func(zapcore.ArrayEncoder) error {
-				p[name]++
-				return nil
-			}))
+func filterHeader(header http.Header) http.Header {
+	filtered := make(http.Header, len(header))
+	for name, values := range header {
+		if !slices.Contains(harmlessHeaders, http.CanonicalHeaderKey(name)) {
+			values = []string{"REDACTED"}
 		}
-		return nil
-	}))
+		filtered[name] = values
+	}
+	return filtered
 }
 
-// httpModule stands for Caddy's HTTP app, to reach the logs that it writes to.
-type httpModule struct{}
+func init() { caddy.RegisterModule(LogEncoder{}) }
 
-func (httpModule) CaddyModule() caddy.ModuleInfo { return caddy.ModuleInfo{ID: "http"} }
+// LogEncoder is Caddy's filter encoder, for configs that say `format consentgate`. Every log is filtered without it.
+type LogEncoder struct{ logging.FilterEncoder }
 
-var (
-	_ zapcore.Encoder       = (*LogEncoder)(nil)
-	_ caddy.Provisioner     = (*LogEncoder)(nil)
-	_ caddyfile.Unmarshaler = (*LogEncoder)(nil)
-)
+// CaddyModule returns the Caddy module information.
+func (LogEncoder) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{
+		ID:  "caddy.logging.encoders.consentgate",
+		New: func() caddy.Module { return new(LogEncoder) },
+	}
+}

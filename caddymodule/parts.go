@@ -42,7 +42,7 @@ type parts struct {
 	// asSent are the banks whose date filters are left alone.
 	asSent   []string
 	speakers map[string]pipeline.Speaker
-	bankKeys map[string]string
+	bankKeys map[string][]string
 	tokens   *tokens.Verifier
 	journey  *journey.Journey
 	webhooks *webhook.Sender
@@ -51,7 +51,7 @@ type parts struct {
 }
 
 func (c *Config) build(logger *slog.Logger) (*parts, error) {
-	p := &parts{bankKeys: map[string]string{}}
+	p := &parts{bankKeys: map[string][]string{}}
 	var errs problems
 	note := func(err error) {
 		if err != nil {
@@ -71,9 +71,7 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 		if bank.DateFilters == filtersAsSent {
 			p.asSent = append(p.asSent, bank.Code)
 		}
-		if bank.APIKey != "" {
-			p.bankKeys[bank.Code] = bank.APIKey
-		}
+		p.bankKeys[bank.Code] = bank.APIKey
 	}
 	p.formats, err = c.standards(p.zone)
 	note(err)
@@ -127,7 +125,10 @@ func (c *Config) singleviewClients() ([]*sessions.Client, error) {
 				errs.add("client %s: user %s: the password must be a hash made by the hash-password command", client.Name, user.Name)
 			}
 		}
-		clients = append(clients, &sessions.Client{Name: client.Name, Code: client.Code, SignatureKey: client.SignatureKey, Users: users, PasswordHashes: hashes})
+		clients = append(clients, &sessions.Client{
+			Name: client.Name, Codes: client.Code, SignatureKeys: client.SignatureKey,
+			Users: users, PasswordHashes: hashes,
+		})
 	}
 	return clients, errors.Join(errs...)
 }

@@ -50,8 +50,12 @@ func Bearer(header http.Header) string {
 	return ""
 }
 
-// SameSecret compares in a time that depends on neither content nor length.
-func SameSecret(given, expected string) bool {
-	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(expected))
-	return subtle.ConstantTimeCompare(a[:], b[:]) == 1
+// KnownSecret reports whether given is one of accepted, in a time that depends on neither content nor length.
+func KnownSecret(given string, accepted []string) bool {
+	hash, matches := sha256.Sum256([]byte(given)), 0
+	for _, secret := range accepted {
+		expected := sha256.Sum256([]byte(secret))
+		matches |= subtle.ConstantTimeCompare(hash[:], expected[:])
+	}
+	return matches == 1
 }

@@ -24,8 +24,8 @@ const OperatorHeader = "Consentgate-Operator"
 
 // API is the bank API and the operators' API.
 type API struct {
-	// Keys holds each bank's API key, by bank code.
-	Keys    map[string]string
+	// Keys holds each bank's API keys, by bank code.
+	Keys    map[string][]string
 	Changes *lifecycle.Service
 	// Sharing, if set, adds the endpoints of connections.
 	Sharing Sharing
@@ -77,7 +77,7 @@ func (a *API) ServeBank(w http.ResponseWriter, r *http.Request) {
 	q := &request{API: a, w: w, r: r, origin: recording.OriginOf(r, "", ""), action: "bank_api"}
 	key := caller.Bearer(r.Header)
 	for bank, expected := range a.Keys {
-		if caller.SameSecret(key, expected) {
+		if caller.KnownSecret(key, expected) {
 			q.bank, q.origin.Actor = bank, "bank:"+bank
 		}
 	}

@@ -60,7 +60,7 @@ func newWorld(t *testing.T, adjust ...func(*journey.Config, *provider.Config)) *
 	w.changes = &lifecycle.Service{Store: store, Recorder: recorder, Notifier: noEvents{}, Node: "test", Logger: logger}
 
 	gateway := serve(t, func(rw http.ResponseWriter, r *http.Request) { w.journey.ServeHTTP(rw, r) })
-	api := &bankapi.API{Keys: map[string]string{"SAMA": "key"}, Changes: w.changes, Logger: logger}
+	api := &bankapi.API{Keys: map[string][]string{"SAMA": {"key"}}, Changes: w.changes, Logger: logger}
 	w.bankAPI = provider.BankAPI{URL: serve(t, api.ServeBank), Key: "key"}
 	w.bankURL = serve(t, func(rw http.ResponseWriter, r *http.Request) {
 		if path := w.bankDown.Load(); path != nil && cmp.Or(*path, r.URL.Path) == r.URL.Path {

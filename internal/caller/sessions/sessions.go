@@ -27,9 +27,9 @@ const (
 
 // Client is a configured Singleview client.
 type Client struct {
-	Name         string
-	Code         string
-	SignatureKey string
+	Name string
+	// Codes and SignatureKeys each hold more than one value while a secret is being replaced.
+	Codes, SignatureKeys []string
 	// Users holds a check of each user's password.
 	Users map[string]func(password string) bool
 	// PasswordHashes holds each user's hash as configured. A session ends when its user's changes.
@@ -71,11 +71,11 @@ func (s *Sessions) Client(header http.Header) (*Client, *refusal.Refusal) {
 	if refused := present(header, "clientId", "clientCode", "signature"); refused != nil {
 		return nil, refused
 	}
-	client, expected := s.clients[header["Clientid"][0]], ""
+	client, expected := s.clients[header["Clientid"][0]], []string{""}
 	if client != nil {
-		expected = client.Code
+		expected = client.Codes
 	}
-	if !caller.SameSecret(header["Clientcode"][0], expected) || client == nil {
+	if !caller.KnownSecret(header["Clientcode"][0], expected) || client == nil {
 		return nil, refusal.New(http.StatusUnauthorized, refusal.CredentialsInvalid, "clientId or clientCode is wrong.")
 	}
 	return client, nil

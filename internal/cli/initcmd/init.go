@@ -20,10 +20,13 @@ import (
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
+// AdminSocket is the admin endpoint in a gateway's folder. The path is relative, since a socket's must be short.
+const AdminSocket = "admin.sock"
+
 // choices are what the Caddyfile is made from.
 type choices struct {
 	callcmd.Profile
-	Upstream                  string
+	Upstream, AdminSocket     string
 	Port, BankPort, AdminPort uint16
 }
 
@@ -36,7 +39,7 @@ var (
 
 // Command returns the command.
 func Command() *cobra.Command {
-	var c choices
+	c := choices{AdminSocket: AdminSocket}
 	cmd := &cobra.Command{
 		Use:   "init [FOLDER]",
 		Short: "Writes a working Caddyfile, with fresh secrets",
@@ -46,6 +49,9 @@ and the settings with which "consentgate call" reaches it. It overwrites nothing
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			dir := append(args, ".")[0]
+			if cmd.Flags().Changed("admin-port") {
+				c.AdminSocket = ""
+			}
 			if err := c.settle(); err != nil {
 				return err
 			}
@@ -68,7 +74,7 @@ and the settings with which "consentgate call" reaches it. It overwrites nothing
 	flags.StringVar(&c.Bank, "bank", "SAMA", "the first bank's BankCode")
 	flags.Uint16Var(&c.Port, "port", 8080, "the port for clients")
 	flags.Uint16Var(&c.BankPort, "bank-port", 8081, "the port of the bank API")
-	flags.Uint16Var(&c.AdminPort, "admin-port", 2019, "the port of Caddy's admin endpoint")
+	flags.Uint16Var(&c.AdminPort, "admin-port", 0, "a port for Caddy's admin endpoint, instead of a private socket")
 	return cmd
 }
 
@@ -78,7 +84,11 @@ type port struct {
 }
 
 func (c *choices) ports() []port {
-	return []port{{"port", c.Port}, {"bank-port", c.BankPort}, {"admin-port", c.AdminPort}}
+	ports := []port{{"port", c.Port}, {"bank-port", c.BankPort}}
+	if c.AdminSocket == "" {
+		ports = append(ports, port{"admin-port", c.AdminPort})
+	}
+	return ports
 }
 
 func loopback(port uint16) string { return fmt.Sprintf("127.0.0.1:%d", port) }

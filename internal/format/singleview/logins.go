@@ -48,8 +48,10 @@ func (l Logins) identifyClient(header http.Header, who *caller.Caller) (*session
 	}
 	who.Client, who.Proven = client.Name, true
 	who.CheckBody = func(body []byte) *refusal.Refusal {
-		if Verify(header.Get("Signature"), body, client.SignatureKey) {
-			return nil
+		for _, key := range client.SignatureKeys {
+			if Verify(header.Get("Signature"), body, key) {
+				return nil
+			}
 		}
 		return refusal.New(http.StatusUnauthorized, refusal.SignatureInvalid,
 			"signature does not match the body. It is the hex SHA-256 of the base64 of the body followed by the signature key.")

@@ -19,7 +19,6 @@ func TestPromise1PlaceholdersShowTheDecidedRequest(t *testing.T) {
 	log := filepath.Join(g.Dir, "access.log")
 	g.Site = `log {
 output file ` + log + `
-format consentgate
 }
 log_append chosen {http.reverse_proxy.upstream.hostport}
 vars tenant blue

@@ -154,7 +154,7 @@ func TestConsoleUnderAPathKeepsIdsOutOfAddressesLogsAndTheTrail(t *testing.T) {
 	g.Stop()
 	log, err := os.ReadFile(filepath.Join(g.Dir, "unfiltered.log"))
 	require.NoError(t, err)
-	require.Contains(t, string(log), "/console/search?customer=c_")
+	require.Contains(t, string(log), "handled request")
 	for _, record := range g.Records(audit.Filter{}) {
 		stored, err := record.MarshalBinary()
 		require.NoError(t, err)

@@ -87,7 +87,7 @@ func TestTheExampleCaddyfileRunsAsItsCommentsSay(t *testing.T) {
 	g := tk.New(t, tk.Options{})
 	standIn := tk.Address(t)
 	example := operatingMove(t, operatingFile(t, "Caddyfile.example"),
-		"http://127.0.0.1:8080", g.URL, "http://127.0.0.1:8081", g.BankURL, "127.0.0.1:2019", g.Admin, "127.0.0.1:9000", standIn,
+		"http://127.0.0.1:8080", g.URL, "http://127.0.0.1:8081", g.BankURL, "127.0.0.1:9000", standIn,
 		":8080", ":"+initPort(g.URL), ":8081", ":"+initPort(g.BankURL), ":9000", ":"+initPort(standIn))
 	g.WriteFile("Caddyfile.example", example)
 	initRequireLoopback(t, g.MustRun("adapt", "--config", "Caddyfile.example"))
@@ -101,7 +101,6 @@ func TestTheExampleCaddyfileRunsAsItsCommentsSay(t *testing.T) {
 	require.Contains(t, output, `"AccountId": "acc-1"`)
 	require.NotContains(t, output, "acc-2")
 	require.NotContains(t, output, "not formatted")
-	require.NotContains(t, output, "does not filter")
 }
 
 func TestTheGuideLeadsFromTheDemoToAnUpstream(t *testing.T) {
@@ -192,10 +191,10 @@ func TestTheGuidesProductionSetUp(t *testing.T) {
 
 	paged, upkeep := operatingBlocks(t, "When you are paged", 2), operatingBlocks(t, "Reloads, backups and upgrades", 3)
 	require.Regexp(t, `(?s)"ready":true.*permission_missing`, asRoot(paged[0]))
-	require.NoError(t, os.WriteFile(root+"/etc/consentgate/secrets/client-code", []byte("a new code"), 0o600))
+	require.NoError(t, os.WriteFile(root+"/etc/consentgate/secrets/client-code", []byte("a new code, long enough"), 0o600))
 	asRoot(upkeep[0])
 	callFails(t, g, "credentials_invalid", "view", trust)
-	g.WriteFile("secrets/client-code", "a new code")
+	g.WriteFile("secrets/client-code", "a new code, long enough")
 	require.Contains(t, asRoot(paged[1]), "1 revoked")
 	asRoot(upkeep[1])
 	g.MustRun("audit", "verify", "--data-dir", root+"/state/backup")
@@ -204,9 +203,6 @@ func TestTheGuidesProductionSetUp(t *testing.T) {
 	tk.Eventually(t, "the restart", func() bool {
 		return strings.Contains(g.Run("call", "get", "accounts", trust).Stderr, "consent_revoked")
 	})
-	log, err := os.ReadFile(root + "/server.log")
-	require.NoError(t, err)
-	require.NotContains(t, string(log), "does not filter")
 }
 
 func TestTheGuidesUpstreamForEachBank(t *testing.T) {

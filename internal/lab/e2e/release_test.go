@@ -46,6 +46,9 @@ func TestWhatTheFirstReleaseWroteStillWorks(t *testing.T) {
 		g.WriteFile(config, strings.NewReplacer(
 			"127.0.0.1:18080", strings.TrimPrefix(g.URL, "http://"), "127.0.0.1:18081", strings.TrimPrefix(g.BankURL, "http://"),
 			"127.0.0.1:18082", g.Admin, "127.0.0.1:18083", strings.TrimPrefix(g.Upstream.URL, "http://"), "http://127.0.0.1:18084", g.JWKSURL,
+			// That release took secrets which are now too short.
+			"acme-code-7d1f", tk.Code(tk.Acme), "rival-code-7d1f", tk.Code(tk.Rival),
+			"SAMA-api-key-42aa", tk.BankKey(tk.Bank),
 		).Replace(read(config)))
 		require.NoError(t, g.StartWith("run", "--config", config))
 

@@ -65,8 +65,8 @@ func TestATraceIsKeptWhetherOrNotItIsSampled(t *testing.T) {
 
 func TestNoSecretOrIDReachesTheTrailOrALog(t *testing.T) {
 	t.Parallel()
-	g := tk.New(t, tk.Options{Log: "log {\nlevel debug\nformat consentgate\n}"})
-	g.Site = "log {\nformat consentgate\n}\nconsentgate\nreverse_proxy " + g.Upstream.URL
+	g := tk.New(t, tk.Options{Global: "debug"})
+	g.Site = "log\nconsentgate\nreverse_proxy " + g.Upstream.URL
 	g.Start()
 	acme := g.Login(tk.Acme, tk.Alice)
 	_, token := g.TokenConsent("fintech", tk.V31, balanceTerms(), sandbox.CurrentAccount)
@@ -88,7 +88,6 @@ func TestNoSecretOrIDReachesTheTrailOrALog(t *testing.T) {
 
 	log, trail := g.ServerLog(), strings.Join(slices.Collect(maps.Values(filesUnder(t, g.DataDir+"/audit"))), "")
 	require.Contains(t, log, "/accounts/{AccountId}/balances")
-	require.NotContains(t, log, "does not filter")
 	require.Contains(t, trail, id)
 	for _, secret := range []string{
 		sandbox.CurrentAccount, sandbox.SavingsAccount, sandbox.Customer, token, acme.Token, acme.SID, acme.Code, acme.SignatureKey,
@@ -96,26 +95,6 @@ func TestNoSecretOrIDReachesTheTrailOrALog(t *testing.T) {
 	} {
 		require.NotContains(t, log, secret)
 		require.NotContains(t, trail, secret)
-	}
-}
-
-func TestStartUpWarnsOfALogThatDoesNotFilter(t *testing.T) {
-	t.Parallel()
-	const byHand = "log {\nformat filter {\nrequest>headers>Clientcode delete\nrequest>headers>Signature delete\n%s\n}\n}"
-	for name, c := range map[string]struct {
-		options tk.Options
-		warns   bool
-	}{
-		"the default log":         {tk.Options{Log: "# none"}, true},
-		"an access log":           {tk.Options{Site: "log {\noutput stdout\n}\nconsentgate"}, true},
-		"a filter that lacks one": {tk.Options{Log: strings.Replace(byHand, "%s", "", 1)}, true},
-		"a whole filter by hand":  {tk.Options{Log: strings.Replace(byHand, "%s", "request>headers>Sid replace hidden", 1)}, false},
-		"our filter":              {tk.Options{}, false},
-	} {
-		g := tk.New(t, c.options)
-		output := g.Run("validate", "--config", g.WriteFile("Caddyfile", g.Caddyfile()))
-		require.Zero(t, output.Exit, output)
-		require.Equal(t, c.warns, strings.Contains(output.Stderr, "does not filter"), name)
 	}
 }
 

@@ -26,13 +26,13 @@ const (
 )
 
 // Code is a client's clientCode.
-func Code(client string) string { return client + "-code-7d1f" }
+func Code(client string) string { return client + "-client-code-7d1f" }
 
 // SignatureKey is a client's signature key.
 func SignatureKey(client string) string { return client + "-signing-90be" }
 
 // BankKey is a bank's api_key.
-func BankKey(bank string) string { return bank + "-api-key-42aa" }
+func BankKey(bank string) string { return bank + "-bank-api-key-42aa" }
 
 // PasswordHash is a quick hash of Password.
 var PasswordHash = sync.OnceValue(func() string {
@@ -62,8 +62,6 @@ type Options struct {
 	Site string
 	// Sites are further site blocks. Address gives them a port.
 	Sites string
-	// Log replaces the global log option, which filters.
-	Log string
 	// Env is added to the process's environment.
 	Env []string
 	// Edit, if set, has the last word on the Caddyfile.
@@ -71,6 +69,7 @@ type Options struct {
 }
 
 // Caddyfile is the gateway's config as its options now stand.
+// With no options it sets nothing that has a default, so the tests meet what a first user does.
 func (g *Gateway) Caddyfile() string {
 	app := g.App
 	if g.Policy != nil {
@@ -93,7 +92,6 @@ auto_https off
 skip_install_trust
 persist_config off
 default_bind 127.0.0.1
-%s
 %s
 consentgate {
 data_dir %s
@@ -121,7 +119,7 @@ consentgate_bank_api
 }
 
 %s
-`, g.Admin, cmp.Or(g.Log, "log {\nformat consentgate\n}"), g.Global, g.DataDir, cmp.Or(g.PublicURL, g.URL), app,
+`, g.Admin, g.Global, g.DataDir, cmp.Or(g.PublicURL, g.URL), app,
 		client(Acme, g.Client, Alice, Amir), client(Rival, "", Rita), Bank, BankKey(Bank), bank, OtherBank, BankKey(OtherBank),
 		g.URL, cmp.Or(g.Site, "consentgate\nreverse_proxy "+g.Upstream.URL), g.BankURL, g.Sites)
 	if g.Edit != nil {

@@ -15,9 +15,6 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
 	persist_config off
 	auto_https off
 	grace_period 30s
-	log {
-		format consentgate
-	}
 	servers {
 		protocols h1 h2
 		{{- with .Values.trustedProxies }}
