@@ -2,11 +2,9 @@ package caddymodule
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
-	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -77,21 +75,4 @@ func socketPath(address string) string {
 	}
 	path, _, _ := strings.Cut(parsed.Host, "|")
 	return path
-}
-
-// Provision keeps a second server from taking the admin socket of a running one. Caddy would replace the socket,
-// and then fail on the data folder's lock, and nobody could reach the first server to revoke, reload or stop.
-func (adminAPI) Provision(ctx caddy.Context) error {
-	config, reloading := configOf(ctx), caddy.ActiveContext().Context != nil
-	if reloading || config == nil || config.Admin == nil || config.AppsRaw[appName] == nil {
-		return nil
-	}
-	address := caddy.NewReplacer().ReplaceAll(cmp.Or(config.Admin.Listen, caddy.DefaultAdminListen), "")
-	socket := socketPath(address)
-	conn, err := net.Dial("unix", socket)
-	if err != nil {
-		return nil
-	}
-	_ = conn.Close() // nothing was sent
-	return fmt.Errorf("another server already answers on %s: stop it first, or reload it", socket)
 }

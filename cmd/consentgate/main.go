@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/caddyserver/caddy/v2"
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
@@ -19,18 +20,28 @@ func main() {
 	caddy.CustomVersion = cmp.Or(caddy.CustomVersion, program+"-"+builtVersion())
 	front := frontPage()
 	caddy.CustomLongDescription = front.Long
-	// Caddy's stop would go to the default port, where another server may listen.
-	if len(os.Args) == 2 && os.Args[1] == "stop" {
+	if !answers(front, os.Args[1:]) {
+		os.Args = append(os.Args, saferFlags(os.Args[1:])...)
+		caddycmd.Main()
+	} else if front.Execute() != nil {
+		os.Exit(1)
+	}
+}
+
+// saferFlags are added to those of Caddy's commands whose defaults do not suit a gateway.
+func saferFlags(args []string) []string {
+	switch {
+	case len(args) > 0 && args[0] == "reload":
+		// Caddy skips an unchanged Caddyfile, and a leaked secret whose file was replaced would go on working.
+		return []string{"--force"}
+	case slices.Equal(args, []string{"stop"}):
+		// Caddy would go to the default port, where another server may listen.
 		address, err := caddymodule.FindAdmin("", "", "")
 		if err != nil {
 			fmt.Fprintln(os.Stderr, "Error:", err)
 			os.Exit(1)
 		}
-		os.Args = append(os.Args, "--address", address)
+		return []string{"--address", address}
 	}
-	if !answers(front, os.Args[1:]) {
-		caddycmd.Main()
-	} else if front.Execute() != nil {
-		os.Exit(1)
-	}
+	return nil
 }

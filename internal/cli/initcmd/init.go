@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/url"
 	"os"
 	"regexp"
@@ -63,7 +62,6 @@ and the settings with which "consentgate call" reaches it. It overwrites nothing
 				return err
 			}
 			c.printNextSteps(cmd.OutOrStdout(), dir)
-			c.warnOfBusyPorts(cmd.ErrOrStderr())
 			return nil
 		},
 	}
@@ -147,18 +145,6 @@ func (c *choices) settleUpstream() (localPort uint16, err error) {
 		return 0, nil
 	}
 	return uint16(number), nil
-}
-
-// warnOfBusyPorts matters because two Caddy servers share a port without any error, and each gets some of the requests.
-func (c *choices) warnOfBusyPorts(w io.Writer) {
-	for _, p := range c.ports() {
-		listener, err := net.Listen("tcp", loopback(p.number))
-		if err != nil {
-			fmt.Fprintf(w, "\nWarning: --%s %d is not free (%v). Stop what uses it before you start the gateway.\n", p.flag, p.number, err)
-			continue
-		}
-		_ = listener.Close() // nothing was accepted
-	}
 }
 
 func (c *choices) printNextSteps(w io.Writer, dir string) {

@@ -28,7 +28,7 @@ func TestTheCommandsFindThePrivateAdminSocketOfInit(t *testing.T) {
 
 	second := g.Run("run")
 	require.Equal(t, 1, second.Exit)
-	require.Contains(t, second.Stderr, "already answers on admin.sock", "it must not take the first one's socket")
+	require.Contains(t, second.Stderr, "already listens on unix/admin.sock", "it must not take the first one's socket")
 
 	g.MustRun("call", "create")
 	require.Contains(t, g.MustRun("consent", "list"), "acme")

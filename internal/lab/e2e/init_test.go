@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"io/fs"
-	"net"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -106,9 +105,4 @@ func TestInitRefusesWhatWouldNotRun(t *testing.T) {
 		require.Contains(t, output.Stderr, want)
 		require.NoDirExists(t, filepath.Join(g.Dir, "new"))
 	}
-
-	taken, err := net.Listen("tcp", g.Admin)
-	require.NoError(t, err)
-	defer taken.Close()
-	require.Contains(t, g.Run(initArgs(g)...).Stderr, "--admin-port "+initPort(g.Admin)+" is not free")
 }
