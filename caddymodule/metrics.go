@@ -144,6 +144,7 @@ var (
 	staleDesc    = prometheus.NewDesc("consentgate_policy_stale", "1 while the policy's source holds an edit that is not in force.", nil, nil)
 	shadowDesc   = prometheus.NewDesc("consentgate_shadow_calls_total", "Calls that the shadow policy evaluated, or dropped for want of time.", []string{"result"}, nil)
 	spansDesc    = prometheus.NewDesc("consentgate_otlp_spans_total", "Spans and log records that the collector took, or rejected for good.", []string{"result"}, nil)
+	stuckDesc    = prometheus.NewDesc("consentgate_otlp_failing", "1 while the latest try to forward failed.", nil, nil)
 	witnessDesc  = prometheus.NewDesc("consentgate_witnesses_failing", "Witnesses that did not cosign the last checkpoint that they were sent.", nil, nil)
 	conflictDesc = prometheus.NewDesc("consentgate_witnesses_in_conflict", "Witnesses that have cosigned records which the trail does not have.", nil, nil)
 	waitingDesc  = prometheus.NewDesc("consentgate_webhook_waiting_events", "Events that have not been delivered yet.", nil, nil)
@@ -153,6 +154,7 @@ func (stateCollector) Describe(descs chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{readyDesc, clockDesc, unsignedDesc, lagDesc, policyDesc, staleDesc, shadowDesc, spansDesc, witnessDesc, conflictDesc, waitingDesc} {
 		descs <- desc
 	}
+	descs <- stuckDesc
 }
 
 func (stateCollector) Collect(metrics chan<- prometheus.Metric) {
@@ -192,6 +194,7 @@ func (stateCollector) Collect(metrics chan<- prometheus.Metric) {
 		forwarded := app.forwarder.Stats()
 		counter(spansDesc, float64(forwarded.Sent), "sent")
 		counter(spansDesc, float64(forwarded.Rejected), "rejected")
+		gauge(stuckDesc, oneIf(forwarded.Err != nil))
 	}
 	if byEndpoint, err := app.node.Store.WaitingEvents(ctx); err == nil {
 		waiting := 0

@@ -78,6 +78,17 @@ groups:
         labels: {severity: ticket}
         annotations: {summary: "The forwarder {{ $labels.forwarder }} is behind."}
 
+      - alert: ConsentgateForwardingStuck
+        expr: consentgate_otlp_failing == 1
+        for: 15m
+        labels: {severity: ticket}
+        annotations: {summary: The collector is not taking records. They wait in the trail.}
+
+      - alert: ConsentgateForwardingGaps
+        expr: increase(consentgate_otlp_spans_total{result="rejected"}[1h]) > 0
+        labels: {severity: ticket}
+        annotations: {summary: "The collector kept refusing some records, which are now only in the trail."}
+
       - alert: ConsentgateWebhooksWaiting
         expr: consentgate_webhook_waiting_events > 0
         for: 1h

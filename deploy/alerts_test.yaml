@@ -19,6 +19,9 @@ tests:
       - {series: 'consentgate_trail_fsync_seconds_bucket{le="+Inf"}', values: 0+100x90}
       - {series: consentgate_policy_stale, values: 0 1x5 0x80}
       - {series: consentgate_forwarding_lag_records, values: 5000x10 40x80}
+      - {series: consentgate_otlp_failing, values: 1x10 0x80}
+      - {series: 'consentgate_otlp_spans_total{result="sent"}', values: 0+1000x90}
+      - {series: 'consentgate_otlp_spans_total{result="rejected"}', values: 0x90}
       - {series: consentgate_webhook_waiting_events, values: 3x30 0x60}
       - {series: consentgate_clock_in_doubt, values: 1x10 0x80}
       - {series: consentgate_witnesses_failing, values: 1x5 0x80}
@@ -61,6 +64,8 @@ tests:
       - {series: 'consentgate_shed_total{instance="full"}', values: 0+100x70}
       - {series: 'consentgate_policy_stale{instance="stale"}', values: 1x70}
       - {series: 'consentgate_forwarding_lag_records{instance="behind", forwarder="otlp-logs"}', values: 0+100x70}
+      - {series: 'consentgate_otlp_failing{instance="stuck"}', values: 1x70}
+      - {series: 'consentgate_otlp_spans_total{instance="gaps", result="rejected"}', values: 0x40 1x30}
       - {series: 'consentgate_webhook_waiting_events{instance="webhooks"}', values: 1x70}
       - {series: 'consentgate_clock_in_doubt{instance="clock"}', values: 1x70}
       - {series: 'consentgate_witnesses_failing{instance="witness"}', values: 1x70}
@@ -80,6 +85,8 @@ tests:
           - {labels: '{alertname="ConsentgateDiskSlow", instance="disk"}', value: 1}
           - {labels: '{alertname="ConsentgatePolicyStale", instance="stale"}', value: 1}
           - {labels: '{alertname="ConsentgateForwardingBehind", instance="behind"}', value: 1}
+          - {labels: '{alertname="ConsentgateForwardingStuck", instance="stuck"}', value: 1}
+          - {labels: '{alertname="ConsentgateForwardingGaps", instance="gaps"}', value: 1}
           - {labels: '{alertname="ConsentgateWebhooksWaiting", instance="webhooks"}', value: 1}
           - {labels: '{alertname="ConsentgateClockInDoubt", instance="clock"}', value: 1}
           - {labels: '{alertname="ConsentgateWitnessFailing", instance="witness"}', value: 1}

@@ -59,7 +59,7 @@ func newCollector(t *testing.T, protocol string) *collector {
 	c := new(collector)
 	var handler http.Handler = c
 	if protocol == protocolGRPC {
-		server := grpc.NewServer()
+		server := grpc.NewServer(grpc.MaxRecvMsgSize(400 << 10))
 		ptraceotlp.RegisterGRPCServer(server, c)
 		handler = server
 	}
@@ -102,7 +102,8 @@ func (c *collector) receive(key string, request ptraceotlp.ExportRequest) (verdi
 		v = c.judge(consents)
 	}
 	if v.status == 0 {
-		c.consents = append(c.consents, consents...)
+		// A partial success leaves out the last ones.
+		c.consents = append(c.consents, consents[:max(len(consents)-int(v.rejected), 0)]...)
 		c.checkpoints += request.Traces().SpanCount() - len(consents)
 	}
 	response := ptraceotlp.NewExportResponse()
@@ -113,6 +114,9 @@ func (c *collector) receive(key string, request ptraceotlp.ExportRequest) (verdi
 func (c *collector) Export(ctx context.Context, request ptraceotlp.ExportRequest) (ptraceotlp.ExportResponse, error) {
 	v, response := c.receive(metadata.ValueFromIncomingContext(ctx, "key")[0], request)
 	answer := status.New(grpcCodes[v.status], "as the test wished")
+	if v.status == http.StatusRequestEntityTooLarge {
+		answer = status.New(codes.ResourceExhausted, "grpc: received message larger than max (5 vs. 4)")
+	}
 	if v.wait > 0 {
 		answer = must(answer.WithDetails(&errdetails.RetryInfo{RetryDelay: durationpb.New(v.wait)}))
 	}

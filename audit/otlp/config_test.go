@@ -48,7 +48,7 @@ func TestEndpoint(t *testing.T) {
 		if test.want == "" {
 			assert.Nil(t, f, test.env)
 		} else {
-			assert.Equal(t, test.want, (*f.streams)[0].address.String(), test.env)
+			assert.Equal(t, test.want, f.streams[0].address.String(), test.env)
 		}
 	}
 }

@@ -67,8 +67,8 @@ func (r resource) layOver(attributes pcommon.Map) {
 }
 
 // assemble turns lines into the spans that leave. What differs from a line is done here, since a line is signed and cannot change.
-func assemble(lines [][]byte, r resource) (all ptrace.Traces, size int, err error) {
-	all = ptrace.NewTraces()
+func assemble(lines [][]byte, r resource) (ptrace.Traces, error) {
+	all := ptrace.NewTraces()
 	var reader ptrace.JSONUnmarshaler
 	for _, line := range lines {
 		traces, err := reader.UnmarshalTraces(line)
@@ -76,7 +76,7 @@ func assemble(lines [][]byte, r resource) (all ptrace.Traces, size int, err erro
 			err = span.ErrMalformed
 		}
 		if err != nil {
-			return all, 0, fmt.Errorf("a record cannot be read, so run `audit verify`: %.200s", err.Error())
+			return all, fmt.Errorf("a record cannot be read, so run `audit verify`: %.200s", err.Error())
 		}
 		one := traces.ResourceSpans().At(0)
 		r.layOver(one.Resource().Attributes())
@@ -84,9 +84,8 @@ func assemble(lines [][]byte, r resource) (all ptrace.Traces, size int, err erro
 			asClient(s)
 		}
 		one.MoveTo(all.ResourceSpans().AppendEmpty())
-		size += len(line)
 	}
-	return all, size, nil
+	return all, nil
 }
 
 // asClient words a span as a call that we made.

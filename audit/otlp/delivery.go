@@ -9,97 +9,111 @@ import (
 	"github.com/consentgate/consentgate/audit"
 )
 
-// maxSuspects spans refused in a row show that the fault is the collector's.
-const maxSuspects = 16
-
-// delivery sends one batch, in order. The protocol says to drop what is refused,
-// which would let one wrong setting drain the whole backlog. So a refused request is
-// halved to find the spans at fault, and those are dropped only once a later one is taken.
+// delivery sends the batches of one stream, and remembers between tries how far it got. The protocol says to
+// drop what is refused, but no refusal tells whether it will last. So a refused request is sent again in smaller
+// ones, and a record that is refused on its own becomes a suspect, which the cursor does not pass.
 type delivery struct {
 	*stream
-	first int64
-	spans [][]byte
-	// settled is how many spans, from the start, need never be sent again, and taken how many of those the collector has.
-	settled, taken int
-	// suspects are the refusals of the spans that follow the settled ones.
-	suspects []error
+	// next is the index of the first record that is neither with the collector nor a suspect.
+	next int64
+	// perRequest halves after a failure, and grows by a quarter after a success.
+	perRequest int
+	// suspects are in the order of the trail.
+	suspects []*suspect
+	// newestTaken is the record with the highest index that the collector has.
+	newestTaken record
 }
 
-func newDelivery(s *stream, batch audit.Batch) *delivery {
-	d := &delivery{stream: s, first: batch.First, spans: batch.Lines}
-	if batch.CheckpointLine != nil {
-		d.spans = append(slices.Clip(d.spans), batch.CheckpointLine)
-	}
-	return d
+type record struct {
+	index int64
+	span  []byte
 }
 
-func (d *delivery) run(ctx context.Context) error {
-	if len(d.spans) == 0 {
-		return nil
+// try sends what it can of a batch, and returns the part that need never be sent again.
+func (d *delivery) try(ctx context.Context, batch audit.Batch) (settled audit.Batch, err error) {
+	d.next = max(d.next, batch.First)
+	err = d.reviewSuspects(ctx)
+	if err == nil {
+		err = d.sendLines(ctx, batch)
 	}
-	if err := d.send(ctx, d.spans); err != nil {
-		return err
+	if err == nil && batch.CheckpointLine != nil {
+		err = d.send(ctx, batch.CheckpointLine)
+		if err == nil {
+			d.update(func(s *Stats) { s.Sent++ })
+		}
 	}
+	settled = batch
+	if err != nil {
+		// Without the checkpoint, the cursor hands it out again.
+		settled = audit.Batch{First: batch.First}
+	}
+	end := min(d.next, batch.First+int64(len(batch.Lines)))
 	if len(d.suspects) > 0 {
-		return d.suspects[0]
+		end = max(d.suspects[0].index, batch.First)
+	}
+	settled.Lines = batch.Lines[:end-batch.First]
+	if err == nil {
+		err = d.suspicion()
+	}
+	return settled, err
+}
+
+// sendLines sends the records of a batch that have not been tried on their own or taken.
+func (d *delivery) sendLines(ctx context.Context, batch audit.Batch) error {
+	for d.next < batch.First+int64(len(batch.Lines)) && len(d.suspects) < maxSuspects {
+		spans := batch.Lines[d.next-batch.First:]
+		spans = spans[:min(len(spans), d.perRequest)]
+		err := d.send(ctx, spans...)
+		if err == nil {
+			d.advance(spans)
+			continue
+		}
+		d.perRequest = max(len(spans)/2, 1)
+		switch blame := blameFor(err); {
+		case errors.Is(err, errPartlyTaken):
+			// The answer does not say which records were left out. Halving would repeat the others many times.
+			d.perRequest = 1
+		case len(spans) > 1 && (blame == blameRecord || blame == blameLimit):
+			// A smaller request may pass at once.
+		case blame == blameRecord:
+			d.suspects = append(d.suspects, &suspect{record: record{d.next, slices.Clone(spans[0])}, refusal: err})
+			d.next++
+		default:
+			return err
+		}
 	}
 	return nil
 }
 
-func (d *delivery) send(ctx context.Context, spans [][]byte) error {
-	traces, size, err := assemble(spans, d.resource)
+// advance moves past spans that the collector took.
+func (d *delivery) advance(spans [][]byte) {
+	d.next += int64(len(spans))
+	d.newestTaken = record{d.next - 1, slices.Clone(spans[len(spans)-1])}
+	d.perRequest = min(d.perRequest+d.perRequest/4+1, batchRecords)
+	d.update(func(s *Stats) { s.Sent += int64(len(spans)) })
+}
+
+var errPartlyTaken = errors.New("the collector took only part of a request")
+
+// send makes one request, and succeeds only if the collector took all of it.
+func (d *delivery) send(ctx context.Context, spans ...[]byte) error {
+	traces, err := assemble(spans, d.resource)
 	if err != nil {
 		return err
 	}
-	response, err := d.transport.export(ctx, d.signal.pack(traces))
-	if err == nil {
-		return d.settle(len(spans), response)
-	}
-	failed, ok := errors.AsType[*failure](err)
-	if !ok || failed.blame != blameData && failed.blame != blameSize {
+	answer, err := d.transport.export(ctx, d.signal.pack(traces))
+	explanation := fmt.Sprintf("%.300s", answer.explanation)
+	switch {
+	case err != nil:
 		return err
-	}
-	if len(spans) == 1 {
-		if d.suspects = append(d.suspects, err); len(d.suspects) == maxSuspects {
-			return fmt.Errorf("%d records in a row were refused; if they are too old for the collector, skip them with start_at: %w", maxSuspects, err)
-		}
-		return nil
-	}
-	half, taken := len(spans)/2, d.taken
-	if err := d.send(ctx, spans[:half]); err != nil {
-		return err
-	}
-	if err := d.send(ctx, spans[half:]); err != nil {
-		return err
-	}
-	if failed.blame == blameSize && d.taken-taken == len(spans) {
-		d.maxBytes = max(min(d.maxBytes, size/2), leastBatchBytes)
-	}
-	return nil
-}
-
-// settle follows a request of count spans that the collector accepted, wholly or in part. The protocol forbids repeating it.
-func (d *delivery) settle(count int, partial receipt) error {
-	for i, refusal := range d.suspects {
-		d.logger.Error("the collector refused a record, which stays only in the trail", "index", d.first+int64(d.settled+i), "error", refusal.Error())
-	}
-	d.settled += len(d.suspects)
-	rejected := min(max(partial.rejected, 0), int64(count))
-	message := fmt.Sprintf("%.300s", partial.explanation)
-	if rejected > 0 {
-		d.logger.Error("the collector rejected records, which stay only in the trail",
-			"rejected", rejected, "of", count, "from_index", d.first+int64(d.settled), "error", message)
-	} else if message != "" {
-		d.logger.Warn("the collector sent a warning", "warning", message)
-	}
-	d.update(func(s *Stats) {
-		s.Sent += int64(count) - rejected
-		s.Rejected += int64(len(d.suspects)) + rejected
-	})
-	d.settled, d.taken, d.suspects = d.settled+count, d.taken+count-int(rejected), nil
-	if rejected == int64(count) {
-		// An error brings the back-off, which gives an operator time to act.
-		return errors.New("the collector rejected every record of a request: " + message)
+	case answer.rejected >= int64(len(spans)):
+		return &failure{error: errors.New("the collector rejected it: " + explanation), blame: blameRecord}
+	case answer.rejected > 0:
+		d.logger.Warn("the collector rejected part of a request, so all of it is sent again",
+			"rejected", answer.rejected, "of", len(spans), "error", explanation)
+		return errPartlyTaken
+	case explanation != "":
+		d.logger.Warn("the collector sent a warning", "warning", explanation)
 	}
 	return nil
 }

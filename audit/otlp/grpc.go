@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"regexp"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
@@ -60,24 +61,27 @@ func (g *grpcTransport) export(ctx context.Context, request message) (response r
 
 func classify(answer *status.Status) *failure {
 	f := &failure{error: fmt.Errorf("%s: %.300s", answer.Code(), answer.Message())}
-	throttled := false
-	for _, detail := range answer.Details() {
-		if retry, ok := detail.(*errdetails.RetryInfo); ok {
-			throttled, f.wait = true, min(retry.GetRetryDelay().AsDuration(), retryafter.Longest)
-		}
-	}
 	switch answer.Code() {
 	case codes.Canceled, codes.DeadlineExceeded, codes.Aborted, codes.OutOfRange, codes.Unavailable, codes.DataLoss:
 		f.blame = blameMoment
 	case codes.InvalidArgument:
-		f.blame = blameData
+		f.blame = blameRecord
 	case codes.ResourceExhausted:
-		if f.blame = blameSize; throttled {
-			f.blame = blameMoment
+		// Tempo limits rates with this code and no RetryInfo. Only gRPC's own wording shows a limit on size.
+		f.blame = blameLimit
+		if tooLarge.MatchString(answer.Message()) {
+			f.blame = blameRecord
+		}
+	}
+	for _, detail := range answer.Details() {
+		if retry, ok := detail.(*errdetails.RetryInfo); ok {
+			f.blame, f.wait = blameMoment, min(retry.GetRetryDelay().AsDuration(), retryafter.Longest)
 		}
 	}
 	return f
 }
+
+var tooLarge = regexp.MustCompile(`message (after decompression )?(larger than max|exceeds maximum size)`)
 
 func (g *grpcTransport) close() {
 	if g.conn != nil {

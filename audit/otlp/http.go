@@ -110,10 +110,12 @@ func refusal(response *http.Response, kind string, body []byte) *failure {
 	switch response.StatusCode {
 	case http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		f.blame = blameMoment
-	case http.StatusBadRequest:
-		f.blame = blameData
-	case http.StatusRequestEntityTooLarge:
-		f.blame = blameSize
+	case http.StatusBadRequest, http.StatusRequestEntityTooLarge:
+		f.blame = blameRecord
+	}
+	if f.wait > 0 {
+		// Whatever the status, a collector that says when to come back expects to take the records then.
+		f.blame = blameMoment
 	}
 	return f
 }

@@ -15,8 +15,7 @@ import (
 
 // Forwarder sends one journal to one collector.
 type Forwarder struct {
-	// streams is a pointer, so that the type stays comparable.
-	streams *[]*stream
+	streams []*stream
 }
 
 // Stats is a forwarder's work so far. Checkpoints count as records, and a record counts once for each signal.
@@ -41,7 +40,7 @@ func New(config Config, getenv func(string) string, logger *slog.Logger) (*Forwa
 	if len(streams) == 0 {
 		return nil, nil
 	}
-	return &Forwarder{&streams}, nil
+	return &Forwarder{streams}, nil
 }
 
 func newStreams(config Config, getenv func(string) string, logger *slog.Logger) (streams []*stream, err error) {
@@ -71,7 +70,7 @@ func newStreams(config Config, getenv func(string) string, logger *slog.Logger) 
 		}
 		streams = append(streams, &stream{
 			signal: signal, resource: described(), start: start, transport: way, address: address,
-			logger: logger.With("collector", address.Host, "signal", signal.name), firstRetry: time.Second / 2, maxBytes: batchBytes,
+			logger: logger.With("collector", address.Host, "signal", signal.name), firstRetry: firstRetry,
 		})
 	}
 	return streams, nil
@@ -81,7 +80,7 @@ func newStreams(config Config, getenv func(string) string, logger *slog.Logger) 
 // Forwarder is running on the journal, as during a reload, this one waits its turn.
 func (f *Forwarder) Run(ctx context.Context, journal *audit.Journal) {
 	var running sync.WaitGroup
-	for _, s := range *f.streams {
+	for _, s := range f.streams {
 		running.Go(func() { s.run(ctx, journal) })
 	}
 	running.Wait()
@@ -89,7 +88,7 @@ func (f *Forwarder) Run(ctx context.Context, journal *audit.Journal) {
 
 // Stats may be called at any time.
 func (f *Forwarder) Stats() (all Stats) {
-	for _, s := range *f.streams {
+	for _, s := range f.streams {
 		one := s.snapshot()
 		all = Stats{
 			Sent: all.Sent + one.Sent, Rejected: all.Rejected + one.Rejected, Failures: all.Failures + one.Failures,

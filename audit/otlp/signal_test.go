@@ -33,7 +33,8 @@ func TestEachSignalHasItsAddress(t *testing.T) {
 		{"", nil, []string{"ENDPOINT=https://c", "OTEL_LOGS_EXPORTER=otlp"}, "https://c/v1/traces"},
 	} {
 		var got []string
-		for _, s := range *must(New(Config{Endpoint: test.given, Signals: test.signals}, variables(test.env...), quiet)).streams {
+		f := must(New(Config{Endpoint: test.given, Signals: test.signals}, variables(test.env...), quiet))
+		for _, s := range f.streams {
 			got = append(got, s.address.String())
 		}
 		assert.Equal(t, test.want, strings.Join(got, " "))
@@ -81,7 +82,7 @@ func TestRejectedLogsAreCounted(t *testing.T) {
 }
 
 func assembled(t *testing.T, r resource, record audit.Record) ptrace.Traces {
-	traces, _, err := assemble([][]byte{must(record.MarshalBinary())}, r)
+	traces, err := assemble([][]byte{must(record.MarshalBinary())}, r)
 	require.NoError(t, err)
 	return traces
 }
@@ -126,7 +127,7 @@ func TestKindsAndSeverities(t *testing.T) {
 }
 
 func TestALineWithoutASpanIsAnError(t *testing.T) {
-	_, _, err := assemble([][]byte{[]byte(`{"resourceSpans": []}`)}, nil)
+	_, err := assemble([][]byte{[]byte(`{"resourceSpans": []}`)}, nil)
 	assert.ErrorContains(t, err, "audit verify")
 }
 

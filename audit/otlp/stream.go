@@ -11,16 +11,18 @@ import (
 	"github.com/cenkalti/backoff/v5"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
 const (
 	batchRecords = 2048
-	// batchBytes is half of gRPC's usual limit. Batches shrink towards leastBatchBytes if a collector finds them too large.
-	batchBytes      = 2 << 20
-	leastBatchBytes = 32 << 10
+	// batchBytes is half of gRPC's usual limit.
+	batchBytes = 2 << 20
 
-	longestRetry = 30 * time.Second
+	// The wait between tries doubles from firstRetry until it is longestRetry times as long.
+	firstRetry   = time.Second / 2
+	longestRetry = 60
 	// stopGrace lets a request under way finish, so that a reload does not repeat it.
 	stopGrace = 2 * time.Second
 )
@@ -34,7 +36,6 @@ type stream struct {
 	address    *url.URL
 	logger     *slog.Logger
 	firstRetry time.Duration
-	maxBytes   int
 
 	mu     sync.Mutex
 	stats  Stats
@@ -47,10 +48,14 @@ func (s *stream) run(ctx context.Context, journal *audit.Journal) {
 	}
 	defer s.transport.close()
 	defer s.closeCursor()
-	retries := &backoff.ExponentialBackOff{InitialInterval: s.firstRetry, RandomizationFactor: 0.3, Multiplier: 2, MaxInterval: longestRetry}
+	retries := &backoff.ExponentialBackOff{
+		InitialInterval: s.firstRetry, MaxInterval: longestRetry * s.firstRetry,
+		Multiplier: 2, RandomizationFactor: 0.3,
+	}
 	retries.Reset()
+	d := &delivery{stream: s, perRequest: batchRecords}
 	for {
-		moved, err := s.forward(ctx, journal)
+		moved, err := s.forward(ctx, journal, d)
 		if ctx.Err() != nil || errors.Is(err, audit.ErrClosed) {
 			return
 		}
@@ -67,8 +72,8 @@ func (s *stream) run(ctx context.Context, journal *audit.Journal) {
 	}
 }
 
-// forward tries one batch, and reports whether the collector took any of it.
-func (s *stream) forward(ctx context.Context, journal *audit.Journal) (moved bool, err error) {
+// forward tries one batch, and reports whether the cursor moved.
+func (s *stream) forward(ctx context.Context, journal *audit.Journal, d *delivery) (moved bool, err error) {
 	if s.cursor == nil {
 		cursor, err := s.open(ctx, journal)
 		if err != nil {
@@ -76,7 +81,12 @@ func (s *stream) forward(ctx context.Context, journal *audit.Journal) (moved boo
 		}
 		s.update(func(*Stats) { s.cursor = cursor })
 	}
-	batch, err := s.cursor.Next(ctx, batchRecords, s.maxBytes)
+	maxBytes := batchBytes
+	if len(d.suspects) > 0 {
+		// However large a suspect is, the batch must reach the record after it.
+		maxBytes = 2 * span.MaxLine
+	}
+	batch, err := s.cursor.Next(ctx, batchRecords, maxBytes)
 	if err != nil {
 		return false, err
 	}
@@ -84,11 +94,8 @@ func (s *stream) forward(ctx context.Context, journal *audit.Journal) (moved boo
 	defer abort()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, abort) })()
 
-	d := newDelivery(s, batch)
-	if err = d.run(finishing); d.settled < len(d.spans) {
-		batch = audit.Batch{First: batch.First, Lines: batch.Lines[:d.settled]}
-	}
-	return d.taken > 0, errors.Join(err, s.cursor.Commit(batch))
+	settled, err := d.try(finishing, batch)
+	return len(settled.Lines) > 0, errors.Join(err, s.cursor.Commit(settled))
 }
 
 // note logs and counts how a try ended, and returns how long to wait before the next.
@@ -108,7 +115,7 @@ func (s *stream) note(err error, retries backoff.BackOff) time.Duration {
 	wait, level := retries.NextBackOff(), slog.LevelError
 	if failed, ok := errors.AsType[*failure](err); ok {
 		wait = max(wait, failed.wait)
-		if failed.blame == blameMoment {
+		if failed.blame == blameMoment || failed.blame == blameLimit {
 			level = slog.LevelWarn
 		}
 	}

@@ -2,6 +2,7 @@ package otlp
 
 import (
 	"context"
+	"errors"
 	"net/url"
 	"time"
 
@@ -43,10 +44,19 @@ const (
 	blameSetup blame = iota
 	// blameMoment is what the protocol calls retryable.
 	blameMoment
-	// blameData and blameSize are refusals of what was in the request.
-	blameData
-	blameSize
+	// blameLimit is a limit on the rate or on the size of requests, and the answer does not say which.
+	blameLimit
+	// blameRecord is a refusal of something in the request, as invalid or too large.
+	blameRecord
 )
+
+// blameFor puts an error of our own, or none, down to the set-up.
+func blameFor(err error) blame {
+	if failed, ok := errors.AsType[*failure](err); ok {
+		return failed.blame
+	}
+	return blameSetup
+}
 
 type failure struct {
 	error
