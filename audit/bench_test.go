@@ -108,7 +108,7 @@ func benchmarkReading(b *testing.B, trail *audit.Trail, size int, old *audit.Rec
 	})
 	b.Run("export", func(b *testing.B) {
 		for b.Loop() {
-			_, err := trail.Export(b.Context(), old.ConsentID, io.Discard)
+			_, err := trail.Export(b.Context(), audit.Selection{ConsentID: old.ConsentID}, io.Discard)
 			require.NoError(b, err)
 		}
 	})

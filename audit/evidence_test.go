@@ -17,7 +17,7 @@ import (
 
 func export(t testing.TB, trail *audit.Trail, consentID string) string {
 	var file strings.Builder
-	_, err := trail.Export(t.Context(), consentID, &file)
+	_, err := trail.Export(t.Context(), audit.Selection{ConsentID: consentID}, &file)
 	require.NoError(t, err)
 	return file.String()
 }
@@ -39,7 +39,7 @@ func TestEvidenceHoldsOneConsentAndNothingElse(t *testing.T) {
 			assert.Equal(t, r.ConsentID == consent.ID, strings.Contains(file, r.ConsentID) || strings.Contains(file, r.Customer))
 		}
 	}
-	_, err := f.trail(t).Export(t.Context(), "unknown", nil)
+	_, err := f.trail(t).Export(t.Context(), audit.Selection{ConsentID: "unknown"}, nil)
 	assert.ErrorIs(t, err, audit.ErrNotFound)
 }
 
@@ -52,7 +52,7 @@ func TestExportWaitsForALiveCheckpointAndReportsWhatItLeavesOut(t *testing.T) {
 	assert.Len(t, records, 3, err)
 	require.NoError(t, journal.Close())
 	f.unsign(t)
-	exported, err := f.trail(t).Export(t.Context(), id, new(bytes.Buffer))
+	exported, err := f.trail(t).Export(t.Context(), audit.Selection{ConsentID: id}, new(bytes.Buffer))
 	assert.Equal(t, audit.Exported{Records: 3, Unsigned: 10}, exported, err)
 }
 

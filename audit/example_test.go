@@ -35,7 +35,7 @@ func Example() {
 	fmt.Println("intact:", result.Intact(), "with", result.Nodes[0].Proven, "records")
 
 	var file bytes.Buffer
-	must(trail.Export(ctx, "c-1", &file))
+	must(trail.Export(ctx, audit.Selection{ConsentID: "c-1"}, &file))
 	evidence := must(audit.VerifyEvidence(&file, []string{public}, nil, nil))
 	fmt.Println("evidence:", evidence.Records, "record of", evidence.ConsentID)
 	// Output:

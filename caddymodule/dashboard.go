@@ -41,7 +41,7 @@ type Dashboard struct {
 	Language string `json:"language,omitempty"`
 	// Wording replaces texts, by language and key.
 	Wording map[string]map[string]string `json:"wording,omitempty"`
-	// NoEvidence keeps the evidence file from customers. It holds the bank's reasons, and which of its staff looked.
+	// NoEvidence keeps the evidence file from customers.
 	NoEvidence bool `json:"no_evidence,omitempty"`
 
 	mounted

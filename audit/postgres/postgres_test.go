@@ -128,7 +128,7 @@ func checkTrail(t *testing.T, trail *audit.Trail, want []*audit.Record) {
 	}
 	assert.EqualValues(t, 400, audittest.Intact(t, trail, audit.VerifyOptions{Keys: keys}).Proven)
 	var file bytes.Buffer
-	_, err = trail.Export(t.Context(), x.ConsentID, &file)
+	_, err = trail.Export(t.Context(), audit.Selection{ConsentID: x.ConsentID}, &file)
 	require.NoError(t, err)
 	evidence, err := audit.VerifyEvidence(&file, keys, nil, nil)
 	require.NoError(t, err)

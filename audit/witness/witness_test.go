@@ -135,7 +135,7 @@ func TestVerifyAndEvidenceDemandCosignatures(t *testing.T) {
 
 	demand := func(trail *audit.Trail, witnesses ...string) error {
 		var file bytes.Buffer
-		_, err := trail.Export(t.Context(), traffic.Consents[0].ID, &file)
+		_, err := trail.Export(t.Context(), audit.Selection{ConsentID: traffic.Consents[0].ID}, &file)
 		require.NoError(t, err)
 		_, err = audit.VerifyEvidence(&file, nil, witnesses, nil)
 		return err

@@ -14,11 +14,13 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/desk/customer"
 )
 
 func exportCommand() *cobra.Command {
 	var flags searchFlags
 	var output string
+	var customerCopy bool
 	cmd := &cobra.Command{
 		Use:     "export",
 		Short:   "Writes one consent's or one customer's records, with their proofs, as an evidence file",
@@ -31,14 +33,14 @@ func exportCommand() *cobra.Command {
 			if objection, err := checkBank(cmd, trail, &filter); objection != nil || err != nil {
 				return cmp.Or(err, objection)
 			}
+			selection := audit.Selection{ConsentID: filter.ConsentID, Customer: filter.Customer, Bank: filter.Bank}
+			if customerCopy {
+				selection.CustomerCopy = customer.Copy()
+			}
 			var exported audit.Exported
 			write := func(w io.Writer) (err error) {
 				buffered := bufio.NewWriter(w)
-				if filter.Customer != "" {
-					exported, err = trail.ExportCustomer(cmd.Context(), filter.Customer, filter.Bank, buffered)
-				} else {
-					exported, err = trail.Export(cmd.Context(), filter.ConsentID, buffered)
-				}
+				exported, err = trail.Export(cmd.Context(), selection, buffered)
 				return errors.Join(err, buffered.Flush())
 			}
 			if output == "-" {
@@ -60,6 +62,8 @@ func exportCommand() *cobra.Command {
 	cmd.Flags().StringVar(&flags.search.Consent, "consent", "", "consent id")
 	cmd.Flags().StringVar(&flags.search.Customer, "customer", "", "customer's id, or its pseudonym")
 	cmd.Flags().StringVar(&flags.search.Bank, "bank", "", "the customer's bank, if the trail has several")
+	cmd.Flags().BoolVar(&customerCopy, "customer-copy", false,
+		"leave out the records that are not for the customer, as their dashboard does")
 	registerKeyFile(cmd, &flags.keyFile)
 	cmd.Flags().StringVarP(&output, "output", "o", "-", "file to create, or - for standard output")
 	cmd.MarkFlagsOneRequired("consent", "customer")

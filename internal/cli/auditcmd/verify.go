@@ -171,14 +171,20 @@ func (v *verify) evidence(cmd *cobra.Command, path string, keys, witnesses []str
 	} else {
 		printEvidence(out, evidence)
 	}
-	if slices.ContainsFunc(evidence.Histories, func(h audit.History) bool { return len(h.Missing) > 0 }) {
+	lacksVersion := slices.ContainsFunc(evidence.Histories, func(h audit.History) bool { return len(h.Missing) > 0 })
+	if lacksVersion && !evidence.CustomerCopy {
 		return fmt.Errorf("%s is NOT complete: it leaves out a version of a consent", path)
 	}
 	return err
 }
 
-func printEvidence(out io.Writer, evidence *audit.Evidence) {
-	var doubts []string
+// doubtsAbout says why the file may not be a whole history.
+func doubtsAbout(evidence *audit.Evidence) (doubts []string) {
+	if evidence.CustomerCopy {
+		return []string{"The file says that it is a customer's copy, which LEAVES OUT the bank's own records and " +
+			"notes. " +
+			"An auditor should ask for the full export."}
+	}
 	for _, h := range evidence.Histories {
 		id := auditview.Printable(h.ConsentID)
 		for _, version := range h.Missing {
@@ -191,6 +197,11 @@ func printEvidence(out io.Writer, evidence *audit.Evidence) {
 			doubts = append(doubts, fmt.Sprintf("The file has no closing record of consent %s: it had not ended, or its end was left out.", id))
 		}
 	}
+	return doubts
+}
+
+func printEvidence(out io.Writer, evidence *audit.Evidence) {
+	doubts := doubtsAbout(evidence)
 	subject := auditview.Count(int64(len(evidence.Histories)), "consent")
 	if evidence.ConsentID != "" {
 		subject = "consent " + auditview.Printable(evidence.ConsentID)

@@ -37,7 +37,8 @@ func (v *visit) consents() error {
 		}
 	}
 	filters := []string{"status", status, "client", page.Client, "bank", page.Bank}
-	v.look.Request.Filter = strings.TrimPrefix(link("", filters...), "?")
+	v.look.Request.Filter = strings.TrimPrefix(link("", "status", status,
+		"client", v.recordable("client", page.Client), "bank", v.recordable("bank", page.Bank)), "?")
 
 	ctx, cancel := context.WithTimeout(v.ctx, storeTimeout)
 	defer cancel()

@@ -33,7 +33,7 @@ func (v *visit) evidence() error {
 		return err
 	}
 	err = v.download(evidenceName(id), "application/jsonl", func(w io.Writer) error {
-		_, err := v.trail.Export(v.ctx, id, w)
+		_, err := v.trail.Export(v.ctx, audit.Selection{ConsentID: id}, w)
 		return err
 	})
 	if errors.Is(err, audit.ErrNotFound) {

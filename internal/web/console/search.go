@@ -61,12 +61,40 @@ func (v *visit) readSearch() (s *search, hadRealIDs bool, err error) {
 	hadRealIDs = ids.Customer != s.Customer || ids.Account != s.Account
 	s.Customer, s.Account = ids.Customer, ids.Account
 
-	v.look.Request.Filter = strings.TrimPrefix(s.link(""), "?")
-	v.look.ConsentID, v.look.Customer = s.Consent, s.Customer
+	recorded := *s
+	for _, f := range recorded.fields() {
+		*f.value = v.recordable(f.name, *f.value)
+	}
+	v.look.Request.Filter, v.look.Customer = strings.TrimPrefix(recorded.link(""), "?"), s.Customer
+	if recorded.Consent == s.Consent {
+		v.look.ConsentID = s.Consent
+	}
 	if s.Account != "" {
 		v.look.Accounts = []string{s.Account}
 	}
 	return s, hadRealIDs, nil
+}
+
+// recordable returns a filter's value if that makes sense in its box. Anything else may be a customer's id
+// that was typed into the wrong one, and the trail could never forget it.
+func (v *visit) recordable(name, value string) string {
+	var alone search
+	for _, f := range alone.fields() {
+		if f.name == name {
+			*f.value = value
+		}
+	}
+	f, err := v.filterOf(&alone)
+	known := err == nil
+	if known && f.ConsentID+f.Client+f.Bank+f.Action+f.Reason != "" {
+		f.Limit = 1
+		found, _, _ := v.list(f) // A trail that cannot be read vouches for nothing.
+		known = len(found) > 0
+	}
+	if !known {
+		return "unknown"
+	}
+	return value
 }
 
 // onlyFilters refuses any other, since to pass over a filter in silence would show more than was asked for.

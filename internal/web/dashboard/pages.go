@@ -12,6 +12,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/desk/customer"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/web/webkit"
 )
@@ -126,7 +127,7 @@ func (v *visit) evidence() error {
 	ctx, cancel := context.WithTimeout(v.r.Context(), downloadTimeout)
 	defer cancel()
 	err = v.download(webkit.FileName("evidence", c.ID, ".jsonl"), "application/jsonl", func(w io.Writer) error {
-		_, err := trail.Export(ctx, c.ID, w)
+		_, err := trail.Export(ctx, audit.Selection{ConsentID: c.ID, CustomerCopy: customer.Copy()}, w)
 		return err
 	})
 	if errors.Is(err, audit.ErrNotFound) {

@@ -135,7 +135,7 @@ problem.unavailable.text:
 problem.unconfirmed.title: {en: We could not confirm that sharing has stopped, ar: تعذّر تأكيد إيقاف المشاركة}
 problem.unconfirmed.text: {en: "Please try again. If this goes on, contact us.", ar: يُرجى المحاولة مرة أخرى. وإذا استمرت المشكلة فتواصل معنا.}
 problem.no_evidence.title: {en: There is no evidence file, ar: لا يوجد ملف إثبات}
-problem.no_evidence.text: {en: We hold no signed records of this connection., ar: لا توجد لدينا سجلات موقّعة لهذا الارتباط.}
+problem.no_evidence.text: {en: We have no signed records of this connection to offer here., ar: لا توجد لدينا سجلات موقّعة لهذا الارتباط نتيحها هنا.}
 
 cluster.account: {en: Account details, ar: تفاصيل الحساب}
 cluster.transactions: {en: Transactions, ar: العمليات}
