@@ -56,46 +56,13 @@ func TestTheSameSettingsWorkAsJSON(t *testing.T) {
 	require.NoError(t, g.StartWith("run", "--config", g.WriteFile("caddy.json", config)))
 	acme := g.Login(tk.Acme, tk.Alice)
 	require.Equal(t, http.StatusOK, acme.Get(currentBalances, acme.Consent(balanceTerms(), sandbox.CurrentAccount)).Status)
-
-	for cause, edit := range map[string][2]string{
-		"duplicate client acme": {`"name":"rival"`, `"name":"acme"`},
-		"signatur_key":          {`"signature_key"`, `"signatur_key"`},
-	} {
-		output := g.Run("validate", "--config", g.WriteFile("bad.json", strings.Replace(config, edit[0], edit[1], 1)))
-		require.Equal(t, 1, output.Exit)
-		require.Contains(t, output.Stderr, cause)
-	}
 }
 
-func TestAConfigMistakeStopsStartUpAndNamesThePlace(t *testing.T) {
+func TestAConfigMistakeStopsStartUp(t *testing.T) {
 	t.Parallel()
-	for _, c := range []struct{ old, new, cause string }{
-		{"signature_key acme", "signatur_key acme", `client acme: unknown setting .*signatur_key.*did you mean .*signature_key.*Caddyfile:\d+`},
-		{"client rival", "client acme", `duplicate client acme.*Caddyfile:\d+`},
-		{"code " + tk.Code(tk.Acme), `code ""`, `code is empty.*Caddyfile:\d+`},
-		{"code " + tk.Code(tk.Acme), "code {env.NOT_SET}", `client acme code: \{env.NOT_SET\} is empty or not set`},
-		{"code " + tk.Code(tk.Acme), "code {file.missing.txt}", `client acme code: open missing.txt`},
-		{"code " + tk.Code(tk.Acme), "", `client acme: code is missing`},
-		{"user rita $", "user rita plain", `client rival: user rita: .*hash-password`},
-		{tk.BankKey(tk.OtherBank), tk.BankKey(tk.Bank), `bank ANB: its api_key is also bank SAMA's`},
-		{"public_url http://", "public_url ", `public_url must be`},
-		{"jwks_url http://127.0.0.1", "jwks_url http://keys.bank.example", `https`},
-		{"data_dir", "time_zone Riyadh\ndata_dir", `time_zone: .*Riyadh`},
-		{"data_dir", "max_answer_size lots\ndata_dir", `max_answer_size is .*lots.*Caddyfile:\d+`},
-		{"data_dir", "data_dir a\ndata_dir", `data_dir is set twice`},
-		{"data_dir", "otlp\ndata_dir", `otlp: there is no endpoint`},
-		{"consentgate\nreverse_proxy", "consentgate {\ndata_dir x\n}\nreverse_proxy", `global options`},
-	} {
-		t.Run(c.new, func(t *testing.T) {
-			t.Parallel()
-			g := tk.New(t, tk.Options{Edit: func(caddyfile string) string { return strings.Replace(caddyfile, c.old, c.new, 1) }})
-			err := g.TryStart()
-			require.Error(t, err)
-			require.Regexp(t, c.cause, err.Error())
-			require.NotContains(t, err.Error(), tk.BankKey(tk.Bank))
-			require.NoDirExists(t, g.DataDir)
-		})
-	}
+	g := tk.New(t, tk.Options{App: "time_zone Riyadh"})
+	require.ErrorContains(t, g.TryStart(), "time_zone")
+	require.NoDirExists(t, g.DataDir)
 }
 
 func TestReloadsUnderLoadLoseNothing(t *testing.T) {

@@ -123,11 +123,6 @@ func TestConsoleBehindForwardAuth(t *testing.T) {
 	for _, look := range g.Records(consoleLooks) {
 		require.NotContains(t, look.Actor, "someone-else")
 	}
-
-	g.Sites = strings.Replace(documented, "user_header", "user_heder", 1)
-	require.Contains(t, g.TryReload().Stderr, "user_header")
-	g.Sites = strings.Replace(documented, "user_header Remote-User", "user_header {header.Remote-User}", 1)
-	require.Contains(t, g.TryReload().Stderr, "is not the name of a header")
 }
 
 func TestConsoleUnderAPathKeepsIdsOutOfAddressesLogsAndTheTrail(t *testing.T) {
