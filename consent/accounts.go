@@ -154,6 +154,26 @@ func (c *Consent) PermissionsOn(accountID string) []string {
 	}
 }
 
+// Narrows reports whether c takes away anything that an earlier version lets a client read.
+// The window never changes, and an expiry only moves later.
+func (c *Consent) Narrows(earlier *Consent) bool {
+	if earlier == nil || earlier == c || earlier.Status != Authorised {
+		return false
+	}
+	narrowsOn := func(id string) bool { return c.NarrowsOn(earlier, id) }
+	return c.Status != Authorised || slices.ContainsFunc(earlier.Accounts, narrowsOn)
+}
+
+// NarrowsOn reports whether c has lost one of an earlier version's accounts, or a right on it.
+func (c *Consent) NarrowsOn(earlier *Consent, accountID string) bool {
+	if earlier == c || !slices.Contains(earlier.Accounts, accountID) {
+		return false
+	}
+	kept := c.Account(accountID).Rights
+	isLost := func(right Right) bool { return !slices.Contains(kept, right) }
+	return !slices.Contains(c.Accounts, accountID) || slices.ContainsFunc(earlier.Account(accountID).Rights, isLost)
+}
+
 // KeepsRightsOf reports whether each account that c shares with an earlier version still has all its rights.
 func (c *Consent) KeepsRightsOf(earlier *Consent) bool {
 	return len(c.Wishes) == 0 || !slices.ContainsFunc(c.Details, func(now Account) bool {

@@ -66,20 +66,15 @@ func (c *Call) identify(schemes []caller.Scheme) *refusal.Refusal {
 	return c.scheme.Identify(c.Request, c.trustedProxy, &c.Caller)
 }
 
-// Admit answers a caller that has logged in with what open returns, once that is on record. An error from open is the store's.
-func (c *Call) Admit(open func() (body []byte, err error)) {
-	err := c.Recorder.Ready()
-	var body []byte
-	if err == nil {
-		body, err = open()
+// Admit replies to a caller that has logged in with what open returns. An error from open is the store's.
+func (c *Call) Admit(open func() (body []byte, err error)) (*Reply, *refusal.Refusal) {
+	if err := c.Recorder.Ready(); err != nil {
+		return nil, outage(err)
 	}
+	body, err := open()
 	if err != nil {
-		c.fail(err)
-		return
+		return nil, outage(err)
 	}
-	record := c.newRecord()
-	record.Outcome = audit.Allow
-	if c.record(http.StatusOK, []*audit.Record{record}) {
-		c.send(http.StatusOK, record.ID, body)
-	}
+	record := c.newRecord(audit.Allow)
+	return &Reply{status: http.StatusOK, body: body, records: []*audit.Record{record}, recordID: record.ID}, nil
 }

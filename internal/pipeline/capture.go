@@ -6,8 +6,11 @@ import (
 	"errors"
 	"io"
 	"maps"
+	"mime"
 	"net/http"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 
@@ -30,14 +33,33 @@ type capture struct {
 	status int
 	limit  int64
 	body   share.Buffer
-	// onSuccess, if set, is called for a 200 and may return a writer to stream the body to.
-	onSuccess func() (io.Writer, *refusal.Refusal)
-	stream    io.Writer
-	refused   *refusal.Refusal
+	// trimmed is where the body's trimmed copy goes.
+	trimmed share.Buffer
+	// beforeBody, if set, is called for a 200. Unless it refuses, it must see to it that there is a stream for the body.
+	beforeBody func() *refusal.Refusal
+	stream     io.Writer
+	refused    *refusal.Refusal
 }
 
-func (rd *reading) newCapture() *capture {
-	return &capture{ctx: rd.Request.Context(), client: rd.Caller.Client, header: http.Header{}, limit: rd.MaxAnswerSize, body: rd.Buffers.Get()}
+func (u *upstream) newCapture() *capture {
+	c := u.call
+	return &capture{
+		ctx: u.request.Context(), client: c.Caller.Client, header: http.Header{},
+		limit: c.MaxAnswerSize, body: c.Buffers.Get(), trimmed: c.Buffers.Get(),
+	}
+}
+
+// spare returns an empty slice with room for size bytes, which lasts as long as the body does.
+func (c *capture) spare(size int) []byte {
+	c.trimmed.Bytes = slices.Grow(c.trimmed.Bytes, size)
+	return c.trimmed.Bytes
+}
+
+func (c *capture) release() {
+	if c != nil {
+		c.trimmed.Release()
+		c.body.Release()
+	}
 }
 
 func (c *capture) Header() http.Header { return c.header }
@@ -47,8 +69,8 @@ func (c *capture) WriteHeader(status int) {
 		return
 	}
 	c.status, c.final = status, maps.Clone(c.header)
-	if status == http.StatusOK && c.onSuccess != nil {
-		c.stream, c.refused = c.onSuccess()
+	if status == http.StatusOK && c.beforeBody != nil {
+		c.refused = c.beforeBody()
 		return
 	}
 	if length, err := strconv.ParseInt(c.final.Get("Content-Length"), 10, 64); err == nil {
@@ -85,4 +107,41 @@ func (c *capture) makeRoom(size int64, whole bool) {
 // isEmpty reports whether the upstream said that there are no records by sending nothing.
 func (c *capture) isEmpty() bool {
 	return c.status == http.StatusNoContent || c.status == http.StatusOK && len(bytes.TrimSpace(textfile.TrimBOM(c.body.Bytes))) == 0
+}
+
+func uncheckable(cause string) *refusal.Refusal {
+	return refusal.New(http.StatusBadGateway, refusal.AnswerUnchecked, "The upstream's answer cannot be checked: %s.", cause)
+}
+
+func checkJSON(header http.Header) *refusal.Refusal {
+	if refused := checkWhole(header); refused != nil {
+		return refused
+	}
+	declared := header["Content-Type"]
+	if len(declared) != 1 {
+		return uncheckable("it does not have one Content-Type")
+	}
+	if declared[0] == "application/json" || declared[0] == "application/json; charset=utf-8" {
+		return nil
+	}
+	mediaType, params, err := mime.ParseMediaType(declared[0])
+	if err != nil || mediaType != "application/json" {
+		return uncheckable("its Content-Type is not application/json")
+	}
+	if !textfile.ReadsAsUTF8(params["charset"]) {
+		return uncheckable("its charset is not UTF-8")
+	}
+	return nil
+}
+
+func checkWhole(header http.Header) *refusal.Refusal {
+	for _, coding := range header["Content-Encoding"] {
+		if !strings.EqualFold(coding, "identity") {
+			return uncheckable("it is compressed, though it was asked not to be")
+		}
+	}
+	if header["Content-Range"] != nil {
+		return uncheckable("it is a range")
+	}
+	return nil
 }

@@ -3,7 +3,6 @@ package pipeline
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -34,7 +33,7 @@ type ConsentCall struct {
 	// Repeatable is the request's JSON, if a repeat of it under the same request id must get the first answer.
 	Repeatable []byte
 	// Check, if set, may refuse an item about a stored consent once the policy has allowed it.
-	Check func(held *consent.Consent, now time.Time) *refusal.Refusal
+	Check func(stored *consent.Consent, now time.Time) *refusal.Refusal
 	// Header, which Answer may fill, is sent if no item was refused.
 	Header http.Header
 	// Answer words the outcome. It may be called again if another request changed a consent first.
@@ -63,26 +62,25 @@ type Outcome struct {
 	ended *consent.Consent
 }
 
-// ServeConsents decides each item, stores all the changes at once, records, and answers.
-func (c *Call) ServeConsents(cc *ConsentCall) {
+// ServeConsents decides each item, and stores all the changes at once with their records.
+func (c *Call) ServeConsents(cc *ConsentCall) (*Reply, *refusal.Refusal) {
 	repeat := c.newRepeatKey(cc.Repeatable)
 	for range lifecycle.Attempts {
-		if repeat != nil && c.serveRepeat(cc, repeat) {
-			return
+		if reply, refused := c.replay(cc, repeat); reply != nil || refused != nil {
+			return reply, refused
 		}
-		err := c.tryConsents(cc, repeat)
-		if errors.Is(err, consent.ErrConflict) || errors.Is(err, consent.ErrAnswered) {
-			continue
+		reply, err := c.tryConsents(cc, repeat)
+		if err == nil {
+			return reply, nil
 		}
-		if err != nil {
-			c.fail(err)
+		if !errors.Is(err, consent.ErrConflict) && !errors.Is(err, consent.ErrAnswered) {
+			return nil, outage(err)
 		}
-		return
 	}
-	c.Refuse(refusal.Unavailable(refusal.ConsentBusy, "Other requests keep changing the consent."))
+	return nil, refusal.Unavailable(refusal.ConsentBusy, "Other requests keep changing the consent.")
 }
 
-func (c *Call) tryConsents(cc *ConsentCall, repeat *repeatKey) error {
+func (c *Call) tryConsents(cc *ConsentCall, repeat *repeatKey) (*Reply, error) {
 	var (
 		batch     lifecycle.Batch
 		outcomes  []Outcome
@@ -94,7 +92,7 @@ func (c *Call) tryConsents(cc *ConsentCall, repeat *repeatKey) error {
 	for _, item := range cc.Items {
 		o, err := c.tryItem(cc, item, changed)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		switch {
 		case o.Refused != nil || o.Consent == o.consent:
@@ -118,30 +116,32 @@ func (c *Call) tryConsents(cc *ConsentCall, repeat *repeatKey) error {
 
 	now := time.Now()
 	status, body := cc.Answer(outcomes, now)
-	for _, record := range batch.Records {
-		record.Status = status
-	}
-	linkRecords(batch.Records)
+	linkRecords(batch.Records, status)
 	first := firstAnswer{RecordID: batch.Records[0].ID, Reasons: reasons, Body: body}
 	// A failure of ours is not kept, so that a repeat can succeed.
-	if repeat != nil && (len(changed) > 0 || !slices.ContainsFunc(outcomes, func(o Outcome) bool { return o.Refused != nil && o.Refused.Status >= http.StatusInternalServerError })) {
+	failed := slices.ContainsFunc(outcomes, func(o Outcome) bool {
+		return o.Refused != nil && o.Refused.Status >= http.StatusInternalServerError
+	})
+	if repeat != nil && (len(changed) > 0 || !failed) {
 		batch.Answer = repeat.keep(first, outcomes, now)
 	}
 	if err := c.Changes.Commit(c.Request.Context(), &batch); err != nil {
-		return err
+		return nil, err
 	}
-	if c.shadow(decisions); len(reasons) == 0 {
-		maps.Copy(c.w.Header(), cc.Header)
+	c.shadow(decisions)
+	reply := &Reply{status: status, header: cc.Header, body: body, recordID: first.RecordID}
+	if len(reasons) > 0 {
+		reply.header = reasonHeader(reasons)
 	}
-	c.sendConsents(status, first.RecordID, reasons, body)
-	return nil
+	return reply, nil
 }
 
-func (c *Call) sendConsents(status int, recordID string, reasons []string, body []byte) {
-	if len(reasons) > 0 {
-		c.w.Header().Set(headerReason, strings.Join(reasons, ","))
+// reasonHeader tells why items of a batch failed, if any did.
+func reasonHeader(reasons []string) http.Header {
+	if len(reasons) == 0 {
+		return http.Header{}
 	}
-	c.send(status, recordID, body)
+	return http.Header{headerReason: {strings.Join(reasons, ",")}}
 }
 
 func (c *Call) tryItem(cc *ConsentCall, item ConsentItem, changed map[string]*consent.Consent) (Outcome, error) {

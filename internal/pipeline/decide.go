@@ -23,22 +23,20 @@ type decision struct {
 	record  *audit.Record
 	// ask is what a read asks for.
 	ask routes.Ask
+	// source is the route at which its bank is asked, if that is not the call's own.
+	source *routes.Route
 	// consent is nil unless the request names a consent of this caller's.
 	consent *consent.Consent
-	// latest is the version that a read last saw, which need not be the one decided on.
-	latest *consent.Consent
 	// accounts are those of the consent that the verdict leaves readable.
 	accounts []string
 	// pseudonyms are those of the consent's accounts, in its order.
 	pseudonyms []string
-	// unanswered marks an item of a batch that releases nothing, and so needs its consent no longer.
-	unanswered bool
 	// foreign is known only to the trail.
 	foreign bool
 }
 
 func (c *Call) newDecision(action policies.Action, request policies.Request) *decision {
-	record := c.newRecord()
+	record := c.newRecord(audit.Deny)
 	record.ConsentID, record.Bank = request.ConsentID, request.Bank
 	request.Site, request.Port = c.origin.Request.Site, c.origin.Request.Port
 	who := policies.Caller{Kind: c.Caller.Kind, Client: c.Caller.Client, User: c.Caller.User, Issuer: c.Caller.Issuer}
@@ -67,6 +65,7 @@ func (c *Call) load(d *decision) error {
 // decide asks the policy, and writes the question and the answer into the record.
 func (c *Call) decide(d *decision, now time.Time) {
 	d.input.NowMS = now.UnixMilli()
+	c.nameAccount(d)
 	// The engine has its own deadline. A caller that hangs up is no policy error.
 	d.verdict = c.Policy.Decide(context.Background(), &d.input)
 	if d.verdict.Err != nil {
@@ -87,6 +86,23 @@ func (c *Call) decide(d *decision, now time.Time) {
 		status, _ := d.consent.StatusAt(now)
 		d.record.ConsentStatus = string(status)
 	}
+}
+
+// nameAccount makes the decision one about the account asked for, if one is.
+func (c *Call) nameAccount(d *decision) {
+	if d.ask.Account == "" {
+		return
+	}
+	at, covered := 0, false
+	if d.consent != nil {
+		at, covered = slices.BinarySearch(d.consent.Accounts, d.ask.Account)
+	}
+	if covered {
+		d.record.Accounts = slices.Clip(d.pseudonyms[at : at+1])
+	} else {
+		d.record.Accounts = []string{c.Recorder.Account(d.ask.Account)}
+	}
+	d.input.Request.Account = d.record.Accounts[0]
 }
 
 // replayables are not among the answers' buffers, or every call would come to hold one as large as an answer.
@@ -167,14 +183,6 @@ func (c *Call) shadow(decisions []*decision) {
 			c.Policy.Shadow(d.record.ID, &d.input, d.verdict)
 		}
 	}
-}
-
-func recordsOf(decisions []*decision) []*audit.Record {
-	records := make([]*audit.Record, len(decisions))
-	for i, d := range decisions {
-		records[i] = d.record
-	}
-	return records
 }
 
 func appendNew[T comparable](list []T, values ...T) []T {

@@ -1,12 +1,10 @@
 package pipeline
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"net/http"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,112 +14,108 @@ import (
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
-// largestWrite bounds what can still leave once the consent has ended, since the lease is checked between writes.
-const largestWrite = 64 << 10
+const (
+	// firstWrite is as much as Go's servers keep in a buffer until it is flushed.
+	firstWrite = 2048
+	// largestWrite bounds what can still leave once the consent has ended, since the lease is checked between writes.
+	largestWrite = 64 << 10
+	// longestWrite keeps a client that reads slowly from holding its share of the buffers for ever.
+	longestWrite = 2 * time.Minute
+)
 
-// longestWrite keeps a client that reads slowly from holding its share of the buffers for ever.
-const longestWrite = 2 * time.Minute
+// deliver sends a reply that has been recorded, and may leave only under the call's lease.
+func (c *Call) deliver(reply *Reply) {
+	first := reply.body[:min(len(reply.body), firstWrite)]
+	c.writeHeader(reply)
+	_, _ = c.w.Write(first) // It fails only if the caller has gone.
+	_ = http.NewResponseController(c.w).Flush()
+
+	rest := reply.body[len(first):]
+	if reply.file == nil && len(reply.body) <= share.SmallAnswer {
+		_, _ = c.w.Write(rest)
+		return
+	}
+	d := &download{call: c, file: reply.file, sent: int64(len(first))}
+	d.run(rest)
+}
 
 // download is an answer that takes a while to leave. No part of it is written on a stale
 // lease, and it is broken off when its consent ends even while one side is stalled.
 type download struct {
-	rd   *reading
+	call *Call
+	// file is nil for a large JSON body.
+	file *file
 	sent int64
 	// commitment takes in the bytes of a file, which its first record could not commit to.
 	commitment *audit.Commitment
 	// stopped is why it was broken off.
-	stopped  atomic.Pointer[refusal.Refusal]
-	ended    chan struct{}
-	watching sync.WaitGroup
+	stopped atomic.Pointer[refusal.Refusal]
 }
 
-// startDownload calls abandon, if the consent ends, to end any wait for the upstream. Finish must follow.
-func (rd *reading) startDownload(abandon context.CancelFunc) *download {
-	d := &download{rd: rd, ended: make(chan struct{})}
-	d.watching.Go(func() {
-		ticker := time.NewTicker(lifecycle.Lease)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-d.ended:
-				return
-			case <-ticker.C:
-			}
-			if d.isStopped() {
-				abandon()
-				rd.host.BreakOff()
-			}
+// run sends the file, or else the rest of the body.
+func (d *download) run(rest []byte) {
+	c := d.call
+	whole := d.copyWatched(rest)
+	if !whole {
+		// The forward may have been the first to see that the consent has ended.
+		d.isStopped(lifecycle.Lease)
+	}
+	cause := d.stopped.Load()
+	switch {
+	case cause != nil:
+		cause = c.restate(cause)
+	case !whole && c.Request.Context().Err() != nil:
+		cause = clientLeft()
+	case !whole:
+		cause = refusal.New(http.StatusBadGateway, refusal.UpstreamFailed,
+			"The upstream's answer broke off, or the caller did not take it.")
+	}
+	if cause != nil || d.commitment != nil {
+		c.endDownload(cause, d.sent, d.commitment)
+	}
+}
+
+func (d *download) copyWatched(rest []byte) (whole bool) {
+	var watch watcher
+	watch.start(func() {
+		if d.isStopped(halfLease) {
+			d.file.abandon()
+			d.call.host.BreakOff()
 		}
 	})
-	return d
+	defer watch.stop()
+	if d.file == nil {
+		return writeInTime(d, rest)
+	}
+	d.commitment = d.call.Recorder.NewCommitment(d.call.decisions[0].record.ID)
+	return d.file.copyTo(d)
 }
 
-func (d *download) isStopped() bool {
+func (d *download) isStopped(maxAge time.Duration) bool {
 	if d.stopped.Load() == nil {
-		d.stopped.CompareAndSwap(nil, d.rd.lapsed())
+		d.stopped.CompareAndSwap(nil, d.call.lease.checkAnswer(maxAge))
 	}
 	return d.stopped.Load() != nil
 }
 
 func (d *download) Write(p []byte) (written int, err error) {
 	for part := range slices.Chunk(p, largestWrite) {
-		n, err := d.writePart(part)
+		if d.isStopped(lifecycle.Lease) {
+			return written, errNoMore
+		}
+		n, err := d.call.w.Write(part)
 		written += n
+		d.sent += int64(n)
+		if d.commitment != nil {
+			_, _ = d.commitment.Write(part[:n]) // A hash does not fail.
+		}
 		if err != nil {
 			return written, err
 		}
+		// What a buffer held back could leave after the lease has run out.
+		_ = http.NewResponseController(d.call.w).Flush()
 	}
 	return written, nil
-}
-
-func (d *download) writePart(p []byte) (int, error) {
-	if d.isStopped() {
-		return 0, errNoMore
-	}
-	n, err := d.rd.w.Write(p)
-	if d.commitment != nil {
-		_, _ = d.commitment.Write(p[:n]) // a hash does not fail
-	}
-	// What a buffer held back could leave after the lease has run out.
-	if d.sent += int64(n); err == nil {
-		_ = http.NewResponseController(d.rd.w).Flush()
-	}
-	return n, err
-}
-
-// finish breaks the connection unless the whole answer was written, since ending it normally would pass a part off as the whole.
-func (d *download) finish(whole bool) {
-	close(d.ended)
-	d.watching.Wait()
-	cause := d.stopped.Load()
-	switch {
-	case cause != nil:
-		d.rd.host.BreakOff()
-	case !whole && d.rd.Request.Context().Err() != nil:
-		cause = clientLeft()
-	case !whole:
-		cause = refusal.New(http.StatusBadGateway, refusal.UpstreamFailed, "The upstream's answer broke off, or the caller did not take it.")
-	}
-	if cause == nil && d.commitment == nil {
-		return
-	}
-	records := d.rd.sequels(cause, fmt.Sprintf("after at most %d bytes", d.sent))
-	if d.commitment != nil {
-		records[0].Commitment = d.commitment.Sum()
-	}
-	if err := d.rd.Recorder.Append(records...); err != nil {
-		d.rd.logOutage("the end of a download could not be recorded", err)
-	}
-	if cause != nil {
-		panic(http.ErrAbortHandler)
-	}
-}
-
-// sendLarge answers with a JSON body that may not fit in the connection's buffers.
-func (rd *reading) sendLarge(status int, body []byte) {
-	rd.sendJSONHeader(status, rd.recordID(), len(body))
-	d := rd.startDownload(func() {})
-	d.finish(writeInTime(d, body))
 }
 
 // writeInTime gives up on a client that takes too long over a large answer.
@@ -136,4 +130,41 @@ func writeInTime(w io.Writer, body []byte) (whole bool) {
 		}
 	}
 	return true
+}
+
+// endDownload records how an answer ended. With a cause it breaks the connection and does not
+// return, since to end the call normally would pass a part off as the whole.
+func (c *Call) endDownload(cause *refusal.Refusal, sent int64, commitment *audit.Commitment) {
+	// What had left when the upstream failed was consented, and may as well arrive.
+	if cause != nil && cause.Code() != refusal.UpstreamFailed {
+		c.host.BreakOff()
+	}
+	records := c.followUps(cause, fmt.Sprintf("after at most %d bytes", sent))
+	if commitment != nil {
+		records[0].Commitment = commitment.Sum()
+	}
+	if err := c.Recorder.Append(records...); err != nil {
+		c.logOutage("the end of a download could not be recorded", err)
+	}
+	if cause != nil {
+		panic(http.ErrAbortHandler)
+	}
+}
+
+// followUps come after a read's records, which say that its answer left. They say that it was
+// sent to its end or, with a cause, stopped.
+func (c *Call) followUps(cause *refusal.Refusal, when string) []*audit.Record {
+	records := make([]*audit.Record, len(c.decisions))
+	for i, d := range c.decisions {
+		record := c.origin.Record(audit.KindDecision, "sent")
+		c.Recorder.Describe(record, c.lease.lastSeen(i))
+		record.Start, record.Call = time.Now(), c.decisions[0].record.ID
+		record.Accounts, record.Outcome = d.record.Accounts, audit.Allow
+		if cause != nil {
+			record.Action, record.Outcome, record.Reasons = "stop", audit.Deny, cause.Codes
+			record.Message = fmt.Sprintf("The answer of record %s was stopped %s. %s", d.record.ID, when, cause.Message)
+		}
+		records[i] = record
+	}
+	return records
 }

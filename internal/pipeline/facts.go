@@ -11,7 +11,7 @@ import (
 // cache of them costs the garbage collector more than it saves.
 func (c *Call) use(d *decision, found *consent.Consent) {
 	customer, accounts := c.Recorder.Customer(found.Customer), c.Recorder.Accounts(found.Accounts)
-	d.consent, d.latest, d.pseudonyms = found, found, accounts
+	d.consent, d.pseudonyms = found, accounts
 	d.record.Bank, d.record.ConsentVersion, d.record.Customer, d.record.Accounts = found.Bank, found.Version, customer, accounts
 	labels, rights := detailsOf(found, accounts)
 	d.input.Consent = policies.NewConsent(policies.ConsentFacts{

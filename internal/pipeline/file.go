@@ -2,127 +2,154 @@ package pipeline
 
 import (
 	"context"
-	"fmt"
 	"io"
-	"maps"
+	"iter"
 	"net/http"
 
-	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
-// releaseFile streams a file, which is released whole or not at all. The call
-// is recorded when the upstream's status is known, before the first byte leaves.
-func (rd *reading) releaseFile() {
-	if !rd.fileIsCovered() || !rd.mayGoOn() {
-		return
+// prepareFile asks for a file, which is released whole or not at all. It returns when the upstream's
+// status is known, so that the call is recorded before the first byte leaves.
+func (rd *reading) prepareFile() (*Reply, *refusal.Refusal) {
+	rd.file.close()
+	rd.file = nil
+	if refused := rd.checkFileIsCovered(); refused != nil {
+		return nil, refused
 	}
-	ctx, abandon := context.WithCancel(rd.Request.Context())
-	defer abandon()
-
-	answer := rd.newCapture()
-	defer answer.body.Release()
-	var leaving *download
-	answered := false
-	answer.onSuccess = func() (io.Writer, *refusal.Refusal) {
-		if refused := checkWhole(answer.final); refused != nil {
-			return nil, refused
-		}
-		if answered = true; !rd.beginFile(answer) {
-			return nil, refusal.Unavailable(refusal.UpstreamFailed, "The call has been answered without the file.")
-		}
-		leaving = rd.startDownload(abandon)
-		leaving.commitment = rd.Recorder.NewCommitment(rd.recordID())
-		return leaving, nil
+	var failed *refusal.Refusal
+	if rd.file, failed = openFile(rd.upstream, rd.page.Page); failed != nil {
+		return nil, failed
 	}
-
-	switch failed := rd.askUnder(ctx, rd.page.Page, "", answer); {
-	case leaving != nil:
-		leaving.finish(failed == nil)
-	case answered:
-	case failed != nil:
-		rd.abandon(failed)
-	default:
-		rd.releaseError(answer)
-	}
-}
-
-// beginFile records the call and sends the file's header. If it returns false, the call has had another answer.
-func (rd *reading) beginFile(answer *capture) bool {
-	record := rd.decisions[0].record
-	if record.UpstreamStatus = http.StatusOK; !rd.mayGoOn() {
-		return false
-	}
+	rd.decisions[0].record.UpstreamStatus = http.StatusOK
 	rd.decisions[0].releaseFile()
-	if !rd.clear(http.StatusOK) {
-		return false
-	}
-	header := rd.w.Header()
-	maps.Copy(header, rd.headersOf(answer, true))
-	header.Set("Content-Type", "application/octet-stream")
+
+	sent := rd.file.answer.final
+	reply := rd.reply(http.StatusOK, rd.gateway.releasedOf(sent, true), nil)
+	reply.file = rd.file
+	reply.header.Set("Content-Type", "application/octet-stream")
 	for _, name := range []string{"Content-Type", "Content-Length", "Content-Disposition"} {
-		if value := answer.final.Get(name); value != "" {
-			header.Set(name, value)
+		if value := sent.Get(name); value != "" {
+			reply.header.Set(name, value)
 		}
 	}
-	rd.sendHeader(http.StatusOK, rd.recordID())
-	// A header left in a buffer could begin the answer after the lease has run out.
-	_ = http.NewResponseController(rd.w).Flush()
-	return true
+	return reply, nil
 }
 
-// maxListPages bounds the search of a list for a file's record.
-const maxListPages = 100
+// file is a forward that has paused at the upstream's header, and goes on when it is told where the body is to go.
+type file struct {
+	answer *capture
+	failed *refusal.Refusal
+	// resume runs the forward to its pause, and then to its end.
+	resume       func() (struct{}, bool)
+	stop, cancel func()
+}
+
+// openFile returns a file that must be closed, or why there is none.
+func openFile(u upstream, page paging.Page) (*file, *refusal.Refusal) {
+	ctx, cancel := context.WithCancel(u.request.Context())
+	u.request = u.request.WithContext(ctx)
+	f := &file{answer: u.newCapture(), cancel: cancel}
+	f.resume, f.stop = iter.Pull(func(pause func(struct{}) bool) {
+		f.answer.beforeBody = func() *refusal.Refusal {
+			if refused := checkWhole(f.answer.final); refused != nil {
+				return refused
+			}
+			if !pause(struct{}{}) {
+				return refusal.Unavailable(refusal.UpstreamFailed, "The call has been answered without the file.")
+			}
+			return nil
+		}
+		f.failed = u.ask(page, f.answer)
+	})
+	if _, paused := f.resume(); paused {
+		return f, nil
+	}
+	defer f.close()
+	if f.failed != nil {
+		return nil, f.failed
+	}
+	return nil, u.errorIn(f.answer)
+}
+
+func (f *file) copyTo(w io.Writer) (whole bool) {
+	f.answer.stream = w
+	f.resume()
+	return f.failed == nil
+}
+
+// abandon ends any wait for the upstream. Any goroutine may call it.
+func (f *file) abandon() {
+	if f != nil {
+		f.cancel()
+	}
+}
+
+func (f *file) close() {
+	if f != nil {
+		f.cancel()
+		f.stop()
+		f.answer.release()
+	}
+}
 
 // finding is what one of the upstream's endpoints says about a file.
 type finding int
 
 const (
-	// answered means that the call has been refused, recorded and answered.
-	answered finding = iota
-	covered
-	notCovered
-	notListed
+	notListed finding = iota
 	notOffered
+	notCovered
+	covered
 )
 
-// fileIsCovered looks for the record that describes the file, since a file shows neither its dates nor
-// its account: on its own, and failing that in a list. If the file may not be had, the call has been recorded and answered.
-func (rd *reading) fileIsCovered() bool {
-	route := rd.match.Route
+// checkFileIsCovered looks for the record that describes the file, since a file shows neither its dates nor
+// its account. It asks for that record on its own, and failing that searches a list.
+func (rd *reading) checkFileIsCovered() *refusal.Refusal {
+	route, d := rd.match.Route, rd.decisions[0]
 	if route.DescribedBy == nil {
-		return true
+		return nil
 	}
-	description := rd.newCapture()
-	defer description.body.Release()
-	found, _ := rd.consult(route.DescribedBy, paging.Page{Path: rd.match.PathOf(route.DescribedBy)}, description)
+	found, _, failed := rd.consult(route.DescribedBy, paging.Page{Path: rd.match.PathOf(route.DescribedBy)})
+	if failed != nil && found != notOffered {
+		return failed
+	}
+	status := d.record.UpstreamStatus
 	for _, list := range route.ListedBy {
-		if found != notOffered && found != notListed {
+		if found == covered || found == notCovered {
 			break
 		}
-		if listed := rd.search(list); listed != notOffered {
-			found = listed
-			break
+		listed, refused := rd.search(list)
+		if listed == notOffered {
+			continue
 		}
+		if refused != nil {
+			return refused
+		}
+		found = listed
+		break
 	}
-	switch trim := rd.decisions[0].verdict.Trim; found {
+
+	var refused *refusal.Refusal
+	switch found {
 	case notOffered:
 		// A bank need offer neither. With no window to check, the path's own account is then all there is to go by.
-		if trim.FromMS == nil && trim.ToMS == nil && isNoEndpoint(description.status) {
-			return true
+		hasWindow := d.verdict.Trim.FromMS != nil || d.verdict.Trim.ToMS != nil
+		if hasWindow || !isNoEndpoint(status) {
+			refused, d.record.UpstreamStatus = failed, status
 		}
-		rd.decisions[0].record.UpstreamStatus = description.status
-		rd.releaseError(description)
 	case notListed:
-		rd.decisions[0].record.Withheld.Accounts = 1
-		rd.denyAll(refusal.New(http.StatusForbidden, refusal.AccountNotCovered, "The statement is not one of this account's within the period that the consent covers."))
+		refused = rd.deny(refusal.New(http.StatusForbidden, refusal.AccountNotCovered,
+			"The statement is not one of this account's within the period that the consent covers."))
+		d.record.Withheld.Accounts = 1
 	case notCovered:
-		rd.decisions[0].record.Withheld.Window = 1
-		rd.denyAll(refusal.New(http.StatusForbidden, refusal.OutsideWindow, "The statement does not lie within the period that the consent covers."))
+		refused = rd.deny(refusal.New(http.StatusForbidden, refusal.OutsideWindow,
+			"The statement does not lie within the period that the consent covers."))
+		d.record.Withheld.Window = 1
 	}
-	return found == covered
+	return refused
 }
 
 func isNoEndpoint(status int) bool {
@@ -130,55 +157,52 @@ func isNoEndpoint(status int) bool {
 }
 
 // search follows a list's pages until one tells of the file.
-func (rd *reading) search(list *routes.Route) finding {
-	read := paging.Read{Routes: rd.Routes, Match: routes.Match{Route: list, Path: rd.match.PathOf(list)}}
-	read.Sent = paging.Page{Path: read.Match.Path, Query: rd.windowQuery(list)}
-	for page := range maxListPages {
-		answer := rd.newCapture()
-		found, sought := rd.consult(list, read.Sent, answer)
-		answer.body.Release()
-		next, err := read.Resolve(sought.Next, sought.Self)
-		switch {
-		case found == notOffered && page > 0:
-			return notListed
-		case found != notListed || sought.Next == "" || err != nil || next == read.Sent:
-			return found
-		}
-		read.Sent = next
+func (rd *reading) search(list *routes.Route) (found finding, refused *refusal.Refusal) {
+	path := rd.match.PathOf(list)
+	pages := paging.Read{
+		Routes: rd.gateway.Routes, Match: routes.Match{Route: list, Path: path},
+		Sent: paging.Page{Path: path, Query: rd.windowQuery(list)},
 	}
-	rd.abandon(uncheckable(fmt.Sprintf("the statement is not on the first %d pages of its list", maxListPages)))
-	return answered
+	err := pages.Follow(func(page paging.Page, number int) (links paging.Links, more bool) {
+		found, links, refused = rd.consult(list, page)
+		if found == notOffered && number > 1 {
+			found, refused = notListed, nil
+		}
+		return links, found == notListed && refused == nil
+	})
+	if err != nil {
+		return notListed, uncheckable("the statement's list cannot be followed to its end: " + err.Error())
+	}
+	return found, refused
 }
 
-// consult asks one endpoint about the file, and also returns the links of its page.
-func (rd *reading) consult(route *routes.Route, page paging.Page, answer *capture) (found finding, sought disclosure.Sought) {
-	if !rd.mayGoOn() {
-		return answered, sought
+// consult asks one endpoint about the file. With notOffered comes the upstream's error that says so.
+func (rd *reading) consult(route *routes.Route, page paging.Page) (finding, paging.Links, *refusal.Refusal) {
+	var links paging.Links
+	single := route == rd.match.Route.DescribedBy
+	answer, failed := rd.upstream.fetchJSON(page)
+	if failed != nil {
+		// Some standards have 400 or 403 for an id that the bank does not know.
+		unknown := single && (failed.Status == http.StatusBadRequest || failed.Status == http.StatusForbidden)
+		if failed.Code() == refusal.UpstreamError && (unknown || isNoEndpoint(failed.Status)) {
+			return notOffered, links, failed
+		}
+		return notListed, links, failed
 	}
-	failed, single := rd.askUnder(rd.Request.Context(), page, "application/json", answer), route == rd.match.Route.DescribedBy
-	// Some standards have 400 or 403 for an id that the bank does not know.
-	unknown := single && (answer.status == http.StatusBadRequest || answer.status == http.StatusForbidden)
-	if failed == nil && (unknown || isNoEndpoint(answer.status)) {
-		return notOffered, sought
-	}
-	if failed == nil && answer.isEmpty() {
-		return notListed, sought
-	}
-	if !rd.gotJSON(answer, failed) {
-		return answered, sought
+	defer answer.release()
+	if answer.isEmpty() {
+		return notListed, links, nil
 	}
 	sought, err := rd.seek(answer.body.Bytes, route)
 	switch {
 	case err != nil:
-		rd.abandon(uncheckable(err.Error()))
+		return notListed, links, uncheckable(err.Error())
 	case sought.Covered:
-		return covered, sought
+		return covered, links, nil
 	case sought.Found:
-		return notCovered, sought
+		return notCovered, links, nil
 	case single && sought.Others:
-		rd.abandon(uncheckable("the upstream described something other than the file asked for"))
-	default:
-		return notListed, sought
+		return notListed, links, uncheckable("the upstream described something other than the file asked for")
 	}
-	return answered, sought
+	return notListed, paging.Links{Self: sought.Self, Next: sought.Next}, nil
 }

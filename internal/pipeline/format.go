@@ -16,6 +16,9 @@ import (
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
 
+// Handler serves a call that a format answers itself. It returns the reply of ServeConsents or Admit, or a refusal.
+type Handler func(*Call) (*Reply, *refusal.Refusal)
+
 // Format is all that a wire format supplies. It parses and words things, and holds no rule.
 type Format struct {
 	// Name is how a routes file asks for the format.
@@ -23,9 +26,9 @@ type Format struct {
 	// Routes is the routes file of its data endpoints. Formats may share one, and then the first brings it.
 	Routes []byte
 	// Endpoint returns the handler of a path that the format answers itself, or nil.
-	Endpoint func(path string) func(*Call)
-	// Territory claims the errors of paths that hold it and have no route. The longest claim wins.
-	Territory string
+	Endpoint func(path string) Handler
+	// PathPrefix gives the format the errors of paths that hold it and have no route. The longest prefix wins.
+	PathPrefix string
 
 	// Callers are tried in order for one that claims a request. The last takes those that none claims.
 	Callers []caller.Scheme
@@ -43,7 +46,7 @@ type Format struct {
 	Status func(refused *refusal.Refusal, to *caller.Caller) int
 	// Error words a refusal, or returns nil for one that has no body.
 	Error func(refused *refusal.Refusal, to *caller.Caller, recordID string) []byte
-	// UpstreamError is what an upstream's error may hold and still be passed on.
+	// UpstreamError is where an upstream's error has its codes.
 	UpstreamError disclosure.ErrorShape
 }
 
@@ -64,7 +67,7 @@ type Gathering struct {
 	Join  func(call *routes.Route, items []Gathered) []byte
 }
 
-// HeldConsents are those that a bank keeps a twin of, with tokens of its own.
+// HeldConsents are those that a bank keeps a consent of its own for, with tokens of its own.
 type HeldConsents interface {
 	Holds(bank string) bool
 	// Present puts the bank's token on a request to the upstream, in place of any other.
@@ -103,7 +106,7 @@ func (formats Formats) named(name string) *Format {
 }
 
 // endpoint returns the format that answers a path itself, whatever the routes say, and its handler.
-func (formats Formats) endpoint(path string) (*Format, func(*Call)) {
+func (formats Formats) endpoint(path string) (*Format, Handler) {
 	for _, f := range formats {
 		if serve := f.Endpoint(strings.TrimSuffix(path, "/")); serve != nil {
 			return f, serve
@@ -112,10 +115,10 @@ func (formats Formats) endpoint(path string) (*Format, func(*Call)) {
 	return nil, nil
 }
 
-func (formats Formats) territoryOf(path string) *Format {
+func (formats Formats) claiming(path string) *Format {
 	var best *Format
 	for _, f := range formats {
-		if strings.Contains(path, f.Territory) && (best == nil || len(f.Territory) > len(best.Territory)) {
+		if strings.Contains(path, f.PathPrefix) && (best == nil || len(f.PathPrefix) > len(best.PathPrefix)) {
 			best = f
 		}
 	}

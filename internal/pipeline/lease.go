@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"slices"
@@ -9,54 +10,137 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
-// lookAttempts bounds the tries at a look-up that is quicker than the lease.
-const lookAttempts = 8
+const (
+	// halfLease is how old a look may be before a step that takes a while, such as writing the record.
+	halfLease = lifecycle.Lease / 2
+	// leaseToBegin is how old a look may be when an answer begins. The rest is for its first bytes to leave.
+	leaseToBegin = lifecycle.Lease * 3 / 4
+	// lookAttempts bounds the tries at a look-up that is quicker than the lease.
+	lookAttempts = 8
+)
 
 var errSlowStore = fmt.Errorf("look-ups take longer than the %v for which an answer may rely on one", lifecycle.Lease)
 
-// lease is how recently a read has looked at its consents. See lifecycle.Lease.
+// lease is how recently a read has looked at its consents, and what it saw. See lifecycle.Lease.
+// It is safe for concurrent use.
 type lease struct {
-	// mu is needed only during a download, which is also watched from another goroutine.
+	ctx   context.Context
+	store consent.Store
+
 	mu       sync.Mutex
 	lookedAt time.Time
+	// items has an element for each decision.
+	items []leased
+	// failure is that of a look. It is kept, so that one call does not wait for a dead store twice.
+	failure error
 }
 
-// renew sees to it that each decision's latest is from a look that began within maxAge, and after any expiry.
-func (rd *reading) renew(maxAge time.Duration) (now time.Time, err error) {
-	for range lookAttempts {
-		if now = time.Now(); rd.isFresh(now, maxAge) {
-			return now, nil
-		}
-		if err := rd.lookAgain(); err != nil {
-			return now, err
-		}
-		rd.lookedAt, maxAge = now, lifecycle.Lease
+// leased is one decision's consent, as it was decided on and as it was last seen.
+type leased struct {
+	decided, latest *consent.Consent
+	// account is the one asked for, or empty for all.
+	account string
+	// unanswered marks an item of a batch that releases nothing, and so needs its consent no longer.
+	unanswered bool
+}
+
+func newLease(ctx context.Context, store consent.Store, decisions []*decision, lookedAt time.Time) *lease {
+	items := make([]leased, len(decisions))
+	for i, d := range decisions {
+		items[i] = leased{decided: d.consent, latest: d.consent, account: d.ask.Account}
 	}
-	return now, errSlowStore
+	return &lease{ctx: ctx, store: store, lookedAt: lookedAt, items: items}
 }
 
-func (rd *reading) isFresh(now time.Time, maxAge time.Duration) bool {
+// stopsCall is why the upstream may no longer be asked, or nil.
+func (item *leased) stopsCall(now time.Time) *refusal.Refusal {
+	if ended := notInForce(item.latest, now); ended != nil {
+		return ended
+	}
+	if item.account != "" && item.latest.NarrowsOn(item.decided, item.account) {
+		return accountLeft()
+	}
+	return nil
+}
+
+// stopsAnswer is why what was trimmed under the decision may no longer leave, or nil.
+// A read of all accounts can still be forwarded when one is dropped, but must be trimmed again.
+func (item *leased) stopsAnswer(now time.Time) *refusal.Refusal {
+	if item.unanswered {
+		return nil
+	}
+	if refused := item.stopsCall(now); refused != nil {
+		return refused
+	}
+	if item.account == "" && item.latest.Narrows(item.decided) {
+		return accountLeft()
+	}
+	return nil
+}
+
+func accountLeft() *refusal.Refusal {
+	return refusal.New(http.StatusForbidden, refusal.AccountNotCovered,
+		"An account, or a right on one, left the consent during the call.")
+}
+
+// checkCall is stopsCall for the whole read, by a look that began within maxAge.
+func (l *lease) checkCall(maxAge time.Duration) *refusal.Refusal {
+	return l.each(maxAge, func(_ int, item *leased, now time.Time) *refusal.Refusal { return item.stopsCall(now) })
+}
+
+// checkAnswer is the same for stopsAnswer.
+func (l *lease) checkAnswer(maxAge time.Duration) *refusal.Refusal {
+	return l.each(maxAge, func(_ int, item *leased, now time.Time) *refusal.Refusal { return item.stopsAnswer(now) })
+}
+
+// each visits the items as a look that began within maxAge saw them, and stops at the first refusal.
+func (l *lease) each(maxAge time.Duration, visit func(int, *leased, time.Time) *refusal.Refusal) *refusal.Refusal {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	now := time.Now()
+	for looks := 0; l.failure == nil && !l.isFresh(now, maxAge); looks++ {
+		if looks == lookAttempts {
+			l.failure = errSlowStore
+		} else if l.failure = l.look(); l.failure == nil {
+			// A store that is slow may use up the whole lease.
+			l.lookedAt, maxAge, now = now, lifecycle.Lease, time.Now()
+		}
+	}
+	if l.failure != nil {
+		return refusal.StoreDown(l.failure)
+	}
+	for i := range l.items {
+		if refused := visit(i, &l.items[i], now); refused != nil {
+			return refused
+		}
+	}
+	return nil
+}
+
+func (l *lease) isFresh(now time.Time, maxAge time.Duration) bool {
 	// The monotonic clock stands still while a machine is suspended, and the wall clock can be set back.
-	age := max(now.Sub(rd.lookedAt), now.Round(0).Sub(rd.lookedAt.Round(0)))
-	return age < maxAge && !slices.ContainsFunc(rd.decisions, func(d *decision) bool {
-		return d.latest.ExpiresAt.After(rd.lookedAt) && !now.Before(d.latest.ExpiresAt)
-	})
+	age := max(now.Sub(l.lookedAt), now.Round(0).Sub(l.lookedAt.Round(0)))
+	// Only a look after the expiry shows whether a refresh has moved it.
+	expiredSince := func(item leased) bool {
+		return item.latest.ExpiresAt.After(l.lookedAt) && !now.Before(item.latest.ExpiresAt)
+	}
+	return age < maxAge && !slices.ContainsFunc(l.items, expiredSince)
 }
 
-// lookAgain asks for a batch's consents side by side, so that they share a trip to the database.
-func (rd *reading) lookAgain() error {
+// look asks for a batch's consents side by side, so that they share a trip to the database.
+func (l *lease) look() error {
 	var looks errgroup.Group
-	for _, d := range rd.decisions {
+	for i := range l.items {
+		item := &l.items[i]
 		looks.Go(func() error {
-			found, err := rd.Store.Get(rd.Request.Context(), d.consent.ID)
+			found, err := l.store.Get(l.ctx, item.decided.ID)
 			if err == nil {
-				d.latest = found
+				item.latest = found
 			}
 			return err
 		})
@@ -64,94 +148,45 @@ func (rd *reading) lookAgain() error {
 	return looks.Wait()
 }
 
-// reconsider decides again on each consent that has ended or lost an account since it was decided on.
-// If the call may not go on, it has been recorded and answered.
-func (rd *reading) reconsider() (goOn, changed bool) {
-	// The other half of the lease is left for the record to reach the disk.
-	now, err := rd.renew(lifecycle.Lease / 2)
-	if err != nil {
-		rd.denyAll(rd.storeDown(err))
-		return false, false
-	}
-	for i, d := range rd.decisions {
-		if notInForce(d.latest, now) != nil || lifecycle.Narrows(d.consent, d.latest) || !d.latest.KeepsRightsOf(d.consent) {
-			changed = true
-			rd.use(d, d.latest)
-			rd.nameAccount(d, rd.asks[i].Account)
-			rd.decide(d, now)
+// lastLook returns when the newest look began.
+func (l *lease) lastLook() time.Time {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.lookedAt
+}
+
+// lastSeen returns an item's consent as the newest look saw it.
+func (l *lease) lastSeen(item int) *consent.Consent {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.items[item].latest
+}
+
+// watcher calls a function twice in each lease, while a step is under way that cannot look for itself.
+type watcher struct {
+	mu    sync.Mutex
+	timer *time.Timer
+}
+
+func (w *watcher) start(look func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.timer = time.AfterFunc(halfLease, func() {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if w.timer != nil {
+			w.timer.Reset(halfLease)
+			look()
 		}
-	}
-	return !changed || !rd.refuseDenied(0), changed
+	})
 }
 
-// mayGoOn is reconsider for a step that has worked nothing out from the decisions yet.
-func (rd *reading) mayGoOn() bool {
-	goOn, _ := rd.reconsider()
-	return goOn
-}
-
-// lapsed is why an answer that is already recorded may not go on leaving, or nil while it may.
-func (rd *reading) lapsed() *refusal.Refusal {
-	rd.mu.Lock()
-	defer rd.mu.Unlock()
-	now, err := rd.renew(lifecycle.Lease)
-	if err != nil {
-		return rd.storeDown(err)
-	}
-	for i := range rd.decisions {
-		if refused := rd.outdated(i, now); refused != nil {
-			return rd.restate(refused)
-		}
-	}
-	return nil
-}
-
-// outdated is why what was trimmed for one item may not leave under its consent as last seen, or nil.
-func (rd *reading) outdated(item int, now time.Time) *refusal.Refusal {
-	d, account := rd.decisions[item], rd.asks[item].Account
-	if d.unanswered {
-		return nil
-	}
-	if lifecycle.Narrows(d.consent, d.latest) && d.latest.Status == consent.Authorised && (account == "" || !slices.Contains(d.latest.Accounts, account)) || !d.latest.KeepsRightsOf(d.consent) {
-		return refusal.New(http.StatusForbidden, refusal.AccountNotCovered, "An account, or a right on one, left the consent during the call.")
-	}
-	return notInForce(d.latest, now)
-}
-
-// clear records the call and reports whether the upstream's answer may begin to leave. If not, the caller has been answered.
-func (rd *reading) clear(status int) bool {
-	if !rd.recordAll(status) {
-		return false
-	}
-	refused := rd.lapsed()
-	if refused == nil {
-		return true
-	}
-	records := rd.sequels(refused, "before its first byte")
-	for _, record := range records {
-		record.Status = refused.Status
-	}
-	if err := rd.Recorder.Append(records...); err != nil {
-		rd.sendUnrecorded(err)
-	} else {
-		rd.sendRefusal(refused, records[0].ID)
-	}
-	return false
-}
-
-// sequels follow the call's records, which say that its answer left: it was sent to its end or, with a cause, stopped.
-func (rd *reading) sequels(cause *refusal.Refusal, when string) []*audit.Record {
-	records := make([]*audit.Record, len(rd.decisions))
-	for i, d := range rd.decisions {
-		record := rd.origin.Record(audit.KindDecision, "sent")
-		rd.Recorder.Describe(record, d.latest)
-		record.Start, record.Call, record.Accounts, record.Outcome = time.Now(), rd.recordID(), d.record.Accounts, audit.Allow
-		if records[i] = record; cause != nil {
-			record.Action, record.Outcome, record.Reasons = "stop", audit.Deny, cause.Codes
-			record.Message = fmt.Sprintf("The answer of record %s was stopped %s. %s", d.record.ID, when, cause.Message)
-		}
-	}
-	return records
+// stop returns once the function will not run again.
+func (w *watcher) stop() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.timer.Stop()
+	w.timer = nil
 }
 
 // notInForce is the backstop that no rule can loosen: why nothing may be read under c at now, or nil.

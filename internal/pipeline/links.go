@@ -20,18 +20,25 @@ const (
 
 func (rd *reading) binding() []byte { return paging.Binding(rd.asks, rd.match.Path) }
 
-// openCursor works out which page to ask the upstream for, and whether a quota has counted it already.
-func (rd *reading) openCursor() (refused *refusal.Refusal) {
+// openCursor works out which page to ask the upstream for.
+func (rd *reading) openCursor() *refusal.Refusal {
+	asked := paging.Page{Path: rd.match.Path, Query: rd.call.Request.URL.RawQuery}
 	var err error
-	if rd.page, err = rd.cursors.Open(paging.Page{Path: rd.match.Path, Query: rd.Request.URL.RawQuery}, rd.binding); err != nil {
+	if rd.page, err = rd.gateway.cursors.Open(asked, rd.binding); err != nil {
 		return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "Refused, because %v.", err)
 	}
+	return nil
+}
+
+// spendFreePage counts a use of a page that its read has paid for. Once those are spent, the page is a new read.
+func (rd *reading) spendFreePage() *refusal.Refusal {
 	if rd.page.FreeUntil.IsZero() {
 		return nil
 	}
-	usage, err := rd.Store.Spend(rd.Request.Context(), []consent.Use{{Key: rd.page.Key(rd.binding()), Limit: freeUses, Window: pagingPeriod}}, time.Now())
+	use := consent.Use{Key: rd.page.Key(rd.binding()), Limit: freeUses, Window: pagingPeriod}
+	usage, err := rd.gateway.Store.Spend(rd.call.Request.Context(), []consent.Use{use}, time.Now())
 	if err != nil {
-		return rd.storeDown(err)
+		return refusal.StoreDown(err)
 	}
 	if !usage[0].FreeAt.IsZero() {
 		rd.page.FreeUntil = time.Time{}
@@ -41,40 +48,40 @@ func (rd *reading) openCursor() (refused *refusal.Refusal) {
 
 // pageLink turns one of the upstream's links into ours, or into "" if it is to go.
 func (rd *reading) pageLink(name, link, self string) (string, error) {
-	here, isNext := rd.PublicURL+rd.match.Path, strings.EqualFold(name, "next")
-	if strings.EqualFold(name, "self") {
-		if strings.HasSuffix(rd.Request.URL.Path, "/") {
+	here, asked := rd.gateway.PublicURL+rd.match.Path, rd.call.Request.URL
+	read := paging.Read{Routes: rd.gateway.Routes, Match: rd.match, Sent: rd.page.Page}
+	var page paging.Page
+	var err error
+	switch {
+	case strings.EqualFold(name, "self"):
+		if strings.HasSuffix(asked.Path, "/") {
 			here += "/"
 		}
-		return strings.TrimSuffix(here+"?"+rd.Request.URL.RawQuery, "?"), nil
+		return strings.TrimSuffix(here+"?"+asked.RawQuery, "?"), nil
+	case strings.EqualFold(name, "next"):
+		// To leave out one that cannot be followed would pass a part off as the whole.
+		page, err = read.Next(paging.Links{Self: self, Next: link})
+	default:
+		page, _ = read.Resolve(link, self)
 	}
-	// A bank may mark its last page by linking it to itself.
-	if isNext && link == self {
-		return "", nil
-	}
-	page, err := paging.Read{Routes: rd.Routes, Match: rd.match, Sent: rd.page.Page}.Resolve(link, self)
-	switch {
-	case err != nil && isNext:
-		// To leave it out would pass a part off as the whole.
+	if page == (paging.Page{}) {
 		return "", err
-	case err != nil, isNext && page == rd.page.Page:
-		return "", nil
 	}
 	cursor := paging.Cursor{Page: page}
 	if !strings.EqualFold(name, "first") && page != rd.page.Page {
 		cursor.FreeUntil = rd.page.FreeUntil
 	}
-	return here + "?" + rd.cursors.Seal(cursor, rd.binding()), nil
+	return here + "?" + rd.gateway.cursors.Seal(cursor, rd.binding()), nil
 }
 
 // recordLink points a link in a record at the endpoint of ours that it means. It returns "" if there is none within the consent.
 func (rd *reading) recordLink(link string) string {
-	target, found := rd.Routes.Find(rd.match.Prefix(), link)
+	target, found := rd.gateway.Routes.Find(rd.match.Prefix(), link)
 	if !found {
 		return ""
 	}
 	if account := target.Account(); account != "" && !slices.ContainsFunc(rd.decisions, func(d *decision) bool { return slices.Contains(d.accounts, account) }) {
 		return ""
 	}
-	return rd.PublicURL + target.Path + target.QueryOf(link)
+	return rd.gateway.PublicURL + target.Path + target.QueryOf(link)
 }

@@ -3,7 +3,10 @@
 //	route -> authenticate -> load consent -> decide -> upstream -> trim -> record -> answer
 //	route -> authenticate -> load consent -> decide -> store -> record -> answer
 //
-// It establishes facts and carries out verdicts. The rules are in the policy, and all that is a
+// Each step returns a value or a refusal. Read reading.serve for the first line, Call.ServeConsents for the second,
+// and Call.finish for how both end.
+//
+// The pipeline establishes facts and carries out verdicts. The rules are in the policy, and all that is a
 // format's own comes in a Format. Beside it are the table of guarded endpoints (routes), the trimming (disclosure),
 // the links to further pages (paging) and each client's share of the node (share).
 package pipeline
@@ -119,11 +122,11 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, host Host) error
 	defer c.releaseReplayable()
 	switch {
 	case r.Method != http.MethodGet && reqbody.IsEarlyData(r):
-		c.Refuse(reqbody.TooEarly())
+		c.finish(nil, reqbody.TooEarly())
 	case own != nil:
-		own(c)
+		c.finish(own(c))
 	case err != nil:
-		c.refuseRoute(path, err)
+		c.finish(nil, c.refuseRoute(path, err))
 	default:
 		c.read(match)
 	}
@@ -131,7 +134,7 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, host Host) error
 }
 
 // formatOf also returns the handler of a path that a format answers itself. A public route has no format.
-func (g *Gateway) formatOf(path string, match routes.Match, matchErr error) (*Format, func(*Call)) {
+func (g *Gateway) formatOf(path string, match routes.Match, matchErr error) (*Format, Handler) {
 	if !errors.Is(matchErr, routes.ErrNotCanonical) {
 		if format, own := g.Formats.endpoint(path); own != nil {
 			return format, own
@@ -142,7 +145,7 @@ func (g *Gateway) formatOf(path string, match routes.Match, matchErr error) (*Fo
 	}
 	switch {
 	case match.Route == nil:
-		return g.Formats.territoryOf(path), nil
+		return g.Formats.claiming(path), nil
 	case match.Route.Public:
 		return nil, nil
 	default:
@@ -150,30 +153,29 @@ func (g *Gateway) formatOf(path string, match routes.Match, matchErr error) (*Fo
 	}
 }
 
-func (c *Call) refuseRoute(path string, err error) {
+func (c *Call) refuseRoute(path string, err error) *refusal.Refusal {
 	if wrongMethod, ok := errors.AsType[*routes.MethodError](err); ok {
-		c.Begin(audit.KindDecision, string(policies.Read), wrongMethod.Route.Path, wrongMethod.Allow...)
-		return
+		return c.Begin(audit.KindDecision, string(policies.Read), wrongMethod.Route.Path, wrongMethod.Allow...)
 	}
-	c.name(audit.KindDecision, string(policies.Read), c.Routes.Mask(path))
+	c.Name(audit.KindDecision, string(policies.Read), c.Routes.Mask(path))
 	c.attribute()
 	if errors.Is(err, routes.ErrNotCanonical) {
-		c.Refuse(refusal.New(http.StatusBadRequest, refusal.PathNotCanonical, "Refused, because %v.", err))
-		return
+		return refusal.New(http.StatusBadRequest, refusal.PathNotCanonical, "Refused, because %v.", err)
 	}
-	c.Refuse(refusal.New(http.StatusNotFound, refusal.RouteUnknown, "There is no such endpoint."))
+	return refusal.New(http.StatusNotFound, refusal.RouteUnknown, "There is no such endpoint.")
 }
 
-// Begin says what the call is, for its records, and reports whether it has one of the methods. If not, it has been refused.
-func (c *Call) Begin(kind audit.Kind, action, route string, methods ...string) bool {
-	if c.name(kind, action, route); slices.Contains(methods, c.Request.Method) {
-		return true
+// Begin says what the call is, for its records, and refuses it unless it has one of the methods.
+func (c *Call) Begin(kind audit.Kind, action, route string, methods ...string) *refusal.Refusal {
+	c.Name(kind, action, route)
+	if slices.Contains(methods, c.Request.Method) {
+		return nil
 	}
 	c.attribute()
 	allow := strings.Join(methods, ", ")
-	c.w.Header().Set("Allow", allow)
-	c.Refuse(refusal.New(http.StatusMethodNotAllowed, refusal.MethodNotAllowed, "This endpoint takes only %s.", allow))
-	return false
+	refused := refusal.New(http.StatusMethodNotAllowed, refusal.MethodNotAllowed, "This endpoint takes only %s.", allow)
+	refused.Header = http.Header{"Allow": {allow}}
+	return refused
 }
 
 // Redact returns an escaped path without the ids that it may hold, for a log.

@@ -9,9 +9,8 @@ import (
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
-// spendQuota counts the call against the quotas that the policy ordered. If one
-// is spent it answers, and returns false.
-func (rd *reading) spendQuota() bool {
+// spendQuota counts the call against the quotas that the policy ordered, and refuses it if one is spent.
+func (rd *reading) spendQuota() *refusal.Refusal {
 	var uses []consent.Use
 	for _, d := range rd.decisions {
 		for _, key := range quotaKeys(d) {
@@ -21,13 +20,12 @@ func (rd *reading) spendQuota() bool {
 		}
 	}
 	if uses == nil {
-		return true
+		return nil
 	}
 	now := time.Now()
-	usage, err := rd.Store.Spend(context.WithoutCancel(rd.Request.Context()), uses, now)
+	usage, err := rd.gateway.Store.Spend(context.WithoutCancel(rd.call.Request.Context()), uses, now)
 	if err != nil {
-		rd.denyAll(rd.storeDown(err))
-		return false
+		return rd.deny(refusal.StoreDown(err))
 	}
 
 	spent, freeAt := map[string]int{}, time.Time{}
@@ -43,26 +41,28 @@ func (rd *reading) spendQuota() bool {
 		if rd.page.FreeUntil.IsZero() {
 			rd.page.FreeUntil = now.Add(pagingPeriod)
 		}
-		return true
+		return nil
 	}
-	rd.refuseSpent(spent, now, max(time.Second, freeAt.Sub(now)))
-	return false
+	return rd.refuseSpent(spent, now, max(time.Second, freeAt.Sub(now)))
 }
 
 // refuseSpent decides again with the counts, so that the policy words the refusal and a replay comes to the same.
-func (rd *reading) refuseSpent(spent map[string]int, now time.Time, retryAfter time.Duration) {
+func (rd *reading) refuseSpent(spent map[string]int, now time.Time, retryAfter time.Duration) *refusal.Refusal {
 	for _, d := range rd.decisions {
 		for _, key := range quotaKeys(d) {
 			d.input.Request.CallsInWindow = max(d.input.Request.CallsInWindow, spent[key])
 		}
 		if d.input.Request.CallsInWindow > 0 {
-			rd.decide(d, now)
+			rd.call.decide(d, now)
 		}
 	}
-	if !rd.refuseDenied(retryAfter) {
+	refused := rd.denial()
+	if refused == nil {
 		// The policy changed between the two evaluations. The call was not counted, so it cannot go ahead.
-		rd.denyAll(refusal.Unavailable(refusal.Overloaded, "The quota changed during the call."))
+		return rd.deny(refusal.Unavailable(refusal.Overloaded, "The quota changed during the call."))
 	}
+	refused.RetryAfter = retryAfter
+	return refused
 }
 
 // quotaKeys counts a read of all accounts against each of them, or a client could have both allowances.

@@ -16,218 +16,245 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
-// reading is a call for the upstream's data.
+// reading is a call for the upstream's data. Its steps return a value or a refusal, and none writes to the client.
 type reading struct {
-	*Call
+	call    *Call
 	gateway *Gateway
 	match   routes.Match
 	// body is nil for a GET.
 	body *reqbody.Body
-	// page is what the upstream is asked for.
-	page      paging.Cursor
+	// asks and decisions have one element, or one for each item of a batch.
 	asks      []routes.Ask
 	decisions []*decision
-	lease
+	// page is what the upstream is asked for.
+	page     paging.Cursor
+	upstream upstream
+
+	// received and file are what the upstream has sent, which is kept until the reply has left.
+	received *capture
+	file     *file
 }
 
+// read serves a call for data, unless its client has too many in flight.
 func (c *Call) read(match routes.Match) {
-	c.origin.Request.Resource = match.Route.Resource
-	c.name(audit.KindDecision, string(policies.Read), match.Route.Path)
-	c.origin.Request.Statement = c.Recorder.Statement(match.RecordID())
-	rd := &reading{Call: c, gateway: c.Gateway, match: match}
+	rd := &reading{call: c, gateway: c.Gateway, match: match}
 	if refused := rd.parse(); refused != nil {
-		c.Refuse(refused)
+		c.finish(nil, refused)
 		return
 	}
-	if !c.Gate.Pass(c.Request.Context(), c.Caller.Client, rd.serve) {
+	passed := c.Gate.Pass(c.Request.Context(), c.Caller.Client, func() {
+		defer rd.close()
+		c.finish(rd.serve())
+	})
+	if !passed {
+		// A shed call is only counted, since a record of each would add to the overload.
 		c.Recorder.CountShed(c.Caller.Client)
-		c.sendRefusal(c.restate(refusal.Unavailable(refusal.Overloaded, "This client has too many calls in flight.")), "")
+		shed := refusal.Unavailable(refusal.Overloaded, "This client has too many calls in flight.")
+		c.write(c.word(c.restate(shed), ""))
 	}
 }
 
-func (rd *reading) serve() {
-	if err := rd.Recorder.Ready(); err != nil {
-		rd.fail(err)
-		return
+// serve is the life of a read, from the parsed request to the reply that finish records and writes.
+func (rd *reading) serve() (*Reply, *refusal.Refusal) {
+	if err := rd.gateway.Recorder.Ready(); err != nil {
+		return nil, outage(err)
 	}
-	if err := rd.decideAll(); err != nil {
-		rd.fail(err)
-		return
+	if refused := rd.spendFreePage(); refused != nil {
+		return nil, refused
 	}
-	if !rd.admit() {
-		return
+	if refused := rd.decide(); refused != nil {
+		return nil, refused
 	}
-	switch {
-	case rd.match.Route.Answer == nil:
-		rd.releaseFile()
-	case slices.ContainsFunc(rd.asks, func(ask routes.Ask) bool { return rd.source(ask) != nil }):
-		rd.releaseGathered()
-	default:
-		rd.releaseRecords()
+	if refused := cmp.Or(rd.checkQuery(), rd.narrowFilter()); refused != nil {
+		return nil, rd.deny(refused)
+	}
+	if refused := rd.spendQuota(); refused != nil {
+		return nil, refused
+	}
+	if slices.ContainsFunc(rd.decisions, func(d *decision) bool { return d.source != nil }) {
+		return rd.gather()
+	}
+
+	prepare := rd.prepareRecords
+	if rd.match.Route.Answer == nil {
+		prepare = rd.prepareFile
+	}
+	// A consent may be narrowed while the upstream works. The reply is then prepared again under what is left.
+	for {
+		reply, failed := prepare()
+		if failed != nil && failed.Code() == refusal.ClientLeft {
+			return nil, failed
+		}
+		narrowed, refused := rd.decideAgain()
+		if refused != nil {
+			return nil, refused
+		}
+		if !narrowed {
+			return reply, failed
+		}
 	}
 }
 
+func (rd *reading) close() {
+	rd.received.release()
+	rd.file.close()
+}
+
+// parse identifies the caller, and works out what it asks for.
 func (rd *reading) parse() (refused *refusal.Refusal) {
-	route := rd.match.Route
-	if rd.body, refused = rd.Authenticate(route.Envelope); refused != nil {
+	c, route := rd.call, rd.match.Route
+	c.Name(audit.KindDecision, string(policies.Read), route.Path)
+	c.origin.Request.Resource = route.Resource
+	c.origin.Request.Statement = c.Recorder.Statement(rd.match.RecordID())
+
+	if rd.body, refused = c.Authenticate(route.Envelope); refused != nil {
 		return refused
 	}
 	if route.Answer != nil {
-		if refused = reqbody.CheckAccept(rd.Request.Header); refused != nil {
+		if refused = reqbody.CheckAccept(c.Request.Header); refused != nil {
 			return refused
 		}
 	}
-	sources := routes.Sources{Header: rd.Request.Header, Claim: rd.Caller.Claim}
+	if refused = rd.parseAsks(); refused != nil {
+		return refused
+	}
+	return rd.openCursor()
+}
+
+func (rd *reading) parseAsks() *refusal.Refusal {
+	request, who := rd.call.Request, &rd.call.Caller
+	sources := routes.Sources{Header: request.Header, Claim: who.Claim}
 	var err error
-	if rd.Request.URL.RawQuery != "" {
+	if request.URL.RawQuery != "" {
 		// A pair that we passed over could still be read by the upstream.
-		if sources.Query, err = url.ParseQuery(rd.Request.URL.RawQuery); err != nil {
-			return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "The query has a semicolon or a broken escape.")
+		if sources.Query, err = url.ParseQuery(request.URL.RawQuery); err != nil {
+			return refusal.New(http.StatusBadRequest, refusal.FieldInvalid,
+				"The query has a semicolon or a broken escape.")
 		}
 	}
 	if rd.body != nil {
 		sources.Body = rd.body.Result
 	}
-	if rd.Caller.Tied {
-		delete(rd.Request.Header, "Consentid")
+	if who.Tied {
+		delete(request.Header, "Consentid")
 	}
 	if rd.asks, err = rd.match.Asks(sources); err != nil {
 		return refusal.New(http.StatusBadRequest, refusal.FieldInvalid, "%v.", err)
 	}
 	for i := range rd.asks {
 		ask := &rd.asks[i]
-		if rd.Caller.Tied {
-			ask.ConsentID = rd.Caller.ConsentID
+		if who.Tied {
+			ask.ConsentID = who.ConsentID
 		}
-		if ask.Bank = cmp.Or(ask.Bank, rd.Caller.Bank); rd.Caller.Bank != "" && ask.Bank != rd.Caller.Bank {
-			return refusal.New(http.StatusForbidden, refusal.BankMismatch, "The request names another bank than its token does.")
+		ask.Bank = cmp.Or(ask.Bank, who.Bank)
+		if who.Bank != "" && ask.Bank != who.Bank {
+			return refusal.New(http.StatusForbidden, refusal.BankMismatch,
+				"The request names another bank than its token does.")
 		}
-	}
-	return rd.openCursor()
-}
-
-func (rd *reading) decideAll() error {
-	defer rd.stage("decide")()
-	route := rd.match.Route
-	present := rd.Request.Header.Get(rd.format.PresenceHeader) != ""
-	rd.decisions, rd.lookedAt = make([]*decision, len(rd.asks)), time.Now()
-	for i, ask := range rd.asks {
-		// The records will be in the form of the API that the bank is asked in, so its rules apply.
-		source := cmp.Or(rd.source(ask), route)
-		d := rd.newDecision(policies.Read, policies.Request{
-			Route: route.Name, API: source.API, Resource: source.Resource, ConsentID: ask.ConsentID, Bank: ask.Bank,
-			CustomerPresent: present, FurtherPage: !rd.page.FreeUntil.IsZero(),
-		})
-		d.ask, d.record.Request.Resource = ask, source.Resource
-		if err := rd.load(d); err != nil {
-			return err
-		}
-		rd.nameAccount(d, ask.Account)
-		rd.decisions[i] = d
-	}
-	// The clock is read after the look-ups, however long they took.
-	now := time.Now()
-	for _, d := range rd.decisions {
-		rd.decide(d, now)
 	}
 	return nil
 }
 
-// nameAccount makes the decision one about the account asked for, if one is.
-func (rd *reading) nameAccount(d *decision, account string) {
-	if account != "" {
-		d.record.Accounts = rd.accountPseudonym(d, account)
-		d.input.Request.Account = d.record.Accounts[0]
-	}
-}
-
-// accountPseudonym returns a list of one, from the consent's own if it can.
-func (rd *reading) accountPseudonym(d *decision, account string) []string {
-	if d.consent != nil {
-		if at, covered := slices.BinarySearch(d.consent.Accounts, account); covered {
-			return d.pseudonyms[at : at+1 : at+1]
+// decide loads each item's consent and asks the policy. Only a call that it allows gets a way to the upstream.
+func (rd *reading) decide() *refusal.Refusal {
+	c := rd.call
+	defer c.stage("decide")()
+	present := c.Request.Header.Get(c.format.PresenceHeader) != ""
+	lookedAt := time.Now()
+	for _, ask := range rd.asks {
+		// The records will be in the form of the API that the bank is asked in, so its rules apply.
+		source := rd.source(ask)
+		form := cmp.Or(source, rd.match.Route)
+		d := c.newDecision(policies.Read, policies.Request{
+			Route: rd.match.Route.Name, API: form.API, Resource: form.Resource,
+			ConsentID: ask.ConsentID, Bank: ask.Bank,
+			CustomerPresent: present, FurtherPage: !rd.page.FreeUntil.IsZero(),
+		})
+		d.ask, d.source, d.record.Request.Resource = ask, source, form.Resource
+		if err := c.load(d); err != nil {
+			return refusal.StoreDown(err)
 		}
+		rd.decisions = append(rd.decisions, d)
 	}
-	return []string{rd.Recorder.Account(account)}
+	c.decisions = rd.decisions
+
+	// The clock is read after the look-ups, however long they took.
+	now := time.Now()
+	for _, d := range rd.decisions {
+		c.decide(d, now)
+	}
+	if refused := rd.denial(); refused != nil {
+		return refused
+	}
+	c.lease = newLease(c.Request.Context(), c.Store, rd.decisions, lookedAt)
+	rd.upstream = upstream{call: c, host: c.host, request: c.Request, decisions: rd.decisions, lease: c.lease}
+	if rd.body != nil {
+		rd.upstream.body = rd.body.Clean
+	}
+	return nil
 }
 
-// admit reports whether the call may go upstream. If not, it has been recorded and answered.
-func (rd *reading) admit() bool {
-	if rd.refuseDenied(0) {
-		return false
+// decideAgain asks the policy about each consent that has ended or been narrowed since it was decided on.
+func (rd *reading) decideAgain() (narrowed bool, refused *refusal.Refusal) {
+	c := rd.call
+	refused = c.lease.each(halfLease, func(i int, item *leased, now time.Time) *refusal.Refusal {
+		if item.stopsAnswer(now) != nil {
+			narrowed, item.decided = true, item.latest
+			c.use(rd.decisions[i], item.latest)
+			c.decide(rd.decisions[i], now)
+		}
+		return nil
+	})
+	if refused != nil {
+		return false, rd.deny(refused)
 	}
-	if refused := cmp.Or(rd.checkQuery(), rd.narrowFilter()); refused != nil {
-		rd.denyAll(refused)
-		return false
+	if !narrowed {
+		return false, nil
 	}
-	return rd.spendQuota() && rd.mayGoOn()
+	for _, d := range rd.decisions {
+		d.releaseNothing()
+	}
+	return true, rd.denial()
 }
 
-// refuseDenied refuses the whole call if the policy refused any item, and reports whether it did.
-func (rd *reading) refuseDenied(retryAfter time.Duration) bool {
-	var whole *refusal.Refusal
-	var recordID string
+// denial refuses the whole call if the policy refused any item, and says so in each item's record.
+func (rd *reading) denial() (whole *refusal.Refusal) {
 	for i, d := range rd.decisions {
-		refused := rd.refusal(d)
+		refused := rd.call.refusal(d)
 		if refused == nil {
 			continue
 		}
 		d.deny(refused)
 		if whole == nil {
-			whole, recordID = &refusal.Refusal{Status: refused.Status, Message: refused.Message, RetryAfter: retryAfter}, d.record.ID
+			whole = &refusal.Refusal{Status: refused.Status, Message: refused.Message}
 		}
 		whole.Codes = appendNew(whole.Codes, refused.Codes...)
 		if rd.match.Route.Envelope != "" {
-			ask := rd.asks[i]
-			whole.Items = append(whole.Items, refusal.Item{Index: i, Bank: ask.Bank, ConsentID: ask.ConsentID, Codes: refused.Codes, Message: refused.Message})
+			whole.Items = append(whole.Items, refusal.Item{
+				Index: i, Bank: d.ask.Bank, ConsentID: d.ask.ConsentID, Codes: refused.Codes, Message: refused.Message,
+			})
 		}
 	}
 	if whole == nil {
-		return false
+		return nil
 	}
 	if len(rd.decisions) > 1 && whole.Items != nil {
-		whole.Message = fmt.Sprintf("%d of %d items were refused, so none was forwarded. The first: %s", len(whole.Items), len(rd.decisions), whole.Message)
+		whole.Message = fmt.Sprintf("%d of %d items were refused, so none was forwarded. The first: %s",
+			len(whole.Items), len(rd.decisions), whole.Message)
 	}
 	for _, d := range rd.decisions {
 		if d.record.Outcome == audit.Allow {
 			d.deny(refusal.New(whole.Status, refusal.BatchRefused, "Another item of the same call was refused."))
 		}
 	}
-	if rd.recordAll(whole.Status) {
-		rd.sendRefusal(whole, recordID)
-	}
-	return true
+	return whole
 }
 
-// denyAll refuses, for a cause other than the policy, a call that has been decided.
-func (rd *reading) denyAll(refused *refusal.Refusal) {
+// deny turns down a call that the policy allowed. Without it a refusal is recorded as a failure of an allowed call.
+func (rd *reading) deny(refused *refusal.Refusal) *refusal.Refusal {
 	for _, d := range rd.decisions {
 		d.record.Outcome = audit.Deny
+		d.releaseNothing()
 	}
-	rd.abandon(refused)
+	return refused
 }
-
-// abandon answers with an error and leaves the outcome as decided.
-func (rd *reading) abandon(refused *refusal.Refusal) {
-	refused = rd.restate(refused)
-	rd.note(refused)
-	if rd.recordAll(refused.Status) {
-		rd.sendRefusal(refused, rd.recordID())
-	}
-}
-
-func (rd *reading) note(refused *refusal.Refusal) {
-	for _, d := range rd.decisions {
-		d.record.Reasons, d.record.Message = refused.Codes, refused.Message
-	}
-}
-
-func (rd *reading) recordAll(status int) bool {
-	if !rd.record(status, recordsOf(rd.decisions)) {
-		return false
-	}
-	rd.shadow(rd.decisions)
-	return true
-}
-
-func (rd *reading) recordID() string { return rd.decisions[0].record.ID }

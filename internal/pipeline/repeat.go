@@ -55,42 +55,41 @@ func (k *repeatKey) keep(first firstAnswer, outcomes []Outcome, now time.Time) *
 	return &consent.Answer{Key: k.key, RequestHash: k.requestHash, Body: wire.JSON(first), At: now, ExpiresAt: now.Add(repeatPeriod)}
 }
 
-// serveRepeat answers a call whose RequestID is already known, and reports whether it did.
-func (c *Call) serveRepeat(cc *ConsentCall, repeat *repeatKey) bool {
+// replay returns the first answer to a call whose RequestID is already known. For a new call it returns nothing.
+func (c *Call) replay(cc *ConsentCall, repeat *repeatKey) (*Reply, *refusal.Refusal) {
+	if repeat == nil {
+		return nil, nil
+	}
 	stored, err := c.Store.Answer(c.Request.Context(), repeat.key, time.Now())
 	if errors.Is(err, consent.ErrNotFound) {
-		return false
+		return nil, nil
 	}
 	var first firstAnswer
 	if err == nil {
 		err = json.Unmarshal(stored.Body, &first)
 	}
 	if err != nil {
-		c.fail(err)
-		return true
+		return nil, outage(err)
 	}
 	if !bytes.Equal(stored.RequestHash, repeat.requestHash) {
-		c.Refuse(refusal.New(http.StatusConflict, refusal.RequestIDReused,
-			"RequestID was used for a different request within the last 24 hours. Give each request its own."))
-		return true
+		return nil, refusal.New(http.StatusConflict, refusal.RequestIDReused,
+			"RequestID was used for a different request within the last 24 hours. Give each request its own.")
 	}
-
 	if err := c.Changes.ConfirmRepeat(c.Request.Context(), cc.Action == policies.Delete); err != nil {
-		c.fail(err)
-		return true
+		return nil, outage(err)
 	}
 
 	c.action = "repeat"
 	records := make([]*audit.Record, max(1, len(first.Consents)))
 	for i := range records {
-		records[i] = c.newRecord()
-		records[i].Outcome, records[i].Message = audit.Allow, "The answer of record "+first.RecordID+" was sent again."
+		records[i] = c.newRecord(audit.Allow)
+		records[i].Message = "The answer of record " + first.RecordID + " was sent again."
 		if i < len(first.Consents) {
 			records[i].ConsentID = first.Consents[i]
 		}
 	}
-	if c.record(http.StatusOK, records) {
-		c.sendConsents(http.StatusOK, records[0].ID, first.Reasons, first.Body)
-	}
-	return true
+	return &Reply{
+		status: http.StatusOK, header: reasonHeader(first.Reasons), body: first.Body,
+		records: records, recordID: records[0].ID,
+	}, nil
 }

@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"io"
 	"maps"
@@ -11,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
@@ -62,133 +62,186 @@ func (g *Gateway) forwardPublic(w http.ResponseWriter, r *http.Request, host Hos
 	return err
 }
 
-// upstreamRequest is the request that was decided, and nothing else. It also returns the banks concerned.
-func (rd *reading) upstreamRequest(page paging.Page) (*http.Request, string) {
-	request := new(*rd.Request)
-	request.URL = new(*rd.Request.URL)
-	request.URL.RawPath, request.URL.RawQuery, request.URL.ForceQuery = page.Path, page.Query, false
-	request.URL.Path, _ = url.PathUnescape(page.Path) // the route table has checked it
-
-	request.Trailer, request.TransferEncoding, request.Body, request.ContentLength = nil, nil, http.NoBody, 0
-	if rd.body != nil {
-		request.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(rd.body.Clean)), nil }
-		request.Body, _ = request.GetBody()
-		request.ContentLength = int64(len(rd.body.Clean))
-	}
-
-	header := make(http.Header, len(rd.Request.Header)+6)
-	for name, values := range rd.Request.Header {
-		if !unforwarded[name] && name != "Content-Length" && !untrusted(name) {
-			// A handler behind us may edit values in place, and the next forward must not see that.
-			header[name] = slices.Clone(values)
-		}
-	}
-	rd.dropSecrets(header)
-	request.Header = header
-	return request, rd.vouch(header)
+// upstream is the one way to the handlers behind us, for a read that has been allowed.
+type upstream struct {
+	call *Call
+	host Host
+	// request is the client's, or a copy of it for one item of a batch. Its body is nil for a GET.
+	request   *http.Request
+	body      []byte
+	decisions []*decision
+	lease     *lease
 }
 
-// vouch sets the headers that tell the upstream what was decided, and returns the banks concerned.
-func (rd *reading) vouch(header http.Header) string {
-	first := rd.decisions[0]
-	id, customer, accounts, bank := first.consent.ID, first.consent.Customer, strings.Join(first.accounts, ","), first.consent.Bank
-	if len(rd.decisions) > 1 {
-		var ids, customers, all, banks []string
-		for _, d := range rd.decisions {
-			ids, customers = appendNew(ids, d.consent.ID), appendNew(customers, d.consent.Customer)
-			all, banks = appendNew(all, d.accounts...), appendNew(banks, d.consent.Bank)
-		}
-		id, customer, accounts, bank = strings.Join(ids, ","), strings.Join(customers, ","), strings.Join(all, ","), strings.Join(banks, ",")
+// fetchJSON returns a whole JSON answer or an empty one, which must be released.
+func (u *upstream) fetchJSON(page paging.Page) (*capture, *refusal.Refusal) {
+	answer := u.newCapture()
+	failed := u.ask(page, answer)
+	switch {
+	case failed != nil || answer.isEmpty():
+	case answer.status != http.StatusOK:
+		failed = u.errorIn(answer)
+	default:
+		failed = checkJSON(answer.final)
 	}
-	recordID := first.record.ID
-	// The upstream's span is a child of the record, whose id ends in its span id.
-	traceparent := "00-" + rd.origin.TraceID + "-" + recordID[len(recordID)-16:] + "-01"
-	values := []string{id, rd.Caller.Client, customer, accounts, traceparent, rd.requestID, "identity"}
-	for i, name := range [...]string{
-		"X-Consent-Id", "X-Consent-Client", "X-Consent-Psu", "X-Consent-Accounts", "Traceparent", rd.format.RequestIDHeader, "Accept-Encoding",
-	} {
-		header[name] = values[i : i+1 : i+1]
+	if failed != nil {
+		answer.release()
+		return nil, failed
 	}
-	// A caller may prefer a form that cannot be trimmed.
-	if header["Accept"] != nil && rd.match.Route.Answer != nil {
-		header["Accept"] = []string{"application/json"}
-	}
-	if rd.origin.ParentSpanID == "" {
-		delete(header, "Tracestate")
-	}
-	return bank
+	return answer, nil
 }
 
-func (rd *reading) ask(page paging.Page, answer *capture) *refusal.Refusal {
-	return rd.askUnder(rd.Request.Context(), page, "", answer)
+// errorIn is the refusal for any status but 200. Of the upstream's own error it
+// passes on only the codes, since its words may hold anything.
+func (u *upstream) errorIn(answer *capture) *refusal.Refusal {
+	if answer.status < http.StatusBadRequest {
+		return uncheckable("its status is " + http.StatusText(answer.status) + ", not OK")
+	}
+	refused := refusal.New(answer.status, refusal.UpstreamError, "The upstream answered with status %d.", answer.status)
+	refused.Header = u.call.releasedOf(answer.final, false)
+	// A 401 would tell the caller to log in again, though the upstream never saw its credentials.
+	if answer.status == http.StatusUnauthorized && u.call.scheme.Secrets() != nil {
+		refused.Status = http.StatusBadGateway
+	} else {
+		_, refused.UpstreamCodes = disclosure.ErrorBody(answer.body.Bytes, u.call.errorShapes)
+	}
+	return refused
 }
 
-// askUnder is the one way to the upstream. It gives a bank that holds the consent its own token, and a second try if that asks for one.
-func (rd *reading) askUnder(ctx context.Context, page paging.Page, accept string, answer *capture) *refusal.Refusal {
-	for again := false; ; again = true {
-		request, bank := rd.upstreamRequest(page)
-		if request = request.WithContext(ctx); accept != "" {
-			request.Header.Set("Accept", accept)
+// ask leaves what the upstream says in answer, and returns why there is no whole answer if there is none.
+func (u *upstream) ask(page paging.Page, answer *capture) *refusal.Refusal {
+	request, bank := u.newRequest(page, answer.beforeBody == nil)
+	tokens := u.call.Held
+	if tokens == nil || !tokens.Holds(bank) {
+		return u.forward(request, bank, answer)
+	}
+
+	// A bank that holds the consent gets its own token, and a second try if that has been replaced meanwhile.
+	ours := u.decisions[0].consent
+	for secondTry := false; ; secondTry = true {
+		// To renew a token is a call to the bank too.
+		if lapse := u.lease.checkCall(halfLease); lapse != nil {
+			return lapse
 		}
-		held := rd.Held != nil && rd.Held.Holds(bank)
-		if held {
-			if refused := rd.Held.Present(rd.decisions[0].consent, request); refused != nil {
-				rd.logCause(refused)
-				return refused
-			}
-		}
-		failed := rd.fetch(request, bank, answer)
-		if !held || failed != nil || !rd.Held.Answered(rd.decisions[0].consent, request, answer.status, answer.final, answer.body.Bytes) || again {
-			return failed
-		}
-		if refused := rd.lapsed(); refused != nil {
+		if refused := tokens.Present(ours, request); refused != nil {
 			return refused
 		}
+		if failed := u.forward(request, bank, answer); failed != nil {
+			return failed
+		}
+		tryAgain := tokens.Answered(ours, request, answer.status, answer.final, answer.body.Bytes)
+		if !tryAgain || secondTry {
+			return nil
+		}
 		answer.header, answer.status, answer.body.Bytes = http.Header{}, 0, answer.body.Bytes[:0]
+		request, _ = u.newRequest(page, answer.beforeBody == nil)
 	}
 }
 
-// fetch sends a request upstream and leaves what comes back in answer. It
-// returns why there is no whole answer, if there is none.
-func (rd *reading) fetch(request *http.Request, bank string, answer *capture) (failed *refusal.Refusal) {
+// forward hands one request to the handlers behind us.
+func (u *upstream) forward(request *http.Request, bank string, answer *capture) (failed *refusal.Refusal) {
+	if lapse := u.lease.checkCall(halfLease); lapse != nil {
+		return lapse
+	}
+	defer u.call.stage("upstream")()
 	defer func() {
-		for _, d := range rd.decisions {
+		// The proxy panics when a body breaks off, or when we refuse more of it.
+		if cause := recover(); cause != nil {
+			if err, ok := cause.(error); !ok || !errors.Is(err, http.ErrAbortHandler) {
+				u.call.Logger.Error("a handler behind consentgate panicked", "panic", cause)
+			}
+			failed = noAnswer(http.StatusBadGateway, "The upstream's answer broke off.")
+		}
+		switch {
+		case answer.refused != nil:
+			failed = answer.refused
+		case failed != nil && request.Context().Err() != nil:
+			failed = clientLeft()
+		}
+		for _, d := range u.decisions {
 			d.record.UpstreamStatus = answer.status
 		}
-		// The proxy panics when a body breaks off, or when we refuse more of it.
-		cause := recover()
-		if cause == nil {
-			return
-		}
-		if err, ok := cause.(error); !ok || !errors.Is(err, http.ErrAbortHandler) {
-			rd.Logger.Error("a handler behind consentgate panicked", "panic", cause)
-		}
-		failed = rd.failure(answer, http.StatusBadGateway, "The upstream's answer broke off.")
 	}()
-	defer rd.stage("upstream")()
-	status, err := rd.host.Forward(answer, request, bank)
+
+	status, err := u.host.Forward(answer, request, bank)
 	answer.body.ReturnUnused()
 	switch {
 	case err != nil && status < http.StatusInternalServerError && status != statusClientLeft:
-		return rd.failure(answer, status, "A handler behind the gateway refused the call.")
+		return noAnswer(status, "A handler behind the gateway refused the call.")
 	case err != nil:
 		if request.Context().Err() == nil {
-			rd.logOutage("the upstream failed", outbound.WithoutURL(err), "bank", bank)
+			u.call.logOutage("the upstream failed", outbound.WithoutURL(err), "bank", bank)
 		}
-		return rd.failure(answer, status, "The upstream did not answer.")
-	case answer.status == 0 || answer.status == statusClientLeft || answer.refused != nil:
-		return rd.failure(answer, http.StatusBadGateway, "The upstream gave no answer.")
+		return noAnswer(status, "The upstream did not answer.")
+	case answer.status == 0 || answer.status == statusClientLeft:
+		return noAnswer(http.StatusBadGateway, "The upstream gave no answer.")
 	}
 	return nil
 }
 
-func (rd *reading) failure(answer *capture, status int, message string) *refusal.Refusal {
-	switch {
-	case answer.refused != nil:
-		return answer.refused
-	case rd.Request.Context().Err() != nil:
-		return clientLeft()
-	default:
-		return refusal.New(status, refusal.UpstreamFailed, "%s", message)
+func noAnswer(status int, message string) *refusal.Refusal {
+	return refusal.New(status, refusal.UpstreamFailed, "%s", message)
+}
+
+// newRequest is the request that was decided, and nothing else. It also returns the banks concerned.
+func (u *upstream) newRequest(page paging.Page, wantsJSON bool) (request *http.Request, banks string) {
+	request = new(*u.request)
+	request.URL = new(*u.request.URL)
+	request.URL.RawPath, request.URL.RawQuery, request.URL.ForceQuery = page.Path, page.Query, false
+	request.URL.Path, _ = url.PathUnescape(page.Path) // The route table has checked it.
+
+	request.Trailer, request.TransferEncoding, request.Body, request.ContentLength = nil, nil, http.NoBody, 0
+	if body := u.body; body != nil {
+		request.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+		request.Body, _ = request.GetBody()
+		request.ContentLength = int64(len(body))
 	}
+
+	// A handler behind us may edit values in place, and the next forward must not see that. So they are
+	// copied, all into one allocation.
+	const ourHeaders = 8
+	header := make(http.Header, len(u.request.Header)+ourHeaders)
+	copies := make([]string, 0, len(u.request.Header)+ourHeaders)
+	set := func(name string, values ...string) {
+		copies = append(copies, values...)
+		header[name] = slices.Clip(copies[len(copies)-len(values):])
+	}
+	for name, values := range u.request.Header {
+		if !unforwarded[name] && name != "Content-Length" && !untrusted(name) {
+			set(name, values...)
+		}
+	}
+	c := u.call
+	c.dropSecrets(header)
+	if c.origin.ParentSpanID == "" {
+		delete(header, "Tracestate")
+	}
+	// The upstream's span is a child of the record, whose id ends in its span id.
+	recordID := u.decisions[0].record.ID
+	set("Traceparent", "00-"+c.origin.TraceID+"-"+recordID[len(recordID)-16:]+"-01")
+	set(c.format.RequestIDHeader, c.requestID)
+	set("X-Consent-Client", c.Caller.Client)
+	set("X-Consent-Id", u.list(func(d *decision) string { return d.consent.ID }))
+	set("X-Consent-Psu", u.list(func(d *decision) string { return d.consent.Customer }))
+	accounts := slices.Clip(u.decisions[0].accounts)
+	for _, d := range u.decisions[1:] {
+		accounts = appendNew(accounts, d.accounts...)
+	}
+	set("X-Consent-Accounts", strings.Join(accounts, ","))
+	// A caller may prefer a form that cannot be trimmed.
+	set("Accept-Encoding", "identity")
+	if wantsJSON {
+		set("Accept", "application/json")
+	}
+	request.Header = header
+	return request, u.list(func(d *decision) string { return d.consent.Bank })
+}
+
+// list joins the different values that the decisions have.
+func (u *upstream) list(value func(*decision) string) string {
+	values := make([]string, 0, 1)
+	for _, d := range u.decisions {
+		values = appendNew(values, value(d))
+	}
+	return strings.Join(values, ",")
 }

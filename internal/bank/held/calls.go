@@ -90,7 +90,7 @@ func (h *Consents) Answered(c *consent.Consent, r *http.Request, status int, hea
 		return false
 	}
 	_, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	// An error's words may be passed on, and some repeat the request.
+	// An error's codes are passed on, and some errors repeat the request.
 	blot(body, token)
 	if wantsNonce(status, header) {
 		return true

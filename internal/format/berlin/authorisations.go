@@ -11,7 +11,6 @@ import (
 	"github.com/consentgate/consentgate/internal/wire"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
-	"github.com/consentgate/consentgate/policies"
 )
 
 // A consent has one authorisation, which starts with it. Its id and status follow from the consent's, so nothing is stored.
@@ -41,29 +40,20 @@ type step struct {
 func (c *call) nextStep(o pipeline.Outcome) (next step) {
 	next.Links.SCAStatus = c.link("/consents/" + o.Consent.ID + "/authorisations/" + authorisationID(o.Consent))
 	if o.Consent.ReturnURL == "" {
-		c.header.Set("ASPSP-SCA-Approach", "DECOUPLED")
+		c.asked.Header.Set("ASPSP-SCA-Approach", "DECOUPLED")
 		next.Message = "Please approve this request in your bank's app."
 	} else {
-		c.header.Set("ASPSP-SCA-Approach", "REDIRECT")
+		c.asked.Header.Set("ASPSP-SCA-Approach", "REDIRECT")
 		next.Links.Redirect.Href = o.Link
 	}
 	return next
 }
 
-// openStep is open for a call whose body could only be a step of an approach that is not implemented.
-func (c *call) openStep(below string, methods ...string) bool {
-	body, ok := c.open(policies.View, "/{consentId}/authorisations"+below, methods...)
-	if !ok || body == nil {
-		return ok
-	}
-	if refused := refuseEmbedded(body); refused != nil {
-		c.Refuse(refused)
-		return false
-	}
-	return true
-}
-
+// refuseEmbedded checks a body that could only be a step of an approach that is not implemented.
 func refuseEmbedded(body *reqbody.Body) *refusal.Refusal {
+	if body == nil {
+		return nil
+	}
 	for _, name := range []string{"psuData", "authenticationMethodId", "scaAuthenticationData"} {
 		if body.Has(name) {
 			body.Fail(serviceUnsupported, name, "is for embedded authorisation, which is not implemented.")
@@ -76,45 +66,41 @@ func refuseEmbedded(body *reqbody.Body) *refusal.Refusal {
 }
 
 // authorisations lists the one, or on a POST gives a new link for it.
-func (c *call) authorisations() {
-	if !c.openStep("", http.MethodGet, http.MethodPost) {
-		return
+func (c *call) authorisations() (success, *refusal.Refusal) {
+	if refused := refuseEmbedded(c.body); refused != nil {
+		return nil, refused
 	}
-	starts := c.Request.Method == http.MethodPost
-	waiting := func(held *consent.Consent, now time.Time) *refusal.Refusal {
-		if starts && scaStatus(held, now) != "received" {
-			return refusal.New(http.StatusConflict, refusal.IllegalTransition, "The consent is %s, and takes no further authorisation.", statusOf(held, now))
+	if c.Request.Method == http.MethodGet {
+		return func(o pipeline.Outcome, _ time.Time) (int, []byte) {
+			return http.StatusOK, wire.JSON(map[string][]string{"authorisationIds": {authorisationID(o.Consent)}})
+		}, nil
+	}
+	c.asked.WantsLink = true
+	c.asked.Check = func(stored *consent.Consent, now time.Time) *refusal.Refusal {
+		if scaStatus(stored, now) != "received" {
+			return refusal.New(http.StatusConflict, refusal.IllegalTransition,
+				"The consent is %s, and takes no further authorisation.", statusOf(stored, now))
 		}
 		return nil
 	}
-	c.serve(pipeline.ConsentCall{Action: policies.View, WantsLink: starts, Check: waiting}, consent.Terms{}, func(o pipeline.Outcome, now time.Time) (int, []byte) {
-		if !starts {
-			return http.StatusOK, wire.JSON(struct {
-				IDs []string `json:"authorisationIds"`
-			}{[]string{authorisationID(o.Consent)}})
-		}
+	return func(o pipeline.Outcome, now time.Time) (int, []byte) {
 		return http.StatusCreated, wire.JSON(struct {
 			Status string `json:"scaStatus"`
 			ID     string `json:"authorisationId"`
 			step
 		}{scaStatus(o.Consent, now), authorisationID(o.Consent), c.nextStep(o)})
-	})
+	}, nil
 }
 
 // authorisation answers a PUT like a GET, since neither approach needs anything more from the client.
-func (c *call) authorisation() {
-	if !c.openStep("/{authorisationId}", http.MethodGet, http.MethodPut) {
-		return
-	}
-	known := func(held *consent.Consent, _ time.Time) *refusal.Refusal {
-		if c.authorisationID != authorisationID(held) {
+func (c *call) authorisation() (success, *refusal.Refusal) {
+	c.asked.Check = func(stored *consent.Consent, _ time.Time) *refusal.Refusal {
+		if c.authorisationID != authorisationID(stored) {
 			return refusal.New(http.StatusForbidden, authorisationUnknown, "The consent has no such authorisation.")
 		}
 		return nil
 	}
-	c.serve(pipeline.ConsentCall{Action: policies.View, Check: known}, consent.Terms{}, func(o pipeline.Outcome, now time.Time) (int, []byte) {
-		return http.StatusOK, wire.JSON(struct {
-			Status string `json:"scaStatus"`
-		}{scaStatus(o.Consent, now)})
-	})
+	return func(o pipeline.Outcome, now time.Time) (int, []byte) {
+		return http.StatusOK, wire.JSON(map[string]string{"scaStatus": scaStatus(o.Consent, now)})
+	}, refuseEmbedded(c.body)
 }

@@ -20,64 +20,73 @@ type call struct {
 	*pipeline.Call
 	bank                       *Bank
 	consentID, authorisationID string
-	// header goes on a successful answer.
-	header http.Header
+	// body is nil if none was sent.
+	body *reqbody.Body
+	// asked is what the pipeline is to do. Its Header goes on a successful answer.
+	asked pipeline.ConsentCall
+	terms consent.Terms
 }
 
-func (b *Bank) endpoint(path string) func(*pipeline.Call) {
-	rest, ours := strings.CutPrefix(path, b.base()+"/consents")
-	if !ours || rest != "" && rest[0] != '/' {
+// success words the outcome of a call that was allowed.
+type success func(o pipeline.Outcome, now time.Time) (status int, body []byte)
+
+// endpoint is one of the paths below /consents. Prepare fills in what the call asks for.
+type endpoint struct {
+	methods []string
+	prepare func(*call) (success, *refusal.Refusal)
+}
+
+var endpoints = map[string]endpoint{
+	"":                            {[]string{http.MethodPost}, (*call).create},
+	"/{consentId}":                {[]string{http.MethodGet, http.MethodDelete}, (*call).viewOrDelete},
+	"/{consentId}/status":         {[]string{http.MethodGet}, (*call).status},
+	"/{consentId}/authorisations": {[]string{http.MethodGet, http.MethodPost}, (*call).authorisations},
+
+	"/{consentId}/authorisations/{authorisationId}": {[]string{http.MethodGet, http.MethodPut}, (*call).authorisation},
+}
+
+func (b *Bank) handler(path string) pipeline.Handler {
+	below, ours := strings.CutPrefix(path, b.base()+"/consents")
+	if !ours {
 		return nil
 	}
-	var serve func(*call)
-	parts := strings.SplitN(rest, "/", 5)[1:]
-	switch {
-	case len(parts) == 0:
-		serve = (*call).create
-	case len(parts) == 1:
-		serve = (*call).viewOrDelete
-	case len(parts) == 2 && parts[1] == "status":
-		serve = (*call).status
-	case len(parts) == 2 && parts[1] == "authorisations":
-		serve = (*call).authorisations
-	case len(parts) == 3 && parts[1] == "authorisations":
-		serve = (*call).authorisation
-	default:
+	c, segments := &call{bank: b}, strings.Split(below, "/")
+	if len(segments) > 1 {
+		c.consentID, segments[1] = segments[1], "{consentId}"
+	}
+	if len(segments) > 3 {
+		c.authorisationID, segments[3] = segments[3], "{authorisationId}"
+	}
+	template := strings.Join(segments, "/")
+	if _, known := endpoints[template]; !known {
 		return nil
 	}
-	parts = append(parts, "", "", "")
-	return func(c *pipeline.Call) {
-		serve(&call{Call: c, bank: b, consentID: parts[0], authorisationID: parts[2], header: http.Header{}})
+	return func(begun *pipeline.Call) (*pipeline.Reply, *refusal.Refusal) {
+		c.Call = begun
+		return c.serve(template)
 	}
 }
 
-// open names and admits the call. If it returns false, the call has been refused. The body is nil if none was sent.
-func (c *call) open(action policies.Action, below string, methods ...string) (*reqbody.Body, bool) {
-	if !c.Begin(audit.KindDecision, string(action), c.bank.base()+"/consents"+below, methods...) {
-		return nil, false
+func (c *call) serve(template string) (*pipeline.Reply, *refusal.Refusal) {
+	c.asked = pipeline.ConsentCall{Action: policies.View, Route: "consents", API: API, Header: http.Header{}}
+	if template == "" {
+		c.asked.Action = policies.Create
+	} else if template == "/{consentId}" && c.Request.Method == http.MethodDelete {
+		c.asked.Action = policies.Delete
 	}
-	var body *reqbody.Body
-	refused := c.Identify()
-	if refused == nil && (action == policies.Create || c.Request.ContentLength != 0) {
-		body, refused = c.ReadBody()
+	route, endpoint := c.bank.base()+"/consents"+template, endpoints[template]
+	if refused := c.Begin(audit.KindDecision, string(c.asked.Action), route, endpoint.methods...); refused != nil {
+		return nil, refused
 	}
-	if refused == nil {
-		refused = reqbody.CheckAccept(c.Request.Header)
+	if refused := c.authenticate(); refused != nil {
+		return nil, refused
 	}
-	if refused == nil && len(c.consentID) > reqbody.MaxText {
-		refused = refusal.BadField(refusal.FieldInvalid, "consentId", "is longer than the limit of %d bytes.", reqbody.MaxText)
-	}
+	answer, refused := endpoint.prepare(c)
 	if refused != nil {
-		c.Refuse(refused)
+		return nil, refused
 	}
-	return body, refused == nil
-}
-
-// serve has the pipeline decide, and words a success with answer.
-func (c *call) serve(cc pipeline.ConsentCall, terms consent.Terms, answer func(o pipeline.Outcome, now time.Time) (int, []byte)) {
-	cc.Route, cc.API, cc.Header = "consents", API, c.header
-	cc.Items = []pipeline.ConsentItem{{Bank: c.Caller.Bank, ConsentID: c.consentID, Terms: terms}}
-	cc.Answer = func(outcomes []pipeline.Outcome, now time.Time) (int, []byte) {
+	c.asked.Items = []pipeline.ConsentItem{{Bank: c.Caller.Bank, ConsentID: c.consentID, Terms: c.terms}}
+	c.asked.Answer = func(outcomes []pipeline.Outcome, now time.Time) (int, []byte) {
 		o := outcomes[0]
 		switch {
 		case o.Refused == nil:
@@ -87,7 +96,22 @@ func (c *call) serve(cc pipeline.ConsentCall, terms consent.Terms, answer func(o
 		}
 		return restate(*o.Refused)
 	}
-	c.ServeConsents(&cc)
+	return c.ServeConsents(&c.asked)
+}
+
+func (c *call) authenticate() *refusal.Refusal {
+	refused := c.Identify()
+	if refused == nil && (c.asked.Action == policies.Create || c.Request.ContentLength != 0) {
+		c.body, refused = c.ReadBody()
+	}
+	if refused == nil {
+		refused = reqbody.CheckAccept(c.Request.Header)
+	}
+	if refused == nil && len(c.consentID) > reqbody.MaxText {
+		refused = refusal.BadField(refusal.FieldInvalid, "consentId",
+			"is longer than the limit of %d bytes.", reqbody.MaxText)
+	}
+	return refused
 }
 
 type link struct {
@@ -105,56 +129,39 @@ type links struct {
 
 func (c *call) link(path string) link { return link{c.PublicURL + c.bank.base() + path} }
 
-func (c *call) create() {
-	body, ok := c.open(policies.Create, "", http.MethodPost)
-	if !ok {
-		return
+func (c *call) create() (answer success, refused *refusal.Refusal) {
+	if c.terms, refused = c.bank.parseTerms(c.body.Object, time.Now()); refused != nil {
+		return nil, refused
 	}
-	terms, refused := c.bank.parseTerms(body.Object, time.Now())
-	if refused == nil {
-		refused = c.bank.parseApproach(c.Request.Header, &c.Caller, &terms)
+	if refused = c.bank.parseApproach(c.Request.Header, &c.Caller, &c.terms); refused != nil {
+		return nil, refused
 	}
-	if refused != nil {
-		c.Refuse(refused)
-		return
-	}
-	c.serve(pipeline.ConsentCall{Action: policies.Create, WantsLink: terms.ReturnURL != ""}, terms, func(o pipeline.Outcome, now time.Time) (int, []byte) {
-		next := c.nextStep(o)
-		next.Links.Self, next.Links.Status = c.link("/consents/"+o.Consent.ID), c.link("/consents/"+o.Consent.ID+"/status")
-		c.header.Set("Location", next.Links.Self.Href)
+	c.asked.WantsLink = c.terms.ReturnURL != ""
+	return func(o pipeline.Outcome, now time.Time) (int, []byte) {
+		next, self := c.nextStep(o), "/consents/"+o.Consent.ID
+		next.Links.Self, next.Links.Status = c.link(self), c.link(self+"/status")
+		c.asked.Header.Set("Location", next.Links.Self.Href)
 		return http.StatusCreated, wire.JSON(struct {
 			Status string `json:"consentStatus"`
 			ID     string `json:"consentId"`
 			step
 		}{statusOf(o.Consent, now), o.Consent.ID, next})
-	})
+	}, nil
 }
 
-func (c *call) viewOrDelete() {
-	action := policies.View
-	if c.Request.Method == http.MethodDelete {
-		action = policies.Delete
-	}
-	if _, ok := c.open(action, "/{consentId}", http.MethodGet, http.MethodDelete); !ok {
-		return
-	}
-	c.serve(pipeline.ConsentCall{Action: action}, consent.Terms{}, func(o pipeline.Outcome, now time.Time) (int, []byte) {
-		if action == policies.Delete {
+func (c *call) viewOrDelete() (success, *refusal.Refusal) {
+	return func(o pipeline.Outcome, now time.Time) (int, []byte) {
+		if c.asked.Action == policies.Delete {
 			return http.StatusNoContent, nil
 		}
 		return http.StatusOK, c.word(o.Consent, now)
-	})
+	}, nil
 }
 
-func (c *call) status() {
-	if _, ok := c.open(policies.View, "/{consentId}/status", http.MethodGet); !ok {
-		return
-	}
-	c.serve(pipeline.ConsentCall{Action: policies.View}, consent.Terms{}, func(o pipeline.Outcome, now time.Time) (int, []byte) {
-		return http.StatusOK, wire.JSON(struct {
-			Status string `json:"consentStatus"`
-		}{statusOf(o.Consent, now)})
-	})
+func (c *call) status() (success, *refusal.Refusal) {
+	return func(o pipeline.Outcome, now time.Time) (int, []byte) {
+		return http.StatusOK, wire.JSON(map[string]string{"consentStatus": statusOf(o.Consent, now)})
+	}, nil
 }
 
 var statuses = map[consent.Status]string{
@@ -171,19 +178,20 @@ func statusOf(c *consent.Consent, now time.Time) string {
 }
 
 // word is the consent as it has been granted and adjusted.
-func (c *call) word(held *consent.Consent, now time.Time) []byte {
+func (c *call) word(stored *consent.Consent, now time.Time) []byte {
 	var granted access
-	_ = json.Unmarshal(held.Echo, &granted) // It is ours.
-	granted.grant(held)
-	status, since := held.StatusAt(now)
+	_ = json.Unmarshal(stored.Echo, &granted) // It is ours.
+	granted.grant(stored)
+	status, since := stored.StatusAt(now)
 	var lists links
-	for _, account := range held.Details {
+	for _, account := range stored.Details {
 		if status == consent.Authorised && account.MaskedPAN == "" {
 			lists.Account = c.link("/accounts")
 		} else if status == consent.Authorised {
 			lists.CardAccount = c.link("/card-accounts")
 		}
 	}
+	lastMoment := stored.ExpiresAt.Add(-time.Millisecond)
 	date := func(at time.Time) string { return at.In(c.bank.Zone).Format(time.DateOnly) }
 	return wire.JSON(struct {
 		Access     access `json:"access"`
@@ -193,5 +201,5 @@ func (c *call) word(held *consent.Consent, now time.Time) []byte {
 		LastAction string `json:"lastActionDate"`
 		Status     string `json:"consentStatus"`
 		Links      links  `json:"_links,omitzero"`
-	}{granted, held.Exclusive, date(held.ExpiresAt.Add(-time.Millisecond)), held.CallsPerDay, date(since), statusOf(held, now), lists})
+	}{granted, stored.Exclusive, date(lastMoment), stored.CallsPerDay, date(since), statusOf(stored, now), lists})
 }

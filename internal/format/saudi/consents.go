@@ -9,88 +9,25 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/format/uk"
-	"github.com/consentgate/consentgate/internal/pipeline"
 	"github.com/consentgate/consentgate/internal/wire"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
-	"github.com/consentgate/consentgate/policies"
 )
 
-// consents is the path at which they are made.
-type consents string
-
-func (at consents) endpoint(path string) func(*pipeline.Call) {
-	switch rest, ours := strings.CutPrefix(path, string(at)); {
-	case ours && rest == "":
-		return at.create
-	case ours && strings.LastIndexByte(rest, '/') == 0:
-		return func(c *pipeline.Call) { at.viewOrPatch(c, rest[1:]) }
-	}
-	return nil
-}
-
-func (at consents) create(c *pipeline.Call) {
-	if !c.Begin(audit.KindDecision, string(policies.Create), string(at), http.MethodPost) {
-		return
-	}
-	var item pipeline.ConsentItem
-	body, refused := uk.Authenticate(c, "")
-	if refused == nil {
-		item.Terms = parseTerms(body, c.Zone)
-		refused = body.Refusal()
-	}
-	if refused != nil {
-		c.Refuse(refused)
-		return
-	}
-	at.serve(c, policies.Create, item, http.StatusCreated)
-}
-
-func (at consents) viewOrPatch(c *pipeline.Call, id string) {
-	action, success := policies.View, http.StatusOK
-	if c.Request.Method == http.MethodPatch {
-		action, success = policies.Delete, http.StatusNoContent
-	}
-	if !c.Begin(audit.KindDecision, string(action), string(at)+"/{ConsentId}", http.MethodGet, http.MethodPatch) {
-		return
-	}
-	body, refused := uk.Authenticate(c, id)
-	if refused == nil && action == policies.Delete {
-		if ends := parsePatch(body); !ends {
-			action = policies.View
-			c.Begin(audit.KindDecision, string(action), string(at)+"/{ConsentId}", http.MethodPatch)
-		}
-		refused = body.Refusal()
-	}
-	if refused != nil {
-		c.Refuse(refused)
-		return
-	}
-	at.serve(c, action, pipeline.ConsentItem{ConsentID: id}, success)
-}
-
-func (at consents) serve(c *pipeline.Call, action policies.Action, item pipeline.ConsentItem, success int) {
-	item.Bank = c.Caller.Bank
-	c.ServeConsents(&pipeline.ConsentCall{
-		Action: action, Route: "account-access-consents", API: API, Items: []pipeline.ConsentItem{item},
-		Answer: func(outcomes []pipeline.Outcome, now time.Time) (int, []byte) {
-			switch o := outcomes[0]; {
-			case o.Refused != nil:
-				refused := uk.Restate(*o.Refused)
-				if refused.Code() == refusal.ConsentNotFound {
-					refused.Status = http.StatusBadRequest
-				}
-				return refused.Status, errorBody(&refused, nil, "")
-			case success == http.StatusNoContent:
-				return success, nil
-			default:
-				return success, word(o.Consent, c.PublicURL+string(at), now)
+// endpoints are the standard's consents, which are made at path.
+func endpoints(path string) *uk.Endpoints {
+	return &uk.Endpoints{
+		API: API, Path: path, EndMethod: http.MethodPatch, Ends: parsePatch, Parse: parseTerms,
+		Consent: func(c *consent.Consent, publicURL string, now time.Time) []byte { return word(c, publicURL+path, now) },
+		Error: func(refused *refusal.Refusal, _ string) []byte {
+			if refused.Code() == refusal.ConsentNotFound {
+				refused.Status = http.StatusBadRequest
 			}
+			return errorBody(refused, nil, "")
 		},
-	})
+	}
 }
 
 // remarks are the fields of Data that decide nothing here. The bank sees them when its customer chooses accounts.

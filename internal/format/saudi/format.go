@@ -40,9 +40,10 @@ type Config struct {
 // Format returns the standard for the pipeline. Its callers hold the tokens of one of the banks.
 func Format(config Config, tokens caller.Scheme) *pipeline.Format {
 	version := cmp.Or(config.Version, DefaultVersion)
-	at := consents(Base + version + "/account-access-consents")
+	consents := endpoints(Base + version + "/account-access-consents")
 	return &pipeline.Format{
-		Name: API, Routes: bytes.Replace(routesFile, []byte("VERSION"), []byte(version), 1), Endpoint: at.endpoint, Territory: Base,
+		Name: API, Routes: bytes.Replace(routesFile, []byte("VERSION"), []byte(version), 1),
+		Endpoint: consents.Handler, PathPrefix: Base,
 		Callers:         []caller.Scheme{&ofBanks{tokens, config.Banks}},
 		RequestIDHeader: uk.InteractionHeader, PresenceHeader: uk.CustomerIPHeader, ConsentPrefix: uk.ConsentPrefix,
 		Status: status, Error: errorBody, UpstreamError: errorShape,

@@ -21,7 +21,7 @@ var routesFile []byte
 
 // Format returns the format for the pipeline. Others may call only the routes that have no envelope.
 func Format(logins Logins, others caller.Scheme) *pipeline.Format {
-	endpoints := map[string]func(*pipeline.Call){
+	endpoints := map[string]pipeline.Handler{
 		LoginPath:        logins.serve,
 		Create.Path:      Create.serve(policies.Create),
 		View.Path:        View.serve(policies.View),
@@ -30,7 +30,7 @@ func Format(logins Logins, others caller.Scheme) *pipeline.Format {
 		Reauthorise.Path: Reauthorise.serve(policies.View),
 	}
 	return &pipeline.Format{
-		Name: API, Routes: routesFile, Endpoint: func(path string) func(*pipeline.Call) { return endpoints[path] },
+		Name: API, Routes: routesFile, Endpoint: func(path string) pipeline.Handler { return endpoints[path] },
 		Callers: []caller.Scheme{logins, others}, Envelope: &pipeline.Envelope{Callers: []caller.Scheme{logins}, Open: OpenEnvelope}, Gather: gathering,
 		RequestIDHeader: uk.InteractionHeader, PresenceHeader: uk.CustomerIPHeader, ConsentPrefix: uk.ConsentPrefix,
 		Status:        uk.Status,
@@ -39,19 +39,21 @@ func Format(logins Logins, others caller.Scheme) *pipeline.Format {
 	}
 }
 
-func (call Call) serve(action policies.Action) func(*pipeline.Call) {
-	return func(c *pipeline.Call) {
-		if !c.Begin(audit.KindDecision, string(action), call.Path, http.MethodPost) {
-			return
+func (call Call) serve(action policies.Action) pipeline.Handler {
+	return func(c *pipeline.Call) (*pipeline.Reply, *refusal.Refusal) {
+		if refused := c.Begin(audit.KindDecision, string(action), call.Path, http.MethodPost); refused != nil {
+			return nil, refused
 		}
-		cc := &pipeline.ConsentCall{Action: action, Route: path.Base(call.Path), API: API, BankField: "BankCode", WantsLink: call == Create || call == Reauthorise}
 		body, refused := c.Authenticate(call.Envelope + "Request")
-		if refused == nil {
-			cc.Items, refused = ParseItems(body, call, c.Zone)
-		}
 		if refused != nil {
-			c.Refuse(refused)
-			return
+			return nil, refused
+		}
+		cc := &pipeline.ConsentCall{
+			Action: action, Route: path.Base(call.Path), API: API,
+			BankField: "BankCode", WantsLink: call == Create || call == Reauthorise,
+		}
+		if cc.Items, refused = ParseItems(body, call, c.Zone); refused != nil {
+			return nil, refused
 		}
 		if action != policies.View {
 			cc.Repeatable = body.Clean
@@ -59,6 +61,6 @@ func (call Call) serve(action policies.Action) func(*pipeline.Call) {
 		cc.Answer = func(outcomes []pipeline.Outcome, now time.Time) (int, []byte) {
 			return http.StatusOK, Answer(call, outcomes, c.PublicURL, now)
 		}
-		c.ServeConsents(cc)
+		return c.ServeConsents(cc)
 	}
 }

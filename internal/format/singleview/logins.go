@@ -59,15 +59,14 @@ func (l Logins) identifyClient(header http.Header, who *caller.Caller) (*session
 	return client, nil
 }
 
-func (l Logins) serve(c *pipeline.Call) {
-	if !c.Begin(audit.KindLogin, "login", LoginPath, http.MethodPost) {
-		return
+func (l Logins) serve(c *pipeline.Call) (*pipeline.Reply, *refusal.Refusal) {
+	if refused := c.Begin(audit.KindLogin, "login", LoginPath, http.MethodPost); refused != nil {
+		return nil, refused
 	}
 	if refused := l.check(c); refused != nil {
-		c.Refuse(refused)
-		return
+		return nil, refused
 	}
-	c.Admit(func() ([]byte, error) {
+	return c.Admit(func() ([]byte, error) {
 		token, sid, err := l.Open(c.Request.Context(), c.Caller.Owner)
 		return LoginAnswer(token, sid), err
 	})

@@ -69,7 +69,8 @@ func FuzzEnvelopes(f *testing.F) {
 			require.True(t, json.Valid(singleview.Error(refused)))
 			items = nil
 		}
-		if terms, refused := uk.ParseTerms(read(), nil); refused == nil {
+		ukBody := read()
+		if terms := uk.ParseTerms(ukBody, nil); ukBody.Refusal() == nil {
 			items = append(items, pipeline.ConsentItem{Terms: terms})
 		}
 		for _, item := range items {

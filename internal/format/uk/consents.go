@@ -6,7 +6,6 @@ import (
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/wire"
-	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 )
 
@@ -35,12 +34,12 @@ func (v Version) Links(publicURL, id string) Links {
 }
 
 // ParseTerms reads an OBReadConsent1. Dates without a zone are read in zone, if there is one.
-func ParseTerms(body *reqbody.Body, zone *time.Location) (consent.Terms, *refusal.Refusal) {
+func ParseTerms(body *reqbody.Body, zone *time.Location) consent.Terms {
 	terms := ParseData(body.Child("Data"), zone)
 	terms.Risk = json.RawMessage("{}")
 	body.Child("Risk").Only()
 	body.Only("Data", "Risk")
-	return terms, body.Refusal()
+	return terms
 }
 
 // ParseData reads the permissions and dates of a request's Data, which may also hold the other fields.

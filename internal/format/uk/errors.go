@@ -78,8 +78,8 @@ func Status(refused *refusal.Refusal, to *caller.Caller) int {
 	return refused.Status
 }
 
-// Restate gives a refusal the status that the standard has for it on the consent endpoints.
-func Restate(refused refusal.Refusal) refusal.Refusal {
+// restate gives a refusal the status that the standard has for it on the consent endpoints.
+func restate(refused refusal.Refusal) refusal.Refusal {
 	switch {
 	case refused.Field != "":
 		refused.Status, refused.Field = http.StatusBadRequest, "Data."+refused.Field

@@ -90,9 +90,12 @@ func (h *holder) hasTheSameTermsAndTheBanksToken(t *testing.T) {
 	assert.NotRegexp(t, tokenMark+"|"+sandbox.Customer, h.twin(item))
 
 	h.bank.fault("GET balances", func(w http.ResponseWriter, r *http.Request) {
-		mockAnswer(400, fmt.Sprintf(`{"Errors":[{"ErrorCode":"UK.OBIE.Header.Invalid","Message":%q}]}`, r.Header.Get("Authorization")))(w, r)
+		token := strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
+		mockAnswer(400, fmt.Sprintf(`{"Errors":[{"ErrorCode":%q,"Message":%[1]q}]}`, token))(w, r)
 	})
-	assert.Regexp(t, `Bearer \*+"`, string(h.acme.Get(tk.V31+"/accounts/"+sandbox.CurrentAccount+"/balances", id).Body))
+	echoed := h.acme.Get(tk.V31+"/accounts/"+sandbox.CurrentAccount+"/balances", id)
+	assert.Equal(t, "upstream_error", echoed.Reason())
+	assert.NotContains(t, string(echoed.Body), tokenMark)
 	h.bank.fault("GET balances", nil)
 
 	// With no journey there are no tokens, whatever the bank API says.

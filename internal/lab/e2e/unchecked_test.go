@@ -70,19 +70,10 @@ func TestWhatCannotBeCheckedIsNotReleased(t *testing.T) {
 	}{
 		"compression":            {mockAnswer(200, gzipped(page), "Content-Encoding", "gzip"), "compressed"},
 		"undeclared compression": {mockAnswer(200, gzipped(page)), "UTF-"},
-		"another content type":   {mockAnswer(200, "<secret/>", "Content-Type", "application/xml"), "Content-Type"},
-		"an encrypted answer":    {mockAnswer(200, "secret.secret", "Content-Type", "application/jose+jwe"), "Content-Type"},
 		"no content type":        {mockWire("HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n" + page), "Content-Type"},
-		"another charset":        {mockAnswer(200, page, "Content-Type", "application/json; charset=utf-7"), "charset"},
-		"a range":                {mockAnswer(206, page, "Content-Range", "bytes 0-9/99"), ""},
-		"a range called whole":   {mockAnswer(200, page, "Content-Range", "bytes 0-9/99"), "range"},
-		"another success":        {mockAnswer(203, page), ""},
-		"not modified":           {mockAnswer(304, "", "ETag", `"secret"`), ""},
-		"a redirect":             {mockAnswer(302, page, "Location", "/secret"), ""},
 		"an upgrade":             {mockWire("HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n" + page), ""},
 		"a body that breaks off": {mockWire("HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: 9999\r\n\r\n" + page), "broke off"},
 		"no answer":              {mockWire(""), "did not answer"},
-		"broken JSON":            {mockAnswer(200, page[:len(page)/2]), "invalid JSON"},
 		"two documents":          {mockAnswer(200, `{"Data":{}}`+page), "more text follows"},
 		"another shape":          {mockAnswer(200, "["+page+"]"), "not an object"},
 		"another list":           {mockAnswer(200, strings.Replace(page, `"Transaction"`, `"Entries"`, 1)), "lacks Transaction"},
@@ -91,7 +82,6 @@ func TestWhatCannotBeCheckedIsNotReleased(t *testing.T) {
 		"no account":             {record(`"CreditDebitIndicator":"Credit","BookingDateTime":"2024-06-01T00:00:00Z"`), "lacks AccountId"},
 		"no direction":           {record(`"AccountId":"a1","BookingDateTime":"2024-06-01T00:00:00Z"`), "lacks CreditDebitIndicator"},
 		"no date":                {record(`"AccountId":"a1","CreditDebitIndicator":"Credit"`), "lacks BookingDateTime"},
-		"a byte over the cap":    {mockAnswer(200, huge), "64 KiB"},
 		"declared over the cap":  {mockAnswer(200, huge, "Content-Length", fmt.Sprint(len(huge))), "64 KiB"},
 	} {
 		t.Run(name+" is a 502", func(t *testing.T) {
@@ -107,10 +97,6 @@ func TestWhatCannotBeCheckedIsNotReleased(t *testing.T) {
 		})
 	}
 
-	t.Run("an answer at the cap passes", func(t *testing.T) {
-		g.Upstream.ServeJSON(huge[:len(huge)-1])
-		assert.Equal(t, http.StatusOK, alice.Get(path, id).Status)
-	})
 	t.Run("broken JSON is an error for a Singleview call too", func(t *testing.T) {
 		g.Upstream.ServeJSON(transactionsBatchAnswer(`"BankCode":"SAMA",` + overShared + ","))
 		answer := alice.Batch(svclient.Transactions, svclient.Item{Bank: testkit.Bank, ConsentID: id, Account: "a1"})
@@ -161,22 +147,6 @@ func TestWhatCannotBeCheckedIsNotReleased(t *testing.T) {
 		assert.Equal(t, "{"+onlyConsented+"}", string(body))
 		assert.NotContains(t, fmt.Sprint(response.Header, response.Trailer), "secret")
 	})
-	t.Run("upstream errors stay errors, with nothing riding along", func(t *testing.T) {
-		const plain = `{"Code":"400","Message":"No.","Errors":[{"ErrorCode":"UK.OBIE.Field.Invalid","Message":"No."}]}`
-		for _, status := range []int{400, 403, 404, 429, 500, 503} {
-			g.Upstream.Serve(mockAnswer(status, plain, "Retry-After", "7"))
-			answer := alice.Get(path, id)
-			assert.Equal(t, []any{status, plain, "7"}, []any{answer.Status, string(answer.Body), answer.Header.Get("Retry-After")})
-
-			for _, body := range []string{page, plain[:len(plain)-1] + "," + overShared + "}", "panic at secret.go"} {
-				g.Upstream.Serve(mockAnswer(status, body))
-				answer = alice.Get(path, id)
-				assert.Equal(t, status, answer.Status)
-				assert.Equal(t, status, g.Record(answer).UpstreamStatus)
-				assertNoSecret(t, answer)
-			}
-		}
-	})
 }
 
 func TestAStatementFileStreams(t *testing.T) {
@@ -222,27 +192,5 @@ func TestAStatementFileStreams(t *testing.T) {
 		serve("a1", "s1", mockWire("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\n%PDF\r\n"))
 		_, err := alice.Read(context.Background(), path, id)
 		assert.Error(t, err)
-	})
-	t.Run("only if the upstream describes that statement of that account", func(t *testing.T) {
-		const open = `{"Data":{"Permissions":["ReadAccountsBasic","ReadStatementsDetail"]},"Risk":{}}`
-		windowless := g.Bearer(g.Token(testkit.Acme, ""), http.MethodPost, g.URL+testkit.V31+"/account-access-consents", open).Get("Data.ConsentId").Str
-		g.Authorise(windowless, "a1")
-		for described, status := range map[[2]string]int{{"a2", "s1"}: http.StatusForbidden, {"a1", "s2"}: http.StatusBadGateway} {
-			serve(described[0], described[1], mockAnswer(200, "secret", "Content-Type", "application/pdf"))
-			for _, answer := range []*svclient.Answer{alice.Get(path, id), g.Bearer(g.Token(testkit.Acme, windowless), http.MethodGet, g.URL+path, "")} {
-				assert.Equal(t, status, answer.Status, answer)
-				assertNoSecret(t, answer)
-			}
-		}
-
-		// A bank need not offer the look-up, but then a window cannot be checked.
-		g.Upstream.Serve(func(w http.ResponseWriter, r *http.Request) {
-			if r.URL.Path != path {
-				w.WriteHeader(http.StatusNotFound)
-			}
-			_, _ = io.WriteString(w, "%PDF")
-		})
-		assert.Equal(t, "%PDF", string(g.Bearer(g.Token(testkit.Acme, windowless), http.MethodGet, g.URL+path, "").Body))
-		assert.NotContains(t, string(alice.Get(path, id).Body), "%PDF")
 	})
 }

@@ -13,8 +13,8 @@ import (
 const (
 	// Lease is part of what the nodes of a deployment agree on: a release may not lengthen it.
 	Lease = 250 * time.Millisecond
-	// leaseMargin covers the way from a call's last check to the wire, and clocks that run at different rates.
-	leaseMargin = 50 * time.Millisecond
+	// LeaseMargin covers the way from a call's last check to the wire, and clocks that run at different rates.
+	LeaseMargin = 50 * time.Millisecond
 )
 
 // Narrows reports whether after takes away anything that before lets a client read.
@@ -30,5 +30,5 @@ func Narrows(before, after *consent.Consent) bool {
 
 // outlastLease returns when no answer can begin any more under terms that the store gave up at or before committed.
 func outlastLease(committed time.Time) {
-	time.Sleep(Lease + leaseMargin - time.Since(committed))
+	time.Sleep(Lease + LeaseMargin - time.Since(committed))
 }

@@ -3,7 +3,6 @@ package paging
 import (
 	"crypto/cipher"
 	"crypto/hkdf"
-	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
@@ -20,8 +19,6 @@ import (
 
 const (
 	cursorParameter = "consentgate_cursor="
-	// passParameter is on links from the first release, which signed the bank's query and did not hide it.
-	passParameter = "consentgate_page="
 	// padding keeps a cursor's length from telling much about the link.
 	padding = 64
 )
@@ -40,7 +37,6 @@ type Cursor struct {
 
 // Sealer makes and opens cursors. It is safe for concurrent use.
 type Sealer struct {
-	key  []byte
 	aead cipher.AEAD
 }
 
@@ -49,7 +45,7 @@ func NewSealer(key []byte) *Sealer {
 	// Both fail only for a key of the wrong size.
 	own, _ := hkdf.Key(sha256.New, key, nil, "consentgate cursors", chacha20poly1305.KeySize)
 	aead, _ := chacha20poly1305.NewX(own)
-	return &Sealer{key: key, aead: aead}
+	return &Sealer{aead: aead}
 }
 
 // Binding is what a cursor is good for: these consents and accounts, at this path.
@@ -75,44 +71,27 @@ func (s *Sealer) Seal(c Cursor, binding []byte) string {
 
 // Open returns the page that a client's request is for. Beside a cursor, other parameters are ignored.
 func (s *Sealer) Open(asked Page, binding func() []byte) (Cursor, error) {
-	if text, _, found := take(asked.Query, cursorParameter); found {
-		sealed, err := base64.RawURLEncoding.DecodeString(text)
-		if err != nil || len(sealed) < s.aead.NonceSize() {
-			return Cursor{}, ErrCursor
-		}
-		plain, err := s.aead.Open(nil, sealed[:s.aead.NonceSize()], sealed[s.aead.NonceSize():], binding())
-		if err != nil {
-			return Cursor{}, ErrCursor
-		}
-		until, page, _ := strings.Cut(strings.TrimRight(string(plain), " "), " ")
-		path, query, _ := strings.Cut(page, "?")
-		return Cursor{Page: Page{path, query}, Sealed: true, FreeUntil: deadline(until)}, nil
+	_, text, found := strings.Cut("&"+asked.Query, "&"+cursorParameter)
+	if !found {
+		return Cursor{Page: asked}, nil
 	}
-	pass, query, found := take(asked.Query, passParameter)
-	c := Cursor{Page: Page{asked.Path, query}}
-	if until, signature, _ := strings.Cut(pass, "."); found {
-		mac := hmac.New(sha256.New, s.key)
-		fmt.Fprintf(mac, "%s%q %s", binding(), query, until)
-		if hmac.Equal([]byte(signature), []byte(base64.RawURLEncoding.EncodeToString(mac.Sum(nil)[:16]))) {
-			c.FreeUntil = deadline(until)
-		}
+	text, _, _ = strings.Cut(text, "&")
+	sealed, err := base64.RawURLEncoding.DecodeString(text)
+	if err != nil || len(sealed) < s.aead.NonceSize() {
+		return Cursor{}, ErrCursor
 	}
-	return c, nil
+	plain, err := s.aead.Open(nil, sealed[:s.aead.NonceSize()], sealed[s.aead.NonceSize():], binding())
+	if err != nil {
+		return Cursor{}, ErrCursor
+	}
+	until, page, _ := strings.Cut(strings.TrimRight(string(plain), " "), " ")
+	path, query, _ := strings.Cut(page, "?")
+	return Cursor{Page: Page{path, query}, Sealed: true, FreeUntil: deadline(until)}, nil
 }
 
 // Key is the same for every cursor to one page of one read, however often it was sealed.
 func (c Cursor) Key(binding []byte) string {
 	return fmt.Sprintf("page %x", sha256.Sum256(fmt.Appendf(binding, "%q %q %d", c.Path, c.Query, c.FreeUntil.UnixNano())))
-}
-
-// take returns the value of one of our parameters, and the query without it.
-func take(query, parameter string) (value, rest string, found bool) {
-	before, after, found := strings.Cut("&"+query, "&"+parameter)
-	if !found {
-		return "", query, false
-	}
-	value, after, _ = strings.Cut(after, "&")
-	return value, strings.Trim(before+"&"+after, "&"), true
 }
 
 func deadline(text string) time.Time {

@@ -1,14 +1,9 @@
 package paging_test
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/base64"
-	"fmt"
 	"net/http"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -97,17 +92,5 @@ func TestACursorOpensOnlyForItsOwnRead(t *testing.T) {
 	} {
 		_, err := open([]byte(c[0]), c[1], c[2], c[3])
 		require.ErrorIs(t, err, paging.ErrCursor)
-	}
-}
-
-func TestALinkOfTheFirstReleaseIsStillAFurtherPage(t *testing.T) {
-	key, until := []byte("the key of all nodes"), time.Now().Add(time.Hour).UnixNano()
-	mac := hmac.New(sha256.New, key)
-	fmt.Fprintf(mac, `"c1" "a1" "/p" "page=2" %d`, until)
-	query := fmt.Sprintf("page=2&consentgate_page=%d.%s", until, base64.RawURLEncoding.EncodeToString(mac.Sum(nil)[:16]))
-	for consent, want := range map[string]time.Time{"c1": time.Unix(0, until), "c2": {}} {
-		opened, err := paging.NewSealer(key).Open(paging.Page{Path: "/p", Query: query}, bindingFor(consent, "/p"))
-		require.NoError(t, err)
-		require.Equal(t, paging.Cursor{Page: paging.Page{Path: "/p", Query: "page=2"}, FreeUntil: want}, opened)
 	}
 }
