@@ -68,6 +68,10 @@ func (c *Config) check() error {
 	if c.MaxCallsInFlight < noLimit {
 		p.add("max_calls_in_flight must be 1 or more, or -1 for no limit")
 	}
+	if c.PolicyAllowOverrides {
+		p.add("policy_allow_overrides is no longer supported: delete it, then run `consentgate policy test` on the " +
+			"policy and rename each rule that it says overrides a shipped one")
+	}
 	for _, name := range c.PassHeaders {
 		if lower := strings.ToLower(name); !httpguts.ValidHeaderFieldName(name) || strings.HasPrefix(lower, "content-") || strings.HasPrefix(lower, "x-consent-") {
 			p.add("pass_headers: %q cannot be passed", name)

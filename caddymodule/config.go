@@ -42,7 +42,7 @@ type Config struct {
 	PolicyBundle *PolicyBundle `json:"policy_bundle,omitempty"`
 	// A candidate policy that runs beside the enforced one and never changes an answer.
 	ShadowPolicyDir string `json:"shadow_policy_dir,omitempty"`
-	// PolicyAllowOverrides accepts added policy files that change a shipped rule, and so can loosen it.
+	// No longer supported. A config that sets it is refused, with what to do instead.
 	PolicyAllowOverrides bool `json:"policy_allow_overrides,omitempty"`
 	// How long one evaluation may take before the request is refused.
 	PolicyTimeout caddy.Duration `json:"policy_timeout,omitempty"`

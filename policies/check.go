@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -13,7 +14,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/tester"
 	"github.com/open-policy-agent/opa/v1/topdown"
 
-	"github.com/consentgate/consentgate/policies/internal/lint"
+	"github.com/consentgate/consentgate/internal/plain/nearest"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -32,11 +33,6 @@ type Report struct {
 	Coverage []Coverage
 }
 
-// Blocking returns the failures that keep the set out under Config.AllowOverrides, or without it.
-func (r Report) Blocking(allowOverrides bool) []error {
-	return slices.DeleteFunc(slices.Clone(r.Failures), func(err error) bool { return allowOverrides && errors.Is(err, lint.ErrOverride) })
-}
-
 // Coverage says how much of a file its tests reach.
 type Coverage struct {
 	File    string
@@ -45,18 +41,47 @@ type Coverage struct {
 	Missed []int
 }
 
-// Check reports files that override a shipped rule, and runs the overlay's own Rego tests and the built-in guard cases.
+// Check runs the overlay's own Rego tests and the built-in guard cases.
 func (s *Set) Check(ctx context.Context) Report {
 	tests, failedTests, coverage := s.runTests(ctx)
 	guards, failedGuards, runaways := s.runGuards(ctx)
-	report := Report{Tests: tests, Guards: guards, Runaways: runaways}
-	report.Failures = slices.Concat(s.overrides, failedTests, failedGuards)
+	report := Report{Tests: tests, Guards: guards, Failures: append(failedTests, failedGuards...), Runaways: runaways}
 	for _, name := range s.policy.Own {
 		if file := coverage[name]; file != nil && !load.IsTest(name) {
 			report.Coverage = append(report.Coverage, Coverage{name, file.Coverage, missedLines(file)})
 		}
 	}
 	return report
+}
+
+// Banks lists the bank codes that the set's blocks and rules name.
+func (s *Set) Banks() (codes []string) {
+	for _, bank := range slices.Concat(s.policy.BlockedBanks, s.ruleBanks) {
+		codes = append(codes, bank.Name)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(codes)))
+}
+
+// CheckBanks reports each block or rule that names a bank which is not among known, and so never matches.
+func (s *Set) CheckBanks(known []string) error {
+	var problems []error
+	report := func(bank load.Mention) {
+		problems = append(problems, load.Problem(bank.File, bank.Line,
+			"the config has no bank %.60q%s, so this never matches a call; its banks are %s",
+			bank.Name, nearest.Hint(bank.Name, known), strings.Join(known, ", ")))
+	}
+	for _, bank := range s.policy.BlockedBanks {
+		// A block matches its bank's code in any letter case.
+		if !slices.ContainsFunc(known, func(code string) bool { return strings.EqualFold(code, bank.Name) }) {
+			report(bank)
+		}
+	}
+	for _, bank := range s.ruleBanks {
+		if !slices.Contains(known, bank.Name) {
+			report(bank)
+		}
+	}
+	return errors.Join(problems...)
 }
 
 // runTests runs the overlay's own Rego tests, and says how many ran.

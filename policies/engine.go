@@ -24,7 +24,9 @@ type Config struct {
 	Bundle *BundleConfig
 	// ShadowDir holds a candidate, laid over the shipped set, that decides beside the enforced set without effect.
 	ShadowDir string
-	// AllowOverrides accepts added files that change a shipped rule, and so can loosen it. The guard cases still apply.
+	// Banks are the codes of the gateway's banks. If any is given, a policy that names another is rejected.
+	Banks []string
+	// AllowOverrides has no effect.
 	AllowOverrides bool
 	// Timeout bounds one evaluation. The default is DefaultTimeout.
 	Timeout time.Duration
@@ -111,13 +113,13 @@ func New(cfg Config) (*Engine, error) {
 			return nil, fmt.Errorf("policy bundle: %w", err)
 		}
 	}
-	e.enforced = &slot{source: from, allowOverrides: cfg.AllowOverrides, log: e.log}
+	e.enforced = &slot{source: from, banks: cfg.Banks, log: e.log}
 	if err := e.enforced.prepare(); err != nil {
 		return nil, err
 	}
 	if cfg.ShadowDir != "" {
 		e.shadow = &shadow{
-			slot:  slot{source: load.Folder(cfg.ShadowDir), isShadow: true, allowOverrides: cfg.AllowOverrides, log: e.log},
+			slot:  slot{source: load.Folder(cfg.ShadowDir), isShadow: true, banks: cfg.Banks, log: e.log},
 			queue: make(chan *shadowCall, shadowQueue),
 		}
 	}

@@ -34,7 +34,7 @@ type guard struct {
 
 // runGuards tries the guard cases, and says how many there are and which ran for too long.
 func (s *Set) runGuards(ctx context.Context) (cases int, named []error, runaways []string) {
-	var failures, hidden []error
+	var failures []error
 	bare := sync.OnceValues(s.withoutAdditions)
 	for _, g := range guards(s.policy.Shipped) {
 		cases++
@@ -54,12 +54,12 @@ func (s *Set) runGuards(ctx context.Context) (cases int, named []error, runaways
 				v = set.decideWithin(ctx, &g.input, testTimeout, steps)
 			}
 			if v.Allow && g.judge(&v) != nil {
-				hidden = append(hidden, fmt.Errorf("guard: %w: unless an added rule stops the call, %w; look at %s", lint.ErrOverride, g.judge(&v), s.suspects()))
+				failures = append(failures, fmt.Errorf("guard: unless an added rule stops the call, %w", g.judge(&v)))
 			}
 		}
 	}
 	const mostNamed = 5
-	named = slices.Concat(hidden[:min(len(hidden), mostNamed)], failures[:min(len(failures), mostNamed)])
+	named = slices.Clone(failures[:min(len(failures), mostNamed)])
 	if len(failures) > 0 {
 		named = append(named, fmt.Errorf("guard: %d of %d cases fail; look at %s", len(failures), cases, s.suspects()))
 	}

@@ -9,9 +9,10 @@ package policies
 import (
 	"context"
 	"embed"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"io/fs"
-	"slices"
 	"sync"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -36,7 +37,8 @@ func Shipped() fs.FS { return embedded }
 type Provenance = load.Provenance
 
 // Load compiles the shipped policy with dir laid over it, or alone if dir is
-// empty. Each line of an error names a file and a line in it. Load runs no tests: see Set.Check.
+// empty. It rejects rules that override a shipped one or cannot mean what they say.
+// Each line of an error names a file and a line in it. Load runs no tests: see Set.Check.
 func Load(dir string) (*Set, error) { return loadFrom(load.Folder(dir)) }
 
 // LoadBundle is Load for a bundle. Without a PublicKeyFile the Source must be a file, and its signature is not checked.
@@ -69,7 +71,13 @@ func OpenArchive(archive []byte) (*Set, error) {
 }
 
 // build lays a source's files over the shipped ones, looks for mistakes in them, and compiles them.
-func build(contents load.Contents) (*Set, error) {
+func build(contents load.Contents) (set *Set, err error) {
+	// OPA panics on some numbers.
+	defer func() {
+		if cause := recover(); cause != nil {
+			set, err = nil, fmt.Errorf("compiling panicked: %v", cause)
+		}
+	}()
 	if len(contents.Files) == 0 && contents.Provenance == (Provenance{}) {
 		return shippedSet()
 	}
@@ -77,20 +85,15 @@ func build(contents load.Contents) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	linter, err := lint.New(p, checkResult)
-	if err != nil {
+	found := lint.Check(p, checkResult)
+	if found.Names == nil {
+		set, err = compile(p, json.RawMessage(shipped().Texts[load.SchemaFile]))
+	}
+	// A mistake comes first, since it is often the cause of the rest.
+	if err := errors.Join(found.Mistakes, found.Names, err); err != nil {
 		return nil, err
 	}
-	overrides := linter.Overrides()
-	var set *Set
-	if err = linter.Lint(); err == nil {
-		set, err = compile(p, linter.RawSchema)
-	}
-	if err != nil {
-		// An override or a mistake is often the cause, and its words are plainer than OPA's.
-		return nil, errors.Join(slices.Concat(overrides, lint.Mistakes(p), []error{err})...)
-	}
-	set.overrides, set.provenance = overrides, contents.Provenance
+	set.provenance, set.ruleBanks = contents.Provenance, found.Banks
 	return set, nil
 }
 

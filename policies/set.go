@@ -9,7 +9,6 @@ import (
 	"github.com/open-policy-agent/opa/v1/storage"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 
-	"github.com/consentgate/consentgate/policies/internal/lint"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -18,8 +17,8 @@ import (
 type Set struct {
 	policy     *load.Policy
 	provenance Provenance
-	// overrides are the places where the overlay reaches into shipped files.
-	overrides []error
+	// ruleBanks are the bank codes that the rules compare with.
+	ruleBanks []load.Mention
 
 	compiler *ast.Compiler
 	store    storage.Store
@@ -60,10 +59,6 @@ func (s *Set) Digest() string { return s.policy.Digest }
 
 // Provenance is empty for a set from an archive.
 func (s *Set) Provenance() Provenance { return s.provenance }
-
-// Mistakes looks for rules that run but cannot mean what they say, such as one that compares a number with text.
-// Each names its file, its line and the fix.
-func (s *Set) Mistakes() []error { return lint.Mistakes(s.policy) }
 
 // Files returns the text of each file by its path. All settings and other data are in data.json.
 func (s *Set) Files() map[string]string { return maps.Clone(s.policy.Files) }

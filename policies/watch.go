@@ -24,9 +24,10 @@ func (r *reading) same(other *reading) bool {
 
 // slot keeps one set in force and in step with its source.
 type slot struct {
-	source                   *load.Source
-	isShadow, allowOverrides bool
-	log                      *slog.Logger
+	source   *load.Source
+	isShadow bool
+	banks    []string
+	log      *slog.Logger
 
 	active atomic.Pointer[Set]
 	stale  atomic.Bool
@@ -57,17 +58,17 @@ func (s *slot) judge(ctx context.Context, r *reading) {
 }
 
 // vet builds an overlay and checks it. Only what it returns may go into force.
-func (s *slot) vet(ctx context.Context, contents load.Contents) (set *Set, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			set, err = nil, fmt.Errorf("compiling panicked: %v", cause)
-		}
-	}()
-	if set, err = build(contents); err != nil || len(contents.Files) == 0 {
+func (s *slot) vet(ctx context.Context, contents load.Contents) (*Set, error) {
+	set, err := build(contents)
+	if err != nil || len(contents.Files) == 0 {
 		return set, err
 	}
-	if failures := set.Check(ctx).Blocking(s.allowOverrides); len(failures) > 0 {
-		return nil, errors.Join(append(set.Mistakes(), failures...)...)
+	failures := set.Check(ctx).Failures
+	if len(s.banks) > 0 {
+		failures = append(failures, set.CheckBanks(s.banks))
+	}
+	if err := errors.Join(failures...); err != nil {
+		return nil, err
 	}
 	return set, nil
 }
@@ -88,12 +89,18 @@ func (s *slot) prepare() error {
 
 // fallBack returns the set that was in force before a restart, or else why the source was refused.
 func (s *slot) fallBack(ctx context.Context) (*Set, error) {
-	if contents, ok := s.source.Kept(); ok {
-		if set, err := s.vet(ctx, contents); err == nil {
-			return set, nil
-		}
+	refused := fmt.Errorf("policy %s: %w", s.source.Name, s.refused)
+	contents, ok := s.source.Kept()
+	if !ok {
+		return nil, refused
 	}
-	return nil, fmt.Errorf("policy %s: %w", s.source.Name, s.refused)
+	set, err := s.vet(ctx, contents)
+	if err != nil && err.Error() != s.refused.Error() {
+		return nil, fmt.Errorf("%w\nits last good copy is rejected too: %w", refused, err)
+	} else if err != nil {
+		return nil, refused
+	}
+	return set, nil
 }
 
 func (s *slot) start(ctx context.Context, observer Observer) error {
@@ -153,18 +160,16 @@ func (s *slot) watch(ctx context.Context, observer Observer) {
 
 // promote puts the waiting set into force.
 func (s *slot) promote(observer Observer) error {
-	if s.waiting.Digest() != s.digest() || s.waiting.provenance != s.active.Load().provenance {
-		if err := s.activate(observer, s.waiting, s.source.Name); err != nil {
-			s.stale.Store(true)
-			return err
-		}
+	// A bundle is kept first, or a restart while its source is down could bring an older one back.
+	err := s.source.Keep()
+	if err == nil && (s.waiting.Digest() != s.digest() || s.waiting.provenance != s.active.Load().provenance) {
+		err = s.activate(observer, s.waiting, s.source.Name)
 	}
-	s.waiting = nil
-	s.stale.Store(false)
-	if err := s.source.Keep(); err != nil {
-		s.log.Error("the policy bundle in force will not survive a restart", "source", s.source.Name, "error", err)
+	s.stale.Store(err != nil)
+	if err == nil {
+		s.waiting = nil
 	}
-	return nil
+	return err
 }
 
 func (s *slot) activate(observer Observer, set *Set, from string) error {
@@ -177,12 +182,6 @@ func (s *slot) activate(observer Observer, set *Set, from string) error {
 	}
 	s.active.Store(set)
 	s.log.Info("policy in force", "digest", set.Digest(), "source", from, "shadow", s.isShadow)
-	if len(set.overrides) > 0 {
-		s.log.Warn("the policy in force overrides shipped rules", "digest", set.Digest(), "shadow", s.isShadow, "error", errors.Join(set.overrides...))
-	}
-	for _, mistake := range set.Mistakes() {
-		s.log.Warn("a rule in force has a mistake, and does not do what it says", "digest", set.Digest(), "shadow", s.isShadow, "error", mistake)
-	}
 	return nil
 }
 

@@ -72,6 +72,8 @@ func TestRulesAboutAccountsReachTheSample(t *testing.T) {
 	save(t, "draft/settings/data.yaml", "blocked_accounts: [SAMA/"+names.Account("a1")+"]")
 	assert.Regexp(t, names.Account("a1")+` is left out: .*account_blocked.*\n.*\n.*Transaction\[0\] is removed(?s).*keeps 1 of 3`, withKey("--bank", "SAMA"))
 	assert.Contains(t, withKey("--bank", "SAMA", "--account", "a1"), "Refused.")
+	_, err := run(t, "explain", "--policy-dir", "draft", "--bank", "SAMA", "--account", "a1")
+	assert.ErrorContains(t, err, "is a real id", "without the key, the blocked account would seem readable")
 	assert.Contains(t, withKey("--bank", "ANB"), "keeps 3 of 3")
 }
 

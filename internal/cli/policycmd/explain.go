@@ -54,7 +54,6 @@ func (x *explainer) run(cmd *cobra.Command, args []string) error {
 		if set, err = load(cmd, x.dir, policies.BundleConfig{}); err != nil {
 			return err
 		}
-		warn(cmd, set)
 	}
 	if err := x.answer.readKey(x.trail.DataDir); err != nil {
 		return err
@@ -152,9 +151,14 @@ func (x *explainer) madeUp(cmd *cobra.Command, set *policies.Set, now time.Time,
 		call.Cover(account)
 	}
 	e = policytool.Explain(cmd.Context(), set, call)
-	realIDs := account != "" && !accountPseudonym.MatchString(account) || account == "" && sample != nil && x.answer.pseudonyms == nil
-	if realIDs && slices.ContainsFunc(slices.Collect(maps.Values(set.Files())), accountPseudonym.MatchString) {
-		e.Notes = append(e.Notes, "The rules name accounts by pseudonym, so none matched a real id here. To have the ids converted, add --data-dir or --pseudonym-key-file.")
+	if slices.ContainsFunc(slices.Collect(maps.Values(set.Files())), accountPseudonym.MatchString) {
+		const convert = "To have the ids converted, add --data-dir or --pseudonym-key-file"
+		if account != "" && !accountPseudonym.MatchString(account) {
+			return nil, errors.New("the rules name accounts by pseudonym, and --account is a real id. " + convert)
+		}
+		if account == "" && sample != nil && x.answer.pseudonyms == nil {
+			e.Notes = append(e.Notes, "The rules name accounts by pseudonym, so none matched a real id here. "+convert+".")
+		}
 	}
 	if sample != nil {
 		err = e.Try(sample)

@@ -10,7 +10,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/policies"
 )
 
@@ -42,18 +41,14 @@ func load(cmd *cobra.Command, path string, signed policies.BundleConfig) (set *p
 	return set, nil
 }
 
-func registerOverrides(cmd *cobra.Command) {
-	cmd.Flags().Bool("allow-overrides", false, "judge the folder as a gateway with policy_allow_overrides would")
-}
-
 // vet loads a folder or a bundle and checks it as the gateway would.
 func vet(cmd *cobra.Command, path string, signed policies.BundleConfig) (set *policies.Set, report policies.Report, err error) {
 	if set, err = load(cmd, path, signed); err != nil {
 		return nil, report, err
 	}
 	report = set.Check(cmd.Context())
-	if failures := report.Blocking(cmd.Flag("allow-overrides").Value.String() == "true"); len(failures) > 0 {
-		err = rejected(cmd, path, append(set.Mistakes(), failures...)...)
+	if len(report.Failures) > 0 {
+		err = rejected(cmd, path, report.Failures...)
 	}
 	return set, report, err
 }
@@ -63,11 +58,4 @@ func rejected(cmd *cobra.Command, path string, problems ...error) error {
 		say(cmd, "%s", line)
 	}
 	return fmt.Errorf("the gateway would reject %s", path)
-}
-
-// warn lists a set's mistakes, apart from the command's own output, which they may make look right.
-func warn(cmd *cobra.Command, set *policies.Set) {
-	for _, mistake := range set.Mistakes() {
-		cmd.PrintErrln("Warning:", auditview.Printable(mistake.Error()))
-	}
 }

@@ -99,13 +99,27 @@ func TestWrongUseIsNamed(t *testing.T) {
 	}
 }
 
-func TestAMistakeFailsTheTestAndIsAWarningElsewhere(t *testing.T) {
+func TestEveryCommandRejectsAMistake(t *testing.T) {
 	draft(t, `input.now_ms >= "2026-01-01"`)
-	const mistake = "my.rego:4: input.now_ms is a number"
-	out, err := run(t, "test", "draft")
-	require.ErrorContains(t, err, "draft has 1 mistake")
-	assert.Contains(t, out, mistake)
-	assert.NotContains(t, out, "Passed")
-	assert.Contains(t, must(t, "test", "draft", "--allow-mistakes"), "Warning: "+mistake)
-	assert.Contains(t, must(t, "explain", "--policy-dir", "draft", "--client", "acme"), "Warning: "+mistake)
+	must(t, "init", "sound")
+	for _, args := range [][]string{
+		{"test", "draft"},
+		{"test", "sound", "--same-as", "draft"},
+		{"explain", "--policy-dir", "draft", "--client", "acme"},
+		{"replay", "draft", "--data-dir", "data"},
+		{"replay", "sound", "--against", "draft", "--data-dir", "data"},
+	} {
+		out, err := run(t, args...)
+		require.EqualError(t, err, "the gateway would reject draft", args)
+		assert.Contains(t, out, "my.rego:4: input.now_ms is a number")
+	}
+}
+
+func TestTestHoldsTheRulesToTheBanksThatItIsGiven(t *testing.T) {
+	draft(t, `input.consent.bank == "SAMB"`)
+	assert.Contains(t, must(t, "test", "draft"), "only if it has the banks SAMB")
+	must(t, "test", "draft", "--banks", "ANB, SAMB")
+	out, err := run(t, "test", "draft", "--banks", "SAMA,ANB")
+	require.Error(t, err)
+	assert.Contains(t, out, `my.rego:4: the config has no bank "SAMB" (did you mean "SAMA"?)`)
 }

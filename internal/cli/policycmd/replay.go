@@ -37,7 +37,6 @@ func replayCommand() *cobra.Command {
 	r.trail.Register(cmd)
 	r.period.Register(cmd)
 	r.format.register(cmd)
-	registerOverrides(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&r.options.Filter.Client, "client", "", "only this client's calls")
 	flags.StringVar(&r.options.Filter.ConsentID, "consent", "", "only calls about this consent")
@@ -60,7 +59,6 @@ func (r *replayer) run(cmd *cobra.Command, args []string) error {
 		if r.options.Candidate, _, err = vet(cmd, args[0], policies.BundleConfig{}); err != nil {
 			return err
 		}
-		warn(cmd, r.options.Candidate)
 	}
 	if cmd.Flags().Changed("against") {
 		if len(args) == 0 {

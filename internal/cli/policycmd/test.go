@@ -13,9 +13,9 @@ import (
 )
 
 type tester struct {
-	signed        policies.BundleConfig
-	sameAs        string
-	allowMistakes bool
+	signed policies.BundleConfig
+	sameAs string
+	banks  []string
 }
 
 func testCommand() *cobra.Command {
@@ -29,9 +29,8 @@ func testCommand() *cobra.Command {
 		Args:    oneFolder,
 		RunE:    t.run,
 	}
-	registerOverrides(cmd)
 	flags := cmd.Flags()
-	flags.BoolVar(&t.allowMistakes, "allow-mistakes", false, "only warn of the mistakes that the gateway only warns of")
+	flags.StringSliceVar(&t.banks, "banks", nil, "the codes of the gateway's banks, with commas between")
 	flags.StringVar(&t.sameAs, "same-as", "", "fail unless the rules and settings are those of this folder")
 	flags.StringVar(&t.signed.PublicKeyFile, "public-key-file", "", "check a bundle's signature with this key")
 	flags.StringVar(&t.signed.Algorithm, "algorithm", "", "the signature's algorithm (default RS256)")
@@ -48,13 +47,10 @@ func (t *tester) run(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("a rule runs for too long on %s, such as %s; the gateway would refuse such calls once their time was up",
 			counted(len(report.Runaways), "guard case"), report.Runaways[0])
 	}
-	if t.allowMistakes {
-		warn(cmd, set)
-	} else if mistakes := set.Mistakes(); len(mistakes) > 0 {
-		for _, mistake := range mistakes {
-			say(cmd, "%s", mistake)
+	if cmd.Flags().Changed("banks") {
+		if err := set.CheckBanks(trimmed(t.banks)); err != nil {
+			return rejected(cmd, args[0], err)
 		}
-		return fmt.Errorf("%s has %s; the gateway would load it with a warning, but the rules would not do what they say", args[0], counted(len(mistakes), "mistake"))
 	}
 	if cmd.Flags().Changed("same-as") {
 		if err := t.compare(cmd, args[0], set); err != nil {
@@ -74,6 +70,10 @@ func (t *tester) run(cmd *cobra.Command, args []string) error {
 	}
 	if isBundle(args[0]) && t.signed.PublicKeyFile == "" {
 		say(cmd, "The signature was not checked. To check it, add --public-key-file.")
+	}
+	if banks := set.Banks(); len(banks) > 0 && !cmd.Flags().Changed("banks") {
+		say(cmd, "The gateway accepts these rules only if it has the banks %s. To check that, add --banks.",
+			strings.Join(banks, ", "))
 	}
 	say(cmd, "Passed: %s and %s.", counted(report.Tests, "test"), counted(report.Guards, "guard case"))
 	say(cmd, "Digest: %s", set.Digest())

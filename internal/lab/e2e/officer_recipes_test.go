@@ -110,17 +110,6 @@ func TestTheRoutesPagesExampleIsCheckedAsThePoliciesPageSays(t *testing.T) {
 	}
 }
 
-func TestAGatewayStartsOnAFolderWithAMistakeAndWarns(t *testing.T) {
-	t.Parallel()
-	s := startPolicyScene(t, tk.New(t, tk.Options{Policy: map[string]string{
-		"late.rego": "package consentgate.access\n\ndeny contains {\"code\": \"late\", \"message\": \"No.\"} if input.now_ms >= \"2020-01-01\"\n",
-	}}))
-	assert.Equal(t, http.StatusOK, s.read("balances").Status)
-	assert.Regexp(t, "(?i)warn.*a rule in force has a mistake.*late.rego:3: input.now_ms is a number", s.ServerLog())
-	assert.Equal(t, 1, s.Run("policy", "test", "policy").Exit)
-	assert.Contains(t, s.Run("policy", "replay", "policy", "--data-dir", "data").Stderr, "Warning: late.rego:3")
-}
-
 func TestAnOperatorListsAndRevokesByAccount(t *testing.T) {
 	t.Parallel()
 	g := tk.Start(t, tk.Options{})

@@ -32,8 +32,6 @@ func TestPromise1AnAddedFileCannotLoosenAShippedRule(t *testing.T) {
 	}
 	assert.Zero(t, s.Upstream.Calls())
 	assert.NotZero(t, s.Run("validate", "--config", "Caddyfile").Exit)
-	s.MustRun("policy", "test", "policy", "--allow-overrides")
-	s.MustRun("policy", "replay", "policy", "--allow-overrides", "--data-dir", "data")
 }
 
 func TestWithholdingAFieldDoesNotBlindTheRemovalsThatReadIt(t *testing.T) {

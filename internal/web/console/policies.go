@@ -30,11 +30,10 @@ var (
 type contents struct {
 	Files               []policytool.File
 	Settings, Resources []policytool.Setting
-	Mistakes            []error
 }
 
 func contentsOf(set *policies.Set) *contents {
-	c := &contents{Files: policytool.Files(set), Mistakes: set.Mistakes()}
+	c := &contents{Files: policytool.Files(set)}
 	for _, setting := range policytool.Settings(set) {
 		if strings.HasPrefix(setting.Name, "resources.") {
 			c.Resources = append(c.Resources, setting)

@@ -80,14 +80,11 @@ func TestPoliciesShowHistoryRejectionsAndTheShadow(t *testing.T) {
 	require.NotContains(t, page, "of-an-earlier-candidate")
 }
 
-func TestPoliciesShowMistakesAndWhoMadeTheChange(t *testing.T) {
+func TestPoliciesShowWhoMadeTheChange(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
-	require.NotContains(t, w.page("policies"), "do not do what they say")
-	w.editPolicy("late.rego", "package consentgate.access\n\ndeny contains {\"code\": \"a\", \"message\": \"b\"} if input.now_ms >= \"<b>\"\n")
 	activation := w.editPolicy("change.yaml", "author: Dana <b>\nreason: Ticket 12\n")
 	for _, path := range []string{"policies", "policy?digest=" + activation.Policy.Digest} {
-		require.Regexp(t, "do not do what they say.*late.rego:3: input.now_ms is a number", textOf(w.page(path)))
 		require.NotContains(t, w.page(path), "<b>")
 	}
 	require.Regexp(t, "author .*Dana.*reason .*Ticket 12", textOf(w.page("policies")))

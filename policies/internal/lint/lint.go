@@ -22,19 +22,17 @@ var consulted = map[string][]string{
 	"consentgate.any_call": {"read", "create", "view", "refresh", "delete"},
 }
 
-// Linter finds what Rego accepts and then silently does nothing with: a name
+// linter finds what Rego accepts and then silently does nothing with: a name
 // that does not exist is merely undefined, and a rule that nothing asks for never runs.
-type Linter struct {
+type linter struct {
 	*load.Policy
 	// resolved is the modules with imports and short names turned into full references.
-	resolved map[string]*ast.Module
-	// The input's schema, as far as it names things, and whole for OPA's type checker.
-	schema    *schemaNode
-	RawSchema any
-
+	resolved    map[string]*ast.Module
+	schema      *schemaNode
 	checkResult ResultCheck
 
 	problems []error
+	banks    []load.Mention
 	// rules holds the full name of each rule, and the others each reference into data.
 	rules, wanted, wantedByTests []ast.Ref
 	// definitions holds x, by the rule's full name, for each rule that is only `name := x`.
@@ -51,20 +49,41 @@ type schemaNode struct {
 // ResultCheck says what is wrong with the result of a deny or withhold rule, if anything.
 type ResultCheck func(p *load.Policy, rule string, result ast.Value) error
 
-// New resolves the names in a policy's rules.
-func New(p *load.Policy, checkResult ResultCheck) (*Linter, error) {
+// Findings are what Check makes of a policy.
+type Findings struct {
+	// Mistakes are rules that would run, but override a shipped one or cannot mean what they say.
+	Mistakes error
+	// Names are those that do not exist or that nothing uses. OPA would report some of them again, less plainly.
+	Names error
+	// Banks are the bank codes that the rules compare with.
+	Banks []load.Mention
+}
+
+// Check reads the policy's own rules.
+func Check(p *load.Policy, checkResult ResultCheck) Findings {
+	l, err := newLinter(p, checkResult)
+	if err != nil {
+		return Findings{Names: err}
+	}
+	l.checkOverrides()
+	l.checkMeaning()
+	mistakes := len(l.problems)
+	l.checkAllNames()
+	return Findings{errors.Join(l.problems[:mistakes]...), errors.Join(l.problems[mistakes:]...), l.banks}
+}
+
+func newLinter(p *load.Policy, checkResult ResultCheck) (*linter, error) {
 	resolver := ast.NewCompiler().WithCapabilities(load.Capabilities()).WithOnlyStagesUpTo(ast.StageResolveRefs)
 	if resolver.Compile(p.Modules); resolver.Failed() {
 		return nil, load.Located("", resolver.Errors)
 	}
-	l := &Linter{Policy: p, resolved: resolver.Modules, checkResult: checkResult}
+	l := &linter{Policy: p, resolved: resolver.Modules, checkResult: checkResult}
 	l.wanted = []ast.Ref{ast.MustParseRef("data.consentgate.decision")}
-	schema := []byte(p.Shipped.Texts["schema/input.json"])
-	return l, errors.Join(json.Unmarshal(schema, &l.schema), json.Unmarshal(schema, &l.RawSchema))
+	return l, json.Unmarshal([]byte(p.Shipped.Texts[load.SchemaFile]), &l.schema)
 }
 
-// Lint reports names that do not exist, and rules and data that have no effect.
-func (l *Linter) Lint() error {
+// checkAllNames reports names that do not exist, and rules and data that have no effect.
+func (l *linter) checkAllNames() {
 	files := slices.Sorted(maps.Keys(l.resolved))
 	for _, name := range files {
 		for _, rule := range l.resolved[name].Rules {
@@ -90,11 +109,10 @@ func (l *Linter) Lint() error {
 		}
 	}
 	l.checkDataUse()
-	return errors.Join(l.problems...)
 }
 
 // checkDataUse reports data that no rule reads, which is what a misplaced settings file amounts to.
-func (l *Linter) checkDataUse() {
+func (l *linter) checkDataUse() {
 	for _, key := range slices.Sorted(maps.Keys(l.Origins)) {
 		if at := l.Origins[key]; key == "consentgate" {
 			l.fail(&at, "data.consentgate is for rules: settings go in %s", load.SettingsFile)
@@ -108,7 +126,7 @@ func (l *Linter) checkDataUse() {
 	}
 }
 
-func (l *Linter) fail(at *ast.Location, format string, args ...any) {
+func (l *linter) fail(at *ast.Location, format string, args ...any) {
 	if at == nil {
 		at = &ast.Location{}
 	}
@@ -119,7 +137,7 @@ func (l *Linter) fail(at *ast.Location, format string, args ...any) {
 }
 
 // checkUse reports packages and rules that no decision consults.
-func (l *Linter) checkUse(file string, module *ast.Module) {
+func (l *linter) checkUse(file string, module *ast.Module) {
 	if load.IsTest(file) {
 		l.checkTests(module)
 		return
@@ -149,7 +167,7 @@ func (l *Linter) checkUse(file string, module *ast.Module) {
 	}
 }
 
-func (l *Linter) checkTests(module *ast.Module) {
+func (l *linter) checkTests(module *ast.Module) {
 	for _, rule := range module.Rules {
 		switch name := ruleName(rule); {
 		case name == "deny" || name == "withhold":
@@ -161,13 +179,13 @@ func (l *Linter) checkTests(module *ast.Module) {
 }
 
 // shippedHas tells whether the shipped file of this name has the rule too, as the examples do, which only tests use.
-func (l *Linter) shippedHas(file string, rule *ast.Rule) bool {
+func (l *linter) shippedHas(file string, rule *ast.Rule) bool {
 	module := l.Shipped.Modules[file]
 	return module != nil && slices.ContainsFunc(module.Rules, func(shipped *ast.Rule) bool { return ruleName(shipped) == ruleName(rule) })
 }
 
 // checkHead tries out a deny or withhold rule's result, as far as it is written in the head.
-func (l *Linter) checkHead(rule *ast.Rule) {
+func (l *linter) checkHead(rule *ast.Rule) {
 	name := ruleName(rule)
 	if name != "deny" && name != "withhold" || !strings.HasPrefix(packageName(rule.Module), "consentgate.") {
 		return
@@ -214,7 +232,7 @@ func sample(key, part *ast.Term) *ast.Term {
 }
 
 // checkAction reports a rule that asks about an action which never reaches its package.
-func (l *Linter) checkAction(rule *ast.Rule) {
+func (l *linter) checkAction(rule *ast.Rule) {
 	name := packageName(rule.Module)
 	actions := consulted[name]
 	if len(actions) != 1 {

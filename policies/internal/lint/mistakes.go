@@ -1,8 +1,6 @@
 package lint
 
 import (
-	"fmt"
-	"maps"
 	"regexp"
 	"slices"
 
@@ -32,25 +30,10 @@ var (
 	pseudonym    = regexp.MustCompile(`^[ac]_[0-9a-f]{24}$`)
 )
 
-// Mistakes finds rules that compile and run, but cannot mean what their author meant. They do not keep a
-// set out, because a folder that is in force must stay in force over an upgrade.
-func Mistakes(p *load.Policy) (found []error) {
-	// OPA panics on some numbers, and a warning is no reason to stop a gateway.
-	defer func() {
-		if cause := recover(); cause != nil {
-			found = []error{fmt.Errorf("the rules could not be searched for mistakes: %v", cause)}
-		}
-	}()
-	files := slices.DeleteFunc(slices.Sorted(maps.Keys(p.Modules)), func(name string) bool { return p.Files[name] == p.Shipped.Files[name] })
-	if len(files) == 0 {
-		return nil
-	}
-	l, err := New(p, nil)
-	if err != nil {
-		return nil
-	}
+// checkMeaning finds rules that compile and run, but cannot mean what their author meant.
+func (l *linter) checkMeaning() {
 	l.noteDefinitions()
-	for _, name := range files {
+	for _, name := range l.Own {
 		for _, rule := range l.resolved[name].Rules {
 			// A test may well try what cannot happen.
 			if !inTest(rule) {
@@ -58,10 +41,9 @@ func Mistakes(p *load.Policy) (found []error) {
 			}
 		}
 	}
-	return l.problems
 }
 
-func (l *Linter) noteDefinitions() {
+func (l *linter) noteDefinitions() {
 	l.definitions = map[string]*ast.Term{}
 	for _, module := range l.resolved {
 		for _, rule := range module.Rules {
@@ -131,10 +113,12 @@ func (r *reading) checkLookup(at *ast.Location, ref ast.Ref) {
 		if i == 1 {
 			table = ref[0]
 		}
-		if field, _ := r.fact(ref[i]); pseudonymous[field] != "" {
-			for _, key := range load.NamesIn(r.value(table).Value) {
+		field, _ := r.fact(ref[i])
+		for _, key := range load.NamesIn(r.value(table).Value) {
+			if pseudonymous[field] != "" {
 				r.checkPseudonym(at, field, ast.String(key))
 			}
+			r.noteBank(at, field, key)
 		}
 	}
 }
@@ -175,9 +159,17 @@ func (r *reading) checkPair(at *ast.Location, name string, subject, other *ast.T
 	case is == aText && otherIs == aNumber && ast.IsConstant(other.Value):
 		r.fail(at, "%s is text and %v is a number, so the comparison always comes out the same: put double quotes round the number", name, other)
 	case isText:
+		r.noteBank(at, field, string(text))
 		r.checkTimeText(at, name, subject, string(text))
 	default:
 		r.checkUnits(at, name, subject, other)
+	}
+}
+
+// noteBank keeps text that is compared with a bank's code. Only the gateway's config can say whether it is one.
+func (r *reading) noteBank(at *ast.Location, field, text string) {
+	if at != nil && text != "" && (field == consentBank || field == requestBank) {
+		r.banks = append(r.banks, load.Mention{File: at.File, Name: text, Line: at.Row})
 	}
 }
 

@@ -1,7 +1,6 @@
 package lint
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -12,14 +11,11 @@ import (
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
-// ErrOverride marks the failures in a Report that Config.AllowOverrides lets pass.
-var ErrOverride = errors.New("this overrides the shipped policy")
-
 var settingsRef = ast.MustParseRef("data." + load.SettingsKey)
 
-// Overrides finds where an overlay reaches into shipped files that it does not replace. Rego makes
+// checkOverrides finds where an overlay reaches into shipped files that it does not replace. Rego makes
 // one rule of all that share a path, whichever file or package they are in, and says nothing.
-func (l *Linter) Overrides() (found []error) {
+func (l *linter) checkOverrides() {
 	// standing are the shipped rules that the set still has, in their own files or in copies of those.
 	var standing []*ast.Rule
 	for _, file := range slices.Sorted(maps.Keys(l.Shipped.Modules)) {
@@ -33,7 +29,7 @@ func (l *Linter) Overrides() (found []error) {
 		others := slices.DeleteFunc(slices.Clone(standing), func(rule *ast.Rule) bool { return rule.Location.File == file })
 		report := func(at *ast.Location, how string) bool {
 			if how != "" {
-				found = append(found, fmt.Errorf("%s:%d: %w: %s", file, at.Row, ErrOverride, how))
+				l.fail(at, "this overrides the shipped policy: %s", how)
 			}
 			return how != ""
 		}
@@ -49,7 +45,6 @@ func (l *Linter) Overrides() (found []error) {
 			}
 		}
 	}
-	return found
 }
 
 func defines(module *ast.Module, path ast.Ref) bool {
@@ -84,7 +79,7 @@ func merges(what string, touches func(path ast.Ref) bool, shipped []*ast.Rule) s
 }
 
 // captures says which shipped rule would use this one in place of a built-in, an operator or a variable of its own.
-func (l *Linter) captures(rule *ast.Rule, others []*ast.Rule) string {
+func (l *linter) captures(rule *ast.Rule, others []*ast.Rule) string {
 	name := ruleName(rule)
 	path := rule.Module.Package.Path.Append(ast.StringTerm(name))
 	for _, module := range l.Shipped.Modules {

@@ -16,7 +16,7 @@ var shipped = load.ReadShipped(os.DirFS("../.."))
 
 // Whatever word a shipped file uses, a rule of that name is either an override or leaves the shipped rules as they are.
 func TestNoNameReachesIntoAShippedRule(t *testing.T) {
-	before, err := New(shipped.Policy, nil)
+	before, err := newLinter(shipped.Policy, nil)
 	require.NoError(t, err)
 	rules := map[string]bool{}
 	for _, module := range shipped.Modules {
@@ -31,9 +31,10 @@ func TestNoNameReachesIntoAShippedRule(t *testing.T) {
 		if err != nil {
 			continue
 		}
-		after, err := New(p, nil)
+		after, err := newLinter(p, nil)
 		require.NoError(t, err)
-		if len(after.Overrides()) > 0 {
+		after.checkOverrides()
+		if len(after.problems) > 0 {
 			overriding++
 			continue
 		}

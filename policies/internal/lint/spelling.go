@@ -12,7 +12,7 @@ import (
 )
 
 // checkNames reports input fields, data, values and built-ins that do not exist.
-func (l *Linter) checkNames(rule *ast.Rule) {
+func (l *linter) checkNames(rule *ast.Rule) {
 	ast.WalkTerms(rule, func(term *ast.Term) bool {
 		ref, ok := term.Value.(ast.Ref)
 		switch {
@@ -40,7 +40,7 @@ func usesTime(rule *ast.Rule) bool {
 	return strings.Contains(rule.String(), "time.") || strings.Contains(rule.String(), whenPackage)
 }
 
-func (l *Linter) checkInputField(at *ast.Location, ref ast.Ref) {
+func (l *linter) checkInputField(at *ast.Location, ref ast.Ref) {
 	node := l.schema
 	for i, part := range ref[1:] {
 		name, ok := part.Value.(ast.String)
@@ -60,7 +60,7 @@ func (l *Linter) checkInputField(at *ast.Location, ref ast.Ref) {
 }
 
 // elsewhere finds a field that was looked for in the wrong part of the input.
-func (l *Linter) elsewhere(name string) string {
+func (l *linter) elsewhere(name string) string {
 	parts := l.schema.Properties
 	for _, part := range slices.Sorted(maps.Keys(parts)) {
 		if parts[part].Properties[name] != nil {
@@ -71,7 +71,7 @@ func (l *Linter) elsewhere(name string) string {
 }
 
 // checkData follows ref for as long as it leads to a rule or into the data files.
-func (l *Linter) checkData(at *ast.Location, ref ast.Ref) {
+func (l *linter) checkData(at *ast.Location, ref ast.Ref) {
 	if overlapsAny(ref, l.rules) {
 		return
 	}
@@ -112,7 +112,7 @@ func (l *Linter) checkData(at *ast.Location, ref ast.Ref) {
 }
 
 // checkValue reports a comparison with a value that the field never has.
-func (l *Linter) checkValue(at *ast.Location, field, value string) {
+func (l *linter) checkValue(at *ast.Location, field, value string) {
 	var known []string
 	switch field {
 	case "input.request.resource":

@@ -19,14 +19,14 @@ import (
 // mergeData reads the data files, each of which supplies the part of `data` that
 // its folder names, as in an OPA bundle. It lays them over the shipped settings
 // name by name, so a file written for an earlier release lacks nothing.
-func (s *Shipped) mergeData(texts map[string]string, origins map[string]ast.Location) (string, error) {
+func (p *Policy) mergeData(texts map[string]string) (string, error) {
 	own := map[string]any{}
 	var settings settingsReader
 	for _, name := range slices.Sorted(maps.Keys(texts)) {
 		if !isData(name) {
 			continue
 		}
-		part, err := readData(name, texts[name], &settings, origins)
+		part, err := readData(name, texts[name], &settings, p.Origins)
 		if err != nil {
 			return "", err
 		}
@@ -34,7 +34,7 @@ func (s *Shipped) mergeData(texts map[string]string, origins map[string]ast.Loca
 			return "", Problem(name, 1, "%s is also set in another file", clash)
 		}
 	}
-	all, err := readData(SettingsFile, s.Texts[SettingsFile], &settings, map[string]ast.Location{})
+	all, err := readData(SettingsFile, p.Shipped.Texts[SettingsFile], &settings, map[string]ast.Location{})
 	if err != nil {
 		return "", err
 	}
@@ -46,6 +46,7 @@ func (s *Shipped) mergeData(texts map[string]string, origins map[string]ast.Loca
 	if err := settings.finish(all[SettingsKey]); err != nil {
 		return "", err
 	}
+	p.BlockedBanks = settings.banks
 	text, err := json.MarshalIndent(all, "", "  ")
 	return string(text) + "\n", err
 }

@@ -30,7 +30,8 @@ func TestAnArchiveOfALaterFormatIsRefused(t *testing.T) {
 func FuzzMergeData(f *testing.F) {
 	f.Add("max_consent_days: 90\nresources: {loans: {opened_by: [ReadProducts]}}\n", "a: &a [1, 2.5, null]\nb: *a\n")
 	f.Fuzz(func(t *testing.T, settings, other string) {
-		if data, err := shipped.mergeData(map[string]string{SettingsFile: settings, "data.yaml": other}, map[string]ast.Location{}); err == nil {
+		p := &Policy{Shipped: shipped, Origins: map[string]ast.Location{}}
+		if data, err := p.mergeData(map[string]string{SettingsFile: settings, "data.yaml": other}); err == nil {
 			require.Contains(t, data, `"max_consent_days"`)
 		}
 	})

@@ -19,6 +19,9 @@ import (
 // StatusFile holds the shipped rules on whether a consent is in force.
 const StatusFile = "consentgate/status/status.rego"
 
+// SchemaFile is the shipped JSON Schema of the input.
+const SchemaFile = "schema/input.json"
+
 // Policy is the parsed files of one set. It must not be modified.
 type Policy struct {
 	// Files holds the Rego, data.json and the manifest, by slash-separated path.
@@ -33,6 +36,8 @@ type Policy struct {
 	// Origins says where each top-level name in Data was first given.
 	Origins map[string]ast.Location
 	Shipped *Shipped
+	// BlockedBanks are the bank codes in blocked_accounts.
+	BlockedBanks []Mention
 }
 
 // Shipped is the built-in policy.
@@ -78,7 +83,7 @@ func (s *Shipped) Overlay(overlay map[string]string) (*Policy, error) {
 		}
 	}
 	p.Files[manifestFile] = manifest
-	if p.Files[dataFile], err = s.mergeData(texts, p.Origins); err != nil {
+	if p.Files[dataFile], err = p.mergeData(texts); err != nil {
 		return nil, cmp.Or(strayIndent(texts[SettingsFile]), err)
 	}
 	if p.Archive, err = writeArchive(p.Files); err != nil {

@@ -92,14 +92,16 @@ type settingsReader struct {
 	file     string
 	problems []error
 	// Permissions and resources can be judged only when every file has been read.
-	permissions []mention
-	resources   []mention
-	accepted    []mention
+	permissions []Mention
+	resources   []Mention
+	accepted    []Mention
+	banks       []Mention
 }
 
-type mention struct {
-	file, name string
-	line       int
+// Mention is a name at a place in a policy's files.
+type Mention struct {
+	File, Name string
+	Line       int
 }
 
 func (r *settingsReader) read(file string, node *yaml.Node) any {
@@ -126,7 +128,7 @@ func (r *settingsReader) value(name string, node *yaml.Node, want *Shape) any {
 		}
 		return yes
 	case onePermission:
-		r.permissions = append(r.permissions, mention{r.file, node.Value, node.Line})
+		r.permissions = append(r.permissions, Mention{r.file, node.Value, node.Line})
 		return node.Value
 	case names, accountPseudonyms, somePermissions, acceptedPermissions:
 		return r.list(name, node, want.kind)
@@ -147,10 +149,12 @@ func (r *settingsReader) list(name string, node *yaml.Node, kind shapeKind) []st
 		} else if strings.ContainsAny(element.Value, "“”‘’„") || element.Style == 0 && strings.ContainsAny(element.Value, " ;\u00a0") {
 			r.fail(element, "%s would take %q as one name: put commas between names, and use no curly quotes", name, element.Value)
 		}
-		switch m := (mention{r.file, element.Value, element.Line}); kind {
+		switch m := (Mention{r.file, element.Value, element.Line}); kind {
 		case accountPseudonyms:
 			if !accountPseudonym.MatchString(element.Value) {
 				r.fail(element, "%s takes pseudonyms, not real ids. `consentgate audit pseudonym --account ID` prints one; put the bank's code and / before it", name)
+			} else if bank, _, found := strings.Cut(element.Value, "/"); found {
+				r.banks = append(r.banks, Mention{r.file, bank, element.Line})
 			}
 		case somePermissions:
 			r.permissions = append(r.permissions, m)
@@ -173,9 +177,9 @@ func (r *settingsReader) mapping(name string, node *yaml.Node, want *Shape) map[
 	for pair := range slices.Chunk(node.Content, 2) {
 		key, inner := pair[0].Value, want.Each
 		if want.kind == table {
-			r.resources = append(r.resources, mention{r.file, key, pair[0].Line})
+			r.resources = append(r.resources, Mention{r.file, key, pair[0].Line})
 		} else if want.kind == byPermission {
-			r.permissions = append(r.permissions, mention{r.file, key, pair[0].Line})
+			r.permissions = append(r.permissions, Mention{r.file, key, pair[0].Line})
 		} else if inner = want.Fields[key]; inner == nil {
 			r.fail(pair[0], "there is no setting called %q%s", key, nearest.Hint(key, slices.Sorted(maps.Keys(want.Fields))))
 			continue
@@ -189,13 +193,13 @@ func (r *settingsReader) fail(node *yaml.Node, format string, args ...any) {
 	r.problems = append(r.problems, Problem(r.file, node.Line, format, args...))
 }
 
-func (r *settingsReader) requireAmong(these, those []mention, complaint string, known ...string) {
+func (r *settingsReader) requireAmong(these, those []Mention, complaint string, known ...string) {
 	for _, m := range those {
-		known = append(known, m.name)
+		known = append(known, m.Name)
 	}
 	for _, m := range these {
-		if !slices.Contains(known, m.name) {
-			r.problems = append(r.problems, Problem(m.file, m.line, "%q %s%s", m.name, complaint, nearest.Hint(m.name, known)))
+		if !slices.Contains(known, m.Name) {
+			r.problems = append(r.problems, Problem(m.File, m.Line, "%q %s%s", m.Name, complaint, nearest.Hint(m.Name, known)))
 		}
 	}
 }
@@ -208,13 +212,13 @@ func (r *settingsReader) finish(merged any) error {
 	settings, _ := merged.(map[string]any)
 	resources, _ := settings["resources"].(map[string]any)
 	for _, m := range r.resources {
-		resource, _ := resources[m.name].(map[string]any)
+		resource, _ := resources[m.Name].(map[string]any)
 		if resource["opened_by"] == nil {
-			others := slices.DeleteFunc(slices.Sorted(maps.Keys(resources)), func(name string) bool { return name == m.name })
-			r.problems = append(r.problems, Problem(m.file, m.line, "the new resource %q needs opened_by%s", m.name, nearest.Hint(m.name, others)))
+			others := slices.DeleteFunc(slices.Sorted(maps.Keys(resources)), func(name string) bool { return name == m.Name })
+			r.problems = append(r.problems, Problem(m.File, m.Line, "the new resource %q needs opened_by%s", m.Name, nearest.Hint(m.Name, others)))
 		}
 		if detail, ok := resource["detail"].(map[string]any); ok && (detail["permission"] == nil || detail["fields"] == nil) {
-			r.problems = append(r.problems, Problem(m.file, m.line, "the detail of %q needs both permission and fields", m.name))
+			r.problems = append(r.problems, Problem(m.File, m.Line, "the detail of %q needs both permission and fields", m.Name))
 		}
 	}
 	return errors.Join(r.problems...)

@@ -3,6 +3,7 @@ package load
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -89,15 +90,19 @@ func (s *Source) Read(ctx context.Context) (Contents, error) {
 	return s.unpacked, s.unpackErr
 }
 
-// Keep notes that what Read last returned is in force.
+// Keep stores what Read last returned, for use after a restart.
 func (s *Source) Keep() error {
 	if s.keptAt == "" {
 		return nil
 	}
-	if err := os.MkdirAll(filepath.Dir(s.keptAt), 0o700); err != nil {
-		return err
+	err := os.MkdirAll(filepath.Dir(s.keptAt), 0o700)
+	if err == nil {
+		err = durable.WriteFile(s.keptAt, s.raw, 0o600)
 	}
-	return durable.WriteFile(s.keptAt, s.raw, 0o600)
+	if err != nil {
+		return fmt.Errorf("keeping a copy of the bundle: %w", err)
+	}
+	return nil
 }
 
 // Kept returns that after a restart. It verifies the copy again, so that writing to the state folder gives no way round the signature.

@@ -49,6 +49,10 @@ func (s signer) bundle(t *testing.T, rule string, alter ...func(*bundle.Bundle))
 		Data:    map[string]any{"settings": map[string]any{"max_history_days": 7}},
 		Modules: []bundle.ModuleFile{{URL: "/my.rego", Path: "/my.rego", Raw: []byte(rule)}},
 	}
+	return s.sign(t, b, alter...)
+}
+
+func (s signer) sign(t *testing.T, b bundle.Bundle, alter ...func(*bundle.Bundle)) []byte {
 	if s.private != "" {
 		require.NoError(t, b.GenerateSignature(bundle.NewSigningConfig(s.private, "ES256", ""), "", false))
 	}

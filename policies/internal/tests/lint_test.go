@@ -136,10 +136,10 @@ func TestGuardsKeepOutALooserPolicy(t *testing.T) {
 	masked["known.rego"] = denyIf(`input.caller.client != "acme"`, "")["mine.rego"]
 	for want, overlay := range map[string]files{
 		"admits a read of accounts once the consent has expired by the clock": replaced("status/status.rego", "input.now_ms < ", "0 < "),
-		"admits a read of accounts under a revoked consent":                   {"my.rego": "package consentgate.status\n\nin_force if input.consent.status == \"Revoked\"\n"},
+		"admits a read of accounts under a revoked consent":                   replaced("status/status.rego", `status == "Authorised"`, `status in {"Authorised", "Revoked"}`),
 		"before the customer has authorised":                                  replaced("status/status.rego", `status == "Authorised"`, `status in {"Authorised", "AwaitingAuthorisation"}`),
 		"admits a read of balances without ReadBalances":                      {settingsFile: "resources: {balances: {opened_by: [ReadAccountsBasic]}}"},
-		"for an account that was not selected":                                replaced("access/accounts.rego", `account != ""`, `account == "x"`),
+		"for an account that was not selected":                                replaced("access/accounts.rego", `account != ""`, `account == "a_3b524f0c9a416e2f7a0e3b52"`),
 		"look at consentgate/any_call/bank.rego":                              {"consentgate/any_call/bank.rego": "package consentgate.any_call\n"},
 		"releases Detail fields without ReadAccountsDetail":                   {settingsFile: "resources: {accounts: {detail: {fields: [Servicer]}}}"},
 		"releases records outside the window in statements":                   {settingsFile: "resources: {statements: {dated: false}}"},
@@ -158,7 +158,6 @@ func FuzzBuild(f *testing.F) {
 	f.Fuzz(func(t *testing.T, rule, settings string) {
 		s, err := policies.Load(write(t, t.TempDir(), files{"my.rego": rule, settingsFile: settings}))
 		if err == nil {
-			s.Mistakes()
 			v := s.Decide(t.Context(), read("balances"), policies.DefaultTimeout)
 			require.Equal(t, v.Allow, len(v.Reasons) == 0)
 		}

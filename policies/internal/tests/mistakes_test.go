@@ -1,9 +1,6 @@
 package tests
 
 import (
-	"bytes"
-	"errors"
-	"log/slog"
 	"strings"
 	"testing"
 	"time"
@@ -81,10 +78,9 @@ func TestRulesThatCannotMeanWhatTheySay(t *testing.T) {
 		`input.request.bank == "SAMA"`: `my.rego:5: input.request.bank is empty when a call names no bank, so this rule misses such calls: use input.consent.bank`,
 	} {
 		t.Run(text, func(t *testing.T) {
-			mistakes := loaded(t, ruleWith(text)).Mistakes()
-			require.Len(t, mistakes, 1)
-			assert.ErrorContains(t, mistakes[0], want)
-			assert.NotContains(t, mistakes[0].Error(), "22289", "a real id stays out of the log")
+			_, err := policies.Load(write(t, t.TempDir(), ruleWith(text)))
+			require.ErrorContains(t, err, want)
+			assert.NotContains(t, err.Error(), "22289", "a real id stays out of the log")
 		})
 	}
 }
@@ -116,7 +112,7 @@ func TestSoundRulesHaveNoMistakes(t *testing.T) {
 		"seen.acme\n\nseen[input.caller.client] := true",
 		"seen[input.caller.user]\n\nseen[input.caller.client] := true",
 	} {
-		t.Run(text, func(t *testing.T) { assert.Empty(t, loaded(t, ruleWith(text)).Mistakes()) })
+		t.Run(text, func(t *testing.T) { loaded(t, ruleWith(text)) })
 	}
 
 	// The shipped rules, as an officer's edited copies.
@@ -124,28 +120,18 @@ func TestSoundRulesHaveNoMistakes(t *testing.T) {
 	for name := range shipped.Modules {
 		copies[name] = shipped.Files[name] + "\n# Ours.\n"
 	}
-	assert.Empty(t, loaded(t, copies).Mistakes())
+	loaded(t, copies)
 }
 
 func TestANewConsentHasOnlyTheBankOfItsRequest(t *testing.T) {
-	in := func(name, conditions string) []error {
-		return loaded(t, files{"my.rego": strings.Replace(ruleWith(conditions)["my.rego"], "access", name, 1)}).Mistakes()
+	in := func(name, conditions string) error {
+		rule := strings.Replace(ruleWith(conditions)["my.rego"], "access", name, 1)
+		_, err := policies.Load(write(t, t.TempDir(), files{"my.rego": rule}))
+		return err
 	}
-	assert.Empty(t, in("create", `input.request.bank == "SAMA"`))
-	assert.Empty(t, in("any_call", "input.action == \"create\"\ninput.request.bank == \"SAMA\""))
-	assert.Len(t, in("any_call", "input.action != \"create\"\ninput.request.bank == \"SAMA\""), 1)
-}
-
-func TestAFolderWithAMistakeGoesIntoForceWithAWarning(t *testing.T) {
-	var log bytes.Buffer
-	e, w := started(t, policies.Config{Dir: write(t, t.TempDir(), ruleWith(`input.now_ms >= "2026-01-01"`)), Logger: slog.New(slog.NewTextHandler(&log, nil))})
-	assert.True(t, e.Decide(t.Context(), read("balances")).Allow)
-	e.Stop()
-	assert.Regexp(t, "level=WARN .*my.rego:5: input.now_ms is a number", log.String())
-
-	kept, err := policies.OpenArchive(w.seen().activations[0].Archive)
-	require.NoError(t, err)
-	assert.ErrorContains(t, errors.Join(kept.Mistakes()...), "my.rego:5")
+	assert.NoError(t, in("create", `input.request.bank == "SAMA"`))
+	assert.NoError(t, in("any_call", "input.action == \"create\"\ninput.request.bank == \"SAMA\""))
+	assert.ErrorContains(t, in("any_call", "input.action != \"create\"\ninput.request.bank == \"SAMA\""), "is empty when")
 }
 
 // Go's calendar is the oracle, in zones whose clocks change at or near midnight.

@@ -1,13 +1,9 @@
 package tests
 
 import (
-	"os"
-	"path/filepath"
 	"testing"
-	"testing/synctest"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/policies"
 )
@@ -93,29 +89,4 @@ func TestAddedOrdersNeverReleaseMore(t *testing.T) {
 		assert.Equal(t, string(want.AppendJSON(nil)), string(got.AppendJSON(nil)))
 		assert.Equal(t, []string{"permission_missing"}, codes(s.Decide(t.Context(), read("transactions", holding("ReadBalances", "ReadTransactionsCredits")), testTimeout)))
 	}
-}
-
-func TestOverridesAreKeptOutOfEverySourceUnlessAllowed(t *testing.T) {
-	overlay, ours := added("consentgate.access", "_permitted"+forAcme), newSigner(t)
-	dir, file := write(t, t.TempDir(), overlay), filepath.Join(t.TempDir(), "bundle.tar.gz")
-	require.NoError(t, os.WriteFile(file, ours.bundle(t, overlay["my.rego"]), 0o644))
-	unpermitted := read("offers", narrow)
-	for _, cfg := range []policies.Config{{Dir: dir}, {Bundle: ours.config(file)}} {
-		_, err := policies.New(cfg)
-		require.ErrorContains(t, err, "my.rego:3: this overrides")
-		cfg.AllowOverrides = true
-		e, w := started(t, cfg)
-		assert.True(t, e.Decide(t.Context(), unpermitted).Allow)
-		recorded, err := policies.OpenArchive(w.seen().activations[0].Archive)
-		require.NoError(t, err)
-		assert.True(t, recorded.Decide(t.Context(), unpermitted, testTimeout).Allow, "a recorded set replays as it ran")
-	}
-	synctest.Test(t, func(t *testing.T) {
-		_, w := started(t, policies.Config{ShadowDir: dir})
-		assert.ErrorContains(t, w.seen().rejections[0].Err, "my.rego:3: this overrides")
-		e, _ := started(t, policies.Config{ShadowDir: dir, AllowOverrides: true})
-		assert.NotEmpty(t, e.Stats().ShadowDigest)
-	})
-	_, err := policies.New(policies.Config{Dir: write(t, t.TempDir(), added("consentgate.access", "_permitted := true")), AllowOverrides: true})
-	assert.ErrorContains(t, err, "guard: the policy admits")
 }
