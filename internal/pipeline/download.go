@@ -28,7 +28,10 @@ func (c *Call) deliver(reply *Reply) {
 	first := reply.body[:min(len(reply.body), firstWrite)]
 	c.writeHeader(reply)
 	_, _ = c.w.Write(first) // It fails only if the caller has gone.
-	_ = http.NewResponseController(c.w).Flush()
+	if !c.flushBy(c.lease.lastLook().Add(lifecycle.Lease + lifecycle.LeaseMargin)) {
+		late := refusal.Unavailable(refusal.Overloaded, "The node stalled for longer than it may rely on a consent.")
+		c.endDownload(late, 0, nil)
+	}
 
 	rest := reply.body[len(first):]
 	if reply.file == nil && len(reply.body) <= share.SmallAnswer {
@@ -37,6 +40,22 @@ func (c *Call) deliver(reply *Reply) {
 	}
 	d := &download{call: c, file: reply.file, sent: int64(len(first))}
 	d.run(rest)
+}
+
+// flushBy begins the answer, and reports false if it was too late for that. Left in the server's buffer, the answer
+// would begin only after every handler in front has returned, and however long the process had been frozen by then.
+func (c *Call) flushBy(deadline time.Time) bool {
+	connection := http.NewResponseController(c.w)
+	if !time.Now().Before(deadline) {
+		return false
+	}
+	// A handler in front may offer neither a deadline nor a flush, and the caller may have gone.
+	_ = connection.SetWriteDeadline(deadline)
+	if connection.Flush() != nil && !time.Now().Before(deadline) {
+		return false
+	}
+	_ = connection.SetWriteDeadline(time.Time{})
+	return true
 }
 
 // download is an answer that takes a while to leave. No part of it is written on a stale

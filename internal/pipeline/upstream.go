@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"maps"
@@ -9,6 +10,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/paging"
@@ -138,13 +140,15 @@ func (u *upstream) ask(page paging.Page, answer *capture) *refusal.Refusal {
 	}
 }
 
-// forward hands one request to the handlers behind us.
+// forward hands one request to the handlers behind us, and cancels it if the lease runs out on its consent.
 func (u *upstream) forward(request *http.Request, bank string, answer *capture) (failed *refusal.Refusal) {
 	if lapse := u.lease.checkCall(halfLease); lapse != nil {
 		return lapse
 	}
 	defer u.call.stage("upstream")()
+	ctx := watchForward(request.Context(), u.lease)
 	defer func() {
+		ctx.end()
 		// The proxy panics when a body breaks off, or when we refuse more of it.
 		if cause := recover(); cause != nil {
 			if err, ok := cause.(error); !ok || !errors.Is(err, http.ErrAbortHandler) {
@@ -152,24 +156,26 @@ func (u *upstream) forward(request *http.Request, bank string, answer *capture) 
 			}
 			failed = noAnswer(http.StatusBadGateway, "The upstream's answer broke off.")
 		}
-		switch {
+		switch lapse := ctx.lapse.Load(); {
 		case answer.refused != nil:
 			failed = answer.refused
 		case failed != nil && request.Context().Err() != nil:
 			failed = clientLeft()
+		case failed != nil && lapse != nil:
+			failed, answer.status = lapse, 0
 		}
 		for _, d := range u.decisions {
 			d.record.UpstreamStatus = answer.status
 		}
 	}()
 
-	status, err := u.host.Forward(answer, request, bank)
+	status, err := u.host.Forward(answer, request.WithContext(ctx), bank)
 	answer.body.ReturnUnused()
 	switch {
 	case err != nil && status < http.StatusInternalServerError && status != statusClientLeft:
 		return noAnswer(status, "A handler behind the gateway refused the call.")
 	case err != nil:
-		if request.Context().Err() == nil {
+		if ctx.Err() == nil {
 			u.call.logOutage("the upstream failed", outbound.WithoutURL(err), "bank", bank)
 		}
 		return noAnswer(status, "The upstream did not answer.")
@@ -181,6 +187,46 @@ func (u *upstream) forward(request *http.Request, bank string, answer *capture) 
 
 func noAnswer(status int, message string) *refusal.Refusal {
 	return refusal.New(status, refusal.UpstreamFailed, "%s", message)
+}
+
+// forwardContext is cancelled when the upstream may no longer be asked. A proxy that
+// retries, or is slow to connect, would otherwise reach the bank after a revocation.
+type forwardContext struct {
+	context.Context
+	cancel context.CancelFunc
+	lease  *lease
+	watch  watcher
+	// lapse is why the lease cancelled it.
+	lapse atomic.Pointer[refusal.Refusal]
+}
+
+func watchForward(parent context.Context, l *lease) *forwardContext {
+	ctx := &forwardContext{lease: l}
+	ctx.Context, ctx.cancel = context.WithCancel(parent)
+	ctx.watch.start(ctx.check)
+	return ctx
+}
+
+// Done checks the lease first. Go's transports call it before each attempt, so none begins
+// on an old look even when a slow store or a frozen process has held the watcher up.
+func (ctx *forwardContext) Done() <-chan struct{} {
+	ctx.check()
+	return ctx.Context.Done()
+}
+
+func (ctx *forwardContext) check() {
+	if ctx.Err() != nil {
+		return
+	}
+	if lapse := ctx.lease.checkCall(halfLease); lapse != nil {
+		ctx.lapse.Store(lapse)
+		ctx.cancel()
+	}
+}
+
+func (ctx *forwardContext) end() {
+	ctx.cancel()
+	ctx.watch.stop()
 }
 
 // newRequest is the request that was decided, and nothing else. It also returns the banks concerned.
