@@ -85,8 +85,8 @@ func (t *Trail) plan(ctx context.Context, of Selection) (evidenceHeader, []Filte
 		return evidenceHeader{}, nil, errors.New("an export needs either a consent id or a customer")
 	}
 	if of.ConsentID != "" {
-		return evidenceHeader{Version: evidenceVersion,
-			ConsentID: of.ConsentID}, []Filter{{ConsentID: of.ConsentID}}, nil
+		header := evidenceHeader{Version: evidenceVersion, ConsentID: of.ConsentID}
+		return header, []Filter{{ConsentID: of.ConsentID}}, nil
 	}
 	header := evidenceHeader{Version: customerEvidenceVersion, Customer: of.Customer, Bank: of.Bank}
 	filters := []Filter{{Customer: of.Customer, Bank: of.Bank}}

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/internal/lab/audittest"
 )
 
@@ -21,7 +22,8 @@ func TestTheFirstFormatStillOpensAndWorks(t *testing.T) {
 	first := audittest.Intact(t, f.trail(t), audit.VerifyOptions{Keys: oldKeys})
 	assert.EqualValues(t, 141, first.Proven)
 
-	want := fullRecord(" é\"\n", "Statement", "Site", "Port", "RuleRecords", "Unjudged", "Masked", "Commitment", "PseudonymKey", "Rights", "Only") // which the first release did not have
+	want := fullRecord(" é\"\n", "Statement", "Site", "Port", "RuleRecords", "Unjudged", "Masked", "Commitment",
+		"PseudonymKey", "Rights", "Only", "Disclosed") // which the first release did not have
 	found := audittest.All(t, f.trail(t), audit.Filter{ConsentID: want.ConsentID})
 	require.Len(t, found, 1)
 	want.ID, want.Node, want.Index = found[0].ID, "node-1", 140
@@ -36,6 +38,11 @@ func TestTheFirstFormatStillOpensAndWorks(t *testing.T) {
 	assert.Equal(t, 1, audittest.Intact(t, f.trail(t), audit.VerifyOptions{Checkpoints: []string{first.Checkpoint}}).Extends)
 }
 
+// inCurrentVersion is a line of version 2 as it would be written now.
+func inCurrentVersion(line []byte) string {
+	return strings.Replace(strings.TrimSpace(string(line)), `"version":"2"`, `"version":"`+span.Version+`"`, 1)
+}
+
 // The line in testdata/v2 must never be made again.
 func TestTheSecondLineFormatStillReads(t *testing.T) {
 	line := read(t, filepath.Join("testdata", "v2", "record.jsonl"))
@@ -44,8 +51,7 @@ func TestTheSecondLineFormatStillReads(t *testing.T) {
 	assert.Equal(t, audit.NewPseudonyms([]byte(audittest.PseudonymKey)).Statement("s1"), record.Request.Statement)
 	again, err := record.MarshalBinary()
 	require.NoError(t, err)
-	assert.Equal(t, strings.TrimSpace(string(line)), strings.TrimSpace(string(again)))
-	assert.Contains(t, string(again), `"version":"2"`)
+	assert.Equal(t, inCurrentVersion(line), string(again))
 }
 
 // The files in testdata/v2 must never be made again. The commitment was checked with OpenSSL.
@@ -75,7 +81,7 @@ func TestRightsInTheSecondFormatStillRead(t *testing.T) {
 	assert.Equal(t, "list", record.Only)
 	again, err := record.MarshalBinary()
 	require.NoError(t, err)
-	assert.Equal(t, strings.TrimSpace(string(line)), strings.TrimSpace(string(again)))
+	assert.Equal(t, inCurrentVersion(line), string(again))
 }
 
 // The files in testdata/v2 must never be made again.

@@ -102,7 +102,7 @@ func (r *Record) layOut(c *span.Codec) {
 		r.Terms = new(Terms)
 	}
 	if r.Terms != nil {
-		c.RequiredList(permissions, &r.Terms.Permissions)
+		c.RequiredList(permissions, &r.Terms.Permissions, span.MaxText)
 		c.Time("consentgate.terms.expires_at", &r.Terms.ExpiresAt)
 		c.Time("consentgate.terms.from", &r.Terms.From)
 		c.Time("consentgate.terms.to", &r.Terms.To)
@@ -127,6 +127,7 @@ func (r *Record) layOut(c *span.Codec) {
 	c.Number(span.Status, &r.Status)
 	c.Number(span.UpstreamStatus, &r.UpstreamStatus)
 	c.Number("consentgate.released", &r.Released)
+	r.layOutDisclosed(c)
 	c.Text("consentgate.commitment", &r.Commitment)
 	c.Text(span.PolicyDigest, &r.Policy.Digest)
 	c.Document("consentgate.policy.input", &r.Policy.Input)

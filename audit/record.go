@@ -106,6 +106,8 @@ type Record struct {
 	// Released counts the records in the answer.
 	Released int      `json:"released,omitempty"`
 	Withheld Withheld `json:"withheld,omitzero"`
+	// Disclosed is what the answer held, by account. Lines before version 3 do not say.
+	Disclosed []Disclosure `json:"disclosed,omitempty"`
 	// Commitment is the sum of the answer's body: see Pseudonyms.NewCommitment.
 	Commitment string `json:"commitment,omitempty"`
 	// PseudonymKey is the fingerprint of the key behind the pseudonyms and the commitment.

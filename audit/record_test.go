@@ -34,6 +34,8 @@ func fullRecord(suffix string, omitted ...string) *audit.Record {
 			v.Set(reflect.ValueOf(time.Date(2026, 1, 1, 0, 0, n, 123456789, time.UTC)))
 		case []string:
 			v.Set(reflect.ValueOf([]string{name + suffix, ""}))
+		case []audit.Disclosure:
+			v.Set(reflect.ValueOf(someDisclosures()))
 		case []byte:
 			v.SetBytes([]byte(`{"` + name + `":1}` + suffix))
 		case int, int64:
@@ -151,7 +153,7 @@ func TestPseudonyms(t *testing.T) {
 	assert.ErrorContains(t, err, "empty")
 }
 
-func TestSealedRecordsTakeAtMost300Bytes(t *testing.T) {
+func TestSealedRecordsTakeUnder330Bytes(t *testing.T) {
 	options := audittest.Options(t.TempDir())
 	options.SegmentSize = 16 << 20
 	journal := audittest.Open(t, options)
@@ -168,7 +170,7 @@ func TestSealedRecordsTakeAtMost300Bytes(t *testing.T) {
 	require.NoError(t, journal.Close())
 	size := bytesPerSealedRecord(t, options.Dir)
 	t.Logf("%.0f bytes a record", size)
-	assert.LessOrEqual(t, size, 300.0)
+	assert.Less(t, size, 330.0)
 }
 
 // FuzzLine checks that no line panics, and that what is read is written back to the same record.

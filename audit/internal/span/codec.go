@@ -24,6 +24,9 @@ func (r *Reader) Attributes() Codec { return Codec{in: r, key: r.Key()} }
 // At reports whether the next attribute to be read is this one.
 func (c *Codec) At(key string) bool { return string(c.key) == key }
 
+// Fail marks the line that is being read as malformed.
+func (c *Codec) Fail() { c.in.Fail() }
+
 // Text moves a text of at most MaxText bytes.
 func (c *Codec) Text(key string, value *string) { c.LongText(key, value, MaxText) }
 
@@ -64,14 +67,14 @@ func (c *Codec) Number(key string, value *int) {
 // List moves a list of texts.
 func (c *Codec) List(key string, values *[]string) {
 	if c.At(key) || len(*values) > 0 {
-		c.RequiredList(key, values)
+		c.RequiredList(key, values, MaxText)
 	}
 }
 
-// RequiredList moves a list of texts, even if it is empty.
-func (c *Codec) RequiredList(key string, values *[]string) {
+// RequiredList moves a list of texts of at most limit bytes each, even if it is empty.
+func (c *Codec) RequiredList(key string, values *[]string, limit int) {
 	if c.in == nil {
-		c.Line = c.Line.list(key, *values)
+		c.Line = c.Line.list(key, *values, limit)
 		return
 	}
 	for _, text := range c.in.List(make([][]byte, 0, 8)) {
@@ -82,7 +85,7 @@ func (c *Codec) RequiredList(key string, values *[]string) {
 
 // Time moves a time, which comes back in UTC.
 func (c *Codec) Time(key string, value *time.Time) {
-	text := timeText(*value)
+	text := TimeText(*value)
 	c.Text(key, &text)
 	if c.in != nil && text != "" {
 		t, err := time.Parse(time.RFC3339Nano, text)
@@ -93,8 +96,8 @@ func (c *Codec) Time(key string, value *time.Time) {
 	}
 }
 
-// timeText keeps to the years that RFC 3339 can spell, which a time in another zone may just leave.
-func timeText(t time.Time) string {
+// TimeText keeps to the years that RFC 3339 can spell, which a time in another zone may just leave.
+func TimeText(t time.Time) string {
 	switch t = t.UTC(); {
 	case t.IsZero():
 		return ""

@@ -3,7 +3,7 @@
 package span
 
 // Version is that of the line format, stored as the instrumentation scope's. Each version has only added attributes.
-const Version = "2"
+const Version = "3"
 
 // The attributes that the index is built from. They come first in a line, so Scan can stop early.
 const (

@@ -12,7 +12,7 @@ const (
 	MaxText  = 256
 	maxItems = 1000
 	// MaxLine is more than any line that the other limits allow.
-	MaxLine = 8 << 20
+	MaxLine = 16 << 20
 )
 
 // Head is the part of a span that is not an attribute. The ids must be hexadecimal.
@@ -62,13 +62,13 @@ func (l Line) number(key string, value int64) Line {
 }
 
 // list appends an attribute with the first maxItems values.
-func (l Line) list(key string, values []string) Line {
+func (l Line) list(key string, values []string, limit int) Line {
 	l = append(l.key(key), listValue...)
 	for i, value := range values[:min(len(values), maxItems)] {
 		if i > 0 {
 			l = append(l, ',')
 		}
-		l = append(appendBounded(append(l, `{`+textValue...), value, MaxText), `"}`...)
+		l = append(appendBounded(append(l, `{`+textValue...), value, limit), `"}`...)
 	}
 	return append(l, `]}`+afterValue...)
 }

@@ -50,6 +50,12 @@ func printCustomer(s sections, consents []*customer.Consent, zone *time.Location
 			fmt.Fprintf(s.out, "    %s\t%s\t%s\t%s\t%s\t%s\t%s\n", auditview.Printable(seen.Resource), humanize.Comma(seen.Reads), humanize.Comma(seen.Present),
 				humanize.Comma(seen.Records), timeOrDash(seen.First, zone), timeOrDash(seen.Last, zone), auditview.Printable(strings.Join(seen.Accounts, " ")))
 		}
+		for _, seen := range c.Seen {
+			if len(seen.Categories) > 0 {
+				fmt.Fprintln(s.out,
+					auditview.Printable("    "+seen.Resource+" held "+strings.Join(seen.Categories, ", ")))
+			}
+		}
 		if len(c.Seen) == 0 {
 			fmt.Fprintln(s.out, "    nothing was read")
 		}

@@ -181,8 +181,7 @@ func (v *verify) evidence(cmd *cobra.Command, path string, keys, witnesses []str
 // doubtsAbout says why the file may not be a whole history.
 func doubtsAbout(evidence *audit.Evidence) (doubts []string) {
 	if evidence.CustomerCopy {
-		return []string{"The file says that it is a customer's copy, which LEAVES OUT the bank's own records and " +
-			"notes. " +
+		return []string{"The file says that it is a customer's copy, which LEAVES OUT the bank's own records. " +
 			"An auditor should ask for the full export."}
 	}
 	for _, h := range evidence.Histories {

@@ -48,6 +48,17 @@ var csvColumns = []struct {
 	{"answered_at", func(r *audit.Record) string { return answeredAt(r, r.Start.Location()) }},
 	{"statement", func(r *audit.Record) string { return r.Request.Statement }},
 	{"site", func(r *audit.Record) string { return r.Request.Site }},
+	{"categories", func(r *audit.Record) string { return strings.Join(r.AllDisclosed().Categories, " ") }},
+	{"directions", func(r *audit.Record) string { return r.AllDisclosed().Directions() }},
+	{"earliest_released", func(r *audit.Record) string { return inZoneOf(r, r.AllDisclosed().Earliest) }},
+	{"latest_released", func(r *audit.Record) string { return inZoneOf(r, r.AllDisclosed().Latest) }},
+}
+
+func inZoneOf(r *audit.Record, t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.In(r.Start.Location()).Format(timeLayout)
 }
 
 func number(n int) string {

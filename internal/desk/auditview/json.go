@@ -20,8 +20,9 @@ const timeLayout = "2006-01-02T15:04:05.000Z07:00"
 type jsonRecord struct {
 	Time string `json:"time"`
 	audit.Record
-	AnsweredAt string  `json:"answered_at,omitempty"`
-	DurationMS float64 `json:"duration_ms,omitempty"`
+	Categories []string `json:"categories,omitempty"`
+	AnsweredAt string   `json:"answered_at,omitempty"`
+	DurationMS float64  `json:"duration_ms,omitempty"`
 
 	PolicyDigest string          `json:"policy_digest,omitempty"`
 	PolicyInput  json.RawMessage `json:"policy_input,omitempty"`
@@ -37,7 +38,7 @@ func (jsonWriter) Flush() error { return nil }
 
 func (w jsonWriter) Write(r *audit.Record) error {
 	shown := jsonRecord{
-		Record: *r, Time: r.Start.UTC().Format(timeLayout),
+		Record: *r, Time: r.Start.UTC().Format(timeLayout), Categories: r.AllDisclosed().Categories,
 		AnsweredAt: answeredAt(r, time.UTC), DurationMS: float64(r.End.Sub(r.Start).Microseconds()) / 1000,
 		PolicyDigest: r.Policy.Digest, PolicyInput: document(r.Policy.Input), PolicyResult: document(r.Policy.Result),
 	}

@@ -76,6 +76,12 @@ func hasOnlyShownFields(r *audit.Record) bool {
 	if t := r.Terms; t != nil {
 		shown.Terms = &audit.Terms{Permissions: t.Permissions, ExpiresAt: t.ExpiresAt, From: t.From, To: t.To}
 	}
+	for _, d := range r.Disclosed {
+		shown.Disclosed = append(shown.Disclosed, audit.Disclosure{
+			Account: d.Account, Categories: d.Categories, Credits: d.Credits, Debits: d.Debits,
+			Earliest: d.Earliest, Latest: d.Latest,
+		})
+	}
 	return reflect.DeepEqual(shown, r) && shownInput.admits(r.Policy.Input) && shownResult.admits(r.Policy.Result)
 }
 

@@ -45,6 +45,8 @@ type Seen struct {
 	Present int64 `json:"customer_present"`
 	// Records counts those in the answers.
 	Records int64 `json:"records"`
+	// Categories are the kinds of data in those answers whose records name them.
+	Categories []string `json:"categories,omitempty"`
 }
 
 // Consents returns a customer's consents, oldest first. The filter names the customer, and its period and account choose only the reads.
@@ -143,9 +145,16 @@ func (s *Seen) add(r *audit.Record) {
 	if gjson.GetBytes(r.Policy.Input, "request.customer_present").Bool() {
 		s.Present++
 	}
-	for _, account := range r.Accounts {
-		if at, found := slices.BinarySearch(s.Accounts, account); !found {
-			s.Accounts = slices.Insert(s.Accounts, at, account)
+	s.Accounts = withAll(s.Accounts, r.Accounts)
+	s.Categories = withAll(s.Categories, r.AllDisclosed().Categories)
+}
+
+// withAll adds to a sorted set.
+func withAll(set, more []string) []string {
+	for _, each := range more {
+		if at, found := slices.BinarySearch(set, each); !found {
+			set = slices.Insert(set, at, each)
 		}
 	}
+	return set
 }

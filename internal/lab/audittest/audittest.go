@@ -80,6 +80,8 @@ type Traffic struct {
 
 	source *rand.ChaCha8
 	random *rand.Rand
+	// content chooses what the answers held.
+	content *rand.Rand
 }
 
 var (
@@ -96,7 +98,8 @@ var (
 // NewTraffic makes consents of twenty clients at three banks, each over one to three accounts.
 func NewTraffic(seed byte, consents int) *Traffic {
 	t := &Traffic{Now: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), Gap: 10 * time.Millisecond, source: rand.NewChaCha8([32]byte{seed})}
-	t.random = rand.New(t.source) //nolint:gosec // test data
+	t.random = rand.New(t.source)                      //nolint:gosec // test data
+	t.content = rand.New(rand.NewPCG(uint64(seed), 0)) //nolint:gosec // test data
 	pseudonyms := audit.NewPseudonyms([]byte(PseudonymKey))
 	for i := range consents {
 		c := Consent{
@@ -149,7 +152,40 @@ func (t *Traffic) Next() *audit.Record {
 	case 1, 2:
 		r.Withheld = audit.Withheld{Window: luck - 1, Detail: 1 + t.random.IntN(9)}
 	}
+	if r.Outcome == audit.Allow {
+		r.Disclosed = t.disclose(resource, account, c.accounts)
+	}
 	return r
+}
+
+// categories are those that the answers of each resource can hold.
+var categories = map[string][]string{
+	"accounts": strings.Fields("account.bank account.details account.id account.name account.number holder.name"),
+	"balances": strings.Fields("account.id balance credit_limit"),
+	"transactions": strings.Fields("account.id balance counterparty.account counterparty.name id merchant.name " +
+		"narrative payment.amount payment.date payment.details"),
+}
+
+// disclose makes up what an answer held: of all the accounts in their list, and otherwise of one.
+func (t *Traffic) disclose(resource, account string, all []string) (disclosed []audit.Disclosure) {
+	if resource != "accounts" {
+		all = []string{account}
+	}
+	for _, account := range all {
+		d := audit.Disclosure{Account: account}
+		for _, category := range categories[resource] {
+			if t.content.IntN(6) > 0 {
+				d.Categories = append(d.Categories, category)
+			}
+		}
+		if resource == "transactions" {
+			d.Credits, d.Debits = true, t.content.IntN(4) > 0
+			d.Latest = t.Now.Truncate(time.Second).Add(-time.Duration(t.content.IntN(3*86_400)) * time.Second)
+			d.Earliest = d.Latest.Add(-time.Duration(t.content.IntN(90*86_400)) * time.Second)
+		}
+		disclosed = append(disclosed, d)
+	}
+	return disclosed
 }
 
 // Append adds count records to a journal, a few to a sync, and returns them.

@@ -35,7 +35,8 @@ func customersDownloads(t *testing.T, database string) {
 
 	// Each of these leaves a record of the consent that is not for its customer.
 	require.Equal(t, http.StatusForbidden, s.Login(tk.Rival, tk.Rita).Get(tk.V31+"/accounts", id).Status)
-	labelled := `{"psu":"` + sandbox.Customer + `","accounts":[{"id":"` + sandbox.CurrentAccount + `","labels":["high-risk"]}]}`
+	labelled := `{"psu":"` + sandbox.Customer + `","accounts":[{"id":"` + sandbox.CurrentAccount +
+		`","labels":["high-risk"]}]}`
 	require.Equal(t, http.StatusOK, s.AsBank(http.MethodPost, "/consents/"+id+"/authorise", labelled).Status)
 	require.Equal(t, http.StatusOK, acme.Get(tk.V31+"/accounts", id).Status)
 	require.Equal(t, http.StatusOK, s.AsBank(http.MethodGet, "/consents/"+id, "").Status)

@@ -136,6 +136,11 @@ func detailOf(r *audit.Record) string {
 // inWords turns consent_expired into "Consent expired".
 func inWords(code string) string { return capital(strings.ReplaceAll(code, "_", " ")) }
 
+// categoriesInWords turns counterparty.name and balance into "Counterparty name, balance".
+func categoriesInWords(categories []string) string {
+	return inWords(strings.ReplaceAll(strings.Join(categories, ", "), ".", " "))
+}
+
 func capital(text string) string {
 	if text == "" {
 		return ""
