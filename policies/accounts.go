@@ -24,7 +24,7 @@ func (s *Set) judgesAccounts() (judges bool) {
 
 // asksEachAccount reports whether the rules or the consent itself can tell its accounts apart.
 func (s *Set) asksEachAccount(in *Input) bool {
-	return s.perAccount || in.Consent != nil && in.Consent.byAccount != nil
+	return s.perAccount || in.Consent != nil && len(in.Consent.Rights) > 0
 }
 
 // withEachAccount asks about each account of an allowed read of all, so that a rule about an account holds there too.
@@ -34,9 +34,9 @@ func (s *Set) withEachAccount(in *Input, all Verdict, decide func(*Input) Verdic
 		return all
 	}
 	one := *in
-	for _, one.Request.Account = range in.Consent.accounts {
+	for _, one.Request.Account = range in.Consent.Accounts {
 		v := decide(&one)
-		if v.Err != nil || !v.Allow && len(all.Trim.Accounts)+1 == len(in.Consent.accounts) {
+		if v.Err != nil || !v.Allow && len(all.Trim.Accounts)+1 == len(in.Consent.Accounts) {
 			return v
 		}
 		if !v.Allow {

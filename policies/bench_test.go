@@ -45,6 +45,23 @@ func BenchmarkDecide(b *testing.B) {
 	}
 }
 
+// BenchmarkCall measures all that a small read asks of this package, under the shipped rules and under one that
+// needs the whole input.
+func BenchmarkCall(b *testing.B) {
+	for name, overlay := range map[string]files{"shipped": nil, "own_rule": denyIf(`input.caller.user == "bob"`, "")} {
+		b.Run(name, func(b *testing.B) {
+			s, f, in := loaded(b, overlay), facts(), read("balances")
+			var buffer []byte
+			b.ReportAllocs()
+			for b.Loop() {
+				in.Consent = NewConsent(f)
+				v := s.Decide(b.Context(), in, DefaultTimeout)
+				buffer = v.AppendJSON(in.AppendJSON(buffer[:0]))
+			}
+		})
+	}
+}
+
 func BenchmarkNewConsent(b *testing.B) {
 	f := facts(narrow)
 	b.ReportAllocs()

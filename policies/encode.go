@@ -12,7 +12,10 @@ import (
 // AppendJSON appends the input exactly as the policy sees it, in the shape of
 // schema/input.json. Equal inputs give equal bytes. The id of a consent that was
 // not found is no part of it.
-func (in *Input) AppendJSON(b []byte) []byte {
+func (in *Input) AppendJSON(b []byte) []byte { return in.appendWith(b, in.subject()) }
+
+// appendWith leaves the consent out if it is nil.
+func (in *Input) appendWith(b []byte, consent *Consent) []byte {
 	b = strconv.AppendInt(append(b, `{"version":`...), InputVersion, 10)
 	b = appendText(append(b, `,"action":`...), string(in.Action))
 	b = appendText(append(b, `,"caller":{"kind":`...), in.Caller.Kind)
@@ -29,21 +32,29 @@ func (in *Input) AppendJSON(b []byte) []byte {
 	b = appendText(append(b, `,"site":`...), in.Request.Site)
 	b = strconv.AppendInt(append(b, `,"port":`...), int64(in.Request.Port), 10)
 	b = appendText(append(b, `,"account":`...), in.Request.Account)
-	b = appendTexts(append(b, `,"account_labels":`...), in.accountLabels())
-	b = append(b, '}')
+	var labels []string
 	if c := in.subject(); c != nil {
-		b = append(append(b, `,"consent":`...), c.head...)
-		b = append(append(b, c.permissions.json...), '}')
+		labels = c.Labels[in.Request.Account]
+	}
+	b = appendTexts(append(b, `,"account_labels":`...), labels)
+	b = append(b, '}')
+	if consent != nil {
+		b = append(append(b, `,"consent":`...), consent.head...)
+		if permissions := consent.permissionsFor(in.Request.Account); permissions != "" {
+			b = append(append(b, `,"permissions":`...), permissions...)
+		}
+		b = append(b, '}')
 	}
 	if p := in.Proposal; p != nil {
 		b = appendTexts(append(b, `,"proposal":{"permissions":`...), p.Permissions)
-		b = append(appendMoments(b, p.times()), '}')
+		b = appendMoments(b, []moment{{"expires_ms", p.ExpiresMS}, {"from_ms", p.FromMS}, {"to_ms", p.ToMS}})
+		b = append(b, '}')
 	}
 	b = strconv.AppendInt(append(b, `,"now_ms":`...), in.NowMS, 10)
 	return append(b, '}')
 }
 
-func appendConsentHead(b []byte, facts *ConsentFacts, times []moment) []byte {
+func (facts *ConsentFacts) appendHead(b []byte) []byte {
 	b = appendText(append(b, `{"id":`...), facts.ID)
 	b = strconv.AppendInt(append(b, `,"version":`...), int64(facts.Version), 10)
 	b = appendText(append(b, `,"bank":`...), facts.Bank)
@@ -63,7 +74,15 @@ func appendConsentHead(b []byte, facts *ConsentFacts, times []moment) []byte {
 	if facts.ListOnly {
 		b = append(b, `,"list_only":true`...)
 	}
-	return appendMoments(b, times)
+	return appendMoments(b, []moment{
+		{"created_ms", &facts.CreatedMS},
+		{"authorise_by_ms", unlessZero(&facts.AuthoriseByMS)},
+		{"authorised_ms", unlessZero(&facts.AuthorisedMS)},
+		{"expires_ms", unlessZero(&facts.ExpiresMS)},
+		{"first_expires_ms", unlessZero(&facts.FirstExpiresMS)},
+		{"from_ms", facts.FromMS},
+		{"to_ms", facts.ToMS},
+	})
 }
 
 // AppendJSON appends what was decided, without Digest and Err. Two verdicts
@@ -155,6 +174,20 @@ func appendRare[T any](b []byte, name string, list []T) []byte {
 	}
 	text, _ := json.Marshal(list) // strings and numbers
 	return append(append(append(append(b, `,"`...), name...), `":`...), text...)
+}
+
+// moment is a time that is left out of the document when it is nil. A null
+// would be a trap, since Rego holds every number to be greater than null.
+type moment struct {
+	name string
+	ms   *int64
+}
+
+func unlessZero(ms *int64) *int64 {
+	if *ms == 0 {
+		return nil
+	}
+	return ms
 }
 
 func appendMoments(b []byte, times []moment) []byte {

@@ -86,7 +86,6 @@ func (s *Set) solve(ctx context.Context, body ast.Body, input *ast.Term, limit *
 		WithStore(s.store).
 		WithTransaction(s.transaction).
 		WithBaseCache(fixedData{s.policy.Data}).
-		WithVirtualCache(new(lazyCache)).
 		WithInput(input).
 		WithCancel(limit).
 		WithTime(unusedTime).
@@ -116,22 +115,6 @@ func (d fixedData) Get(ref ast.Ref) ast.Value {
 }
 
 func (fixedData) Put(ast.Ref, ast.Value) {}
-
-// lazyCache puts off making OPA's cache of rule values, which a short form seldom needs.
-type lazyCache struct{ made topdown.VirtualCache }
-
-func (c *lazyCache) cache() topdown.VirtualCache {
-	if c.made == nil {
-		c.made = topdown.NewVirtualCache()
-	}
-	return c.made
-}
-
-func (c *lazyCache) Push()                             { c.cache().Push() }
-func (c *lazyCache) Pop()                              { c.cache().Pop() }
-func (c *lazyCache) Get(ref ast.Ref) (*ast.Term, bool) { return c.cache().Get(ref) }
-func (c *lazyCache) Put(ref ast.Ref, value *ast.Term)  { c.cache().Put(ref, value) }
-func (c *lazyCache) Keys() []ast.Ref                   { return c.cache().Keys() }
 
 // freeSteps covers any read under the shipped rules, which so cost no timer and
 // no look at the clock, and are not refused because the process was held up.

@@ -53,7 +53,7 @@ func narrow(f *ConsentFacts) {
 	f.FromMS, f.ToMS = new(now-90*dayMS), new(now+dayMS)
 }
 
-func loaded(t *testing.T, overlay files) *Set {
+func loaded(t testing.TB, overlay files) *Set {
 	t.Helper()
 	p, err := shipped().Overlay(overlay)
 	require.NoError(t, err)

@@ -29,6 +29,12 @@ var (
 	shippedSet = sync.OnceValues(func() (*Set, error) { return compile(shipped().Policy, nil) })
 )
 
+// Field is a node of the input's JSON Schema.
+type Field = load.Field
+
+// InputSchema describes the input. It must not be modified.
+var InputSchema = load.ReadSchema(embedded)
+
 // Shipped returns the built-in files: the Rego and its tests under consentgate/,
 // settings/data.yaml and schema/input.json.
 func Shipped() fs.FS { return embedded }

@@ -30,7 +30,7 @@ type readKind struct {
 	customerPresent, furtherPage bool
 	callsInWindow                int
 	consentAPI, consentBank      string
-	permissions                  *permissionList
+	permissions                  string
 	openEnded, listOnly          bool
 	callsPerDay                  int
 }
@@ -43,10 +43,10 @@ var kindFields = refs(
 )
 
 func kindOf(in *Input) readKind {
-	r, c := &in.Request, in.subject()
+	r, c := &in.Request, in.Consent
 	return readKind{
 		in.Caller.Kind, in.Caller.Client, r.API, r.Resource, r.Bank, r.CustomerPresent, r.FurtherPage, r.CallsInWindow,
-		c.api, c.bank, c.permissions, c.openEnded, c.listOnly, c.callsPerDay,
+		c.API, c.Bank, c.permissionsFor(r.Account), c.ExpiresMS == 0, c.ListOnly, c.CallsPerDay,
 	}
 }
 

@@ -3,7 +3,6 @@ package policytool
 import (
 	"encoding/json"
 	"fmt"
-	"io/fs"
 	"maps"
 	"slices"
 	"strings"
@@ -21,30 +20,9 @@ const (
 	exampleAccount = "account-1"
 )
 
-// field is a node of the input schema.
-type field struct {
-	Type        string            `json:"type"`
-	Description string            `json:"description"`
-	Enum        []string          `json:"enum"`
-	Properties  map[string]*field `json:"properties"`
-}
-
-func inputSchema() (*field, error) {
-	text, err := fs.ReadFile(policies.Shipped(), schemaFile)
-	if err != nil {
-		return nil, err
-	}
-	var root field
-	return &root, json.Unmarshal(text, &root)
-}
-
 // MakeUp returns a call that the shipped rules allow, with each of changes laid
 // over it in turn. A change is JSON in the shape of the input, with any part left out.
 func MakeUp(set *policies.Set, now time.Time, changes ...[]byte) (*Call, error) {
-	schema, err := inputSchema()
-	if err != nil {
-		return nil, err
-	}
 	var accepted []string
 	if err := json.Unmarshal([]byte(flatData(set)["accepted_permissions"]), &accepted); err != nil {
 		return nil, fmt.Errorf("reading accepted_permissions: %w", err)
@@ -58,7 +36,7 @@ func MakeUp(set *policies.Set, now time.Time, changes ...[]byte) (*Call, error) 
 	}
 	probe.NowMS = now.UnixMilli()
 	for _, change := range changes {
-		if err := schema.check("input", change); err != nil {
+		if err := checkFact("input", policies.InputSchema, change); err != nil {
 			return nil, err
 		}
 		if err := json.Unmarshal(change, &probe); err != nil {
@@ -121,14 +99,14 @@ func exampleCall(now time.Time, permissions []string) *Call {
 	return call
 }
 
-// check reports the first name or value in text that the schema does not have.
-func (f *field) check(name string, text json.RawMessage) error {
+// checkFact reports the first name or value in text that the schema does not have.
+func checkFact(name string, f *policies.Field, text json.RawMessage) error {
 	var word string
 	if f.Enum != nil && json.Unmarshal(text, &word) == nil && !slices.Contains(f.Enum, word) {
 		return fmt.Errorf("%s cannot be %q%s; it can be %s", name, word, nearest.Hint(word, f.Enum), strings.Join(f.Enum, ", "))
 	}
 	if f.Properties == nil {
-		return f.checkType(name, gjson.ParseBytes(text))
+		return checkType(name, f, gjson.ParseBytes(text))
 	}
 	var members map[string]json.RawMessage
 	if err := json.Unmarshal(text, &members); err != nil {
@@ -139,14 +117,14 @@ func (f *field) check(name string, text json.RawMessage) error {
 		if inner == nil {
 			return fmt.Errorf("%s has no field %q%s", name, key, nearest.Hint(key, slices.Sorted(maps.Keys(f.Properties))))
 		}
-		if err := inner.check(name+"."+key, members[key]); err != nil {
+		if err := checkFact(name+"."+key, inner, members[key]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (f *field) checkType(name string, value gjson.Result) error {
+func checkType(name string, f *policies.Field, value gjson.Result) error {
 	var want string
 	switch {
 	case value.Type == gjson.Null:

@@ -36,9 +36,9 @@ func ParseCall(recorded []byte) (*Call, error) {
 func (c *Call) Input() *policies.Input {
 	in := &policies.Input{Action: c.Action, NowMS: c.NowMS, Caller: c.Caller, Request: c.Request, Proposal: c.Proposal}
 	switch {
-	case c.Consent == nil || c.Consent.Status == "NotNamed":
+	case c.Consent == nil || c.Consent.Status == policies.StatusNotNamed:
 		in.Request.ConsentID = ""
-	case c.Consent.Status == "NotFound":
+	case c.Consent.Status == policies.StatusNotFound:
 		// The policy sees only that an id was named, not which.
 		in.Request.ConsentID = "unknown"
 	default:

@@ -11,6 +11,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/consentgate/consentgate/policies"
 )
 
 var update = flag.Bool("update", false, "write docs/policy-input.md afresh")
@@ -26,8 +28,7 @@ A condition on an absent field is not true, whichever way it compares. To ask wh
 
 func TestTheInputReferenceIsMadeFromTheSchema(t *testing.T) {
 	const path = "../../../docs/policy-input.md"
-	schema, err := inputSchema()
-	require.NoError(t, err)
+	schema := policies.InputSchema
 	page := fmt.Sprintf(referenceHead, schema.Description) + fieldTable("input", schema)
 	for _, name := range slices.Sorted(maps.Keys(schema.Properties)) {
 		if part := schema.Properties[name]; part.Properties != nil {
@@ -42,7 +43,7 @@ func TestTheInputReferenceIsMadeFromTheSchema(t *testing.T) {
 	assert.Equal(t, page, strings.ReplaceAll(string(written), "\r\n", "\n"), "run this test with -update")
 }
 
-func fieldTable(prefix string, parent *field) string {
+func fieldTable(prefix string, parent *policies.Field) string {
 	kinds := map[string]string{"string": "text", "integer": "number", "boolean": "true or false", "array": "list of text", "object": "table"}
 	table := "\n| Field | Holds | Meaning |\n|---|---|---|\n"
 	for _, name := range slices.Sorted(maps.Keys(parent.Properties)) {

@@ -32,9 +32,9 @@ func (c *Call) DescribeConsent() string {
 	switch {
 	case c.Proposal != nil:
 		return fmt.Sprintf("It was to permit %s, %s.", listed(c.Proposal.Permissions), until(c.Proposal.ExpiresMS))
-	case c.Consent == nil || c.Consent.Status == "NotNamed":
+	case c.Consent == nil || c.Consent.Status == policies.StatusNotNamed:
 		return "It named no consent."
-	case c.Consent.Status == "NotFound":
+	case c.Consent.Status == policies.StatusNotFound:
 		return "It named a consent that does not exist or is another caller's."
 	}
 	var expires *int64

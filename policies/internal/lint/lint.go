@@ -2,7 +2,6 @@
 package lint
 
 import (
-	"encoding/json"
 	"errors"
 	"maps"
 	"slices"
@@ -28,7 +27,6 @@ type linter struct {
 	*load.Policy
 	// resolved is the modules with imports and short names turned into full references.
 	resolved    map[string]*ast.Module
-	schema      *schemaNode
 	checkResult ResultCheck
 
 	problems []error
@@ -37,13 +35,6 @@ type linter struct {
 	rules, wanted, wantedByTests []ast.Ref
 	// definitions holds x, by the rule's full name, for each rule that is only `name := x`.
 	definitions map[string]*ast.Term
-}
-
-type schemaNode struct {
-	Type       string                 `json:"type"`
-	Properties map[string]*schemaNode `json:"properties"`
-	Items      *schemaNode            `json:"items"`
-	Enum       []string               `json:"enum"`
 }
 
 // ResultCheck says what is wrong with the result of a deny or withhold rule, if anything.
@@ -79,7 +70,7 @@ func newLinter(p *load.Policy, checkResult ResultCheck) (*linter, error) {
 	}
 	l := &linter{Policy: p, resolved: resolver.Modules, checkResult: checkResult}
 	l.wanted = []ast.Ref{ast.MustParseRef("data.consentgate.decision")}
-	return l, json.Unmarshal([]byte(p.Shipped.Texts[load.SchemaFile]), &l.schema)
+	return l, nil
 }
 
 // checkAllNames reports names that do not exist, and rules and data that have no effect.

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
 // deepest bounds how far names are followed, since they may lead in a circle.
@@ -135,12 +137,12 @@ func (r *reading) elements(list *ast.Term) (found []*ast.Term) {
 }
 
 // fact returns the name and the schema of the input field that a term is, or is an element of.
-func (r *reading) fact(term *ast.Term) (name string, node *schemaNode) {
+func (r *reading) fact(term *ast.Term) (name string, node *load.Field) {
 	ref, ok := r.meaning(term).Value.(ast.Ref)
 	if !ok || !ref.HasPrefix(ast.InputRootRef) {
 		return "", nil
 	}
-	name, node = "input", r.schema
+	name, node = "input", r.Shipped.Schema
 	for _, part := range ref[1:] {
 		if key, ok := part.Value.(ast.String); ok {
 			name, node = name+"."+string(key), node.Properties[string(key)]

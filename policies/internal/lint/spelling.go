@@ -41,7 +41,7 @@ func usesTime(rule *ast.Rule) bool {
 }
 
 func (l *linter) checkInputField(at *ast.Location, ref ast.Ref) {
-	node := l.schema
+	node := l.Shipped.Schema
 	for i, part := range ref[1:] {
 		name, ok := part.Value.(ast.String)
 		if !ok {
@@ -61,7 +61,7 @@ func (l *linter) checkInputField(at *ast.Location, ref ast.Ref) {
 
 // elsewhere finds a field that was looked for in the wrong part of the input.
 func (l *linter) elsewhere(name string) string {
-	parts := l.schema.Properties
+	parts := l.Shipped.Schema.Properties
 	for _, part := range slices.Sorted(maps.Keys(parts)) {
 		if parts[part].Properties[name] != nil {
 			return ` (did you mean "input.` + part + "." + name + `"?)`
@@ -121,7 +121,7 @@ func (l *linter) checkValue(at *ast.Location, field, value string) {
 		// Older consents can hold a standard permission that is no longer accepted.
 		known = slices.Concat(l.Setting("accepted_permissions"), l.Shipped.Setting("accepted_permissions"))
 	default:
-		node := l.schema
+		node := l.Shipped.Schema
 		for _, name := range strings.Split(field, ".")[1:] {
 			if node = node.Properties[name]; node == nil {
 				return

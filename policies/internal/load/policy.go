@@ -19,9 +19,6 @@ import (
 // StatusFile holds the shipped rules on whether a consent is in force.
 const StatusFile = "consentgate/status/status.rego"
 
-// SchemaFile is the shipped JSON Schema of the input.
-const SchemaFile = "schema/input.json"
-
 // Policy is the parsed files of one set. It must not be modified.
 type Policy struct {
 	// Files holds the Rego, data.json and the manifest, by slash-separated path.
@@ -44,12 +41,13 @@ type Policy struct {
 type Shipped struct {
 	*Policy
 	// Texts holds every built-in file, the tests and the schema included.
-	Texts map[string]string
+	Texts  map[string]string
+	Schema *Field
 }
 
 // ReadShipped parses the files that are built into the binary.
 func ReadShipped(builtIn fs.FS) *Shipped {
-	s := &Shipped{Texts: map[string]string{}}
+	s := &Shipped{Texts: map[string]string{}, Schema: ReadSchema(builtIn)}
 	err := fs.WalkDir(builtIn, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
