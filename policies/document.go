@@ -1,6 +1,7 @@
 package policies
 
 import (
+	"maps"
 	"slices"
 	"sync/atomic"
 
@@ -35,6 +36,11 @@ type Consent struct {
 func NewConsent(facts ConsentFacts) *Consent {
 	if facts.Status != "AwaitingAuthorisation" {
 		facts.AuthoriseByMS = 0
+	}
+	// A pseudonym is always valid text. Two keys that were not could be written as one.
+	facts.Labels, facts.Rights = maps.Clone(facts.Labels), maps.Clone(facts.Rights)
+	for _, table := range [...]map[string][]string{facts.Labels, facts.Rights} {
+		maps.DeleteFunc(table, func(account string, _ []string) bool { return validText(account) != account })
 	}
 	c := &Consent{ConsentFacts: facts, permissions: sortedList(facts.Permissions)}
 	c.head = c.appendHead(make([]byte, 0, 512))
