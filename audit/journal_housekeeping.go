@@ -94,6 +94,12 @@ func (j *Journal) retain(ctx context.Context, now time.Time) error {
 	if err := j.removeBefore(segments, j.first.Load()); err != nil {
 		return err
 	}
+	// All that came before a restore is older than this trail's first record.
+	if j.first.Load() > 0 {
+		if err := j.folder.RemoveEarlier(); err != nil {
+			return err
+		}
+	}
 	return j.sealIfOld(ctx, segments[len(segments)-1], now.Add(-min(retention, maxSegmentAge)))
 }
 

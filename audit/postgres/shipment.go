@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -50,6 +51,13 @@ func (s *shipper) step(ctx context.Context) (size int64, current bool, err error
 		}
 		if err := m.addPart(current); err != nil {
 			return err
+		}
+		removed, err := s.folder.Text(folder.RemovedFile)
+		if err != nil {
+			return err
+		}
+		if removed != "" {
+			m.statements.Queue(`DELETE FROM audit_parts WHERE origin = ANY($1)`, strings.Fields(removed))
 		}
 		s.reached = m.note
 		return tx.SendBatch(ctx, &m.statements).Close()

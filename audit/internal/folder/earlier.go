@@ -24,6 +24,8 @@ const (
 	AsideDir = "aside"
 	// FollowsFile names the trail that came last before the folder's own.
 	FollowsFile = "follows"
+	// RemovedFile lists the origins of the earlier trails that retention has removed, so that their copies go too.
+	RemovedFile = "removed"
 	// movingFile becomes FollowsFile once that trail has been moved.
 	movingFile = "moving"
 )
@@ -121,7 +123,7 @@ func (f Folder) Vacate() error {
 		return err
 	}
 	for _, entry := range entries {
-		if !slices.Contains([]string{EarlierDir, AsideDir, movingFile, "lost+found"}, entry.Name()) {
+		if !slices.Contains([]string{EarlierDir, AsideDir, RemovedFile, movingFile, "lost+found"}, entry.Name()) {
 			if err := os.Rename(f.Path(entry.Name()), filepath.Join(to, entry.Name())); err != nil {
 				return err
 			}
@@ -158,4 +160,27 @@ func (f Folder) SetAside(earlier Folder) error {
 		return err
 	}
 	return durable.Rename(string(earlier), f.Path(AsideDir, filepath.Base(string(earlier))+"."+strings.ToLower(rand.Text()[:6])))
+}
+
+// RemoveEarlier deletes the trails from before a restore, those that were set aside included.
+func (f Folder) RemoveEarlier() error {
+	earlier, err := f.Within(EarlierDir)
+	if err != nil {
+		return err
+	}
+	for _, trail := range earlier {
+		manifest, _ := trail.Manifest() // A trail without one was never shipped.
+		removed, err := f.Text(RemovedFile)
+		if err != nil {
+			return err
+		}
+		if err := WriteFile(f.Path(RemovedFile), []byte(removed+"\n"+manifest.Origin)); err != nil {
+			return err
+		}
+		// No reader looks there, so none meets half a trail.
+		if err := f.SetAside(trail); err != nil {
+			return err
+		}
+	}
+	return os.RemoveAll(f.Path(AsideDir))
 }
