@@ -61,6 +61,7 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 	var err error
 	p.node, err = c.nodeConfig()
 	note(err)
+	note(p.node.CheckPseudonymKey())
 	if c.TimeZone != "" {
 		if p.zone, err = time.LoadLocation(c.TimeZone); err != nil || c.TimeZone == "Local" {
 			errs.add("time_zone: %q is not a zone such as Asia/Riyadh or UTC", c.TimeZone)

@@ -1,24 +1,9 @@
 package consent
 
-import (
-	"context"
-	"encoding/json"
-)
+import "encoding/json"
 
 // ActionErase makes the last version of an ended consent, which has no ids.
 const ActionErase Action = "erase"
-
-// Eraser is a Store that can take ids out of the history. The SQLite and PostgreSQL stores are Erasers.
-type Eraser interface {
-	// Erase is Commit. Where a version's action is ActionErase, it also replaces every earlier one by its WithoutIDs.
-	Erase(ctx context.Context, commit Commit) error
-}
-
-// Scrubber is an Eraser that can overwrite what it erased. The SQLite store is one.
-type Scrubber interface {
-	// Scrub leaves nothing of any erasure so far in the store's files. Writes wait for it. It does nothing if nothing was erased.
-	Scrub(ctx context.Context) error
-}
 
 // Ended reports whether the stored status is one that the consent never leaves for a live one.
 func (c *Consent) Ended() bool { return c.Status != AwaitingAuthorisation && c.Status != Authorised }

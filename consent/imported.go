@@ -13,11 +13,7 @@ const ActionImport Action = "import"
 // decided by now is stored at once, so that nobody is told of it as news.
 func Import(given *Consent, change Change) (*Consent, error) {
 	c := New(given.ID, given.Bank, given.API, given.Owner, given.Terms, change)
-	accounts := make([]Account, len(given.Accounts))
-	for i, id := range given.Accounts {
-		accounts[i] = given.Account(id)
-	}
-	if err := c.grant(accounts); err != nil {
+	if err := c.grant(given.AllAccounts()); err != nil {
 		return nil, err
 	}
 	c.Change.Action, c.Status, c.Customer = ActionImport, given.Status, given.Customer
@@ -39,6 +35,15 @@ func Import(given *Consent, change Change) (*Consent, error) {
 	}
 	c.Status, c.StatusUpdatedAt = c.StatusAt(c.Change.At)
 	return c, nil
+}
+
+// AllAccounts returns what is known of each of the consent's accounts, in the order of Accounts.
+func (c *Consent) AllAccounts() []Account {
+	accounts := make([]Account, len(c.Accounts))
+	for i, id := range c.Accounts {
+		accounts[i] = c.Account(id)
+	}
+	return accounts
 }
 
 // StandardPermissions returns the permission codes that the standards define, sorted.

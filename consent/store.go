@@ -37,6 +37,9 @@ type Store interface {
 	Agree(ctx context.Context, name string, value []byte) ([]byte, error)
 	// Tidy drops the sessions, answers, tickets and quota uses that have run out by now.
 	Tidy(ctx context.Context, now time.Time) error
+	// Incarnation changes whenever the store may have been replaced by an older copy.
+	// It is empty if that cannot be told.
+	Incarnation(ctx context.Context) (string, error)
 	Ping(ctx context.Context) error
 	Close() error
 }
@@ -56,6 +59,10 @@ type Consents interface {
 
 	// Commit writes all of commit or none of it.
 	Commit(ctx context.Context, commit Commit) error
+	// Erase is Commit. Where a version's action is ActionErase, it also replaces every earlier one by its WithoutIDs.
+	Erase(ctx context.Context, commit Commit) error
+	// Scrub overwrites what is left of erased ids in the store's files, and reports whether this store can do that.
+	Scrub(ctx context.Context) (scrubbed bool, err error)
 	// Answer returns the unexpired answer under key, or ErrNotFound.
 	Answer(ctx context.Context, key string, now time.Time) (*Answer, error)
 
@@ -97,6 +104,8 @@ type Filter struct {
 	Bank     string
 	Client   string
 	Customer string
+	// NoCustomer matches the consents that were never authorised, or have been erased.
+	NoCustomer bool
 	// Statuses match the stored status.
 	Statuses []Status
 	// After is the last id of the previous page.
@@ -174,11 +183,16 @@ type Quotas interface {
 	Spend(ctx context.Context, uses []Use, now time.Time) ([]Usage, error)
 }
 
+// Never is the expiry of a ticket that stays until it is taken.
+var Never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
+
 // Tickets keeps values that can be redeemed once, such as the state of an OpenID Connect journey.
 type Tickets interface {
 	PutTicket(ctx context.Context, key string, value []byte, expiresAt time.Time) error
 	// Ticket returns the value and leaves it in place, or returns ErrNotFound.
 	Ticket(ctx context.Context, key string, now time.Time) ([]byte, error)
+	// TicketsUnder returns the values of all tickets whose keys start with prefix, expired or not.
+	TicketsUnder(ctx context.Context, prefix string) ([][]byte, error)
 	// TakeTicket returns the value to exactly one caller. The others, and late ones, get ErrNotFound.
 	TakeTicket(ctx context.Context, key string, now time.Time) ([]byte, error)
 }

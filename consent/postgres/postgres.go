@@ -84,6 +84,16 @@ func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
 	return s.lookups.get(ctx, id)
 }
 
+// Incarnation names the server's run, the database and the table. Putting files back needs a restart,
+// a failover leads to another server, and loading a dump makes the table anew.
+func (s *Store) Incarnation(ctx context.Context) (string, error) {
+	return sqlstore.Text(ctx, s.shared, `SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()),
+		oid, 'consents'::regclass::oid) FROM pg_database WHERE datname = current_database()`)
+}
+
+// Scrub leaves the files to the database's own tools.
+func (*Store) Scrub(context.Context) (bool, error) { return false, nil }
+
 // Import copies all of from, which nothing else may be using, into this store, which no node may have
 // used. It keeps nothing unless every row reads back the same, and may be repeated.
 func (s *Store) Import(ctx context.Context, from *sqlite.Store, progress func(step string, done, total int)) error {

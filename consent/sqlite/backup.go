@@ -33,7 +33,7 @@ func Backup(ctx context.Context, path, destination string) error {
 }
 
 func snapshot(ctx context.Context, path, destination string) error {
-	db, err := connect(path)
+	db, err := connect(path, lockPatience)
 	if err != nil {
 		return err
 	}
@@ -47,7 +47,7 @@ func snapshot(ctx context.Context, path, destination string) error {
 }
 
 func check(ctx context.Context, path string) error {
-	db, err := connect(path, "query_only(1)")
+	db, err := connect(path, lockPatience, "query_only(1)")
 	if err != nil {
 		return err
 	}

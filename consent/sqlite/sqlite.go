@@ -13,6 +13,7 @@ import (
 	"runtime"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/pressly/goose/v3"
 	_ "modernc.org/sqlite" // Registers the driver.
@@ -21,12 +22,15 @@ import (
 	"github.com/consentgate/consentgate/consent/internal/sqlstore"
 )
 
+const lockPatience = 10 * time.Second
+
 type shared = sqlstore.Store
 
 // Store is a consent.Store in an SQLite file.
 type Store struct {
 	*shared
-	engine *pausable
+	path   string
+	engine *engine
 	cache  *cache
 	// turns keeps two urgent amendments of one consent out of one transaction, in
 	// which the second one's reads from the store would not show the first.
@@ -36,22 +40,19 @@ type Store struct {
 }
 
 var (
-	_ consent.Store    = (*Store)(nil)
-	_ consent.Amender  = (*Store)(nil)
-	_ consent.Eraser   = (*Store)(nil)
-	_ consent.Scrubber = (*Store)(nil)
+	_ consent.Store   = (*Store)(nil)
+	_ consent.Amender = (*Store)(nil)
 )
 
 // Open opens the file at path, or creates it for its owner alone, and brings
 // its schema up to date. The caller must see to it that nothing else writes to
 // the file until Close, because consents are cached.
 func Open(ctx context.Context, path string) (*Store, error) {
-	opened, err := openEngine(ctx, path)
+	engine, err := openEngine(ctx, path)
 	if err != nil {
 		return nil, fmt.Errorf("opening the consent store %s: %w", path, err)
 	}
-	engine := &pausable{engine: opened}
-	return &Store{shared: sqlstore.New(engine), engine: engine, cache: newCache()}, nil
+	return &Store{shared: sqlstore.New(engine), path: path, engine: engine, cache: newCache()}, nil
 }
 
 func openEngine(ctx context.Context, path string) (*engine, error) {
@@ -61,8 +62,9 @@ func openEngine(ctx context.Context, path string) (*engine, error) {
 	if err := createPrivate(path); err != nil {
 		return nil, err
 	}
-	writes, err := connect(path, "journal_mode(WAL)", "synchronous(FULL)", "fullfsync(1)",
-		"cache_size(-8192)", "temp_store(MEMORY)", "wal_autocheckpoint(4000)", "journal_size_limit(67108864)")
+	writes, err := connect(path, lockPatience, "journal_mode(WAL)", "synchronous(FULL)", "fullfsync(1)",
+		"secure_delete(1)", "cache_size(-8192)",
+		"temp_store(MEMORY)", "wal_autocheckpoint(4000)", "journal_size_limit(67108864)")
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +72,10 @@ func openEngine(ctx context.Context, path string) (*engine, error) {
 	if err := sqlstore.Schema.Up(ctx, writes, goose.DialectSQLite3, respell); err != nil {
 		return nil, errors.Join(err, writes.Close())
 	}
-	reads, err := connect(path, "query_only(1)", "cache_size(-2048)")
+	if err := zeroFreedSpace(writes); err != nil {
+		return nil, errors.Join(err, writes.Close())
+	}
+	reads, err := connect(path, lockPatience, "query_only(1)", "cache_size(-2048)")
 	if err != nil {
 		return nil, errors.Join(err, writes.Close())
 	}
@@ -96,13 +101,14 @@ func createPrivate(path string) error {
 	return file.Close()
 }
 
-// connect opens a file that exists.
-func connect(path string, pragmas ...string) (*sql.DB, error) {
+// connect opens a file that exists. patience is how long its statements wait for a lock.
+func connect(path string, patience time.Duration, pragmas ...string) (*sql.DB, error) {
 	name, err := fileURL(path)
 	if err != nil {
 		return nil, err
 	}
-	name.RawQuery = url.Values{"mode": {"rw"}, "_pragma": append([]string{"busy_timeout(10000)"}, pragmas...)}.Encode()
+	pragmas = append([]string{fmt.Sprintf("busy_timeout(%d)", patience.Milliseconds())}, pragmas...)
+	name.RawQuery = url.Values{"mode": {"rw"}, "_pragma": pragmas}.Encode()
 	return sql.Open("sqlite", name.String())
 }
 
@@ -160,6 +166,9 @@ func (s *Store) Amend(ctx context.Context, amendment consent.Amendment) error {
 	}
 	return s.shared.Amend(ctx, amendment)
 }
+
+// Incarnation is empty, since nothing tells a file from its copy.
+func (*Store) Incarnation(context.Context) (string, error) { return "", nil }
 
 // Close waits for the writes under way. Later calls on the store fail.
 func (s *Store) Close() error {

@@ -11,19 +11,44 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
+func (i Identity) pseudonymKeyFile() string { return filepath.Join(i.Dir, "keys", "pseudonym.key") }
+
+// CheckPseudonymKey refuses another key than the one that the data folder's trail was written with. It
+// changes nothing, so it is safe beside a live server. What it cannot read is checked when the node starts.
+func (i Identity) CheckPseudonymKey() error {
+	parts := folderParts(context.Background(), i.Dir)
+	if restore, _ := ReadRestore(i.Dir); restore.Stage != "" || len(parts) == 0 || len(parts[0].PseudonymKeys) == 0 {
+		return nil
+	}
+	key, used := []byte(i.PseudonymKey), parts[0].PseudonymKeys
+	if len(key) == 0 {
+		var err error
+		if key, err = audit.ReadPseudonymKey(i.pseudonymKeyFile()); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
+	}
+	if slices.Contains(used, audit.NewPseudonyms(key).Fingerprint()) {
+		return nil
+	}
+	return fmt.Errorf("audit's pseudonym_key cannot change, not even with a restart: the trail in %s was written with "+
+		"another (fingerprint %s). Give that key again, or if it was generated, leave the setting out and keep %s",
+		i.Dir, used[len(used)-1], i.pseudonymKeyFile())
+}
+
 // loadIdentity settles the node's name and the key that all nodes must share.
-func (n *Node) loadIdentity(ctx context.Context, config Config, keyDir string) (*audit.Pseudonyms, error) {
+func (n *Node) loadIdentity(ctx context.Context, config Config) (*audit.Pseudonyms, error) {
 	var err error
 	if n.Name, err = loadName(config); err != nil {
 		return nil, fmt.Errorf("naming the node: %w", err)
 	}
-	key, keyFile, generated := []byte(config.PseudonymKey), filepath.Join(keyDir, "pseudonym.key"), false
+	key, keyFile, generated := []byte(config.PseudonymKey), config.pseudonymKeyFile(), false
 	if len(key) == 0 {
 		key, err = audit.ReadPseudonymKey(keyFile)
 		if generated = errors.Is(err, fs.ErrNotExist); generated {

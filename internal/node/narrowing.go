@@ -2,7 +2,9 @@ package node
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -11,8 +13,6 @@ import (
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
-
-const reapplyBatch = 500
 
 // lostNarrowing returns the version that takes from c what the recorded change took, or nil if c grants no more
 // than that change left. It never widens, so records may come in any order, more than once, and unproven.
@@ -32,6 +32,12 @@ func lostNarrowing(ctx context.Context, s *lifecycle.Service, c *consent.Consent
 		return lostAccounts(ctx, s, c, record, change)
 	case consent.ActionErase:
 		return lostErasure(c, change), nil
+	case consent.ActionImport:
+		if consent.Status(record.ConsentStatus) == consent.Revoked {
+			next, _ = c.Revoke(change)
+		}
+	case lifecycle.ActionLabel:
+		return lostLabels(ctx, s, c, record, change)
 	}
 	return next, nil
 }
@@ -53,15 +59,59 @@ func lostErasure(c *consent.Consent, change consent.Change) (next *consent.Conse
 // lostAccounts is lostNarrowing for an authorisation, which may have left out accounts, or rights on them.
 func lostAccounts(ctx context.Context, s *lifecycle.Service, c *consent.Consent, record *audit.Record, change consent.Change) (*consent.Consent, error) {
 	kept, narrower := keptBy(record, c, s.Recorder.Pseudonyms)
-	if !narrower || c.AuthorisedAt.After(record.End) {
+	if !narrower {
+		return nil, nil
+	}
+	return authoriseAgain(ctx, s, c, record, kept, change)
+}
+
+// lostLabels is lostNarrowing for an account's labels. A rule may close an account for having a label or for lacking
+// one, so they are set to the bank's last word. The store notes which record that is, as they come in any order.
+func lostLabels(ctx context.Context, s *lifecycle.Service, c *consent.Consent, record *audit.Record,
+	change consent.Change,
+) (*consent.Consent, error) {
+	labels := []string{}
+	if len(record.Accounts) != 1 || json.Unmarshal([]byte(record.Message), &labels) != nil {
+		return nil, fmt.Errorf("the labels in record %s cannot be read", record.ID)
+	}
+	note := "labels " + c.ID + " " + record.Accounts[0]
+	newest, err := s.Store.Ticket(ctx, note, time.Time{})
+	if err != nil && !errors.Is(err, consent.ErrNotFound) {
+		return nil, lifecycle.StoreError(err)
+	}
+	if c.Status != consent.Authorised || string(newest) > record.ID {
+		return nil, nil
+	}
+	if err := s.Store.PutTicket(ctx, note, []byte(record.ID), consent.Never); err != nil {
+		return nil, lifecycle.StoreError(err)
+	}
+	accounts := c.AllAccounts()
+	at := slices.Index(s.Recorder.Accounts(c.Accounts), record.Accounts[0])
+	if at < 0 || slices.Equal(accounts[at].Labels, labels) {
+		return nil, nil
+	}
+	accounts[at].Labels = labels
+	return authoriseAgain(ctx, s, c, record, accounts, change)
+}
+
+// authoriseAgain returns the version with these accounts, unless c has had the recorded change, or a later one.
+func authoriseAgain(ctx context.Context, s *lifecycle.Service, c *consent.Consent, record *audit.Record,
+	accounts []consent.Account, change consent.Change,
+) (*consent.Consent, error) {
+	if c.AuthorisedAt.After(record.End) {
 		return nil, nil
 	}
 	// Times alone do not tell that the customer chose again later, since the nodes' clocks differ.
 	history, err := s.Store.History(ctx, c.ID)
-	if err != nil || slices.ContainsFunc(history, func(version *consent.Consent) bool { return version.Change.RecordID == record.ID }) {
+	recordID := record.ID
+	if record.Kind == audit.KindLabel {
+		recordID = record.Call
+	}
+	madeByIt := func(version *consent.Consent) bool { return version.Change.RecordID == recordID }
+	if err != nil || slices.ContainsFunc(history, madeByIt) {
 		return nil, lifecycle.StoreError(err)
 	}
-	next, _ := c.AuthoriseAccounts(c.Customer, kept, change)
+	next, _ := c.AuthoriseAccounts(c.Customer, accounts, change)
 	if next != nil {
 		next.AuthorisedAt = c.AuthorisedAt // the customer has approved nothing just now
 	}
@@ -89,61 +139,3 @@ func keptBy(record *audit.Record, c *consent.Consent, pseudonyms *audit.Pseudony
 	}
 	return kept, narrower || len(kept) < len(c.Accounts)
 }
-
-// reapplier writes lost narrowings to the store, each as a new version with its record.
-type reapplier struct {
-	changes *lifecycle.Service
-	origin  lifecycle.Origin
-	batch   lifecycle.Batch
-	// pending holds the consents in batch.
-	pending map[string]bool
-	applied int
-}
-
-func (r *reapplier) apply(ctx context.Context, lost *audit.Record) error {
-	if r.pending[lost.ConsentID] || len(r.pending) == reapplyBatch {
-		if err := r.commit(ctx); err != nil {
-			return err
-		}
-	}
-	current, err := r.changes.Store.Get(ctx, lost.ConsentID)
-	if errors.Is(err, consent.ErrNotFound) {
-		return nil
-	} else if err != nil {
-		return lifecycle.StoreError(err)
-	}
-	r.origin.Start = time.Now()
-	record := r.origin.Record(audit.KindConsent, "")
-	next, err := lostNarrowing(ctx, r.changes, current, lost, consent.Change{
-		At: r.origin.Start, By: r.origin.Actor, RecordID: record.ID, Reason: "Applied again after a restore. The first record is " + lost.ID + ".",
-	})
-	if next == nil {
-		return err
-	}
-	if r.pending[next.ID] = true; next.Change.Action == consent.ActionErase {
-		r.changes.AddErasure(&r.batch, current, next, record)
-		return nil
-	}
-	if r.changes.Add(&r.batch, next, record); lost.Action == string(consent.ActionErase) {
-		return r.apply(ctx, lost)
-	}
-	return nil
-}
-
-func (r *reapplier) commit(ctx context.Context) error {
-	if len(r.pending) == 0 {
-		return nil
-	}
-	if err := r.changes.CommitErasures(ctx, &r.batch); err != nil {
-		return err
-	}
-	r.applied, r.batch = r.applied+len(r.pending), lifecycle.Batch{}
-	clear(r.pending)
-	return nil
-}
-
-// unannounced makes no webhook event: a change that is applied again had its event the first time.
-type unannounced struct{}
-
-func (unannounced) Events(*consent.Consent) []consent.Event { return nil }
-func (unannounced) Wake()                                   {}

@@ -18,6 +18,7 @@ import (
 	"github.com/consentgate/consentgate/internal/lab/audittest"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
+	"github.com/consentgate/consentgate/internal/node/webhook"
 )
 
 // books are a store and a trail, with the consent "c".
@@ -33,7 +34,10 @@ func openBooks(t *testing.T) books {
 	t.Cleanup(func() { store.Close() })
 	journal := audittest.Open(t, audittest.Options(dir))
 	recorder := recording.New(journal, audit.NewPseudonyms([]byte(audittest.PseudonymKey)), func(*audit.Record) {})
-	return books{&lifecycle.Service{Store: store, Recorder: recorder, Notifier: unannounced{}, Node: "node-1", Logger: slog.New(slog.DiscardHandler)}, journal}
+	return books{&lifecycle.Service{
+		Store: store, Recorder: recorder, Notifier: webhook.Restored{}, Node: "node-1",
+		Logger: slog.New(slog.DiscardHandler),
+	}, journal}
 }
 
 func (b books) changes(t *testing.T) []*audit.Record {
@@ -83,7 +87,7 @@ func TestPromise3ARestoreBringsBackNoRightAndNoDroppedAccount(t *testing.T) {
 	_, err := live.DropAccount(ctx, lifecycle.Origin{Actor: lifecycle.CustomerActor + "dashboard"}, lifecycle.Customer{Bank: "B", ID: "pat"}, "c", "a3")
 	require.NoError(t, err)
 
-	r := &reapplier{changes: restored.Service, origin: lifecycle.Origin{Actor: "operator:restore"}, pending: map[string]bool{}}
+	r := newReapplier(restored.Service)
 	for _, lost := range slices.Repeat(live.changes(t), 2) {
 		require.NoError(t, r.apply(ctx, lost))
 	}

@@ -26,6 +26,7 @@ import (
 	"github.com/consentgate/consentgate/consent/sqlite"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
+	"github.com/consentgate/consentgate/internal/node/webhook"
 	"github.com/consentgate/consentgate/internal/plain/clockwatch"
 )
 
@@ -69,12 +70,11 @@ type Node struct {
 	Clock *clockwatch.Watch
 	// PageKey is a key for paging links that all nodes share.
 	PageKey []byte
-	// Reapplied counts the changes that were applied again, if opening the node finished a restore.
-	Reapplied int
 
 	identity   Identity
 	logger     *slog.Logger
 	witnessing witnessing
+	restored   Restored
 	// users counts configs and requests. The last to leave closes the node.
 	users   atomic.Int64
 	closers []func() error
@@ -101,14 +101,18 @@ func Acquire(config Config) (*Node, error) {
 		}
 		<-n.closed
 	}
-	n := &Node{identity: config.Identity, logger: config.Logger, closed: make(chan struct{})}
-	if err := n.open(config); err != nil {
+	n := newNode(config)
+	if err := n.open(config, true); err != nil {
 		n.close()
 		return nil, err
 	}
 	n.users.Store(1)
 	opened[config.Dir] = n
 	return n, nil
+}
+
+func newNode(config Config) *Node {
+	return &Node{identity: config.Identity, logger: config.Logger, closed: make(chan struct{})}
 }
 
 // Enter keeps the node open until Leave. It returns false if it has closed.
@@ -139,7 +143,6 @@ func (n *Node) checkIdentity(config Config) error {
 		"store":            config.PostgresURL != n.identity.PostgresURL,
 		"audit's postgres": config.TrailURL != n.identity.TrailURL && config.PostgresURL == n.identity.PostgresURL,
 		"node":             config.Name != n.identity.Name && config.Name != n.Name,
-		"pseudonym_key":    config.PseudonymKey != n.identity.PseudonymKey,
 	} {
 		if changed {
 			return fmt.Errorf("%s cannot change in a reload: stop the server and start it again", setting)
@@ -154,7 +157,8 @@ func (n *Node) Configure(trail Trail) error {
 	return errors.Join(n.Journal.Configure(trail.Settings), n.setWitnesses(trail.Witnesses))
 }
 
-func (n *Node) open(config Config) error {
+// open takes the last steps of any restore. Unless the node is to serve, other nodes may have theirs still to take.
+func (n *Node) open(config Config, serve bool) error {
 	keyDir := filepath.Join(config.Dir, "keys")
 	if err := os.MkdirAll(keyDir, 0o700); err != nil {
 		return fmt.Errorf("data_dir: %w", err)
@@ -162,7 +166,7 @@ func (n *Node) open(config Config) error {
 	if err := n.lock(config.Dir); err != nil {
 		return err
 	}
-	restoring, err := awaitsRestore(config)
+	restore, err := pendingRestore(config.Dir)
 	if err != nil {
 		return err
 	}
@@ -171,48 +175,59 @@ func (n *Node) open(config Config) error {
 	if err := n.openStore(ctx, config); err != nil {
 		return fmt.Errorf("opening the consent store: %w", err)
 	}
-	tether := &tether{Node: n}
-	if !restoring {
-		if err := tether.checkMarks(ctx); err != nil {
-			return err
-		}
-	}
-	pseudonyms, err := n.loadIdentity(ctx, config, keyDir)
+	pseudonyms, err := n.loadIdentity(ctx, config)
 	if err != nil {
 		return err
+	}
+	guard, err := newRollbackGuard(ctx, n, pseudonyms.Fingerprint())
+	if err != nil {
+		return err
+	}
+	if restore.Stage == "" {
+		if err := guard.checkFolder(ctx); err != nil {
+			return guard.refuse(ctx, err)
+		}
 	}
 	config.Trail.PseudonymFingerprint = pseudonyms.Fingerprint()
 	n.Clock = clockwatch.New(filepath.Join(config.Dir, "clock"), config.Logger)
 	_, _ = n.Clock.Now() // logs a doubt at once
 	n.Journal, err = audit.Open(audit.Options{
 		Dir: TrailDir(config.Dir), KeyDir: keyDir, Node: n.Name, Settings: config.Trail.Settings, Logger: config.Logger, OnSync: config.OnSync,
-		Callers: func() int { return int(n.users.Load()) }, Now: n.Clock.Now,
+		Callers: func() int { return int(n.users.Load()) }, Now: guard.pruningTime,
 	})
 	if err != nil {
 		return fmt.Errorf("opening the audit trail: %w", err)
 	}
+	checked := make(chan struct{})
 	if config.TrailURL != "" {
-		n.ship(config.TrailURL)
+		n.ship(config.TrailURL, checked)
 	}
 	n.Recorder = recording.New(n.Journal, pseudonyms, config.OnRecord)
 	n.closers = append(n.closers, n.Journal.Close, func() error { return n.setWitnesses(nil) }, n.Recorder.Summarise)
 
 	// No request is in flight yet, so every parked record of this node is from an earlier run.
-	changes := &lifecycle.Service{Store: n.Store, Recorder: n.Recorder, Notifier: unannounced{}, Node: n.Name, Logger: config.Logger}
-	if err := changes.Recover(ctx, time.Now()); err != nil {
+	guard.changes = &lifecycle.Service{
+		Store: n.Store, Recorder: n.Recorder, Notifier: webhook.Restored{}, Node: n.Name, Logger: config.Logger,
+	}
+	if err := guard.changes.Recover(ctx, time.Now()); err != nil {
 		return fmt.Errorf("recording changes that an earlier run left unrecorded: %w", err)
 	}
 	// Neither has a time limit: they take long only after a restore, and cannot be left out.
-	if restoring {
-		err = n.finishRestore(context.Background(), changes)
+	ctx = context.Background()
+	if restore.Stage == "" {
+		err = guard.refuse(ctx, guard.compare(ctx))
 	} else {
-		err = tether.checkChanges(context.Background(), changes)
+		err = guard.finishRestore(ctx, restore)
 	}
 	if err != nil {
 		return err
 	}
-	tether.hold()
-	return nil
+	close(checked)
+	guard.watch()
+	if !serve {
+		return nil
+	}
+	return guard.checkAwaited()
 }
 
 func (n *Node) lock(dir string) error {

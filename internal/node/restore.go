@@ -4,87 +4,201 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/audit/postgres"
-	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
-const stageFile = "restore"
-
-// Stage is how far a data folder is from serving. One that has been served from has none.
-type Stage string
-
-// The stages of a restore.
-const (
-	// Copied is a backup. It must not continue the trail, which its original has done in its own way.
-	Copied Stage = "backup"
-	// Placing means that files are being replaced.
-	Placing Stage = "unfinished"
-	// Placed lacks only what needs the keys and the store, which opening the node does.
-	Placed Stage = "placed"
-)
-
-// Mark records that dir is at this stage.
-func (s Stage) Mark(dir string) error {
-	return durable.WriteFile(filepath.Join(dir, stageFile), []byte(s+"\n"), 0o600)
+// Restored is what a complete restore has done.
+type Restored struct {
+	// Origin is that of the new trail.
+	Origin    string
+	Reapplied int
+	// Accepted are the doubts that the operator's statement has set aside.
+	Accepted []string
+	// Awaited are the origins of the other nodes' trails that must be applied before any node serves.
+	Awaited []string
 }
 
-// awaitsRestore reports whether finishRestore is due.
-func awaitsRestore(config Config) (bool, error) {
-	text, err := os.ReadFile(filepath.Join(config.Dir, stageFile))
-	switch stage := Stage(strings.TrimSpace(string(text))); {
-	case errors.Is(err, fs.ErrNotExist):
-		return false, nil
-	case err != nil || stage == Placed:
-		return true, err
-	case stage != Copied:
-		return false, fmt.Errorf("a restore into %s was interrupted: run the same `consentgate restore` again", config.Dir)
-	}
-	config.Logger.Warn("data_dir is a backup, so consents revoked since it was made are live again: if you have the old data_dir, use `consentgate restore` on that instead")
-	gaps, err := audit.Retire(context.Background(), TrailDir(config.Dir), "")
+// FinishRestore opens a data folder at the stage Placed, which completes its restore, and closes it again.
+func FinishRestore(config Config) (Restored, error) {
+	n := newNode(config)
+	defer n.close()
+	err := n.open(config, false)
+	return n.restored, err
+}
+
+// finishRestore applies every narrowing and erasure that a trail within reach shows and the store lacks.
+// If records that the store has not covered may be missing, it fails unless the operator accepts that.
+func (g *rollbackGuard) finishRestore(ctx context.Context, restore Restore) error {
+	fresh, err := g.neverWentBack(ctx)
 	if err != nil {
-		return false, err
+		return err
 	}
-	for _, gap := range gaps {
-		config.Logger.Warn(gap)
+	local, shipped, err := g.reapplyAll(ctx)
+	if err != nil {
+		return err
 	}
-	return true, Placed.Mark(config.Dir)
+	var doubts []string
+	if !fresh {
+		doubts = g.doubts(restore, local, shipped)
+	}
+	if len(doubts) > 0 && restore.AcceptedBy == "" {
+		return fmt.Errorf("the consent store is not known to hold every revocation. %s If the trail was copied to "+
+			"PostgreSQL, give `restore` a --config that names that. %s", strings.Join(doubts, " "), g.riskRemedy())
+	}
+
+	// ended says how much has been applied of each trail that will grow no more.
+	ended := map[string]int64{}
+	for _, p := range local {
+		ended[p.Origin] = p.Records
+	}
+	for _, p := range shipped {
+		if _, isLocal := ended[p.Origin]; isLocal || !g.clustered() {
+			ended[p.Origin] = max(ended[p.Origin], p.Records)
+		}
+	}
+	if restore.AcceptedBy != "" {
+		for _, origin := range g.state.awaitedOrigins() {
+			if _, applied := ended[origin]; !applied {
+				doubts, ended[origin] = append(doubts, "The trail "+origin+" is not at hand."), 0
+			}
+		}
+	}
+	if err := g.recordAcceptance(restore.AcceptedBy, doubts); err != nil {
+		return err
+	}
+	if err := g.endTrails(ctx, ended); err != nil {
+		return err
+	}
+	g.restored.Origin, g.restored.Accepted, g.restored.Awaited = g.Journal.Origin(), doubts, g.state.awaitedOrigins()
+	g.logger.Info("the restore is complete", "changes_applied_again", g.restored.Reapplied)
+	// What the folder last saw of the store holds no more.
+	g.seen = lastSeen{}
+	dir := g.identity.Dir
+	if err := g.seen.keep(dir); err != nil {
+		return err
+	}
+	return errors.Join(os.Remove(filepath.Join(dir, stageFile)), durable.SyncDir(dir))
 }
 
-// finishRestore applies every narrowing and erasure in every trail at hand that the store lacks.
-func (n *Node) finishRestore(ctx context.Context, changes *lifecycle.Service) error {
-	r := &reapplier{changes: changes, origin: lifecycle.Origin{Actor: "operator:restore"}, pending: map[string]bool{}}
+// neverWentBack reports whether the cluster vouches for its database, as when a node has lost only its disk.
+// If it does not, all nodes are made to wait for the trails that may know more.
+func (g *rollbackGuard) neverWentBack(ctx context.Context) (bool, error) {
+	if !g.clustered() {
+		return false, nil
+	}
+	if !g.seen.isNewerThan(g.state) && len(g.state.awaited) == 0 {
+		if vouched, err := g.awaitVoucher(ctx); err != nil || vouched {
+			return vouched, err
+		}
+	}
+	return false, g.awaitActiveTrails(ctx)
+}
+
+// reapplyAll reads every trail within reach from its start. It returns their parts, without the new trail.
+func (g *rollbackGuard) reapplyAll(ctx context.Context) (local, shipped []audit.Node, err error) {
+	r := newReapplier(g.changes)
 	each := func(record *audit.Record) error { return r.apply(ctx, record) }
-	trails := []*audit.Trail{n.Journal.Trail()}
-	if url := n.identity.TrailURL; url != "" {
-		shipped, err := postgres.Open(ctx, url)
-		if err != nil {
-			return err
+	isNew := func(p audit.Node) bool { return p.Origin == g.Journal.Origin() }
+	reapply := func(trail *audit.Trail, parts []audit.Node) error {
+		from := map[string]int64{}
+		for _, p := range parts {
+			from[p.Origin] = 0
 		}
-		defer shipped.Close()
-		trails = append(trails, shipped)
+		return trail.QueryFrom(ctx, from, audit.Filter{Kinds: changeKinds}, each)
 	}
-	for _, trail := range trails {
-		if _, err := trail.Query(ctx, audit.Filter{Kinds: []audit.Kind{audit.KindConsent}}, each); err != nil {
-			return err
+	if local, err = g.Journal.Trail().Nodes(ctx); err != nil {
+		return nil, nil, err
+	}
+	if err := reapply(g.Journal.Trail(), local); err != nil {
+		return nil, nil, err
+	}
+	if g.identity.TrailURL != "" {
+		var trail *audit.Trail
+		if trail, shipped, err = g.openShipped(ctx); err != nil {
+			return nil, nil, err
+		}
+		defer trail.Close()
+		if err := reapply(trail, shipped); err != nil {
+			return nil, nil, err
 		}
 	}
-	if err := n.Journal.Salvage(audit.KindConsent, each); err != nil {
-		return err
+	for _, kind := range changeKinds {
+		if err := g.Journal.Salvage(kind, each); err != nil {
+			return nil, nil, err
+		}
 	}
 	if err := r.commit(ctx); err != nil {
-		return err
+		return nil, nil, err
 	}
-	if _, err := changes.Scrub(ctx); err != nil {
-		return err
+	g.restored.Reapplied = r.applied
+	_, err = g.Store.Scrub(ctx)
+	return slices.DeleteFunc(local, isNew), slices.DeleteFunc(shipped, isNew), err
+}
+
+// doubts says why the trails that were read may lack a change which the store lacks too.
+func (g *rollbackGuard) doubts(restore Restore, local, shipped []audit.Node) (doubts []string) {
+	if !g.standsInForFolder(shipped) {
+		doubts = restore.Doubts
+		if len(g.state.marks) > 0 && !g.marksAny(local) {
+			doubts = append(doubts, "data_dir has none of the trails that the store was used with.")
+		}
 	}
-	n.Reapplied = r.applied
-	n.logger.Info("the restore is complete", "changes_applied_again", r.applied)
-	return errors.Join(os.Remove(filepath.Join(n.identity.Dir, stageFile)), durable.SyncDir(n.identity.Dir))
+	if g.seen.Shipped && g.identity.TrailURL == "" {
+		doubts = append(doubts, "The trail's copy in PostgreSQL was not read.")
+	}
+	for _, p := range slices.Concat(local, shipped) {
+		if m := g.state.marks[p.Origin]; p.Pruned > m.Signed && !m.Ended {
+			doubts = append(doubts, fmt.Sprintf(
+				"Records %d to %d of %s came after the store's last mark, and have been pruned.",
+				m.Signed, p.Pruned-1, p.Origin))
+		}
+	}
+	for _, p := range local {
+		if signed := g.state.awaited[p.Origin].Signed; signed > p.Records {
+			doubts = append(doubts, fmt.Sprintf("%s had %d records, and has %d.", p.Origin, signed, p.Records))
+		}
+	}
+	return doubts
+}
+
+// standsInForFolder reports whether the trail's database goes on from where an SQLite store was saved.
+func (g *rollbackGuard) standsInForFolder(shipped []audit.Node) bool {
+	for _, m := range g.state.marks {
+		goesOn := func(p audit.Node) bool {
+			return p.Origin == m.Origin && p.Records >= m.Signed && p.Shipped.After(m.At)
+		}
+		if !m.Ended && !slices.ContainsFunc(shipped, goesOn) {
+			return false
+		}
+	}
+	return !g.clustered() && g.marksAny(shipped)
+}
+
+func (g *rollbackGuard) recordAcceptance(operator string, doubts []string) error {
+	if len(doubts) == 0 {
+		return nil
+	}
+	return g.Recorder.Append(&audit.Record{
+		Kind: audit.KindTrail, Action: "accept_risk", Actor: operator,
+		Message: "The operator accepts that revoked consents may be live again. " + strings.Join(doubts, " "),
+	})
+}
+
+func (g *rollbackGuard) endTrails(ctx context.Context, applied map[string]int64) error {
+	for origin, records := range applied {
+		m := g.state.marks[origin]
+		m.Origin, m.Signed, m.Ended = origin, max(m.Signed, records), true
+		if err := m.put(ctx, g.Store); err != nil {
+			return err
+		}
+		g.state.marks[origin] = m
+		delete(g.state.awaited, origin)
+	}
+	return nil
 }

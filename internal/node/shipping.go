@@ -12,12 +12,23 @@ import (
 const lastShipment = 5 * time.Second
 
 // ship copies the journal to PostgreSQL until the node closes, and then once more for its last checkpoint.
-func (n *Node) ship(url string) {
+// It waits for checked to close, since the copy may be all that shows the folder to be old.
+func (n *Node) ship(url string, checked <-chan struct{}) {
 	n.background(func(ctx context.Context) {
+		select {
+		case <-checked:
+		case <-ctx.Done():
+			return
+		}
 		if err := postgres.Ship(ctx, url, n.Journal, n.logger); err != nil && ctx.Err() == nil {
 			n.logger.Error("the trail is not being copied to PostgreSQL", "error", err)
 		}
 	}, func() error {
+		select {
+		case <-checked:
+		default:
+			return nil
+		}
 		ctx, cancel := context.WithTimeout(context.Background(), lastShipment)
 		defer cancel()
 		if err := postgres.ShipDir(ctx, url, n.Journal.Dir(), nil); err != nil {

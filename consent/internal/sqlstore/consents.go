@@ -49,6 +49,11 @@ func list[T any](r Reader, selected string, scan scanner[T], filter consent.Filt
 	}
 	slices.Sort(statuses)
 
+	customers := given(filter.Customer)
+	if filter.NoCustomer {
+		customers = []string{""}
+	}
+
 	query, args := `SELECT `+selected+` FROM consents WHERE id > $1`, []any{filter.After, filter.Limit}
 	indexed := false
 	// The most selective column comes first, and alone may use its index: SQLite has no statistics to choose by.
@@ -56,7 +61,7 @@ func list[T any](r Reader, selected string, scan scanner[T], filter consent.Filt
 		column string
 		values []string
 	}{
-		{"customer", given(filter.Customer)},
+		{"customer", customers},
 		{"client", given(filter.Client)},
 		{"status", slices.Compact(statuses)},
 		{"bank", given(filter.Bank)},

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"slices"
 	"time"
+	"unicode"
 
 	"github.com/consentgate/consentgate/consent"
 )
@@ -70,6 +71,12 @@ func (s *Store) PutTicket(ctx context.Context, ticketKey string, value []byte, e
 func (s *Store) Ticket(ctx context.Context, ticketKey string, now time.Time) ([]byte, error) {
 	return first(read(ctx, s, Brief, scanValue[[]byte],
 		`SELECT body FROM tickets WHERE id = $1 AND expires_at > $2`, key(ticketKey), now.UnixMicro()))
+}
+
+// TicketsUnder returns the values of all tickets whose keys start with prefix.
+func (s *Store) TicketsUnder(ctx context.Context, prefix string) ([][]byte, error) {
+	return read(ctx, s, Brief, scanValue[[]byte],
+		`SELECT body FROM tickets WHERE id >= $1 AND id < $2`, prefix, prefix+string(unicode.MaxRune))
 }
 
 // TakeTicket returns the value to exactly one caller.

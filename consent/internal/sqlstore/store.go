@@ -88,6 +88,11 @@ func (s *Store) Ping(ctx context.Context) error {
 	return err
 }
 
+// Text returns the one value of a query that only one engine understands.
+func Text(ctx context.Context, s *Store, query string) (string, error) {
+	return first(read(ctx, s, Brief, scanValue[string], query))
+}
+
 // Agree stores value under name unless the name is taken, and returns the value that stands.
 func (s *Store) Agree(ctx context.Context, name string, value []byte) ([]byte, error) {
 	if err := s.exec(ctx, `INSERT INTO agreed (id, body) VALUES ($1, $2) ON CONFLICT DO NOTHING`, key(name), blob(value)); err != nil {

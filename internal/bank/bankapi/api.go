@@ -53,6 +53,7 @@ var operatorEndpoints = []endpoint{
 	{http.MethodPost, "/search", (*request).search},
 	{http.MethodPost, "/revoke", (*request).revokeAll},
 	{http.MethodPost, "/erase", (*request).erase},
+	{http.MethodPost, "/preview-erasure", (*request).previewErasure},
 	{http.MethodPost, "/import", (*request).importConsents},
 	{http.MethodGet, "/consents/{id}", (*request).show},
 	{http.MethodGet, "/consents/{id}/history", (*request).history},

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
@@ -17,7 +18,10 @@ type Erased struct {
 	Scrubbed bool `json:"scrubbed"`
 }
 
-func (q *request) erase() {
+func (q *request) erase()          { q.eraseCustomer(false) }
+func (q *request) previewErasure() { q.eraseCustomer(true) }
+
+func (q *request) eraseCustomer(dryRun bool) {
 	filter, reason, ok := q.readSelection()
 	if !ok {
 		return
@@ -26,10 +30,16 @@ func (q *request) erase() {
 		q.refuse(refusal.New(http.StatusBadRequest, refusal.FieldMissing, "Name a psu and a bank: two banks may give one id to different people."))
 		return
 	}
-	done, err := q.Changes.ErasePage(q.r.Context(), q.origin, filter, reason)
+	if filter.Client != "" {
+		q.refuse(refusal.BadField(refusal.FieldUnexpected, "client", "does not narrow an erasure."))
+		return
+	}
+	who := lifecycle.Customer{Bank: filter.Bank, ID: filter.Customer}
+	done, err := q.Changes.EraseCustomer(q.r.Context(), q.origin, who, filter.After, reason, dryRun)
 	answer := Erased{IDs: append([]string{}, done.Erased...), Live: append([]string{}, done.Live...), Next: done.Next}
-	if err == nil && done.Next == "" {
-		answer.Scrubbed, err = q.Changes.Scrub(q.r.Context())
+	if err == nil && done.Next == "" && !dryRun {
+		answer.Scrubbed, err = q.Changes.Store.Scrub(q.r.Context())
+		err = lifecycle.StoreError(err)
 	}
 	if err != nil {
 		q.refuse(q.refusalOf(err))
@@ -37,5 +47,8 @@ func (q *request) erase() {
 	}
 	record := q.selectionRecord(filter)
 	record.Message = fmt.Sprintf("Erased %d consents, and left %d that are live.", len(done.Erased), len(done.Live))
+	if dryRun {
+		record.Message = fmt.Sprintf("Listed %d consents.", len(done.Erased)+len(done.Live))
+	}
 	sendRecorded(q, record, answer)
 }

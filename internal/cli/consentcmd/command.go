@@ -9,13 +9,13 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os/user"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/cli"
 )
 
 // Send makes a request to Caddy's admin endpoint. Any status from 400 up is an error that ends with the body.
@@ -73,22 +73,13 @@ func post[T, Body any](s *server, path string, body Body) (answer T, err error) 
 }
 
 func ask[T any](s *server, method, path string, body io.Reader) (answer T, err error) {
-	response, err := s.send(s.address, method, "/consentgate"+path, http.Header{bankapi.OperatorHeader: {s.operatorName()}}, body)
+	header := http.Header{bankapi.OperatorHeader: {cli.OperatorName(s.operator)}}
+	response, err := s.send(s.address, method, "/consentgate"+path, header, body)
 	if err != nil {
 		return answer, s.explain(err)
 	}
 	defer response.Body.Close()
 	return answer, json.NewDecoder(response.Body).Decode(&answer)
-}
-
-func (s *server) operatorName() string {
-	if s.operator != "" {
-		return s.operator
-	}
-	if current, err := user.Current(); err == nil {
-		return current.Username
-	}
-	return ""
 }
 
 // explain takes the server's own words out of the error that Send wraps them in.

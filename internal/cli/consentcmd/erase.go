@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
 )
 
@@ -22,6 +21,10 @@ func eraseCommand(s *server) *cobra.Command {
 		Long: `Removes the customer's id, their accounts and all free text from every version of
 their ended consents, with a record of each. A live consent is left: revoke it first.
 
+That includes requests which nobody authorised, if the client gave the customer's id
+or one of their accounts. For a request that has nothing but an account's number,
+give that number as --customer.
+
 ` + whatStays,
 		Args: cobra.NoArgs,
 	}
@@ -30,47 +33,37 @@ their ended consents, with a record of each. A live consent is left: revoke it f
 	cmd.Flags().StringVar(&selection.Reason, "reason", "", "why, for the history and the trail, where it stays")
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "list what would be erased and change nothing")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		switch {
-		case selection.Customer == "" || selection.Bank == "":
+		if selection.Customer == "" || selection.Bank == "" {
 			return errors.New("give --customer and --bank: two banks may give one id to different people")
-		case dryRun:
-			return s.previewErasure(cmd, selection)
 		}
-		return s.erase(cmd, selection.Selection)
+		return s.erase(cmd, selection.Selection, dryRun)
 	}
 	return cmd
 }
 
-func (s *server) previewErasure(cmd *cobra.Command, selection criteria) error {
-	err := s.eachMatch(selection, func(c bankapi.Consent) bool {
-		if c.Status == consent.Authorised || c.Status == consent.AwaitingAuthorisation {
-			s.report(cmd, c.ID, "is live, and would be left")
-		} else {
-			s.report(cmd, c.ID, "would be erased")
-		}
-		return true
-	})
-	if err == nil {
-		cmd.PrintErrln("Nothing was changed.")
+func (s *server) erase(cmd *cobra.Command, selection bankapi.Selection, dryRun bool) error {
+	path, ifEnded, ifLive := "/erase", "erased", "is live, and was left"
+	if dryRun {
+		path, ifEnded, ifLive = "/preview-erasure", "would be erased", "is live, and would be left"
 	}
-	return err
-}
-
-func (s *server) erase(cmd *cobra.Command, selection bankapi.Selection) error {
 	var step bankapi.Erased
 	var erased, live int
 	for more := true; more; more = step.Next != "" {
 		var err error
-		if step, err = call[bankapi.Erased](s, "/erase", &selection); err != nil {
+		if step, err = call[bankapi.Erased](s, path, &selection); err != nil {
 			return fmt.Errorf("the erasure is not complete; run the command again to go on: %w", err)
 		}
 		for _, id := range step.IDs {
-			s.report(cmd, id, "erased")
+			s.report(cmd, id, ifEnded)
 		}
 		for _, id := range step.Live {
-			s.report(cmd, id, "is live, and was left")
+			s.report(cmd, id, ifLive)
 		}
 		erased, live, selection.After = erased+len(step.IDs), live+len(step.Live), step.Next
+	}
+	if dryRun {
+		cmd.PrintErrln("Nothing was changed.")
+		return nil
 	}
 	if erased+live == 0 {
 		cmd.PrintErrln("The store has no consent of that customer at that bank. Check the spelling, unless they were erased before.")

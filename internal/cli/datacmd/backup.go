@@ -75,7 +75,7 @@ func (j *job) copyData(ctx context.Context, to string) error {
 		return err
 	}
 	_, err := copyKeys(j.dataDir, to)
-	return errors.Join(err, node.Copied.Mark(to), ctx.Err())
+	return errors.Join(err, node.Restore{Stage: node.Copied}.Save(to), ctx.Err())
 }
 
 // copyKeys copies a data folder's keys and the node's name, and returns the paths of the copies within to.

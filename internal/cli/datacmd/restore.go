@@ -15,6 +15,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
@@ -28,20 +29,27 @@ type LoadConfig func(file, adapter string) (node.Config, error)
 type restore struct {
 	job
 	from string
+	// acceptedBy is the operator who accepts that revocations may be lost, if one does.
+	acceptedBy string
 	// config is nil if none was named.
 	config *node.Config
 }
 
 func restoreCommand(load LoadConfig) *cobra.Command {
 	var r restore
-	var file, adapter string
+	var file, adapter, operator string
+	var accept bool
 	cmd := &cobra.Command{
 		Use:   "restore [--from BACKUP] --data-dir DIR [--config FILE]",
 		Short: "Restores a backup, and applies again the revocations that the old trail shows",
 		Long: `Puts a backup's consents and keys into a stopped server's data_dir. It then applies
-again every revocation, delete, rejection and removal of an account that the old
-trail shows, and starts a new trail whose first record names the old checkpoint.
-Nothing is deleted. If it fails or is interrupted, run it again.
+again every revocation, delete, rejection, removal of an account and change of
+labels that the old trail shows, and starts a new trail whose first record names
+the old checkpoint. Nothing is deleted. If it fails or is interrupted, run it again.
+
+If a part of the trail is lost, damaged or pruned, a revoked consent may be live
+again. The server then does not start until you run this command with
+--` + node.AcceptFlag + `, and the trail records your statement.
 
 Leave out --from if the store has been restored by other means, as PostgreSQL is.
 Give --config if the config names the database or supplies a key. Otherwise the
@@ -53,6 +61,9 @@ server takes the last steps itself, when it starts and before it serves.`,
 			}
 			cmd.SilenceUsage = true
 			r.out, r.status, r.shown = cmd.OutOrStdout(), cmd.ErrOrStderr(), time.Now()
+			if accept {
+				r.acceptedBy = "operator:" + cli.OperatorName(operator)
+			}
 			if file != "" {
 				config, err := load(file, adapter)
 				if err != nil {
@@ -67,6 +78,8 @@ server takes the last steps itself, when it starts and before it serves.`,
 	cmd.Flags().StringVar(&r.dataDir, "data-dir", "", "the server's data_dir, as it is now")
 	cmd.Flags().StringVar(&file, "config", "", "the server's config, for its store and keys")
 	cmd.Flags().StringVar(&adapter, "adapter", "", "the config's adapter, if its name does not tell")
+	cmd.Flags().BoolVar(&accept, node.AcceptFlag, false, "serve even if some of the trail could not be compared")
+	cmd.Flags().StringVar(&operator, "operator", "", "your name for the trail (default: your login name)")
 	return cmd
 }
 
@@ -74,26 +87,18 @@ func (r *restore) run(ctx context.Context) error {
 	if err := r.checkFolders(ctx); err != nil {
 		return fmt.Errorf("nothing was restored: %w", err)
 	}
-	gaps, err := r.place(ctx)
-	if err != nil {
+	if err := r.place(ctx); err != nil {
 		return err
 	}
 	if err := r.finish(ctx); err != nil {
 		return fmt.Errorf("the files are in place, but the restore is not complete: %w", err)
-	}
-	for _, gap := range gaps {
-		r.say("WARNING: %s", gap)
-	}
-	if len(gaps) > 0 {
-		r.say("If the consents were restored too, one whose revocation is not in what is left of the trail is live again. " +
-			"Revoke those from the bank's own records, or a collector's, before you admit traffic.")
 	}
 	return nil
 }
 
 func (r *restore) checkFolders(ctx context.Context) error {
 	if r.from == "" {
-		if !exists(r.path(trailDir)) {
+		if !exists(r.path(trailDir)) && !exists(r.path(keysDir)) {
 			return fmt.Errorf("%s has no trail: name a backup with --from", r.dataDir)
 		}
 		return nil
@@ -150,34 +155,43 @@ func (r *restore) oldTrail(ctx context.Context) (*audit.Trail, []audit.Node) {
 }
 
 // place does all that needs no key. No server starts on the folder between its first change and its last.
-func (r *restore) place(ctx context.Context) (gaps []string, err error) {
+func (r *restore) place(ctx context.Context) error {
 	if err := os.MkdirAll(r.dataDir, 0o700); err != nil {
-		return nil, err
+		return err
 	}
 	lock, err := r.lock()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer lock.Close()
+	progress, err := node.ReadRestore(r.dataDir)
+	if err != nil {
+		return err
+	}
+	progress.AcceptedBy = r.acceptedBy
+	if progress.Stage == node.Placed && r.from == "" {
+		return progress.Save(r.dataDir)
+	}
 	staging, backupTrail := r.path(unfinishedDir), ""
 	var names []string
 	if r.from != "" {
 		backupTrail = filepath.Join(r.from, trailDir)
 		if names, err = r.stage(ctx, staging); err != nil {
-			return nil, errors.Join(fmt.Errorf("nothing was restored: %w", err), os.RemoveAll(staging))
+			return errors.Join(fmt.Errorf("nothing was restored: %w", err), os.RemoveAll(staging))
 		}
 	}
-	if err := node.Placing.Mark(r.dataDir); err != nil {
-		return nil, err
+	if err := progress.Begin(ctx, r.dataDir, backupTrail); err != nil {
+		return err
 	}
 	r.say("Verifying the old trail, and ending it.")
-	if gaps, err = audit.Retire(ctx, r.path(trailDir), backupTrail); err != nil {
-		return nil, err
+	if err := progress.EndTrail(ctx, r.dataDir, backupTrail); err != nil {
+		return err
 	}
 	if err := r.swap(staging, names); err != nil {
-		return nil, err
+		return err
 	}
-	return gaps, errors.Join(os.RemoveAll(staging), node.Placed.Mark(r.dataDir))
+	progress.Stage = node.Placed
+	return errors.Join(os.RemoveAll(staging), progress.Save(r.dataDir))
 }
 
 // stage copies the backup's store and keys, and returns the names of the files that they replace.
@@ -223,8 +237,8 @@ func (r *restore) finish(ctx context.Context) (err error) {
 		config = r.impliedConfig(ctx)
 	}
 	if config == nil {
-		r.say("The files are in place. The store or a key is known only to the config, so the server applies the revocations " +
-			"when it starts, before it serves. With several nodes, admit no traffic until all have started.")
+		r.say("The files are in place. The store or a key is known only to the config, " +
+			"so the server applies the revocations when it starts, before it serves.")
 		return nil
 	}
 	if config.Dir, err = filepath.Abs(r.dataDir); err != nil {
@@ -232,12 +246,21 @@ func (r *restore) finish(ctx context.Context) (err error) {
 	}
 	config.Logger, config.OnRecord = slog.New(slog.NewTextHandler(r.status, &slog.HandlerOptions{Level: slog.LevelWarn})), func(*audit.Record) {}
 	r.say("Applying again what the old trail shows to have been taken away.")
-	n, err := node.Acquire(*config)
+	done, err := node.FinishRestore(*config)
 	if err != nil {
 		return err
 	}
-	n.Leave()
-	r.say("The restore is complete. Changes applied again: %d. The new trail is %s.", n.Reapplied, n.Journal.Origin())
+	r.say("The restore is complete. Changes applied again: %d. The new trail is %s.", done.Reapplied, done.Origin)
+	for _, doubt := range done.Accepted {
+		r.say("WARNING: %s", doubt)
+	}
+	if len(done.Accepted) > 0 {
+		r.say("The trail records that you accept this. Before you admit traffic, " +
+			"revoke what the bank's own records, or a collector's, show as revoked.")
+	}
+	for _, origin := range done.Awaited {
+		r.say("No node serves until this command has also been run on the node of the trail %s.", origin)
+	}
 	return nil
 }
 

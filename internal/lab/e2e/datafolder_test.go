@@ -71,6 +71,7 @@ func TestBackupUnderLoadRestoresWhole(t *testing.T) {
 	g.Kill()
 	require.NoError(t, os.RemoveAll(g.DataDir))
 	require.NoError(t, os.Rename(backup, g.DataDir))
+	mustRestore(t, g, acceptRisk)
 	g.Start()
 	kept.check(t, g)
 	g.Stop()

@@ -167,7 +167,7 @@ func TestPromise3ARestoreAppliesEveryNarrowingAgain(t *testing.T) {
 	g.Stop()
 
 	require.NoError(t, os.RemoveAll(g.DataDir))
-	output = restoreBackup(t, g)
+	output = mustRestore(t, g, "--from", "backup", acceptRisk)
 	assert.Contains(t, output, "Changes applied again: 0.")
 	assert.Contains(t, output, "WARNING: No sound trail here goes beyond the backup's")
 	g.MustRun("audit", "verify", "--data-dir", "data", "--public-key", "trail.pub", "--checkpoint", "kept")
@@ -221,8 +221,8 @@ func TestARestoreReadsWhatIsLeftOfADamagedTrail(t *testing.T) {
 	g.WriteFile(segment, string(content))
 	require.ErrorContains(t, g.TryStart(), "the trail is damaged")
 
-	assert.Contains(t, restoreBackup(t, g), "WARNING: The old trail does not verify")
-	g.Start()
+	runRestore(g, "--from", "backup")
+	requireStatementNeeded(t, g, "The old trail does not verify")
 	l.check(t, g)
 	assert.Contains(t, g.MustRun("audit", "verify", "--data-dir", "data"), "NOT ALL of the")
 	aside, _ := filepath.Glob(filepath.Join(g.DataDir, "audit", "aside", "*", "*.jsonl"))
@@ -257,9 +257,9 @@ func TestPromise5ABackupThatIsStartedBeginsANewOrigin(t *testing.T) {
 	old := origin()
 	require.NoError(t, os.RemoveAll(g.DataDir))
 	require.NoError(t, os.Rename(filepath.Join(g.Dir, "backup"), g.DataDir))
-	g.Start()
+	require.ErrorContains(t, g.TryStart(), acceptRisk)
+	requireStatementNeeded(t, g, "data_dir is a backup")
 	assert.NotEqual(t, old, origin())
-	assert.Contains(t, g.ServerLog(), "revoked since it was made are live again")
 }
 
 func TestPromise3EveryNodeNoticesAnOlderDatabase(t *testing.T) {

@@ -64,6 +64,9 @@ func (s *Service) settle(batch *Batch, stored time.Time) {
 	s.settled.add(batch.shown)
 }
 
+// OutlastLease returns when no answer can begin any more under terms that the store has given up by now.
+func OutlastLease() { outlastLease(time.Now()) }
+
 // maxSettled bounds the memory. Forgetting costs only another wait.
 const maxSettled = 20_000
 

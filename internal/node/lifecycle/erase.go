@@ -3,44 +3,116 @@ package lifecycle
 import (
 	"context"
 	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
 )
 
-const (
-	// erasePage is how many consents are looked at in one step.
-	erasePage = 500
-	// scrubRest is how many times the length of a scrub passes before the upkeep makes writes wait for another.
-	scrubRest = 500
-)
+// erasePage is how many consents are looked at in one step.
+const erasePage = 500
 
-var errCannotErase = errors.New("this kind of store cannot erase")
-
-// Erasure is what one step of a customer's erasure did.
-type Erasure struct {
+// Erased is what an erasure did.
+type Erased struct {
 	// Erased consents have lost their ids. Live ones are left as they are.
 	Erased, Live []string
 	// Next is where the next page starts, or "" after the last.
 	Next string
 }
 
-// ErasePage erases, in one commit, the ended consents in one page of those that match filter.
-func (s *Service) ErasePage(ctx context.Context, origin Origin, filter consent.Filter, reason string) (Erasure, error) {
-	if err := CheckReason(reason); err != nil {
-		return Erasure{}, err
-	}
-	for range Attempts {
-		done, err := s.erasePage(ctx, origin, filter, reason, func(*consent.Consent) bool { return true })
-		if !errors.Is(err, consent.ErrConflict) {
-			return done, err
-		}
-	}
-	return Erasure{}, consent.ErrConflict
+// erasure says which consents to erase, and why.
+type erasure struct {
+	origin Origin
+	reason string
+	due    func(*consent.Consent) bool
+	dryRun bool
 }
 
-func (s *Service) erasePage(ctx context.Context, origin Origin, filter consent.Filter, reason string, due func(*consent.Consent) bool) (done Erasure, err error) {
+// EraseCustomer erases the ended consents in one page of a customer's. With the first page it also erases
+// those that nobody authorised, but whose client named the customer or one of their accounts.
+func (s *Service) EraseCustomer(ctx context.Context, origin Origin, who Customer, after, reason string,
+	dryRun bool,
+) (Erased, error) {
+	if err := CheckReason(reason); err != nil {
+		return Erased{}, err
+	}
+	// The id may itself be an account's number, which is all that some requests have.
+	accounts := []consent.Account{{ID: who.ID}}
+	// The reason must not put back an id that any version of the customer's consents has.
+	reason = s.Recorder.Redact(reason, &consent.Consent{Customer: who.ID})
+	theirs := consent.Filter{Bank: who.Bank, Customer: who.ID, After: after}
+	err := s.eachVersion(ctx, theirs, func(version *consent.Consent) {
+		reason = s.Recorder.Redact(reason, version)
+		for _, account := range version.AllAccounts() {
+			known := func(a consent.Account) bool { return a.ID == account.ID && a.Reference == account.Reference }
+			if !slices.ContainsFunc(accounts, known) {
+				accounts = append(accounts, account)
+			}
+		}
+	})
+	if err != nil {
+		return Erased{}, err
+	}
+	e := erasure{origin: origin, reason: reason, dryRun: dryRun, due: func(c *consent.Consent) bool {
+		return c.Customer == who.ID || strings.EqualFold(c.CustomerHint, who.ID) || asksFor(c, accounts)
+	}}
+	// These go first, since only the customer's own consents say which accounts are theirs.
+	var requests Erased
+	unclaimed := consent.Filter{Bank: who.Bank, NoCustomer: true}
+	for more := after == ""; more; more = unclaimed.After != "" {
+		page, err := s.erasePage(ctx, e, unclaimed)
+		if err != nil {
+			return Erased{}, err
+		}
+		requests.Erased, requests.Live = append(requests.Erased, page.Erased...), append(requests.Live, page.Live...)
+		unclaimed.After = page.Next
+	}
+	done, err := s.erasePage(ctx, e, theirs)
+	return Erased{append(done.Erased, requests.Erased...), append(done.Live, requests.Live...), done.Next}, err
+}
+
+// asksFor reports whether c's client named one of the accounts, in whatever currency.
+func asksFor(c *consent.Consent, accounts []consent.Account) bool {
+	return slices.ContainsFunc(c.Wishes, func(wish consent.Wish) bool {
+		wish.Currency = ""
+		return wish.Names() && slices.ContainsFunc(accounts, func(account consent.Account) bool {
+			return wish.Covers(account) || wish.MSISDN == account.ID
+		})
+	})
+}
+
+func (s *Service) eachVersion(ctx context.Context, filter consent.Filter, visit func(*consent.Consent)) error {
+	for filter.Limit = erasePage; ; {
+		page, err := s.Store.List(ctx, filter)
+		if err != nil || len(page) == 0 {
+			return StoreError(err)
+		}
+		for _, c := range page {
+			history, err := s.Store.History(ctx, c.ID)
+			if err != nil {
+				return StoreError(err)
+			}
+			for _, version := range history {
+				visit(version)
+			}
+			filter.After = c.ID
+		}
+	}
+}
+
+// erasePage erases, in one commit, the consents that are due and have ended in one page of those that match filter.
+func (s *Service) erasePage(ctx context.Context, e erasure, filter consent.Filter) (done Erased, err error) {
+	for range Attempts {
+		if done, err = s.tryErasePage(ctx, e, filter); !errors.Is(err, consent.ErrConflict) {
+			break
+		}
+	}
+	return done, err
+}
+
+func (s *Service) tryErasePage(ctx context.Context, e erasure, filter consent.Filter) (done Erased, err error) {
 	filter.Limit = erasePage
 	page, err := s.Store.List(ctx, filter)
 	if err != nil {
@@ -52,7 +124,7 @@ func (s *Service) erasePage(ctx context.Context, origin Origin, filter consent.F
 	var batch Batch
 	now := time.Now()
 	for _, c := range page {
-		if !due(c) {
+		if !e.due(c) {
 			continue
 		}
 		if status, _ := c.StatusAt(now); status != c.Status {
@@ -60,34 +132,20 @@ func (s *Service) erasePage(ctx context.Context, origin Origin, filter consent.F
 				return done, err
 			}
 		}
-		record := origin.Record(audit.KindConsent, "")
-		said, err := s.redactAll(ctx, reason, c, page)
-		if err != nil {
-			return done, err
-		}
-		if next, err := c.Erase(consent.Change{At: now, By: origin.Actor, Reason: said, RecordID: record.ID}); err == nil {
+		record := e.origin.Record(audit.KindConsent, "")
+		reason := s.Recorder.Redact(e.reason, c)
+		change := consent.Change{At: now, By: e.origin.Actor, Reason: reason, RecordID: record.ID}
+		if next, err := c.Erase(change); err == nil {
 			s.AddErasure(&batch, c, next, record)
 			done.Erased = append(done.Erased, c.ID)
 		} else if !c.Ended() {
 			done.Live = append(done.Live, c.ID)
 		}
 	}
-	if len(batch.versions) == 0 {
+	if len(batch.versions) == 0 || e.dryRun {
 		return done, nil
 	}
 	return done, s.CommitErasures(ctx, &batch)
-}
-
-// redactAll keeps an operator's reason from putting back an id that any of the customer's consents has, or that c ever had.
-func (s *Service) redactAll(ctx context.Context, reason string, c *consent.Consent, page []*consent.Consent) (string, error) {
-	if reason == "" || reason == retentionReason {
-		return reason, nil
-	}
-	history, err := s.Store.History(ctx, c.ID)
-	for _, version := range append(history, page...) {
-		reason = s.Recorder.Redact(reason, version)
-	}
-	return reason, StoreError(err)
 }
 
 // AddErasure is Add for next, which erases current. Its record keeps the pseudonym, so that a search for the customer finds it.
@@ -98,56 +156,11 @@ func (s *Service) AddErasure(batch *Batch, current, next *consent.Consent, recor
 
 // CommitErasures is Commit for a batch that may have erasures in it.
 func (s *Service) CommitErasures(ctx context.Context, batch *Batch) error {
-	store, ok := s.Store.(consent.Eraser)
-	if !ok {
-		return StoreError(errCannotErase)
-	}
 	return s.write(ctx, batch, func(ctx context.Context) (consent.Commit, error) {
 		commit, err := s.prepare(batch)
 		if err != nil {
 			return commit, err
 		}
-		return commit, StoreError(store.Erase(ctx, commit))
+		return commit, StoreError(s.Store.Erase(ctx, commit))
 	})
-}
-
-// Scrub overwrites what was erased, and reports whether the store can do that.
-func (s *Service) Scrub(ctx context.Context) (bool, error) {
-	store, ok := s.Store.(consent.Scrubber)
-	if !ok {
-		return false, nil
-	}
-	return true, StoreError(store.Scrub(ctx))
-}
-
-const retentionReason = "The retention period has passed."
-
-// retention goes round the store a page at a time, so that its cost does not grow with the store.
-type retention struct {
-	after     string
-	nextScrub time.Time
-}
-
-func (r *retention) step(ctx context.Context, s *Service, now time.Time) error {
-	// It hurries while it finds work, but leaves the rest of the upkeep its turn.
-	for start := time.Now(); s.Retention > 0 && time.Since(start) < time.Second; {
-		done, err := s.erasePage(ctx, Origin{Start: time.Now(), Actor: "clock"}, consent.Filter{After: r.after}, retentionReason, func(c *consent.Consent) bool {
-			return c.Ended() && now.Sub(c.StatusUpdatedAt) >= s.Retention
-		})
-		if errors.Is(err, consent.ErrConflict) {
-			break // another node is at the same page
-		} else if err != nil {
-			return err
-		}
-		if r.after = done.Next; len(done.Erased) == 0 || done.Next == "" {
-			break
-		}
-	}
-	start := time.Now()
-	if start.Before(r.nextScrub) {
-		return nil
-	}
-	_, err := s.Scrub(ctx)
-	r.nextScrub = time.Now().Add(min(scrubRest*time.Since(start), 24*time.Hour))
-	return err
 }

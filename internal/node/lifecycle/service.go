@@ -127,7 +127,7 @@ func (s *Service) prepare(batch *Batch) (consent.Commit, error) {
 	}
 	now := time.Now()
 	for _, record := range batch.Records {
-		if record.Kind != audit.KindConsent {
+		if record.Kind != audit.KindConsent && record.Kind != audit.KindLabel {
 			continue
 		}
 		record.End = now

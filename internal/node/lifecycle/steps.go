@@ -86,6 +86,7 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 			return err
 		}
 		s.Add(&batch, next, record)
+		s.addLabelRecords(&batch, &origin, current, next)
 		s.follow(&batch, current, next)
 		batch.narrows = batch.narrows || !next.KeepsRightsOf(current)
 		return s.redactEarlierAccounts(record, current, earlier)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -26,7 +27,9 @@ func (s *Service) Run(ctx context.Context, clock func() (time.Time, error)) {
 	ticker := time.NewTicker(upkeepInterval)
 	defer ticker.Stop()
 	tidied := time.Now()
-	var ended retention
+	var scrubbing sync.WaitGroup
+	defer scrubbing.Wait()
+	scrubbing.Go(func() { s.keepScrubbing(ctx) })
 	for {
 		select {
 		case <-ctx.Done():
@@ -36,7 +39,7 @@ func (s *Service) Run(ctx context.Context, clock func() (time.Time, error)) {
 		now, doubt := clock()
 		err := errors.Join(s.Recover(ctx, now.Add(-ownGrace)), s.Recorder.Summarise())
 		if doubt == nil {
-			err = errors.Join(err, s.Sweep(ctx, now), ended.step(ctx, s, now))
+			err = errors.Join(err, s.Sweep(ctx, now), s.eraseExpired(ctx, now))
 		}
 		if doubt == nil && now.Sub(tidied) >= tidyInterval {
 			tidied, err = now, errors.Join(err, s.Store.Tidy(ctx, now))

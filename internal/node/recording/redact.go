@@ -15,8 +15,10 @@ func (r *Recorder) Redact(text string, c *consent.Consent) string {
 		return text
 	}
 	return replaceWords(text, func(rest string) (id, pseudonym string) {
-		if c.Customer != "" && startsWithWord(rest, c.Customer) {
-			id, pseudonym = c.Customer, r.Customer(c.Customer)
+		for _, customer := range [...]string{c.Customer, c.CustomerHint} {
+			if len(customer) > len(id) && startsWithWord(rest, customer) {
+				id, pseudonym = customer, r.Customer(customer)
+			}
 		}
 		for _, account := range c.Accounts {
 			if len(account) > len(id) && startsWithWord(rest, account) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
 const (
@@ -45,14 +46,14 @@ func (t timing) backOff(failures int, limit time.Duration) time.Duration {
 // run is one call of Run.
 type run struct {
 	*Sender
-	outbox consent.Outbox
+	outbox consent.Store
 	record func(*audit.Record)
 }
 
 // Run delivers events until ctx ends, and returns once it has stopped using
 // outbox and record. Any number of nodes may run on one outbox. record is called,
 // concurrently, for each event that is delivered or abandoned.
-func (s *Sender) Run(ctx context.Context, outbox consent.Outbox, record func(*audit.Record)) {
+func (s *Sender) Run(ctx context.Context, outbox consent.Store, record func(*audit.Record)) {
 	r := run{s, outbox, record}
 	finishing, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
@@ -61,10 +62,12 @@ func (s *Sender) Run(ctx context.Context, outbox consent.Outbox, record func(*au
 		workers.Go(func() { r.serve(ctx, finishing, t) })
 	}
 	for ctx.Err() == nil {
-		if err := r.abandonOrphans(ctx); err != nil && ctx.Err() == nil {
+		rest := time.Hour
+		if err := errors.Join(r.passOnRestored(ctx), r.abandonOrphans(ctx)); err != nil && ctx.Err() == nil {
 			s.logger.Warn("cannot read the webhook outbox", "error", err)
+			rest = time.Minute
 		}
-		sleep(ctx, time.Hour, nil)
+		sleep(ctx, rest, nil)
 	}
 	defer time.AfterFunc(stopGrace, abort).Stop()
 	workers.Wait()
@@ -85,6 +88,10 @@ func (r run) serve(ctx, finishing context.Context, t *target) {
 		if len(events) == 0 {
 			sleep(ctx, r.timing.poll, t.wake)
 			continue
+		}
+		// Whoever stored a change may still be waiting out the lease, on any node. It was stored before this claim.
+		if slices.ContainsFunc(events, mayBeFreshNarrowing) {
+			lifecycle.OutlastLease()
 		}
 		attempts := make([]attempt, len(events))
 		var deliveries sync.WaitGroup
@@ -167,7 +174,7 @@ func (r run) abandonOrphans(ctx context.Context) error {
 		return err
 	}
 	for name, count := range waiting {
-		if slices.ContainsFunc(r.targets, func(t *target) bool { return t.name == name }) {
+		if name == allEndpoints || slices.ContainsFunc(r.targets, func(t *target) bool { return t.name == name }) {
 			continue
 		}
 		r.logger.Warn("events are waiting for a webhook URL that is not configured", "endpoint", name, "events", count)

@@ -53,7 +53,7 @@ func (s *Sender) Events(c *consent.Consent) []consent.Event {
 	body := bodyOf(c, name, happened)
 	var events []consent.Event
 	for _, t := range s.targets {
-		if wanted(t.clients, c.Owner.Client) && wanted(t.banks, c.Bank) && wanted(t.events, name) && (t.errand == nil || t.errand.Wants(c)) {
+		if t.wants(c.Owner.Client, c.Bank, name) && (t.errand == nil || t.errand.Wants(c)) {
 			events = append(events, newEvent(t.name, body, c.Change.At))
 		}
 	}
@@ -70,6 +70,20 @@ func bodyOf(c *consent.Consent, name string, happened time.Time) []byte {
 
 func newEvent(endpoint string, body []byte, at time.Time) consent.Event {
 	return consent.Event{ID: "msg_" + rand.Text(), Endpoint: endpoint, Body: body, At: at}
+}
+
+// mayBeFreshNarrowing reports whether an answer could yet begin under terms that the event says are gone.
+// An old event does not count, or each round of a backlog would wait for the lease.
+func mayBeFreshNarrowing(event consent.Event) bool {
+	const old = 30 * time.Second
+	var about payload
+	_ = json.Unmarshal(event.Body, &about) // A damaged event is reported when it is finished.
+	narrows := about.Type == typePrefix+"revoked" || about.Type == typePrefix+"authorised"
+	return narrows && event.Attempts == 1 && time.Since(event.At) < old
+}
+
+func (t *target) wants(client, bank, event string) bool {
+	return wanted(t.clients, client) && wanted(t.banks, bank) && wanted(t.events, event)
 }
 
 func wanted(chosen []string, name string) bool {
