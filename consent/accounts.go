@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 )
 
 // Right is what a client may read of one account, in a consent whose accounts need not all have the same.
@@ -141,13 +142,16 @@ func (c *Consent) Account(id string) Account {
 	return Account{ID: id}
 }
 
+// HasRightsPerAccount is true if each account has rights of its own, and false if all have the consent's permissions.
+func (t *Terms) HasRightsPerAccount() bool { return len(t.Wishes) > 0 }
+
 // PermissionsOn returns the permissions that hold on one account, and none if the account is not the consent's.
 // The caller must not change the list.
 func (c *Consent) PermissionsOn(accountID string) []string {
 	switch {
 	case !slices.Contains(c.Accounts, accountID):
 		return nil
-	case len(c.Wishes) == 0:
+	case !c.HasRightsPerAccount():
 		return c.Permissions
 	default:
 		return PermissionsOf(c.Account(accountID).Rights...)
@@ -174,6 +178,20 @@ func (c *Consent) NarrowsOn(earlier *Consent, accountID string) bool {
 	return !slices.Contains(c.Accounts, accountID) || slices.ContainsFunc(earlier.Account(accountID).Rights, isLost)
 }
 
+// GrantsAllOf reports whether c lets its client read everything that other does, whatever their statuses.
+func (c *Consent) GrantsAllOf(other *Consent) bool {
+	// A zero time and a zero quota are no limit.
+	reaches := func(end, otherEnd time.Time) bool { return end.IsZero() || !otherEnd.IsZero() && !end.Before(otherEnd) }
+	asOften := c.CallsPerDay == 0 || other.CallsPerDay != 0 && c.CallsPerDay >= other.CallsPerDay
+	asLong := reaches(c.ExpiresAt, other.ExpiresAt)
+	asWide := reaches(c.To, other.To) && !c.From.After(other.From)
+	asDeep := other.ListOnly || !c.ListOnly
+	lacksPermission := func(code string) bool { return !slices.Contains(c.Permissions, code) }
+	lacksAccount := func(id string) bool { return c.NarrowsOn(other, id) }
+	return asOften && asLong && asWide && asDeep &&
+		!slices.ContainsFunc(other.Permissions, lacksPermission) && !slices.ContainsFunc(other.Accounts, lacksAccount)
+}
+
 // KeepsRightsOf reports whether each account that c shares with an earlier version still has all its rights.
 func (c *Consent) KeepsRightsOf(earlier *Consent) bool {
 	return len(c.Wishes) == 0 || !slices.ContainsFunc(c.Details, func(now Account) bool {
@@ -186,12 +204,12 @@ func (c *Consent) grant(accounts []Account) error {
 	before := *c
 	c.Accounts, c.Details = nil, nil
 	for _, account := range slices.SortedStableFunc(slices.Values(accounts), func(a, b Account) int { return cmp.Compare(a.ID, b.ID) }) {
-		if len(c.Wishes) == 0 && account.Rights != nil {
+		if !c.HasRightsPerAccount() && account.Rights != nil {
 			return ErrNoRights
 		}
 		account = account.over(before.Account(account.ID))
 		account.MaskedPAN, account.Labels, account.Rights = MaskPAN(account.MaskedPAN), sortedSet(account.Labels), c.rightsOn(account)
-		if slices.Contains(c.Accounts, account.ID) || len(c.Wishes) > 0 && account.Rights == nil {
+		if slices.Contains(c.Accounts, account.ID) || c.HasRightsPerAccount() && account.Rights == nil {
 			continue
 		}
 		c.Accounts = append(c.Accounts, account.ID)

@@ -34,3 +34,30 @@ func TestPermissionsOnOneAccount(t *testing.T) {
 	require.Equal(t, []string{"ReadAccountsDetail"}, apart.PermissionsOn("b"))
 	require.Empty(t, apart.PermissionsOn("other"))
 }
+
+func TestWhatNarrowsAConsent(t *testing.T) {
+	balances := []consent.Right{consent.RightAccounts, consent.RightBalances}
+	terms := consent.Terms{Wishes: []consent.Wish{{Right: consent.RightBalances}}}
+	a, b := consent.Account{ID: "a", Rights: balances}, consent.Account{ID: "b", Rights: balances}
+	both := authorisedWith(t, terms, a, b)
+	revoked, err := both.Revoke(consent.Change{At: time.Now()})
+	require.NoError(t, err)
+	require.True(t, revoked.Narrows(both))
+	require.False(t, both.Narrows(revoked), "there was nothing to take")
+
+	for name, c := range map[string]struct {
+		accounts []consent.Account
+		narrows  bool
+	}{
+		"the same":           {[]consent.Account{a, b}, false},
+		"an account more":    {[]consent.Account{a, b, {ID: "c"}}, false},
+		"an account fewer":   {[]consent.Account{a}, true},
+		"a right fewer on b": {[]consent.Account{a, {ID: "b", Rights: balances[:1]}}, true},
+	} {
+		later := authorisedWith(t, terms, c.accounts...)
+		require.Equal(t, c.narrows, later.Narrows(both), name)
+		require.Equal(t, c.narrows, later.NarrowsOn(both, "b"), name)
+		require.False(t, later.NarrowsOn(both, "a"), name)
+		require.Equal(t, !c.narrows, later.GrantsAllOf(both), name)
+	}
+}

@@ -28,7 +28,7 @@ func (c *Call) use(d *decision, found *consent.Consent) {
 
 // detailsOf returns the accounts' labels and their own permissions, by pseudonym.
 func detailsOf(found *consent.Consent, pseudonyms []string) (labels, rights map[string][]string) {
-	if len(found.Details)+len(found.Wishes) == 0 {
+	if len(found.Details) == 0 && !found.HasRightsPerAccount() {
 		return nil, nil
 	}
 	labels, rights = map[string][]string{}, map[string][]string{}
@@ -37,8 +37,8 @@ func detailsOf(found *consent.Consent, pseudonyms []string) (labels, rights map[
 		if len(account.Labels) > 0 {
 			labels[pseudonyms[i]] = account.Labels
 		}
-		if len(found.Wishes) > 0 {
-			rights[pseudonyms[i]] = consent.PermissionsOf(account.Rights...)
+		if found.HasRightsPerAccount() {
+			rights[pseudonyms[i]] = found.PermissionsOn(id)
 		}
 	}
 	return labels, rights

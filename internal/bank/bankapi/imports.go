@@ -113,7 +113,7 @@ func (r *Roster) place(c *consent.Consent) error {
 		return fmt.Errorf("issuer is not %s, which is bank %s's", issuer, c.Bank)
 	case c.Owner.User == "" && !slices.Contains(tokenAPIs, c.API):
 		return fmt.Errorf("api is not one of %s", strings.Join(tokenAPIs, ", "))
-	case (c.API == certifiedAPI) != (len(c.Wishes) > 0) && c.Status != consent.Revoked:
+	case (c.API == certifiedAPI) != c.HasRightsPerAccount() && c.Status != consent.Revoked:
 		return errors.New("wishes must be given if api is berlin-group, and only then")
 	case c.Owner.User == "":
 		c.Owner.Issuer = issuer

@@ -46,7 +46,7 @@ func (b *Bank) Register(ctx context.Context, c *consent.Consent) (string, error)
 		g.ExpiresAt = granted
 	}
 	crowded := false
-	_, err = b.update(ctx, c.ID, func(t *twin) error {
+	_, err = b.update(ctx, c.ID, func(t *bankConsents) error {
 		t.Bank, t.Grants = c.Bank, append(t.Grants, g)
 		waiting := slices.DeleteFunc(slices.Clone(t.Grants), func(g *grant) bool { return g.Tokens != nil || g.isRetired() })
 		if crowded = len(waiting) > maxWaiting; crowded {
@@ -131,7 +131,7 @@ func (b *Bank) listAccounts(ctx context.Context, t bearer) ([]string, error) {
 // Keep stores the tokens for the bank's consent. They take effect when ours is next authorised for customer.
 // It returns consent.ErrNotFound if the bank's has been retired.
 func (b *Bank) Keep(ctx context.Context, consentID, bankConsent, customer string, granted oauthclient.Tokens) error {
-	_, err := b.update(ctx, consentID, func(t *twin) error {
+	_, err := b.update(ctx, consentID, func(t *bankConsents) error {
 		g := t.find(bankConsent)
 		if g == nil {
 			return consent.ErrNotFound
@@ -145,7 +145,7 @@ func (b *Bank) Keep(ctx context.Context, consentID, bankConsent, customer string
 
 // Abandon has the bank's consent withdrawn, after a journey that failed.
 func (b *Bank) Abandon(ctx context.Context, consentID, bankConsent string) error {
-	_, err := b.update(ctx, consentID, func(t *twin) error {
+	_, err := b.update(ctx, consentID, func(t *bankConsents) error {
 		if g := t.find(bankConsent); g != nil {
 			g.retire()
 		}

@@ -27,13 +27,13 @@ func (h *Consents) Present(c *consent.Consent, r *http.Request) *refusal.Refusal
 	maps.DeleteFunc(r.Header, func(name string, _ []string) bool {
 		return strings.HasPrefix(name, "X-Consent-") || name == "Dpop" || name == "Cookie"
 	})
-	held, err := b.usable(r.Context(), c)
-	if err == nil && held.Scheme == dpopScheme {
+	tokens, err := b.usable(r.Context(), c)
+	if err == nil && tokens.Scheme == dpopScheme {
 		// Discovery tells which of our keys the bank takes proofs from.
 		_, err = b.config.TokenURL(r.Context())
 	}
 	if err == nil {
-		err = b.authorise(b.asReceived(r), bearer{scheme: held.Scheme, token: held.Access})
+		err = b.authorise(b.asReceived(r), bearer{scheme: tokens.Scheme, token: tokens.Access})
 	}
 	switch {
 	case err == nil:
@@ -54,23 +54,23 @@ func (h *Consents) Present(c *consent.Consent, r *http.Request) *refusal.Refusal
 }
 
 func (b *Bank) usable(ctx context.Context, c *consent.Consent) (opened, error) {
-	held, err := b.current(ctx, c)
-	if err != nil || !hasCome(held.RenewAt) {
-		return held, err
+	tokens, err := b.current(ctx, c)
+	if err != nil || !hasCome(tokens.RenewAt) {
+		return tokens, err
 	}
-	if !hasCome(held.LapsesAt) {
+	if !hasCome(tokens.LapsesAt) {
 		early, cancel := context.WithTimeout(ctx, earlyPatience)
 		defer cancel()
-		if renewed, err := b.renew(early, c.ID, held); err == nil && renewed.Access != "" || errors.Is(err, errEnded) {
+		if renewed, err := b.renew(early, c.ID, tokens); err == nil && renewed.Access != "" || errors.Is(err, errEnded) {
 			return renewed, err
-		} else if !hasCome(held.LapsesAt) {
-			return held, nil
+		} else if !hasCome(tokens.LapsesAt) {
+			return tokens, nil
 		}
 	}
-	if held, err = b.renew(ctx, c.ID, held); err == nil && held.Access == "" {
+	if tokens, err = b.renew(ctx, c.ID, tokens); err == nil && tokens.Access == "" {
 		err = errNoToken
 	}
-	return held, err
+	return tokens, err
 }
 
 // asReceived is r, with the same header, at the address where the bank will see it.
@@ -117,15 +117,15 @@ func (h *Consents) Answered(c *consent.Consent, r *http.Request, status int, hea
 
 // inquire finds out why the bank refused a token, and reports whether anything has changed since it was presented.
 func (b *Bank) inquire(ctx context.Context, c *consent.Consent, token string, status int, ended bool) bool {
-	held, err := b.current(ctx, c)
-	if err != nil || held.Access != token {
+	tokens, err := b.current(ctx, c)
+	if err != nil || tokens.Access != token {
 		return true
 	}
-	if ended || b.hasEnded(ctx, held.ID) {
-		err = b.end(ctx, c.ID, held.ID, "The bank says that the consent has ended.")
+	if ended || b.hasEnded(ctx, tokens.ID) {
+		err = b.end(ctx, c.ID, tokens.ID, "The bank says that the consent has ended.")
 	} else if status != http.StatusUnauthorized {
 		return false
-	} else if _, err = b.renew(ctx, c.ID, held); err == nil {
+	} else if _, err = b.renew(ctx, c.ID, tokens); err == nil {
 		return true
 	}
 	if !errors.Is(err, errEnded) && !errors.Is(err, errNoGrant) && ctx.Err() == nil {

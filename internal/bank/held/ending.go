@@ -53,17 +53,17 @@ func (b *Bank) sendErrand(ctx context.Context, c *consent.Consent) error {
 	return lifecycle.StoreError(err)
 }
 
-// storingTime is how long a consent may take to be stored, once its twin has been.
+// storingTime is how long a consent may take to be stored, once the bank's has been.
 const storingTime = time.Hour
 
 // retireUnused deletes the tokens for which the consent has no more use, and reports whether it retired any grant.
-func (h *Consents) retireUnused(ctx context.Context, consentID string) (t *twin, retired bool, err error) {
+func (h *Consents) retireUnused(ctx context.Context, consentID string) (t *bankConsents, retired bool, err error) {
 	c, err := h.changes.Store.Get(ctx, consentID)
 	missing := errors.Is(err, consent.ErrNotFound)
 	if err != nil && !missing {
 		return nil, false, lifecycle.StoreError(err)
 	}
-	t, err = h.update(ctx, consentID, func(t *twin) error {
+	t, err = h.update(ctx, consentID, func(t *bankConsents) error {
 		for _, g := range t.Grants {
 			var unused bool
 			if missing {
@@ -104,9 +104,9 @@ func (b *Bank) withdraw(ctx context.Context, consentID string) (status int, fail
 	return status, failed
 }
 
-// forget drops retired grants, and the twin with the last of them.
+// forget drops retired grants, and their row with the last of them.
 func (h *Consents) forget(ctx context.Context, consentID string, which func(*grant) bool) error {
-	_, err := h.update(ctx, consentID, func(t *twin) error {
+	_, err := h.update(ctx, consentID, func(t *bankConsents) error {
 		t.Grants = slices.DeleteFunc(t.Grants, func(g *grant) bool { return g.isRetired() && which(g) })
 		return nil
 	})

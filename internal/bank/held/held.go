@@ -1,4 +1,4 @@
-// Package held looks after consents that a bank keeps a twin of. It registers
+// Package held looks after consents behind which a bank holds one of its own. It registers
 // them there, keeps and renews the bank's tokens, and lets neither side outlive the other.
 package held
 

@@ -102,7 +102,7 @@ func (b *Bank) renew(ctx context.Context, consentID string, stale opened) (opene
 // claim waits for the sole right to use the refresh token: a bank that sees one twice may take it for stolen.
 func (b *Bank) claim(ctx context.Context, consentID string, stale opened) (found opened, err error) {
 	for deadline := time.Now().Add(claimLength); ; time.Sleep(claimPoll) {
-		_, err = b.update(ctx, consentID, func(t *twin) (err error) {
+		_, err = b.update(ctx, consentID, func(t *bankConsents) (err error) {
 			switch found, err = b.open(consentID, t.find(stale.ID)); {
 			case err != nil:
 				return err
@@ -125,7 +125,7 @@ func (b *Bank) exchange(ctx context.Context, consentID string, claimed opened) (
 	defer cancel()
 	granted, refused := b.grant(asking, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {claimed.Refresh}})
 	granted.Refresh = cmp.Or(granted.Refresh, claimed.Refresh)
-	settle := func(t *twin) error {
+	settle := func(t *bankConsents) error {
 		switch g := t.find(claimed.ID); {
 		case g == nil:
 			return errNoGrant

@@ -63,8 +63,8 @@ func (h *Consents) tidyAll(ctx context.Context) (failed error) {
 	return failed
 }
 
-// tidy returns the twin as it was stored, or nil if it could not be.
-func (h *Consents) tidy(ctx context.Context, row consent.Twin) (*twin, error) {
+// tidy returns the grants as they were stored, or nil if they could not be.
+func (h *Consents) tidy(ctx context.Context, row consent.Twin) (*bankConsents, error) {
 	t, retired, err := h.retireUnused(ctx, row.ID)
 	if err != nil {
 		return nil, err
@@ -78,8 +78,8 @@ func (h *Consents) tidy(ctx context.Context, row consent.Twin) (*twin, error) {
 		err = errors.Join(err, b.sendErrand(ctx, &consent.Consent{ID: row.ID, Bank: t.Bank}))
 	}
 	for _, g := range t.Grants {
-		if held, unreadable := b.open(row.ID, g); unreadable == nil && hasCome(g.IdleAt) {
-			if _, failed := b.renew(ctx, row.ID, held); !errors.Is(failed, errEnded) {
+		if tokens, unreadable := b.open(row.ID, g); unreadable == nil && hasCome(g.IdleAt) {
+			if _, failed := b.renew(ctx, row.ID, tokens); !errors.Is(failed, errEnded) {
 				err = errors.Join(err, failed)
 			}
 		}

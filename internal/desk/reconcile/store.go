@@ -86,7 +86,10 @@ func (r *run) sameRights(v *version, c *consent.Consent) bool {
 	if v.listOnly && !c.ListOnly {
 		return false
 	}
-	return !v.ownRights || len(c.Wishes) > 0 && slices.EqualFunc(r.rightsOf(v), c.Accounts, func(place sum, id string) bool {
-		return slices.Equal(r.permissions[place], consent.PermissionsOf(c.Account(id).Rights...))
+	if !v.ownRights {
+		return true
+	}
+	return c.HasRightsPerAccount() && slices.EqualFunc(r.rightsOf(v), c.Accounts, func(place sum, id string) bool {
+		return slices.Equal(r.permissions[place], c.PermissionsOn(id))
 	})
 }

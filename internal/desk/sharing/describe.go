@@ -81,13 +81,13 @@ func (s *Service) describe(versions []*consent.Consent, now time.Time) *bankapi.
 	return connection
 }
 
-// grantedBy leaves out what the client wished for and no account has.
+// grantedBy leaves out what the client asked for and no account has.
 func grantedBy(c *consent.Consent) (permissions []string) {
-	if len(c.Wishes) == 0 {
+	if !c.HasRightsPerAccount() {
 		return c.Permissions
 	}
-	for _, account := range c.Details {
-		permissions = append(permissions, consent.PermissionsOf(account.Rights...)...)
+	for _, id := range c.Accounts {
+		permissions = append(permissions, c.PermissionsOn(id)...)
 	}
 	return permissions
 }

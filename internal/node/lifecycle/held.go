@@ -98,6 +98,6 @@ func (s *Service) commitDeletions(ctx context.Context, batch *Batch) error {
 // follow makes the batch wait if next narrows current, or confirms a narrowing that may be under way.
 func (s *Service) follow(batch *Batch, current, next *consent.Consent) {
 	s.Show(batch, current)
-	batch.narrows = batch.narrows || Narrows(current, next)
+	batch.narrows = batch.narrows || next.Narrows(current)
 	batch.shown = append(batch.shown, next)
 }

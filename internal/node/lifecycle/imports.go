@@ -144,11 +144,11 @@ func (s *Service) arrive(batch *Batch, origin Origin, c *consent.Consent, newest
 		return Arrival{Outcome: Ended}
 	case held.Customer != "" && held.Customer != c.Customer:
 		return Arrival{Refused, "psu is not the customer of the consent that we hold"}
-	case status == c.Status && grantsAllOf(c, held) && grantsAllOf(held, c):
+	case status == c.Status && c.GrantsAllOf(held) && held.GrantsAllOf(c):
 		return Arrival{Outcome: Unchanged}
 	case held.Change.Action != consent.ActionImport:
 		return Arrival{Kept, "it has changed here"}
-	case grantsAllOf(c, held):
+	case c.GrantsAllOf(held):
 		return Arrival{Kept, "the file grants more than the consent that we hold"}
 	}
 	return Arrival{Refused, "the consent that we hold has accounts, permissions, dates or a quota beyond the file's: revoke it, or have the bank authorise it again"}
@@ -161,15 +161,4 @@ func ended(status consent.Status) bool {
 // endedSince tells an ending from an old row that has merely run out, while the customer has approved or the client refreshed here.
 func endedSince(c, held *consent.Consent) bool {
 	return c.Status == consent.Revoked || ended(c.Status) && held.Change.Action == consent.ActionImport
-}
-
-// grantsAllOf reports whether a lets its client read everything that b does.
-func grantsAllOf(a, b *consent.Consent) bool {
-	holds := func(all, some []string) bool {
-		return !slices.ContainsFunc(some, func(item string) bool { return !slices.Contains(all, item) })
-	}
-	reaches := func(end, other time.Time) bool { return end.IsZero() || !other.IsZero() && !end.Before(other) }
-	return holds(a.Accounts, b.Accounts) && holds(a.Permissions, b.Permissions) &&
-		reaches(a.ExpiresAt, b.ExpiresAt) && reaches(a.To, b.To) && !a.From.After(b.From) && a.KeepsRightsOf(b) && (b.ListOnly || !a.ListOnly) &&
-		(a.CallsPerDay == 0 || b.CallsPerDay != 0 && a.CallsPerDay >= b.CallsPerDay)
 }

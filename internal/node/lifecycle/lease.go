@@ -1,11 +1,6 @@
 package lifecycle
 
-import (
-	"slices"
-	"time"
-
-	"github.com/consentgate/consentgate/consent"
-)
+import "time"
 
 // A revocation is exact without any message between nodes: an answer may begin only
 // within Lease of the start of its last look at the consent, and a change that narrows
@@ -16,17 +11,6 @@ const (
 	// LeaseMargin covers the way from a call's last check to the wire, and clocks that run at different rates.
 	LeaseMargin = 50 * time.Millisecond
 )
-
-// Narrows reports whether after takes away anything that before lets a client read.
-// Permissions and the window never change, and an expiry only moves later.
-func Narrows(before, after *consent.Consent) bool {
-	if before == nil || before.Status != consent.Authorised {
-		return false
-	}
-	return after.Status != consent.Authorised || slices.ContainsFunc(before.Accounts, func(account string) bool {
-		return !slices.Contains(after.Accounts, account)
-	})
-}
 
 // outlastLease returns when no answer can begin any more under terms that the store gave up at or before committed.
 func outlastLease(committed time.Time) {

@@ -137,10 +137,11 @@ func (r *Recorder) DescribeRights(record *audit.Record, c *consent.Consent) {
 	if c.ListOnly {
 		record.Only = audit.OnlyList
 	}
-	for _, account := range c.Details {
-		if len(c.Wishes) > 0 {
-			record.Rights = append(record.Rights, r.Account(account.ID)+" "+strings.Join(consent.PermissionsOf(account.Rights...), " "))
-		}
+	if !c.HasRightsPerAccount() {
+		return
+	}
+	for _, id := range c.Accounts {
+		record.Rights = append(record.Rights, r.Account(id)+" "+strings.Join(c.PermissionsOn(id), " "))
 	}
 }
 

@@ -18,7 +18,10 @@ const maxLink = 4096
 type Page struct{ Path, Query string }
 
 // IsOutside reports whether the page is neither at path nor below it.
-func (p Page) IsOutside(path string) bool { return !strings.HasPrefix(p.Path+"/", path+"/") }
+func (p Page) IsOutside(path string) bool {
+	below, found := strings.CutPrefix(p.Path, path)
+	return !found || below != "" && below[0] != '/'
+}
 
 // Read is the call whose pages these are.
 type Read struct {

@@ -12,10 +12,10 @@ import (
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
-const twinFormat = 1
+const storedFormat = 1
 
-// twin is all the consents that a bank holds for one of ours. The JSON form is the stored form.
-type twin struct {
+// bankConsents are all those that a bank holds for one of ours. The JSON form is the stored form.
+type bankConsents struct {
 	Format int    `json:"format"`
 	Bank   string `json:"bank"`
 	// Grants are in the order of their making.
@@ -60,7 +60,7 @@ func (g *grant) retire() {
 }
 
 // find returns nil for a grant that is retired or unknown.
-func (t *twin) find(id string) *grant {
+func (t *bankConsents) find(id string) *grant {
 	if at := slices.IndexFunc(t.Grants, func(g *grant) bool { return g.ID == id && !g.isRetired() }); at >= 0 {
 		return t.Grants[at]
 	}
@@ -69,7 +69,7 @@ func (t *twin) find(id string) *grant {
 
 // inForce is the grant on which c was last authorised, or nil. Tokens are stored before the authorisation
 // and take effect with it, so no crash can part the two, and a refused approval's are never used.
-func (t *twin) inForce(c *consent.Consent) (newest *grant) {
+func (t *bankConsents) inForce(c *consent.Consent) (newest *grant) {
 	customer := t.pseudonym(c.Customer)
 	for _, g := range t.Grants {
 		if g.Tokens != nil && g.Customer == customer && !g.ApprovedAt.After(c.AuthorisedAt) && (newest == nil || !g.ApprovedAt.Before(newest.ApprovedAt)) {
@@ -79,22 +79,23 @@ func (t *twin) inForce(c *consent.Consent) (newest *grant) {
 	return newest
 }
 
-func decode(row consent.Twin, pseudonym func(string) string) (*twin, error) {
-	t := &twin{Format: twinFormat, pseudonym: pseudonym}
+func decode(row consent.Twin, pseudonym func(string) string) (*bankConsents, error) {
+	t := &bankConsents{Format: storedFormat, pseudonym: pseudonym}
 	if row.Body == nil {
 		return t, nil
 	}
 	if err := json.Unmarshal(row.Body, t); err != nil {
-		return nil, fmt.Errorf("a stored twin is damaged: %w", err)
+		return nil, fmt.Errorf("the stored record of a bank's consents is damaged: %w", err)
 	}
-	if t.Format != twinFormat {
-		return nil, fmt.Errorf("a stored twin has format %d, and this version reads format %d", t.Format, twinFormat)
+	if t.Format != storedFormat {
+		return nil, fmt.Errorf("the stored record of a bank's consents has format %d, and this version reads %d",
+			t.Format, storedFormat)
 	}
 	return t, nil
 }
 
-// load returns an empty twin for a consent that has none.
-func (h *Consents) load(ctx context.Context, id string) (*twin, consent.Twin, error) {
+// load returns no grants for a consent that has none.
+func (h *Consents) load(ctx context.Context, id string) (*bankConsents, consent.Twin, error) {
 	row, err := h.twins.Twin(ctx, id)
 	if errors.Is(err, consent.ErrNotFound) {
 		row, err = consent.Twin{ID: id}, nil
@@ -106,8 +107,8 @@ func (h *Consents) load(ctx context.Context, id string) (*twin, consent.Twin, er
 	return t, row, lifecycle.StoreError(err)
 }
 
-// update applies edit to the newest twin, again if another write comes first. It moves the tokens to the first key.
-func (h *Consents) update(ctx context.Context, id string, edit func(*twin) error) (*twin, error) {
+// update applies edit to the newest row, again if another write comes first. It moves the tokens to the first key.
+func (h *Consents) update(ctx context.Context, id string, edit func(*bankConsents) error) (*bankConsents, error) {
 	for range lifecycle.Attempts {
 		t, row, err := h.load(ctx, id)
 		if err == nil {
@@ -127,7 +128,7 @@ func (h *Consents) update(ctx context.Context, id string, edit func(*twin) error
 	return nil, fmt.Errorf("%w: other requests keep changing the bank's tokens", lifecycle.ErrStoreDown)
 }
 
-func (h *Consents) encode(t *twin, row consent.Twin) consent.Twin {
+func (h *Consents) encode(t *bankConsents, row consent.Twin) consent.Twin {
 	for _, g := range t.Grants {
 		if g.Tokens == nil {
 			continue

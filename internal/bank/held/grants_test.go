@@ -16,8 +16,8 @@ const fixtureKey = "a made-up key, of at least 32 characters"
 
 var approved = time.Date(2030, 1, 2, 12, 0, 0, 0, time.UTC)
 
-// stored is a twin of the first format, for the consent c1. It is never made again.
-func stored(t *testing.T) *twin {
+// stored is a row of the first format, for the consent c1. It is never made again.
+func stored(t *testing.T) *bankConsents {
 	body, err := os.ReadFile("testdata/twin-1.json")
 	require.NoError(t, err)
 	found, err := decode(consent.Twin{Body: body}, strings.ToLower)
