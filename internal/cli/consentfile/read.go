@@ -8,7 +8,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
 
@@ -65,6 +64,8 @@ func Read(file io.Reader, options Options, visit func(Row) error) error {
 		return errors.New("the file is empty")
 	case bytes.HasPrefix(trimmed, []byte("PK\x03\x04")) || bytes.HasPrefix(trimmed, []byte("\xd0\xcf\x11\xe0")):
 		return errors.New("the file is a workbook: save it as CSV")
+	case textfile.WideEncoding(start) != "":
+		return fmt.Errorf("line 1 %w", textfile.Check(string(start)))
 	case trimmed[0] == '{':
 		return r.readLines(text)
 	case trimmed[0] == '[' && bytes.HasPrefix(bytes.TrimSpace(trimmed[1:]), []byte("{")):
@@ -108,12 +109,13 @@ func (r *reader) row(line int, cells []string) Row {
 		if cell = strings.TrimSpace(cell); cell == "" || cell == `\N` || strings.EqualFold(cell, "null") {
 			cell = r.defaults[i]
 		}
+		garbled := textfile.Check(cell)
 		switch name := columns[i].name; {
 		case cell == "" && slices.Contains(needed, name) && (name != "permissions" || c.Status != consent.Revoked):
 			faults = append(faults, name+" is empty")
 		case cell == "":
-		case !utf8.ValidString(cell):
-			faults = append(faults, name+" is not UTF-8: save the file with the encoding UTF-8")
+		case garbled != nil:
+			faults = append(faults, name+" "+garbled.Error())
 		default:
 			if err := columns[i].read(c, cell, &r.Dates); err != nil {
 				faults = append(faults, name+": "+err.Error())

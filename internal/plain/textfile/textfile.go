@@ -10,9 +10,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
 )
 
 // ErrTooLarge reports a file past the caller's limit.
@@ -39,62 +38,49 @@ func Read(path string, limit int64) ([]byte, error) {
 	return text, nil
 }
 
-// Decode returns raw as UTF-8 with LF line ends and no byte-order mark. A legacy
-// code page cannot be told from another, so it is an error that names the line.
+// NewReader returns a file's text with LF line ends. The file is UTF-8, unless a byte-order mark says
+// that it is UTF-16. The caller must pass what it reads to Check.
+func NewReader(file io.Reader) io.Reader {
+	return transform.NewReader(file, transform.Chain(unicode.BOMOverride(transform.Nop), new(lineEnds)))
+}
+
+// Decode returns raw as NewReader does. Any other encoding is an error that names the line.
 func Decode(raw []byte) ([]byte, error) {
-	text := raw
-	if name, wide := wideEncoding(raw); wide != nil {
-		var err error
-		if text, err = wide.NewDecoder().Bytes(raw); err != nil {
-			return nil, fmt.Errorf("reading %s: %w", name, err)
-		}
+	text, err := io.ReadAll(NewReader(bytes.NewReader(raw)))
+	if err != nil {
+		return nil, err
 	}
-	text = TrimBOM(text)
-	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
-	text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
 	number := 0
-	for line := range bytes.Lines(text) {
+	for line := range strings.Lines(string(text)) {
 		number++
-		if !utf8.Valid(line) {
-			return nil, fmt.Errorf("line %d is not UTF-8: save the file with the encoding UTF-8", number)
+		if err := Check(line); err != nil {
+			return nil, fmt.Errorf("line %d %w", number, err)
 		}
 	}
 	return text, nil
 }
 
-// TrimBOM removes leading UTF-8 byte-order marks.
-func TrimBOM(text []byte) []byte {
-	for bytes.HasPrefix(text, []byte("\xef\xbb\xbf")) {
-		text = text[3:]
-	}
-	return text
-}
-
-// WideEncoding returns "UTF-16" or "UTF-32" for text that starts like it, and "" otherwise.
-func WideEncoding(raw []byte) string {
-	name, _ := wideEncoding(raw)
-	return name
-}
-
-// wideEncoding goes by the byte-order mark, or by the zero bytes around a first ASCII character.
-func wideEncoding(raw []byte) (string, encoding.Encoding) {
-	var head [4]byte
-	for i := range head {
-		head[i] = 1
-	}
-	copy(head[:], raw)
+// Check finds the signs of another encoding. Its error continues a sentence about the text.
+func Check(text string) error {
 	switch {
-	case head[0] == 0 && head[1] == 0:
-		return "UTF-32", utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case head[2] == 0 && head[3] == 0:
-		return "UTF-32", utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
-	case head[0] == 0 || head[0] == 0xfe && head[1] == 0xff:
-		return "UTF-16", unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case head[1] == 0 || head[0] == 0xff && head[1] == 0xfe:
-		return "UTF-16", unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case strings.Contains(text, "\x00"):
+		return errors.New("has zero bytes, as UTF-32 does, or UTF-16 with no byte-order mark: save the file as UTF-8")
+	case !utf8.ValidString(text):
+		return errors.New("is not UTF-8: save the file with the encoding UTF-8")
 	default:
-		return "", nil
+		return nil
 	}
+}
+
+// TrimBOM removes a leading UTF-8 byte-order mark.
+func TrimBOM(text []byte) []byte { return bytes.TrimPrefix(text, []byte("\ufeff")) }
+
+// WideEncoding names, for an error's sake, the encodings in which JSON starts with a zero byte. Otherwise it is "".
+func WideEncoding(json []byte) string {
+	if bytes.IndexByte(json[:min(len(json), 4)], 0) < 0 {
+		return ""
+	}
+	return "UTF-16 or UTF-32"
 }
 
 // ReadsAsUTF8 reports whether text that is labelled with this charset, or with none, can be read as UTF-8.

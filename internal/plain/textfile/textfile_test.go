@@ -12,13 +12,11 @@ import (
 
 func TestEverySavedFormReadsAlike(t *testing.T) {
 	for name, raw := range map[string]string{
-		"clean":            "aé\n",
-		"BOM and CRLF":     "\xef\xbb\xbfaé\r\n",
-		"CR":               "aé\r",
-		"UTF-16LE":         "\xff\xfea\x00\xe9\x00\r\x00\n\x00",
-		"UTF-16BE":         "\xfe\xff\x00a\x00\xe9\x00\n",
-		"UTF-16LE, no BOM": "a\x00\xe9\x00\n\x00",
-		"UTF-32LE":         "\xff\xfe\x00\x00a\x00\x00\x00\xe9\x00\x00\x00\n\x00\x00\x00",
+		"clean":        "aé\n",
+		"BOM and CRLF": "\xef\xbb\xbfaé\r\n",
+		"CR":           "aé\r",
+		"UTF-16LE":     "\xff\xfea\x00\xe9\x00\r\x00\n\x00",
+		"UTF-16BE":     "\xfe\xff\x00a\x00\xe9\x00\n",
 	} {
 		text, err := textfile.Decode([]byte(raw))
 		require.NoError(t, err, name)
@@ -28,6 +26,15 @@ func TestEverySavedFormReadsAlike(t *testing.T) {
 
 func TestLegacyCodePageNamesTheLine(t *testing.T) {
 	_, err := textfile.Decode([]byte("fine\ncaf\xe9\n"))
+	require.ErrorContains(t, err, "line 2 is not UTF-8")
+}
+
+func TestAnEncodingIsNotGuessed(t *testing.T) {
+	for _, raw := range []string{"a\x00\n\x00", "\x00a\x00\n", "\xff\xfe\x00\x00a\x00\x00\x00"} {
+		_, err := textfile.Decode([]byte(raw))
+		require.ErrorContains(t, err, "line 1 has zero bytes")
+	}
+	_, err := textfile.Decode([]byte("\ufefffine\ncaf\xe9\n"))
 	require.ErrorContains(t, err, "line 2 is not UTF-8")
 }
 
