@@ -62,6 +62,8 @@ func TestABadRowIsNamedAndTheRestIsRead(t *testing.T) {
 		"c,Authorised,B,acme,p,a b,ReadPAN,":           "put commas between items",
 		"c,Authorised,B,acme,p,a,ReadPAN,01/02/2030":   "ambiguous, since it may be 2030-02-01 or 2030-01-02",
 		"c,Authorised,B,acme,p,a,ReadPAN,2030-01-31":   "give --time-zone",
+		"c,Authorised,B,acme,p,a,ReadPAN,31/02/2030":   "no such day",
+		"c,Authorised,B,acme,p,a,ReadPAN,2030":         "a number, not a date",
 		"c,Authorised,B,acme,p,a,ReadPAN,47514":        "a number, not a date",
 		"c,Authorised,B,acme,p,a,ReadPAN,0001-01-01Z":  "before 1900",
 		"c,Authorised,B,acme,p,a,ReadPAN":              "the row has 7 cells, and the header 8",
@@ -88,6 +90,7 @@ func TestAFileThatCouldWidenItsConsentsIsRefusedWhole(t *testing.T) {
 		header + "\"open\n" + strings.Repeat("a,b,c\n", MaxRow): "the row after line 1 is longer",
 		header + "\"open\nc,Authorised,B,acme,p,a,ReadPAN,\n":   "line 2: a quote is left open",
 		"c1,Authorised,B,acme,p,a,ReadPAN,\n":                   "no row names the columns",
+		"i\x00d\x00,\x00":                                       "line 1 has zero bytes",
 		`[{"id":"c1"}]`:                                         "one JSON list",
 		`{"id":"` + strings.Repeat("x", MaxRow) + `"}`:          "line 1 is longer",
 	} {
@@ -119,6 +122,8 @@ func TestDates(t *testing.T) {
 	}
 	_, err := (&Dates{Zone: time.UTC, Order: "dmy"}).Parse("01/31/2030")
 	require.ErrorContains(t, err, "no such day in the order dmy")
+	_, err = (&Dates{Zone: time.UTC}).Parse("Jan 2030")
+	require.ErrorContains(t, err, "the day is missing")
 }
 
 func TestWhatIsWrittenIsReadBackAndRunsNoFormula(t *testing.T) {

@@ -1,5 +1,5 @@
-// Package isotime reads dates and times in every spelling of ISO 8601.
-// Its errors never repeat the text, which may be someone's data.
+// Package isotime is the one reader of dates and times. Programs must send ISO 8601, in any of its spellings,
+// and the errors for those never repeat the text, which may be someone's data. People may write more freely.
 package isotime
 
 import (
@@ -89,6 +89,8 @@ type reader struct {
 	rest        string
 	spaceIsPlus bool
 	err         mistake
+	// months and days are the length of what was read, if it has no clock.
+	months, days int
 }
 
 // dateTime returns the wall clock as if it were UTC, and the offset if there is one.
@@ -97,6 +99,8 @@ func (r *reader) dateTime() (wall time.Time, offset time.Duration, zoned bool) {
 	if complete {
 		if r.take("T") || r.take("t") || r.take(" ") {
 			wall = wall.Add(r.clock())
+		} else {
+			r.days = 1
 		}
 		if zoned = r.rest != ""; zoned {
 			offset = r.offset()
@@ -112,6 +116,7 @@ func (r *reader) dateTime() (wall time.Time, offset time.Duration, zoned bool) {
 func (r *reader) date() (day time.Time, complete bool) {
 	year := r.number(4)
 	if r.rest == "" {
+		r.months = 12
 		return r.calendarDay(year, 1, 1), false
 	}
 	extended := r.take("-")
@@ -119,6 +124,7 @@ func (r *reader) date() (day time.Time, complete bool) {
 	case r.take("W"):
 		week := r.number(2)
 		if r.rest == "" {
+			r.days = 7
 			return r.weekDay(year, week, 1), false
 		}
 		r.separator(extended, "-")
@@ -135,6 +141,7 @@ func (r *reader) date() (day time.Time, complete bool) {
 	default:
 		month := r.number(2)
 		if extended && r.rest == "" {
+			r.months = 1
 			return r.calendarDay(year, month, 1), false
 		}
 		r.separator(extended, "-")
