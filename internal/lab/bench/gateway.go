@@ -1,35 +1,29 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/url"
 	"os"
 	"os/exec"
-	"path/filepath"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"golang.org/x/crypto/bcrypt"
 
-	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/consent/postgres"
-	"github.com/consentgate/consentgate/consent/sqlite"
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
 	"github.com/consentgate/consentgate/internal/node/health"
 )
-
-// inFlightOfInit is the max_calls_in_flight that init writes.
-const inFlightOfInit = 1024
 
 // stores lists the stores to measure, as whether each is PostgreSQL.
 func (l *lab) stores() []bool {
@@ -41,62 +35,74 @@ func (l *lab) stores() []bool {
 
 // gatewaySetUp is how one gateway differs from another.
 type gatewaySetUp struct {
-	// binary is the lab's, unless it is given.
-	binary     string
-	onPostgres bool
-	// consents is how many there are for each of the kinds of caller, which are whether it has tokens.
+	// binary and upstream are the lab's, unless they are given.
+	binary, upstream string
+	onPostgres       bool
+	// consents is how many the Singleview caller has, and with tokens the token caller too.
 	consents int
-	kinds    []bool
+	tokens   bool
+	// inFlight is max_calls_in_flight, or zero for the default.
 	inFlight int
-	// delay is the upstream's, over each answer or only over those for slowClient.
-	delay      time.Duration
-	slowClient string
 }
 
-// startGateway is set-up (c).
-func (l *lab) startGateway(s gatewaySetUp) (*target, error) {
-	t, err := l.newTarget("(c) Consentgate, SQLite", s.consents, s.kinds...)
+// gatewayConfig sets only what is required, so that the defaults are what is measured.
+const gatewayConfig = `consentgate {
+	data_dir %s
+	public_url %s
+	%s
+	client %s {
+		code %s
+		signature_key %s
+		user %s %s
+	}
+	bank %s {
+		api_key %s
+		tokens {
+			issuer %s
+			audience %s
+			jwks_url %s
+		}
+	}
+}`
+
+func (l *lab) startGateway(label string, s gatewaySetUp) (*target, error) {
+	t, err := l.newTarget(label + " SQLite")
 	if err != nil {
 		return nil, err
 	}
-	if t.upstream, err = l.startUpstream(s.delay, s.slowClient); err != nil {
-		return nil, err
-	}
-	database, store := "", "sqlite"
-	if t.trims = true; s.onPostgres {
-		if database, err = l.newDatabase(); err != nil {
+	t.binary, t.consents, t.trims = cmp.Or(s.binary, l.binary), s.consents, true
+	options := ""
+	if s.onPostgres {
+		database, err := l.newDatabase()
+		if err != nil {
 			return nil, err
 		}
-		t.name, store = "(c) Consentgate, PostgreSQL", "postgres "+database
+		t.name, options = label+" PostgreSQL", "store postgres "+database
 	}
-	if s.binary != "" {
-		t.name += ", " + filepath.Base(s.binary)
+	if s.inFlight > 0 {
+		options += fmt.Sprint("\nmax_calls_in_flight ", s.inFlight)
 	}
-	fmt.Fprintf(os.Stderr, "%s: storing %d consents\n", t.name, s.consents*len(s.kinds))
-	if err := l.seed(t, database); err != nil {
-		return nil, err
+	caller := &svclient.Client{
+		URL: "http://" + t.address, ID: client, User: user,
+		Code: rand.Text(), SignatureKey: rand.Text(), Password: rand.Text(),
 	}
-
-	caller := &svclient.Client{URL: "http://" + t.address, ID: client, Code: rand.Text(), SignatureKey: rand.Text(), User: user, Password: rand.Text()}
 	hash, _ := bcrypt.GenerateFromPassword([]byte(caller.Password), bcrypt.MinCost)
-	app := fmt.Sprintf("consentgate {\ndata_dir %s\npublic_url %s\nstore %s\nmax_calls_in_flight %d\nclient %s {\ncode %s\nsignature_key %s\nuser %s %s\n}\n"+
-		"bank %s {\napi_key %s\ntokens {\nissuer %s\naudience %s\njwks_url %s\n}\n}\n}",
-		t.dir, publicURL, store, cmp.Or(s.inFlight, inFlightOfInit), client, caller.Code, caller.SignatureKey, user, hash, bank, rand.Text(), sandbox.IssuerName, sandbox.Audience, l.jwks)
-	if err := l.startCaddy(t, cmp.Or(s.binary, l.binary), app, "consentgate\n"+proxy(t.upstream, "")); err != nil {
+	app := fmt.Sprintf(gatewayConfig, t.dir, publicURL, options, client, caller.Code, caller.SignatureKey, user, hash,
+		bank, rand.Text(), sandbox.IssuerName, sandbox.Audience, l.jwks)
+	if err := l.startCaddy(t, app, "consentgate\n"+proxy(cmp.Or(s.upstream, l.upstream), "")); err != nil {
 		return nil, err
 	}
-	if err := caller.Login(l.ctx); err != nil {
+	// The site listens before the node has started, and a call waits for that.
+	if err := errors.Join(caller.Login(l.ctx), l.importConsents(t, s.tokens)); err != nil {
 		return nil, err
 	}
-	var session strings.Builder
-	_ = caller.Header(nil).Write(&session)
-	t.credentials = func(tokens bool, i int) string {
+	t.credentials = func(tokens bool, i int) http.Header {
 		if tokens {
-			return l.tokenHeaders()[i]
+			return http.Header{"Authorization": {"Bearer " + l.tokens()[i]}}
 		}
-		return session.String()
+		return caller.Header(nil)
 	}
-	// So far the trail holds only start-up and the login.
+	// So far the trail holds only start-up, the import and the login.
 	status, err := l.status(t)
 	t.requests.Store(status.Records)
 	return t, err
@@ -121,33 +127,39 @@ func (l *lab) newDatabase() (string, error) {
 	return address.String(), err
 }
 
-// seed writes to the store directly: a million consents would take too long through the API.
-func (l *lab) seed(t *target, database string) (err error) {
-	var store consent.Store
-	if database == "" {
-		store, err = sqlite.Open(l.ctx, filepath.Join(t.dir, "consents.db"))
-	} else {
-		store, err = postgres.Open(l.ctx, database)
+// importConsents goes through the gateway's own command, so that a build with another format of store can be measured.
+func (l *lab) importConsents(t *target, tokensToo bool) error {
+	fmt.Fprintf(os.Stderr, "%s: importing consents\n", t.name)
+	file := bytes.NewBufferString("id,status,bank,api,client,user,psu,accounts,permissions," +
+		"authorised_at,expires_at,transactions_from,transactions_to\n")
+	date := func(ms int64) string { return time.UnixMilli(ms).UTC().Format(time.RFC3339Nano) }
+	row := func(c benchConsent, client, user string) {
+		fmt.Fprintln(file, strings.Join([]string{
+			c.ID, c.Status, c.Bank, c.API, client, user, c.Customer,
+			strings.Join(c.Accounts, "|"), strings.Join(c.Permissions, "|"),
+			date(c.AuthorisedMS), date(c.ExpiresMS), date(c.FromMS), date(c.ToMS),
+		}, ","))
 	}
-	if err != nil {
-		return err
-	}
-	defer store.Close()
-	now := time.Now()
-	for tokens, subjects := range t.subjects {
-		var commit consent.Commit
-		for i := range subjects {
-			created, authorised := versions(i, tokens, now)
-			if commit.Versions = append(commit.Versions, created, authorised); len(commit.Versions) < 4000 && i < len(subjects)-1 {
-				continue
-			}
-			if err := store.Commit(l.ctx, commit); err != nil {
-				return err
-			}
-			commit.Versions = nil
+	for i := range t.consents {
+		row(l.consent(i, false), client, user)
+		if tokensToo {
+			row(l.consent(i, true), tokenClient, "")
 		}
 	}
-	return nil
+	_, err := l.command(t, file, "consent", "import", "-", "--address", t.admin)
+	return err
+}
+
+// command runs a target's binary, and returns its standard output.
+func (l *lab) command(t *target, input io.Reader, args ...string) (string, error) {
+	var complaints strings.Builder
+	command := exec.CommandContext(l.ctx, t.binary, args...) //nolint:gosec // the user names the binary
+	command.Stdin, command.Stderr = input, &complaints
+	output, err := command.Output()
+	if err != nil {
+		return "", fmt.Errorf("%s: %s: %w: %.600s%.600s", t.name, args[:2], err, output, &complaints)
+	}
+	return string(output), nil
 }
 
 func (l *lab) askAdmin(t *target, path string) ([]byte, error) {
@@ -180,45 +192,4 @@ func (l *lab) settle(t *target) error {
 		time.Sleep(20 * time.Millisecond)
 	}
 	return nil
-}
-
-// checkTrail stops the gateway, and holds its trail to the requests that were made.
-func (l *lab) checkTrail(t *target) error {
-	status, err := l.status(t)
-	if err != nil {
-		return err
-	}
-	if made := t.requests.Load(); status.Records < made || status.Records > made+t.abandoned {
-		return fmt.Errorf("%s has %d records, but should have %d, and at most %d for calls that were abandoned", t.name, status.Records, made, t.abandoned)
-	}
-	if err := l.verify(t); err != nil {
-		return err
-	}
-	fmt.Printf("%s: the answers were right; %d records, one for each request, verify.\n", t.name, status.Records)
-	if size := bytesPerRecord(t); size > 0 {
-		fmt.Printf("%s: %.0f bytes a record, compressed.\n", t.name, size)
-	}
-	return nil
-}
-
-func (l *lab) verify(t *target) error {
-	t.processes[0].stop()
-	if said, err := exec.CommandContext(l.ctx, l.binary, "audit", "verify", "--data-dir", t.dir).CombinedOutput(); err != nil { //nolint:gosec // the user names the binary
-		return fmt.Errorf("%s: the trail does not verify: %s", t.name, said)
-	}
-	return nil
-}
-
-// bytesPerRecord goes by the sealed segments. The open one is named after the number of records before it.
-func bytesPerRecord(t *target) float64 {
-	var size, records float64
-	entries, _ := os.ReadDir(filepath.Join(t.dir, "audit"))
-	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && strings.HasSuffix(entry.Name(), ".jsonl.zst") {
-			size += float64(info.Size())
-		} else if first, open := strings.CutSuffix(entry.Name(), ".jsonl"); open {
-			records, _ = strconv.ParseFloat(first, 64)
-		}
-	}
-	return size / max(records, 1)
 }

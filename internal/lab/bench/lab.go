@@ -23,10 +23,11 @@ type lab struct {
 	ctx          context.Context
 	dir          string
 	small, large *answer
-	jwks         string
-	// tokenHeaders gives an Authorization header for each consent of the token caller.
-	tokenHeaders func() []string
-	undo         []func()
+	// upstream is nginx's address, and jwks the URL of the issuer's keys.
+	upstream, jwks string
+	// tokens gives an access token for each consent of the token caller.
+	tokens func() []string
+	undo   []func()
 }
 
 func newLab(ctx context.Context, s settings) (*lab, error) {
@@ -39,25 +40,14 @@ func newLab(ctx context.Context, s settings) (*lab, error) {
 	jwks := httptest.NewServer(issuer)
 	l.jwks = jwks.URL
 	l.undo = append(l.undo, jwks.Close, func() { _ = os.RemoveAll(l.dir) })
-	l.tokenHeaders = sync.OnceValue(func() []string {
-		headers := make([]string, s.consents)
-		for i := range headers {
-			headers[i] = "Authorization: Bearer " + issuer.Mint(sandbox.Grant{Client: tokenClient, ConsentID: subjectOf(i, true).id, Lifetime: 6 * time.Hour}) + "\r\n"
+	l.tokens = sync.OnceValue(func() (tokens []string) {
+		for i := range s.consents {
+			grant := sandbox.Grant{Client: tokenClient, ConsentID: consentID(i, true), Lifetime: 6 * time.Hour}
+			tokens = append(tokens, issuer.Mint(grant))
 		}
-		return headers
+		return tokens
 	})
-	return l, nil
-}
-
-// installed returns the path of a program that is lighter than our own stand-in for it, or "".
-func (l *lab) installed(program string) string {
-	// Debian puts nginx where only root's PATH looks.
-	for _, name := range []string{program, "/usr/sbin/" + program} {
-		if path, err := exec.LookPath(name); err == nil && !l.ownTools {
-			return path
-		}
-	}
-	return ""
+	return l, writeFiles(l.dir, map[string][]byte{"load.lua": []byte(wrkScript)})
 }
 
 // workloads are those that -only leaves.

@@ -3,7 +3,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -17,18 +16,15 @@ import (
 // settings are the command's flags.
 type settings struct {
 	binary, against, opa, postgres string
-	ownTools, soakPostgres         bool
 	mode, only, profile            string
 	rounds, consents               int
-	span, delay                    time.Duration
+	span                           time.Duration
 }
 
 func main() {
 	var s settings
 	flag.StringVar(&s.binary, "binary", "", "the consentgate binary")
-	flag.StringVar(&s.against, "against", "", "in compare, a second consentgate binary to measure in the same rounds")
-	flag.BoolVar(&s.ownTools, "own-tools", false, "use the benchmark's own load generator and upstream, even where wrk and nginx are installed")
-	flag.BoolVar(&s.soakPostgres, "soak-postgres", false, "in soak, use PostgreSQL")
+	flag.StringVar(&s.against, "against", "", "another consentgate binary, with which to compare rates instead")
 	flag.StringVar(&s.opa, "opa", "opa", "the stock OPA binary")
 	flag.StringVar(&s.postgres, "postgres", "", "a PostgreSQL URL on loopback whose user may create databases; without it only SQLite is measured")
 	flag.StringVar(&s.mode, "mode", "compare", "compare, overload, scale (100,000 against 1,000,000 consents) or soak")
@@ -37,7 +33,6 @@ func main() {
 	flag.IntVar(&s.rounds, "rounds", 9, "how often each set-up is measured")
 	flag.IntVar(&s.consents, "consents", 10_000, "how many consents compare and soak use")
 	flag.DurationVar(&s.span, "time", 0, "the length of one measurement (default 2s, and for the whole soak 10m)")
-	flag.DurationVar(&s.delay, "upstream-delay", 0, "how long the upstream takes over each answer")
 	flag.Parse()
 	if err := run(s); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -50,13 +45,18 @@ func run(s settings) error {
 	if mode == nil || s.binary == "" || s.rounds < 1 || s.consents < 1 {
 		return errors.New("give -binary, a -mode of compare, overload, scale or soak, and at least one round and consent")
 	}
+	if s.against != "" {
+		mode = against
+	}
 	if s.span == 0 {
 		if s.span = 2 * time.Second; s.mode == "soak" {
 			s.span = 10 * time.Minute
 		}
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
+	// Otherwise a closed standard output would end the benchmark and leave its servers running.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	l, err := newLab(ctx, s)
 	if err != nil {
 		return err
@@ -65,7 +65,9 @@ func run(s settings) error {
 	if len(l.workloads()) == 0 {
 		return fmt.Errorf("no workload's name holds %q", s.only)
 	}
-	fmt.Printf("Load: %s. Upstream: %s.\n", cmp.Or(l.installed("wrk"), "our own"), cmp.Or(l.installed("nginx"), "our own"))
+	if err := l.startUpstream(); err != nil {
+		return err
+	}
 	before := machineTime()
 	err = mode(l)
 	fmt.Printf("The hypervisor took %.0f%% of the machine's CPU time during the run.\n", 100*before.stolenSince())

@@ -3,127 +3,135 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 )
 
-// inTurns gives each of count set-ups a turn in every round, starting with another each time.
-func (l *lab) inTurns(what string, count int, turn func(int, *results) error) ([]results, error) {
-	all := make([]results, count)
+const fixedRate = 1000
+
+// inTurns gives each set-up a turn in every round, starting with another each time. It returns each one's rounds.
+func (l *lab) inTurns(targets []*target, load load) ([][]tally, error) {
+	all := make([][]tally, len(targets))
 	for round := range l.rounds {
-		fmt.Fprintf(os.Stderr, "%s: round %d of %d\n", what, round+1, l.rounds)
-		for offset := range count {
-			i := (round + offset) % count
-			if err := turn(i, &all[i]); err != nil {
+		fmt.Fprintf(os.Stderr, "%s: round %d of %d\n", load.work, round+1, l.rounds)
+		for offset := range targets {
+			i := (round + offset) % len(targets)
+			got, err := l.measure(targets[i], load)
+			if err := errors.Join(err, l.settle(targets[i])); err != nil {
 				return nil, err
 			}
+			all[i] = append(all[i], got)
 		}
 	}
 	return all, nil
 }
 
-func (l *lab) measureRates(targets []*target, work workload) ([]results, error) {
-	return l.inTurns(work.String()+", flat out", len(targets), func(i int, r *results) error {
-		perSecond, cpu, err := l.flatOut(targets[i], work, l.span)
-		r.perSecond, r.cpu = append(r.perSecond, perSecond), append(r.cpu, cpu)
-		return errors.Join(err, l.settle(targets[i]))
-	})
-}
-
-// measureLatency returns the results of each target, and then those of the disk alone.
-func (l *lab) measureLatency(targets []*target, work workload) ([]results, error) {
-	return l.inTurns(work.String()+", fixed rate", len(targets)+1, func(i int, r *results) error {
-		if i == len(targets) {
-			return r.timeCalls(func() ([]time.Duration, error) { return pacedDisk(l.dir, l.span) })
-		}
-		err := r.timeCalls(func() ([]time.Duration, error) {
-			got, err := targets[i].paced(l.ctx, work, fixedRate, connections, l.span)
-			if got.refused > 0 {
-				err = errShed
-			}
-			return got.calls, err
-		})
-		return errors.Join(err, l.settle(targets[i]))
-	})
-}
-
 func compare(l *lab) error {
 	var gateways []*target
 	for _, onPostgres := range l.stores() {
-		for _, binary := range slices.Compact([]string{"", l.against}) {
-			gateway, err := l.startGateway(gatewaySetUp{binary: binary, onPostgres: onPostgres, consents: l.consents, kinds: []bool{false, true}, delay: l.delay})
-			if err != nil {
-				return err
-			}
-			gateways = append(gateways, gateway)
+		gateway, err := l.startGateway("(c)", gatewaySetUp{onPostgres: onPostgres, consents: l.consents, tokens: true})
+		if err != nil {
+			return err
 		}
-	}
-	bare, err := l.startBare(gateways[0])
-	if err != nil {
-		return err
+		gateways = append(gateways, gateway)
 	}
 	sidecar, err := l.startSidecar(gateways[0])
 	if err != nil {
 		return err
 	}
-	targets := append([]*target{bare, sidecar}, gateways...)
+	targets, err := l.compareRates(sidecar, gateways...)
+	if err != nil {
+		return err
+	}
+	if err := l.compareLatency(targets); err != nil {
+		return err
+	}
+	return errors.Join(l.checkSidecar(sidecar), l.checkTrails(gateways...))
+}
 
-	fmt.Println("| Answer, caller | Set-up | Requests/s | Of (a) (least to most) | Of (b) | CPU µs | p50 ms | p99 ms | Peak MB |\n|---|---|--:|--:|--:|--:|--:|--:|--:|")
-	var tails strings.Builder
+// against compares rates on SQLite, with another build in the sidecar's place.
+func against(l *lab) error {
+	setUp := gatewaySetUp{consents: l.consents, tokens: true}
+	this, err := l.startGateway("(c)", setUp)
+	if err != nil {
+		return err
+	}
+	setUp.binary = l.against
+	other, err := l.startGateway("(b) "+filepath.Base(l.against)+",", setUp)
+	if err != nil {
+		return err
+	}
+	if _, err := l.compareRates(other, this); err != nil {
+		return err
+	}
+	return l.checkTrails(other, this)
+}
+
+// compareRates starts (a), and returns it with (b) and each (c).
+func (l *lab) compareRates(b *target, gateways ...*target) ([]*target, error) {
+	bare, err := l.startBare(gateways[0])
+	if err != nil {
+		return nil, err
+	}
+	targets := append([]*target{bare, b}, gateways...)
+	fmt.Print(heading("Answer, caller", "Set-up", "Requests/s", "Of (a)", "Of (b)", "CPU µs", "Peak MB"))
 	for _, work := range l.workloads() {
-		if err := l.compareOn(work, targets, &tails); err != nil {
-			return err
+		for _, t := range targets {
+			if err := l.checkAnswers(t, work, t.consents); err != nil {
+				return nil, err
+			}
+		}
+		all, err := l.inTurns(targets, load{work, connections, 0, l.span})
+		if err != nil {
+			return nil, err
+		}
+		for i, rounds := range all {
+			fmt.Printf("| %s | %s | %.0f | %s | %s | %.0f | %.0f |\n", work, targets[i].name,
+				figures(rounds, tally.perSecond).median(),
+				rateRatios(rounds, all[0]).spread(), rateRatios(rounds, all[1]).spread(),
+				figures(rounds, cpu).median(), targets[i].usage().peak)
 		}
 	}
-	fmt.Print("\n", tailHeading, tails.String(), "\n")
-	return errors.Join(l.checkSidecar(sidecar), l.checkTrails(gateways))
+	return targets, nil
 }
 
-// compareOn prints the rows of one workload. The targets are (a), (b) and then each (c).
-func (l *lab) compareOn(work workload, targets []*target, tails io.Writer) error {
-	for _, t := range targets {
-		if err := errors.Join(t.warm(l.ctx, workload{work.tokens, l.small}, l.consents), l.settle(t)); err != nil {
+func (l *lab) compareLatency(targets []*target) error {
+	fmt.Print(heading("Answer, caller", "Set-up", "p50 ms", "p99 ms", "Added to (a)'s p99"))
+	for _, work := range l.workloads() {
+		all, err := l.inTurns(targets, load{work, connections, fixedRate, l.span})
+		if err != nil {
 			return err
 		}
+		for i, rounds := range all {
+			fmt.Printf("| %s | %s | %.2f | %.2f | %s |\n", work, targets[i].name,
+				figures(rounds, p50).median(), figures(rounds, p99).median(), addedP99(rounds, all[0]).spread())
+		}
 	}
-	rates, err := l.measureRates(targets, work)
+	return l.timeDisk()
+}
+
+// timeDisk prints what durability alone costs: the time to append and sync one record.
+func (l *lab) timeDisk() error {
+	const recordSize = 2400
+	file, err := os.CreateTemp(l.dir, "")
 	if err != nil {
 		return err
 	}
-	latency, err := l.measureLatency(targets, work)
-	if err != nil {
-		return err
-	}
-	for i, t := range targets {
-		r := &rates[i]
-		ofBare := ratios(r, &rates[0])
-		fmt.Printf("| %s | %s | %.0f | %.2f (%.2f to %.2f) | %.2f | %d | %.2f | %.2f | %.0f |\n", work, t.name, median(r.perSecond),
-			median(ofBare), slices.Min(ofBare), slices.Max(ofBare), median(ratios(r, &rates[1])),
-			median(r.cpu).Microseconds(), milliseconds(median(latency[i].p50)), milliseconds(median(latency[i].p99)), t.usage().peak)
-		if t.trims {
-			printTail(tails, work, t.name, &latency[i], &latency[0], &latency[len(targets)])
+	defer file.Close()
+	var took series
+	for end := time.Now().Add(l.span); time.Now().Before(end); time.Sleep(time.Second / fixedRate) {
+		start := time.Now()
+		_, err := file.Write(make([]byte, recordSize))
+		if err := errors.Join(err, file.Sync()); err != nil {
+			return err
 		}
+		took = append(took, milliseconds(time.Since(start)))
 	}
-	return nil
-}
-
-func (l *lab) checkTrails(gateways []*target) error {
-	var errs []error
-	for _, gateway := range gateways {
-		errs = append(errs, l.checkTrail(gateway))
-	}
-	return errors.Join(errs...)
-}
-
-// checkSidecar shows that (b) really decides, by asking for an account that the consent does not cover.
-func (l *lab) checkSidecar(t *target) error {
-	t.subjects[false][0].account = accountOf(1)
-	if err := t.warm(l.ctx, workload{answer: l.small}, 1); err == nil || !strings.Contains(err.Error(), "404") {
-		return errors.Join(errors.New("the sidecar did not refuse another account"), err)
-	}
+	slices.Sort(took)
+	fmt.Printf("\nThe disk's sync alone has a p99 of %.2f ms.\n", took[len(took)*99/100])
 	return nil
 }
 
@@ -132,41 +140,42 @@ func scale(l *lab) error {
 	var gateways []*target
 	for _, onPostgres := range l.stores() {
 		for _, consents := range sizes {
-			gateway, err := l.startGateway(gatewaySetUp{onPostgres: onPostgres, consents: consents, kinds: []bool{false}, delay: l.delay})
+			gateway, err := l.startGateway("(c)", gatewaySetUp{onPostgres: onPostgres, consents: consents})
 			if err != nil {
 				return err
 			}
-			if err := errors.Join(gateway.warm(l.ctx, work, sizes[0]), l.settle(gateway)); err != nil {
+			if err := l.checkAnswers(gateway, work, sizes[0]); err != nil {
 				return err
 			}
 			gateways = append(gateways, gateway)
 		}
 	}
-	all, err := l.measureRates(gateways, work)
+	all, err := l.inTurns(gateways, load{work, connections, 0, l.span})
 	if err != nil {
 		return err
 	}
-	fmt.Println("| Set-up | Consents | Requests/s | Of 100,000 | CPU µs | Peak MB |\n|---|--:|--:|--:|--:|--:|")
+	fmt.Print(heading("Set-up", "Consents", "Requests/s", "Of 100,000", "CPU µs", "Peak MB"))
 	for i, t := range gateways {
-		fmt.Printf("| %s | %d | %.0f | %.2f | %d | %.0f |\n", t.name, sizes[i%2], median(all[i].perSecond), median(ratios(&all[i], &all[i-i%2])),
-			median(all[i].cpu).Microseconds(), t.usage().peak)
+		fmt.Printf("| %s | %d | %.0f | %.2f | %.0f | %.0f |\n", t.name, t.consents,
+			figures(all[i], tally.perSecond).median(), rateRatios(all[i], all[i-i%2]).median(),
+			figures(all[i], cpu).median(), t.usage().peak)
 	}
-	return l.checkTrails(gateways)
+	return l.checkTrails(gateways...)
 }
 
 // soak runs flat out, in ten parts that take the workloads in turn.
 func soak(l *lab) error {
 	const parts, profiled = 10, 20 * time.Second
-	gateway, err := l.startGateway(gatewaySetUp{onPostgres: l.soakPostgres, consents: l.consents, kinds: []bool{false, true}, delay: l.delay})
+	gateway, err := l.startGateway("(c)", gatewaySetUp{consents: l.consents, tokens: true})
 	if err != nil {
 		return err
 	}
-	for _, tokens := range []bool{false, true} {
-		if err := gateway.warm(l.ctx, workload{tokens, l.small}, l.consents); err != nil {
+	works, profile := l.workloads(), make(chan error, 1)
+	for _, work := range works {
+		if err := l.checkAnswers(gateway, work, l.consents); err != nil {
 			return err
 		}
 	}
-	works, profile := l.workloads(), make(chan error, 1)
 	go func() {
 		if l.profile == "" {
 			profile <- nil
@@ -176,13 +185,20 @@ func soak(l *lab) error {
 		body, err := l.askAdmin(gateway, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", profiled.Seconds()))
 		profile <- errors.Join(err, os.WriteFile(l.profile, body, 0o600))
 	}()
-	fmt.Println("| After | Requests/s | CPU µs | Resident MB |\n|--:|--:|--:|--:|")
+	fmt.Print(heading("After", "Workload", "Requests/s", "CPU µs", "Resident MB"))
 	for part := range parts {
-		perSecond, cpu, err := l.flatOut(gateway, works[part%len(works)], l.span/parts)
+		work := works[part%len(works)]
+		got, err := l.measure(gateway, load{work, connections, 0, l.span / parts})
 		if err != nil {
 			return err
 		}
-		fmt.Printf("| %s | %.0f | %d | %.0f |\n", l.span/parts*time.Duration(part+1), perSecond, cpu.Microseconds(), gateway.usage().resident)
+		fmt.Printf("| %s | %s | %.0f | %.0f | %.0f |\n",
+			l.span/parts*time.Duration(part+1), work, got.perSecond(), cpu(got), gateway.usage().resident)
 	}
-	return errors.Join(<-profile, l.checkTrail(gateway))
+	return errors.Join(<-profile, l.checkTrails(gateway))
+}
+
+// heading begins a Markdown table, whose columns after the second are numbers.
+func heading(columns ...string) string {
+	return "\n| " + strings.Join(columns, " | ") + " |\n|---|---|" + strings.Repeat("--:|", len(columns)-2) + "\n"
 }

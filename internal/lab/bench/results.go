@@ -1,67 +1,48 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
-	"io"
 	"slices"
 	"time"
 )
 
-// mostStolenWhenQuiet is the hypervisor's share above which a tail says more about the host than about the set-up.
-const mostStolenWhenQuiet = 0.02
+// series is one figure from each round.
+type series []float64
 
-// results holds one element for each round.
-type results struct {
-	perSecond     []float64
-	cpu, p50, p99 []time.Duration
-	// stolen is the hypervisor's share while latency was measured.
-	stolen []float64
+// figures takes one figure from each of a set-up's rounds.
+func figures(rounds []tally, figure func(tally) float64) (s series) {
+	for _, round := range rounds {
+		s = append(s, figure(round))
+	}
+	return s
 }
 
-// timeCalls adds a round of latencies.
-func (r *results) timeCalls(run func() ([]time.Duration, error)) error {
-	before := machineTime()
-	took, err := run()
-	if err != nil {
-		return err
-	}
-	slices.Sort(took)
-	r.p50, r.p99, r.stolen = append(r.p50, took[len(took)/2]), append(r.p99, took[len(took)*99/100]), append(r.stolen, before.stolenSince())
-	return nil
+func (s series) median() float64 { return slices.Sorted(slices.Values(s))[len(s)/2] }
+
+// spread is the median, with the least and the most.
+func (s series) spread() string {
+	return fmt.Sprintf("%.2f (%.2f to %.2f)", s.median(), slices.Min(s), slices.Max(s))
 }
 
-func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
-
-// ratios compares round with round, so that a slow spell of the machine falls on both sides.
-func ratios(of, to *results) []float64 {
-	each := make([]float64, len(of.perSecond))
-	for i := range each {
-		each[i] = of.perSecond[i] / to.perSecond[i]
+// rateRatios compares round with round, so that a slow spell of the machine falls on both sides.
+func rateRatios(of, to []tally) (s series) {
+	for i := range of {
+		s = append(s, of[i].perSecond()/to[i].perSecond())
 	}
-	return each
+	return s
 }
 
-// addedTail returns by how much the p99 of one set-up exceeded that of another, in every round and in the quiet ones.
-func addedTail(of, to *results) (all, quiet []time.Duration) {
-	for i := range of.p99 {
-		if all = append(all, of.p99[i]-to.p99[i]); max(of.stolen[i], to.stolen[i]) <= mostStolenWhenQuiet {
-			quiet = append(quiet, all[i])
-		}
+// addedP99 is by how much the p99 of one set-up exceeded that of another, round by round.
+func addedP99(of, to []tally) (s series) {
+	for i := range of {
+		s = append(s, p99(of[i])-p99(to[i]))
 	}
-	return all, quiet
+	return s
 }
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
 
-const tailHeading = "| Answer, caller | Set-up | p99 added, ms | Least and most | In quiet rounds | p99 of the disk alone |\n|---|---|--:|--:|--:|--:|\n"
-
-func printTail(w io.Writer, work workload, name string, of, bare, disk *results) {
-	all, quiet := addedTail(of, bare)
-	whenQuiet := "none"
-	if len(quiet) > 0 {
-		whenQuiet = fmt.Sprintf("%.2f (%d of %d)", milliseconds(median(quiet)), len(quiet), len(all))
-	}
-	fmt.Fprintf(w, "| %s | %s | %.2f | %.1f to %.1f | %s | %.2f |\n", work, name,
-		milliseconds(median(all)), milliseconds(slices.Min(all)), milliseconds(slices.Max(all)), whenQuiet, milliseconds(median(disk.p99)))
-}
+func p50(t tally) float64     { return milliseconds(t.p50) }
+func p99(t tally) float64     { return milliseconds(t.p99) }
+func slowest(t tally) float64 { return milliseconds(t.slowest) }
+func cpu(t tally) float64     { return float64(t.cpu.Microseconds()) }

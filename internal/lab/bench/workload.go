@@ -1,17 +1,12 @@
 package main
 
 import (
-	"crypto/sha256"
 	"fmt"
 	"math/rand/v2"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/google/uuid"
-
-	"github.com/consentgate/consentgate/consent"
-	"github.com/consentgate/consentgate/internal/lab/sandbox"
 )
 
 const (
@@ -21,7 +16,8 @@ const (
 	user                = "alice"
 	publicURL           = "https://api.bank.example"
 	pathHead            = "/open-banking/v3.1/aisp/accounts/"
-	// accounts is how many the consents share, since nginx needs a file for each. The gateway caches nothing by account.
+	// accounts is how many of each size the consents share, since nginx needs a file for each.
+	// The gateway caches nothing by account.
 	accounts = 100
 )
 
@@ -48,51 +44,64 @@ func (w workload) client() string {
 	return client
 }
 
-// subject is one consent's ids. Consent i is the same in every set-up.
-type subject struct{ id, account string }
-
-func subjectOf(i int, tokens bool) subject {
-	sum := sha256.Sum256(strconv.AppendBool(strconv.AppendInt(nil, int64(i), 10), tokens))
-	return subject{id: "aac-" + uuid.UUID(sum[:16]).String(), account: accountOf(i)}
+// consentID is the same in every set-up.
+func consentID(i int, tokens bool) string {
+	return "aac-" + uuid.NewSHA1(uuid.Nil, fmt.Append(nil, i, tokens)).String()
 }
 
-func accountOf(i int) string { return fmt.Sprintf("account%08d", i%accounts) }
+// benchConsent is a consent in the words of the policy's input.
+type benchConsent struct {
+	ID           string   `json:"id"`
+	Status       string   `json:"status"`
+	Bank         string   `json:"bank"`
+	API          string   `json:"api"`
+	Customer     string   `json:"customer"`
+	Accounts     []string `json:"accounts"`
+	Permissions  []string `json:"permissions"`
+	AuthorisedMS int64    `json:"authorised_ms"`
+	ExpiresMS    int64    `json:"expires_ms"`
+	FromMS       int64    `json:"from_ms"`
+	ToMS         int64    `json:"to_ms"`
+}
 
-// versions returns a consent as created and as authorised, each at a time of its own.
-func versions(i int, tokens bool, now time.Time) (created, authorised *consent.Consent) {
-	owner, api := consent.Owner{Client: client, User: user}, "singleview"
+// consent has times of its own, and an account for each size of page.
+func (l *lab) consent(i int, tokens bool) benchConsent {
+	at := time.Now().Add(-time.Hour - time.Duration(i)*1237*time.Millisecond)
+	api := "singleview"
 	if tokens {
-		owner, api = consent.Owner{Client: tokenClient, Issuer: sandbox.IssuerName}, "v3.1"
+		api = "v3.1"
 	}
-	s, at := subjectOf(i, tokens), now.Add(-time.Hour-time.Duration(i)*1237*time.Millisecond)
-	terms := consent.Terms{Permissions: permissions, ExpiresAt: at.AddDate(0, 3, 0), From: at.AddDate(-1, 0, 0), To: at.AddDate(0, 3, 0), Risk: []byte("{}")}
-	created = consent.New(s.id, bank, api, owner, terms, consent.Change{At: at, By: "client:" + owner.Client})
-	authorised, err := created.Authorise("customer"+strconv.Itoa(i), []string{s.account}, consent.Change{At: at.Add(time.Minute), By: "bank:" + bank})
-	if err != nil {
-		panic(err)
+	return benchConsent{
+		ID: consentID(i, tokens), Status: "Authorised", Bank: bank, API: api, Customer: fmt.Sprint("customer", i),
+		Accounts: []string{l.small.account(i), l.large.account(i)}, Permissions: permissions,
+		AuthorisedMS: at.UnixMilli(), ExpiresMS: at.AddDate(0, 3, 0).UnixMilli(),
+		FromMS: at.AddDate(-1, 0, 0).UnixMilli(), ToMS: at.AddDate(0, 3, 0).UnixMilli(),
 	}
-	return created, authorised
 }
 
-// answer is a page of transactions, by account: what the upstream sends, and what may be left of it.
+// answer is a page of transactions for each account: what the upstream sends, and what may be left of it.
+// Every field is one of the UK standard's.
 type answer struct {
 	name           string
 	transactions   int
-	whole, trimmed map[string][]byte
+	whole, trimmed [accounts][]byte
 }
 
-func (a *answer) path(account string) string {
-	return pathHead + account + "/transactions?records=" + strconv.Itoa(a.transactions)
+// account is the one with this page under consent i.
+func (a *answer) account(i int) string {
+	return fmt.Sprintf("account%03d%05d", a.transactions, i%accounts)
 }
+
+func (a *answer) path(i int) string { return pathHead + a.account(i) + "/transactions" }
 
 // newAnswer writes the trimmed page by hand, so that the check owes nothing to the code that it checks.
 // Texts and directions follow no pattern, which the processor would learn.
 func newAnswer(name string, transactions int) *answer {
-	a := &answer{name: name, transactions: transactions, whole: map[string][]byte{}, trimmed: map[string][]byte{}}
+	a := &answer{name: name, transactions: transactions}
 	dice := rand.New(rand.NewPCG(1, 1)) //nolint:gosec // no secret
 	payees := []string{"Salary", "Corner shop", "Rent for the month", "Card payment at a café", "Transfer to savings account"}
 	for n := range accounts {
-		account := accountOf(n)
+		account := a.account(n)
 		var whole, trimmed []string
 		for i, place := range dice.Perm(transactions) {
 			direction := [...]string{"Credit", "Debit"}[place%2]
@@ -105,9 +114,9 @@ func newAnswer(name string, transactions int) *answer {
 			}
 		}
 		page := func(records []string, host string) []byte {
-			return fmt.Appendf(nil, `{"Data":{"Transaction":[%s]},"Links":{"Self":%q},"Meta":{}}`, strings.Join(records, ","), host+a.path(account))
+			return fmt.Appendf(nil, `{"Data":{"Transaction":[%s]},"Links":{"Self":%q},"Meta":{}}`, strings.Join(records, ","), host+a.path(n))
 		}
-		a.whole[account], a.trimmed[account] = page(whole, "http://upstream.internal"), page(trimmed, publicURL)
+		a.whole[n], a.trimmed[n] = page(whole, "http://upstream.internal"), page(trimmed, publicURL)
 	}
 	return a
 }
