@@ -1,10 +1,10 @@
 #!/bin/sh
-# Builds the release archives and their checksums. Needs only Go and git.
+# Builds the release archives and their checksums with GoReleaser, which it installs if need be. Needs Go and git.
 #
 #	scripts/release.sh VERSION [OS/ARCH...]
 #
 # With no targets it builds all six. They go to dist/VERSION, or to $DIST.
-# The same commit and Go version give the same bytes.
+# The same commit, Go and GoReleaser give the same bytes.
 set -eu
 
 all='linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64'
@@ -29,28 +29,13 @@ mkdir -p "${DIST:=$root/dist/$version}"
 dist=$(cd "$DIST" && pwd)
 cd "$root"
 [ -z "$(git status --porcelain)" ] || echo "warning: the checkout has changes that are not committed" >&2
-committed=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct)}
+PATH=$root/.tools:$PATH
+command -v goreleaser >/dev/null || scripts/tool.sh goreleaser >&2
 
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
+trap 'rm -rf dist/work' EXIT
 trap 'exit 1' INT TERM
-GOOS='' GOARCH='' go build -o "$work/releasepack" ./scripts/releasepack
-
-for target in $targets; do
-	os=${target%/*} arch=${target#*/}
-	name=consentgate_${version}_${os}_$arch
-	binary=$work/$name/consentgate format=tar.gz
-	[ "$os" != windows ] || binary=$binary.exe format=zip
-	echo "building $name" >&2
-	mkdir "$work/$name"
-	# These are xcaddy's own flags, so the two kinds of build behave alike and share a cache.
-	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -tags nobadger,nomysql,nopgx -o "$binary" \
-		-ldflags "-w -s -X github.com/caddyserver/caddy/v2.CustomVersion=consentgate-$version" ./cmd/consentgate
-	git ls-files -- LICENSE NOTICE README.md Caddyfile.example deploy docs | while IFS= read -r file; do
-		mkdir -p "$work/$name/$(dirname "$file")"
-		cp "$file" "$work/$name/$file"
-	done
-	"$work/releasepack" "$binary" "$dist/$name.$format" "$committed"
-	rm -r "${work:?}/$name"
-done
+# GoReleaser takes its targets only from the config. A snapshot needs no tag and publishes nothing.
+sed "s|targets: .*|targets: [$(echo "$targets" | tr '/ ' '_,')]|" .goreleaser.yaml |
+	VERSION=$version goreleaser release --snapshot --clean --timeout 2h --config -
+cp dist/work/consentgate_"$version"_* dist/work/SHA256SUMS "$dist"
 cat "$dist/SHA256SUMS"

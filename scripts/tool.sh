@@ -10,8 +10,19 @@ regal) package=github.com/open-policy-agent/regal@v0.42.0 ;;
 opa) package=github.com/open-policy-agent/opa@$(go list -m -f '{{.Version}}' github.com/open-policy-agent/opa) ;;
 litewitness | witnessctl) package=filippo.io/torchwood/cmd/$1@v0.6.1 ;;
 helm) package=helm.sh/helm/v4/cmd/helm@v4.3.2 ;;
+goreleaser)
+	version=2.11.2
+	package=github.com/goreleaser/goreleaser/v2@v$version
+	if command -v micromamba >/dev/null; then
+		# Building it takes minutes, and conda-forge has it ready.
+		[ -x .tools/goreleaser-$version/bin/goreleaser ] ||
+			micromamba create -q -y -p "$PWD/.tools/goreleaser-$version" -c conda-forge goreleaser=$version >&2
+		ln -sf goreleaser-$version/bin/goreleaser .tools/goreleaser
+		echo "$PWD/.tools/goreleaser" && exit
+	fi
+	;;
 collector) module=tools/collector package=. ;;
-*) echo "usage: $0 golangci-lint|regal|opa|helm|collector|litewitness|witnessctl" >&2 && exit 2 ;;
+*) echo "usage: $0 golangci-lint|regal|opa|helm|goreleaser|collector|litewitness|witnessctl" >&2 && exit 2 ;;
 esac
 GOBIN=$PWD/.tools go -C "$module" install "$package"
 echo "$PWD/.tools/$1"

@@ -16,6 +16,10 @@ jobs:
     container: golang:1.26-bookworm
     steps:
       - uses: actions/checkout@v4
+      # Debian's Node is too old for the OpenID provider that the tests run.
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 22
       - uses: actions/cache@v4
         with:
           path: |
