@@ -11,7 +11,8 @@ import (
 )
 
 func TestUntilIncludesAllThatItNames(t *testing.T) {
-	for until, want := range map[string]string{"2026": "2027-01-01", "2026-11": "2026-12-01", "2026-w51": "2026-12-21"} {
+	ends := map[string]string{"2026": "2027-01-01", "2026-11": "2026-12-01", "2026-w51": "2026-12-21"}
+	for until, want := range ends {
 		_, end, err := auditview.ParsePeriod("2026", until, now)
 		require.NoError(t, err, until)
 		assert.Equal(t, want+" 00:00:00", end.In(riyadh).Format(time.DateTime))

@@ -70,7 +70,8 @@ func (l *lab) overloadOn(f flood, work workload) error {
 		var flooding errgroup.Group
 		flooding.Go(func() (err error) {
 			// The flood ends after the other client.
-			floods[i], err = l.send(t, load{work, floodConnections, f.times * int(capacity), opening + l.span + time.Second})
+			span := opening + l.span + time.Second
+			floods[i], err = l.send(t, load{work, floodConnections, f.times * int(capacity), span})
 			return err
 		})
 		var earlyErr, lateErr error

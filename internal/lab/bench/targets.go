@@ -104,7 +104,8 @@ func (l *lab) startSidecar(gateway *target) (*target, error) {
 		consents[c.ID] = c
 	}
 	data, _ := json.Marshal(map[string]map[string]benchConsent{"consents": consents})
-	if err := writeFiles(t.dir, map[string][]byte{"data.json": data, "sidecar.rego": []byte(sidecarPolicy)}); err != nil {
+	files := map[string][]byte{"data.json": data, "sidecar.rego": []byte(sidecarPolicy)}
+	if err := writeFiles(t.dir, files); err != nil {
 		return nil, err
 	}
 	address := freeAddress()

@@ -114,7 +114,8 @@ func newAnswer(name string, transactions int) *answer {
 			}
 		}
 		page := func(records []string, host string) []byte {
-			return fmt.Appendf(nil, `{"Data":{"Transaction":[%s]},"Links":{"Self":%q},"Meta":{}}`, strings.Join(records, ","), host+a.path(n))
+			return fmt.Appendf(nil, `{"Data":{"Transaction":[%s]},"Links":{"Self":%q},"Meta":{}}`,
+				strings.Join(records, ","), host+a.path(n))
 		}
 		a.whole[n], a.trimmed[n] = page(whole, "http://upstream.internal"), page(trimmed, publicURL)
 	}

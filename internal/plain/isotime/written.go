@@ -17,7 +17,8 @@ type Period struct{ Start, End time.Time }
 type AmbiguousError struct{ One, Other time.Time }
 
 func (e *AmbiguousError) Error() string {
-	return fmt.Sprintf("ambiguous, since it may be %s or %s", e.One.Format(time.DateOnly), e.Other.Format(time.DateOnly))
+	return fmt.Sprintf("ambiguous, since it may be %s or %s",
+		e.One.Format(time.DateOnly), e.Other.Format(time.DateOnly))
 }
 
 // layouts are the ways to write a date other than ISO 8601, with a space for each separator.
