@@ -99,14 +99,15 @@ func MaskPAN(number string) string {
 	return string(masked)
 }
 
-// Wish asks for a right on the accounts that fit a reference. One that names no account leaves the choice to the customer.
-type Wish struct {
+// RequestedRight asks for a right on the accounts that fit a reference.
+// One that names no account leaves the choice to the customer.
+type RequestedRight struct {
 	Right Right `json:"right"`
 	Reference
 }
 
-// Covers reports whether the wish is about the account. What the bank has not said of an account does not fit.
-func (w Wish) Covers(account Account) bool {
+// Covers reports whether the request is about the account. What the bank has not said of an account does not fit.
+func (w RequestedRight) Covers(account Account) bool {
 	if w.Currency != "" && !strings.EqualFold(w.Currency, account.Currency) {
 		return false
 	}
@@ -124,7 +125,8 @@ type Account struct {
 	Reference
 	// Labels are the bank's own words for the account, for the policy.
 	Labels []string `json:"labels,omitempty"`
-	// Rights are those granted, if the consent has Wishes. A bank that gives none grants all that were asked for.
+	// Rights are those granted, if the consent has RequestedRights.
+	// A bank that gives none grants all that were asked for.
 	Rights []Right `json:"rights,omitempty"`
 }
 
@@ -143,7 +145,7 @@ func (c *Consent) Account(id string) Account {
 }
 
 // HasRightsPerAccount is true if each account has rights of its own, and false if all have the consent's permissions.
-func (t *Terms) HasRightsPerAccount() bool { return len(t.Wishes) > 0 }
+func (t *Terms) HasRightsPerAccount() bool { return len(t.RequestedRights) > 0 }
 
 // PermissionsOn returns the permissions that hold on one account, and none if the account is not the consent's.
 // The caller must not change the list.
@@ -194,7 +196,7 @@ func (c *Consent) GrantsAllOf(other *Consent) bool {
 
 // KeepsRightsOf reports whether each account that c shares with an earlier version still has all its rights.
 func (c *Consent) KeepsRightsOf(earlier *Consent) bool {
-	return len(c.Wishes) == 0 || !slices.ContainsFunc(c.Details, func(now Account) bool {
+	return len(c.RequestedRights) == 0 || !slices.ContainsFunc(c.Details, func(now Account) bool {
 		return slices.ContainsFunc(earlier.Account(now.ID).Rights, func(right Right) bool { return !slices.Contains(now.Rights, right) })
 	})
 }
@@ -235,12 +237,12 @@ func (a Account) over(earlier Account) Account {
 }
 
 func (c *Consent) rightsOn(account Account) (rights []Right) {
-	for _, wish := range c.Wishes {
-		if !wish.Covers(account) {
+	for _, requested := range c.RequestedRights {
+		if !requested.Covers(account) {
 			continue
 		}
-		if account.Rights == nil || slices.Contains(account.Rights, wish.Right) {
-			rights = append(rights, wish.Right, RightAccounts)
+		if account.Rights == nil || slices.Contains(account.Rights, requested.Right) {
+			rights = append(rights, requested.Right, RightAccounts)
 		} else if slices.Contains(account.Rights, RightAccounts) {
 			rights = append(rights, RightAccounts)
 		}

@@ -25,7 +25,7 @@ func TestPermissionsOnOneAccount(t *testing.T) {
 	first, second := consent.Reference{IBAN: "DE01"}, consent.Reference{IBAN: "DE02"}
 	apart := authorisedWith(t, consent.Terms{
 		Permissions: []string{"ReadAccountsDetail", "ReadBalances"},
-		Wishes: []consent.Wish{
+		RequestedRights: []consent.RequestedRight{
 			{Right: consent.RightBalances, Reference: first},
 			{Right: consent.RightAccounts, Reference: second},
 		},
@@ -37,7 +37,7 @@ func TestPermissionsOnOneAccount(t *testing.T) {
 
 func TestWhatNarrowsAConsent(t *testing.T) {
 	balances := []consent.Right{consent.RightAccounts, consent.RightBalances}
-	terms := consent.Terms{Wishes: []consent.Wish{{Right: consent.RightBalances}}}
+	terms := consent.Terms{RequestedRights: []consent.RequestedRight{{Right: consent.RightBalances}}}
 	a, b := consent.Account{ID: "a", Rights: balances}, consent.Account{ID: "b", Rights: balances}
 	both := authorisedWith(t, terms, a, b)
 	revoked, err := both.Revoke(consent.Change{At: time.Now()})

@@ -48,8 +48,8 @@ type Terms struct {
 	// Echo holds a format's own fields, which its answers repeat and which decide nothing.
 	Echo json.RawMessage `json:"echo,omitempty"`
 
-	// Wishes are set where rights are for each account. Permissions are then all that any account could get.
-	Wishes []Wish `json:"wishes,omitempty"`
+	// RequestedRights are set where rights are for each account. Permissions are then all that any account could get.
+	RequestedRights []RequestedRight `json:"wishes,omitempty"`
 	// ListOnly opens the list of accounts, and nothing below it.
 	ListOnly bool `json:"list_only,omitempty"`
 	// CallsPerDay is the consent's own quota of reads without the customer.

@@ -27,6 +27,8 @@ func (e *MisfiledError) Error() string {
 // safe for concurrent use. A write is durable when it returns, and every read
 // that starts afterwards sees it, on any node.
 type Store interface {
+	BankConsentStore
+
 	Consents
 	Sessions
 	Quotas

@@ -71,7 +71,7 @@ func TestPromise3ARestoreBringsBackNoRightAndNoDroppedAccount(t *testing.T) {
 	ctx, live, bank := t.Context(), openBooks(t), lifecycle.Origin{Actor: "bank:B"}
 	terms := consent.Terms{
 		Permissions: consent.PermissionsOf("accounts", "balances", "transactions"), ExpiresAt: time.Now().Add(time.Hour),
-		Wishes: []consent.Wish{{Right: "balances"}, {Right: "transactions"}},
+		RequestedRights: []consent.RequestedRight{{Right: "balances"}, {Right: "transactions"}},
 	}
 	var batch lifecycle.Batch
 	record := bank.Record(audit.KindConsent, "")

@@ -55,9 +55,9 @@ func layOut(f *flatcache.Fields, entry *Cached) {
 	f.Bool(&c.Exclusive)
 	f.Int(&c.CallsPerDay)
 	f.Int(&c.LastsSeconds)
-	layOutEach(f, &c.Wishes, func(wish *consent.Wish) {
-		f.Text((*string)(&wish.Right))
-		layOutReference(f, &wish.Reference)
+	layOutEach(f, &c.RequestedRights, func(requested *consent.RequestedRight) {
+		f.Text((*string)(&requested.Right))
+		layOutReference(f, &requested.Reference)
 	})
 	layOutEach(f, &c.Details, func(account *consent.Account) {
 		f.Text(&account.ID)

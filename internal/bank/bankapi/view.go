@@ -33,14 +33,14 @@ type Consent struct {
 	// Details are what the bank said of the accounts, with the rights that each was granted.
 	Details []consent.Account `json:"account_details,omitempty"`
 	// The rest is what the client asked for under the standards that have it. See consent.Terms.
-	Wishes       []consent.Wish  `json:"wishes,omitempty"`
-	ListOnly     bool            `json:"list_only,omitempty"`
-	CallsPerDay  int             `json:"calls_per_day,omitempty"`
-	LastsSeconds int             `json:"lasts_seconds,omitempty"`
-	ReturnURL    string          `json:"return_url,omitempty"`
-	FailureURL   string          `json:"failure_url,omitempty"`
-	CustomerHint string          `json:"psu_hint,omitempty"`
-	Echo         json.RawMessage `json:"as_asked,omitempty"`
+	RequestedRights []consent.RequestedRight `json:"wishes,omitempty"`
+	ListOnly        bool                     `json:"list_only,omitempty"`
+	CallsPerDay     int                      `json:"calls_per_day,omitempty"`
+	LastsSeconds    int                      `json:"lasts_seconds,omitempty"`
+	ReturnURL       string                   `json:"return_url,omitempty"`
+	FailureURL      string                   `json:"failure_url,omitempty"`
+	CustomerHint    string                   `json:"psu_hint,omitempty"`
+	Echo            json.RawMessage          `json:"as_asked,omitempty"`
 }
 
 // History is every version of a consent, oldest first.
@@ -75,7 +75,8 @@ func view(c *consent.Consent, at time.Time) Consent {
 		Permissions: c.Permissions, ExpiresAt: c.ExpiresAt, From: c.From, To: c.To,
 		Customer: c.Customer, Accounts: append([]string{}, c.Accounts...),
 		CreatedAt: c.CreatedAt, StatusUpdatedAt: since, AuthorisedAt: c.AuthorisedAt, Change: c.Change,
-		Details: c.Details, Wishes: c.Wishes, ListOnly: c.ListOnly, CallsPerDay: c.CallsPerDay, LastsSeconds: c.LastsSeconds,
+		Details: c.Details, RequestedRights: c.RequestedRights,
+		ListOnly: c.ListOnly, CallsPerDay: c.CallsPerDay, LastsSeconds: c.LastsSeconds,
 		ReturnURL: c.ReturnURL, FailureURL: c.FailureURL, CustomerHint: c.CustomerHint, Echo: c.Echo,
 	}
 }

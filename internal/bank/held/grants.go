@@ -79,7 +79,7 @@ func (t *bankConsents) inForce(c *consent.Consent) (newest *grant) {
 	return newest
 }
 
-func decode(row consent.Twin, pseudonym func(string) string) (*bankConsents, error) {
+func decode(row consent.BankConsents, pseudonym func(string) string) (*bankConsents, error) {
 	t := &bankConsents{Format: storedFormat, pseudonym: pseudonym}
 	if row.Body == nil {
 		return t, nil
@@ -95,10 +95,10 @@ func decode(row consent.Twin, pseudonym func(string) string) (*bankConsents, err
 }
 
 // load returns no grants for a consent that has none.
-func (h *Consents) load(ctx context.Context, id string) (*bankConsents, consent.Twin, error) {
-	row, err := h.twins.Twin(ctx, id)
+func (h *Consents) load(ctx context.Context, id string) (*bankConsents, consent.BankConsents, error) {
+	row, err := h.changes.Store.BankConsents(ctx, id)
 	if errors.Is(err, consent.ErrNotFound) {
-		row, err = consent.Twin{ID: id}, nil
+		row, err = consent.BankConsents{ID: id}, nil
 	}
 	if err != nil {
 		return nil, row, lifecycle.StoreError(err)
@@ -117,18 +117,18 @@ func (h *Consents) update(ctx context.Context, id string, edit func(*bankConsent
 		if err != nil {
 			return t, err
 		}
-		next := h.encode(t, consent.Twin{ID: id, Revision: row.Revision})
+		next := h.encode(t, consent.BankConsents{ID: id, Revision: row.Revision})
 		if slices.Equal(next.Body, row.Body) {
 			return t, nil
 		}
-		if err := h.twins.PutTwin(ctx, next); !errors.Is(err, consent.ErrConflict) {
+		if err := h.changes.Store.PutBankConsents(ctx, next); !errors.Is(err, consent.ErrConflict) {
 			return t, lifecycle.StoreError(err)
 		}
 	}
 	return nil, fmt.Errorf("%w: other requests keep changing the bank's tokens", lifecycle.ErrStoreDown)
 }
 
-func (h *Consents) encode(t *bankConsents, row consent.Twin) consent.Twin {
+func (h *Consents) encode(t *bankConsents, row consent.BankConsents) consent.BankConsents {
 	for _, g := range t.Grants {
 		if g.Tokens == nil {
 			continue

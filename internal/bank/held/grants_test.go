@@ -20,7 +20,7 @@ var approved = time.Date(2030, 1, 2, 12, 0, 0, 0, time.UTC)
 func stored(t *testing.T) *bankConsents {
 	body, err := os.ReadFile("testdata/twin-1.json")
 	require.NoError(t, err)
-	found, err := decode(consent.Twin{Body: body}, strings.ToLower)
+	found, err := decode(consent.BankConsents{Body: body}, strings.ToLower)
 	require.NoError(t, err)
 	return found
 }
@@ -50,6 +50,6 @@ func TestTokensTakeEffectOnlyWithTheirAuthorisation(t *testing.T) {
 }
 
 func TestANewerFormatIsRefused(t *testing.T) {
-	_, err := decode(consent.Twin{Body: []byte(`{"format":2}`)}, nil)
+	_, err := decode(consent.BankConsents{Body: []byte(`{"format":2}`)}, nil)
 	assert.ErrorContains(t, err, "format 2")
 }

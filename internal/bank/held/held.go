@@ -3,7 +3,6 @@
 package held
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 	"path/filepath"
@@ -11,7 +10,6 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/webhook"
 )
@@ -23,7 +21,6 @@ type Consents struct {
 	logger *slog.Logger
 
 	changes *lifecycle.Service
-	twins   consent.Twins
 
 	renewals, endings singleflight.Group
 	// renewing is read-locked by each renewal, so that a stop can wait until its tokens are stored.
@@ -46,9 +43,6 @@ func New(keys []string, logger *slog.Logger) (*Consents, error) {
 // Start gives the outbox an errand for each bank. With no keys, it keeps one in the data folder.
 func (h *Consents) Start(changes *lifecycle.Service, outbox *webhook.Sender, dataDir string) error {
 	h.changes = changes
-	if h.twins, _ = changes.Store.(consent.Twins); h.twins == nil {
-		return errors.New("the store cannot keep banks' tokens")
-	}
 	if len(h.banks) == 0 {
 		return nil
 	}

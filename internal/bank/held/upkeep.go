@@ -36,7 +36,7 @@ func (h *Consents) Run(ctx context.Context) {
 func (h *Consents) tidyAll(ctx context.Context) (failed error) {
 	moved, stuck := 0, 0
 	for after := ""; ; {
-		rows, err := h.twins.UntidyTwins(ctx, h.keys.first(), time.Now(), after, upkeepPage)
+		rows, err := h.changes.Store.UntidyBankConsents(ctx, h.keys.first(), time.Now(), after, upkeepPage)
 		if err != nil {
 			return err
 		}
@@ -64,7 +64,7 @@ func (h *Consents) tidyAll(ctx context.Context) (failed error) {
 }
 
 // tidy returns the grants as they were stored, or nil if they could not be.
-func (h *Consents) tidy(ctx context.Context, row consent.Twin) (*bankConsents, error) {
+func (h *Consents) tidy(ctx context.Context, row consent.BankConsents) (*bankConsents, error) {
 	t, retired, err := h.retireUnused(ctx, row.ID)
 	if err != nil {
 		return nil, err

@@ -42,7 +42,7 @@ var columns = []column{
 	{"status_updated_at", []string{"statusupdatedatetime"}, date(func(c *consent.Consent) *time.Time { return &c.StatusUpdatedAt })},
 	{"deleted", nil, flag(func(c *consent.Consent) *bool { return &c.Deleted })},
 	{"account_details", nil, asJSON(func(c *consent.Consent) *[]consent.Account { return &c.Details })},
-	{"wishes", nil, asJSON(func(c *consent.Consent) *[]consent.Wish { return &c.Wishes })},
+	{"wishes", nil, asJSON(func(c *consent.Consent) *[]consent.RequestedRight { return &c.RequestedRights })},
 	{"list_only", nil, flag(func(c *consent.Consent) *bool { return &c.ListOnly })},
 	{"exclusive", nil, flag(func(c *consent.Consent) *bool { return &c.Exclusive })},
 	{"calls_per_day", nil, asJSON(func(c *consent.Consent) *int { return &c.CallsPerDay })},

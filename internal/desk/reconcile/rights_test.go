@@ -71,13 +71,16 @@ func TestStoredRightsAreHeldAgainstTheTrail(t *testing.T) {
 	}{
 		"the same":  {func(*consent.Consent) {}, ""},
 		"a right":   {func(c *consent.Consent) { c.Details[1].Rights = c.Details[0].Rights }, "store_differs"},
-		"no wishes": {func(c *consent.Consent) { c.Wishes = nil }, "store_differs"},
+		"no wishes": {func(c *consent.Consent) { c.RequestedRights = nil }, "store_differs"},
 		"no limit":  {func(c *consent.Consent) { c.ListOnly = false }, "store_differs"},
 	} {
 		first := change(0, "import", 1, balancesOf("a1"), onlyList)
 		stored := &consent.Consent{
 			ID: "c", Version: 1, Bank: "B", Owner: consent.Owner{Client: "acme"}, Status: consent.Authorised, Customer: "pat", Accounts: []string{"a1", "a2"},
-			Terms:   consent.Terms{Permissions: first.Terms.Permissions, ExpiresAt: at(100_000), ListOnly: true, Wishes: []consent.Wish{{Right: "balances"}}},
+			Terms: consent.Terms{
+				Permissions: first.Terms.Permissions, ExpiresAt: at(100_000), ListOnly: true,
+				RequestedRights: []consent.RequestedRight{{Right: "balances"}},
+			},
 			Details: []consent.Account{{ID: "a1", Rights: []consent.Right{"accounts", "balances"}}, {ID: "a2", Rights: []consent.Right{"accounts"}}},
 			Change:  consent.Change{RecordID: first.ID},
 		}

@@ -68,15 +68,16 @@ func (a *access) lists() []list {
 // model is the value of whichever key asks for all accounts, or "".
 func (a *access) model() string { return a.All + a.Available + a.AvailableWithBalance }
 
-// wishes are what the access asks for. An empty list leaves the accounts to the customer.
-func (a *access) wishes() (wishes []consent.Wish) {
+// requestedRights are what the access asks for. An empty list leaves the accounts to the customer.
+func (a *access) requestedRights() (requested []consent.RequestedRight) {
 	onAny := func(rights ...consent.Right) {
 		for _, right := range rights {
 			for _, kind := range a.RestrictedTo {
-				wishes = append(wishes, consent.Wish{Right: right, Reference: consent.Reference{Type: kind}})
+				ofKind := consent.Reference{Type: kind}
+				requested = append(requested, consent.RequestedRight{Right: right, Reference: ofKind})
 			}
 			if len(a.RestrictedTo) == 0 {
-				wishes = append(wishes, consent.Wish{Right: right})
+				requested = append(requested, consent.RequestedRight{Right: right})
 			}
 		}
 	}
@@ -93,13 +94,13 @@ func (a *access) wishes() (wishes []consent.Wish) {
 	}
 	for _, l := range a.lists() {
 		for _, r := range *l.references {
-			wishes = append(wishes, consent.Wish{Right: l.right, Reference: r.model()})
+			requested = append(requested, consent.RequestedRight{Right: l.right, Reference: r.model()})
 		}
 		if *l.references != nil && len(*l.references) == 0 {
 			onAny(l.right)
 		}
 	}
-	return wishes
+	return requested
 }
 
 // grant turns the access that was asked for into what the bank has granted. One for all accounts keeps its words.

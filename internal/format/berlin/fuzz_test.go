@@ -42,12 +42,12 @@ func FuzzParseTerms(f *testing.F) {
 		if !accepted {
 			return
 		}
-		require.NotEmpty(t, terms.Wishes, "without wishes, every account would have every permission")
+		require.NotEmpty(t, terms.RequestedRights, "without wishes, every account would have every permission")
 		require.True(t, terms.CallsPerDay >= 1 && terms.CallsPerDay <= defaultFrequency)
 		require.False(t, terms.ExpiresAt.IsZero() || terms.ExpiresAt.After(now.AddDate(0, 0, defaultDays)))
-		for _, wish := range terms.Wishes {
-			require.Subset(t, terms.Permissions, consent.PermissionsOf(wish.Right))
-			require.NotRegexp(t, `^[0-9]{11,}$`, wish.MaskedPAN)
+		for _, requested := range terms.RequestedRights {
+			require.Subset(t, terms.Permissions, consent.PermissionsOf(requested.Right))
+			require.NotRegexp(t, `^[0-9]{11,}$`, requested.MaskedPAN)
 		}
 	})
 }

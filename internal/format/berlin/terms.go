@@ -25,12 +25,13 @@ const oneAccess = 20 * time.Minute
 func (b *Bank) parseTerms(body reqbody.Object, now time.Time) (consent.Terms, *refusal.Refusal) {
 	asked := parseAccess(body)
 	terms := consent.Terms{
-		Wishes: asked.wishes(), Echo: wire.JSON(asked), ListOnly: asked.Available+asked.AvailableWithBalance != "",
+		RequestedRights: asked.requestedRights(), Echo: wire.JSON(asked),
+		ListOnly:  asked.Available+asked.AvailableWithBalance != "",
 		Exclusive: parseBool(body, "recurringIndicator"), ExpiresAt: b.parseExpiry(body, now),
 	}
 	rights := []consent.Right{consent.RightAccounts}
-	for _, wish := range terms.Wishes {
-		rights = append(rights, wish.Right)
+	for _, requested := range terms.RequestedRights {
+		rights = append(rights, requested.Right)
 	}
 	terms.Permissions = consent.PermissionsOf(rights...)
 

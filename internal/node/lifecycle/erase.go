@@ -75,10 +75,10 @@ func (s *Service) EraseCustomer(ctx context.Context, origin Origin, who Customer
 
 // asksFor reports whether c's client named one of the accounts, in whatever currency.
 func asksFor(c *consent.Consent, accounts []consent.Account) bool {
-	return slices.ContainsFunc(c.Wishes, func(wish consent.Wish) bool {
-		wish.Currency = ""
-		return wish.Names() && slices.ContainsFunc(accounts, func(account consent.Account) bool {
-			return wish.Covers(account) || wish.MSISDN == account.ID
+	return slices.ContainsFunc(c.RequestedRights, func(requested consent.RequestedRight) bool {
+		requested.Currency = ""
+		return requested.Names() && slices.ContainsFunc(accounts, func(account consent.Account) bool {
+			return requested.Covers(account) || requested.MSISDN == account.ID
 		})
 	})
 }

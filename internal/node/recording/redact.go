@@ -31,9 +31,10 @@ func (r *Recorder) Redact(text string, c *consent.Consent) string {
 			}
 		}
 		// An account that was asked for and not granted has no id, so its number stands in.
-		for _, wish := range c.Wishes {
-			if number := leadingNumber(rest, wish.Reference); len(number) > len(id) {
-				id, pseudonym = number, r.Account(cmp.Or(wish.IBAN, wish.BBAN, wish.MSISDN, wish.Other, wish.MaskedPAN))
+		for _, requested := range c.RequestedRights {
+			if number := leadingNumber(rest, requested.Reference); len(number) > len(id) {
+				whole := cmp.Or(requested.IBAN, requested.BBAN, requested.MSISDN, requested.Other, requested.MaskedPAN)
+				id, pseudonym = number, r.Account(whole)
 			}
 		}
 		return id, pseudonym

@@ -14,7 +14,9 @@ import (
 func TestAReasonKeepsNoAccountNumber(t *testing.T) {
 	r := recording.New(nil, audit.NewPseudonyms([]byte(audittest.PseudonymKey)), nil)
 	const iban = "DE89370400440532013000"
-	asked := consent.Terms{Wishes: []consent.Wish{{Reference: consent.Reference{IBAN: iban}}, {Right: consent.RightBalances}}}
+	asked := consent.Terms{RequestedRights: []consent.RequestedRight{
+		{Reference: consent.Reference{IBAN: iban}}, {Right: consent.RightBalances},
+	}}
 	c := &consent.Consent{Terms: asked, Customer: "pat", Accounts: []string{"a1", "a2"}, Details: []consent.Account{
 		{ID: "a1", Reference: consent.Reference{IBAN: iban, BBAN: "370400440532013000", Currency: "EUR"}},
 		{ID: "a2", Reference: consent.Reference{MSISDN: "+49 170 1234567", Other: "77", MaskedPAN: "411111******1111"}},

@@ -121,7 +121,7 @@ func (v *visit) describeConsent(page *consentPage, history []*consent.Consent) {
 	everNamed := consent.Consent{Customer: c.Customer}
 	for _, each := range history {
 		everNamed.Accounts = append(everNamed.Accounts, each.Accounts...)
-		everNamed.Details, everNamed.Wishes = append(everNamed.Details, each.Details...), each.Wishes
+		everNamed.Details, everNamed.RequestedRights = append(everNamed.Details, each.Details...), each.RequestedRights
 	}
 	for _, each := range slices.Backward(history) {
 		change := each.Change

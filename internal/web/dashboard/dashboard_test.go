@@ -250,7 +250,7 @@ func (w *world) voice() *voice { return w.Brand.voices[0] }
 
 func TestRightsAreShownForEachAccount(t *testing.T) {
 	w := newWorld(t)
-	c := w.grant("acme", ago(1), consent.Terms{Permissions: everyday, Wishes: []consent.Wish{
+	c := w.grant("acme", ago(1), consent.Terms{Permissions: everyday, RequestedRights: []consent.RequestedRight{
 		{Right: consent.RightBalances, Reference: savings.Reference}, {Right: consent.RightAccounts, Reference: current.Reference},
 		{Right: consent.RightTransactions, Reference: consent.Reference{IBAN: "SA00"}},
 	}}, current, savings)

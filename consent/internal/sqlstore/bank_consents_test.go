@@ -13,19 +13,19 @@ import (
 func init() { contract["keeps twins"] = keepsTwins }
 
 func keepsTwins(t *testing.T, first, second consent.Store) {
-	ctx, a, b := t.Context(), first.(consent.Twins), second.(consent.Twins)
+	ctx, a, b := t.Context(), first, second
 	ended := created("ended")
 	require.NoError(t, first.Commit(ctx, versions(created("due"), created("later"), created("old key"), created("waiting"), ended, revoked(ended))))
-	for _, twin := range []consent.Twin{
+	for _, twin := range []consent.BankConsents{
 		{ID: "due", Key: "k", DueAt: noon}, {ID: "later", Key: "k", DueAt: noon.Add(time.Second)},
 		{ID: "old key", Key: "j"}, {ID: "waiting"}, {ID: "ended", Key: "k"}, {ID: "orphan"},
 	} {
 		twin.Body = []byte("one")
-		require.NoError(t, a.PutTwin(ctx, twin))
-		require.ErrorIs(t, b.PutTwin(ctx, twin), consent.ErrConflict)
+		require.NoError(t, a.PutBankConsents(ctx, twin))
+		require.ErrorIs(t, b.PutBankConsents(ctx, twin), consent.ErrConflict)
 	}
 	untidy := func(after string, limit int) (ids []string) {
-		for _, twin := range must(b.UntidyTwins(ctx, "k", noon, after, limit)) {
+		for _, twin := range must(b.UntidyBankConsents(ctx, "k", noon, after, limit)) {
 			ids = append(ids, twin.ID)
 		}
 		return ids
@@ -33,12 +33,14 @@ func keepsTwins(t *testing.T, first, second consent.Store) {
 	assert.Equal(t, []string{"due", "ended", "old key", "orphan"}, untidy("", 9))
 	assert.Equal(t, []string{"ended"}, untidy("due", 1))
 
-	read := must(b.Twin(ctx, "due"))
-	assert.Equal(t, consent.Twin{ID: "due", Revision: read.Revision, Key: "k", DueAt: noon, Body: []byte("one")}, read)
-	require.NoError(t, a.PutTwin(ctx, read))
-	assert.ErrorIs(t, b.PutTwin(ctx, read), consent.ErrConflict)
-	assert.ErrorIs(t, b.PutTwin(ctx, consent.Twin{ID: "due", Revision: read.Revision}), consent.ErrConflict)
-	require.NoError(t, b.PutTwin(ctx, consent.Twin{ID: "due", Revision: read.Revision + 1}))
-	_, err := a.Twin(ctx, "due")
+	read := must(b.BankConsents(ctx, "due"))
+	want := consent.BankConsents{ID: "due", Revision: read.Revision, Key: "k", DueAt: noon, Body: []byte("one")}
+	assert.Equal(t, want, read)
+	require.NoError(t, a.PutBankConsents(ctx, read))
+	assert.ErrorIs(t, b.PutBankConsents(ctx, read), consent.ErrConflict)
+	assert.ErrorIs(t, b.PutBankConsents(ctx, consent.BankConsents{ID: "due", Revision: read.Revision}),
+		consent.ErrConflict)
+	require.NoError(t, b.PutBankConsents(ctx, consent.BankConsents{ID: "due", Revision: read.Revision + 1}))
+	_, err := a.BankConsents(ctx, "due")
 	assert.ErrorIs(t, err, consent.ErrNotFound)
 }
