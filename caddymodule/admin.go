@@ -50,10 +50,10 @@ func serveAdmin(w http.ResponseWriter, r *http.Request) error {
 func (c *Config) roster(policy *policies.Engine, held pipeline.HeldConsents) *bankapi.Roster {
 	roster := &bankapi.Roster{
 		Issuers: map[string]string{}, Certified: map[string]bool{}, Users: map[string][]string{}, Policy: policy, TimeZone: c.TimeZone,
-		KeptAtBank: func(bank string) bool { return held != nil && held.Holds(bank) },
+		KeptAtBank: held.Holds,
 	}
 	for _, bank := range c.Banks {
-		roster.Certified[bank.Code] = slices.ContainsFunc(listed(bank.Standards), func(s Standard) bool { return s.Name == berlin.API })
+		roster.Certified[bank.Code] = slices.ContainsFunc(bank.Standards, func(s Standard) bool { return s.Name == berlin.API })
 		if roster.Issuers[bank.Code] = ""; bank.Tokens != nil {
 			roster.Issuers[bank.Code] = bank.Tokens.Issuer
 		}

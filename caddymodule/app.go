@@ -90,7 +90,7 @@ func (a *App) Start() error {
 	if current.Load() == nil {
 		lastingLog.follow(a.logger)
 	}
-	config := a.parts.node
+	config := a.parts.nodeConfig
 	config.Logger, config.OnRecord, config.OnSync = slog.New(&lastingLog), observeRecord, observeSync
 	shared, err := node.Acquire(config)
 	if err != nil {
@@ -111,9 +111,14 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	defer cancel()
 	p := a.parts
 	changes := &lifecycle.Service{Store: shared.Store, Recorder: shared.Recorder, Node: shared.Name, Retention: time.Duration(a.ConsentRetention), Logger: a.logger}
-	logins := sessions.New(p.clients, shared.Store)
-	outside, err := a.startProviders(ctx, shared, changes, a.logger)
-	if err != nil {
+	logins := sessions.New(a.Clients, passwordMatches, shared.Store)
+	changes.Notifier = p.webhooks
+	p.tokens.Start(shared.Store, a.PublicURL)
+	if err := p.journey.Start(ctx, shared.Store, changes, p.tokens.Signers()...); err != nil {
+		return nil, err
+	}
+	held := p.journey.Held()
+	if err := held.Start(changes, p.webhooks, p.nodeConfig.Dir); err != nil {
 		return nil, err
 	}
 	if err := p.policy.Start(recording.PolicyObserver{Recorder: shared.Recorder, Logger: a.logger}); err != nil {
@@ -125,12 +130,12 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	formats.Sessions, formats.Tokens = logins, p.tokens
 	r := &running{
 		parts: p, node: shared, logins: logins,
-		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Roster: a.roster(p.policy, outside.held), Logger: a.logger},
+		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Roster: a.roster(p.policy, held), Logger: a.logger},
 		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock, Recorder: shared.Recorder},
 		gateway: pipeline.New(pipeline.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
-			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: outside.journeys, Held: outside.held, Speakers: p.speakers,
+			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: p.journey, Held: held, Speakers: p.speakers,
 			Formats: format.All(formats),
 			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: buffers, Gate: gate, Logger: a.logger,
 		}),
@@ -142,7 +147,8 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	var workers sync.WaitGroup
 	working, stopWork := context.WithCancel(context.Background())
 	workers.Go(func() { changes.Run(working, shared.Clock.Now) })
-	workers.Go(func() { outside.run(working) })
+	workers.Go(func() { held.Run(working) })
+	workers.Go(func() { p.webhooks.Run(working, shared.Store, shared.Recorder.Note(a.logger)) })
 	if p.forwarder != nil {
 		workers.Go(func() { p.forwarder.Run(working, shared.Journal) })
 	}

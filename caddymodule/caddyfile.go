@@ -3,32 +3,53 @@ package caddymodule
 import (
 	"slices"
 	"strconv"
+	"strings"
 
+	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/consentgate/consentgate/audit/witness"
+	"github.com/consentgate/consentgate/internal/bank/journey"
+	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/format/saudi"
+	"github.com/consentgate/consentgate/internal/node/webhook"
 )
 
 func init() {
 	httpcaddyfile.RegisterGlobalOption(appName, parseApp)
-	// After encode, the guard comes before handle and route, so a proxy inside
-	// one of them is guarded too; and what it trims is not yet compressed.
-	registerDirective("consentgate", func() caddyhttp.MiddlewareHandler { return new(Handler) })
-	registerDirective("consentgate_bank_api", func() caddyhttp.MiddlewareHandler { return new(BankAPI) })
+	registerDirective[Handler]()
+	registerDirective[BankAPI]()
+	registerDirective[Console]()
+	registerDirective[Dashboard]()
 }
 
-func registerDirective(name string, newHandler func() caddyhttp.MiddlewareHandler) {
+// registerDirective registers a handler, and a directive that has its name and takes its settings.
+func registerDirective[T any, H interface {
+	*T
+	caddy.Module
+	caddyhttp.MiddlewareHandler
+}]() {
+	module := H(new(T))
+	name := module.CaddyModule().ID.Name()
+	caddy.RegisterModule(module)
 	httpcaddyfile.RegisterHandlerDirective(name, func(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
 		h.Next()
-		if h.NextArg() || h.NextBlock(0) {
+		handler := H(new(T))
+		settings := wordsOf(handler)
+		if dashboard, ok := any(handler).(*Dashboard); ok {
+			settings.with(dashboard.words())
+		}
+		if len(settings) == 0 && (h.NextArg() || h.NextBlock(0)) {
 			return nil, h.Errf("%s takes no settings here: they go in the consentgate block of the global options", name)
 		}
-		return newHandler(), nil
+		return handler, settings.parse(h.Dispenser, name)
 	})
+	// That is after basic_auth and forward_auth. The guard also comes before handle and route, so a proxy
+	// inside one of them is guarded too; and what it trims is not yet compressed.
 	httpcaddyfile.RegisterDirectiveOrder(name, httpcaddyfile.After, "encode")
 }
 
@@ -39,32 +60,17 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 		return nil, d.Err("consentgate is set twice in the global options")
 	}
 	var c Config
-	err := words{
-		"data_dir":               text(&c.DataDir),
-		"public_url":             text(&c.PublicURL),
-		"time_zone":              text(&c.TimeZone),
-		"node":                   text(&c.Node),
-		"store":                  once(c.parseStore),
-		"consent_retention":      duration(&c.ConsentRetention),
-		"display_name":           repeated(c.parseDisplayName),
-		"token_keys":             list(&c.TokenKeys),
-		"routes":                 list(&c.Routes),
-		"max_answer_size":        size(&c.MaxAnswerSize),
-		"max_calls_in_flight":    limit(&c.MaxCallsInFlight),
-		"pass_headers":           list(&c.PassHeaders),
-		"policy_allow_overrides": flag(&c.PolicyAllowOverrides),
-		"pass_parameters":        list(&c.PassParameters),
-		"public_upgrades":        list(&c.PublicUpgrades),
-		"policy_dir":             text(&c.PolicyDir),
-		"policy_bundle":          once(c.parsePolicyBundle),
-		"shadow_policy_dir":      text(&c.ShadowPolicyDir),
-		"policy_timeout":         duration(&c.PolicyTimeout),
-		"audit":                  once(c.parseAudit),
-		"otlp":                   once(c.parseOTLP),
-		"webhook":                repeated(c.parseWebhook),
-		"client":                 repeated(c.parseClient),
-		"bank":                   repeated(c.parseBank),
-	}.parse(d, appName)
+	err := wordsOf(&c).with(words{
+		"store":               once(c.parseStore),
+		"display_name":        repeated(c.parseDisplayName),
+		"max_calls_in_flight": limit(&c.MaxCallsInFlight),
+		"policy_bundle":       once(c.parsePolicyBundle),
+		"audit":               once(c.parseAudit),
+		"otlp":                once(c.parseOTLP),
+		"webhook":             repeated(c.parseWebhook),
+		"client":              repeated(c.parseClient),
+		"bank":                repeated(c.parseBank),
+	}).parse(d, appName)
 	return httpcaddyfile.App{Name: appName, Value: caddyconfig.JSON(c, nil)}, err
 }
 
@@ -100,36 +106,63 @@ func (c *Config) parsePolicyBundle(d *caddyfile.Dispenser) error {
 	if err := arguments(d, &b.Source); err != nil {
 		return err
 	}
-	return words{
-		"public_key_file": text(&b.PublicKeyFile),
-		"key_id":          text(&b.KeyID),
-		"algorithm":       text(&b.Algorithm),
-		"scope":           text(&b.Scope),
-		"poll_interval":   duration(&b.PollInterval),
-		"bearer_token":    text(&b.BearerToken),
-		"ca_file":         text(&b.CAFile),
-	}.parse(d, "policy_bundle")
+	return wordsOf(b, "source").parse(d, "policy_bundle")
+}
+
+func (c *Config) parseAudit(d *caddyfile.Dispenser) error {
+	c.Audit = new(Audit)
+	return wordsOf(c.Audit).with(words{
+		"witness": repeated(func(d *caddyfile.Dispenser) error {
+			var w witness.Config
+			err := arguments(d, &w.URL, &w.Key)
+			c.Audit.Witnesses = append(c.Audit.Witnesses, w)
+			return err
+		}),
+	}).parse(d, "audit")
+}
+
+func (c *Config) parseOTLP(d *caddyfile.Dispenser) error {
+	o := new(OTLP)
+	c.OTLP, o.Headers = o, map[string]string{}
+	if d.NextArg() {
+		o.Endpoint = d.Val()
+	}
+	return wordsOf(o, "endpoint", "signals").with(words{
+		"signal": list(&o.Signals),
+		"header": repeated(func(d *caddyfile.Dispenser) error {
+			var name, value string
+			err := arguments(d, &name, &value)
+			o.Headers[name] = value
+			return err
+		}),
+	}).parse(d, "otlp")
+}
+
+func (c *Config) parseWebhook(d *caddyfile.Dispenser) error {
+	c.Webhooks = append(c.Webhooks, webhook.Endpoint{})
+	w := &c.Webhooks[len(c.Webhooks)-1]
+	if err := arguments(d, &w.URL); err != nil {
+		return err
+	}
+	return wordsOf(w, "url").parse(d, "webhook")
 }
 
 func (c *Config) parseClient(d *caddyfile.Dispenser) error {
-	var client Client
+	var client sessions.Client
 	if err := arguments(d, &client.Name); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(c.Clients, func(other Client) bool { return other.Name == client.Name }) {
+	if slices.ContainsFunc(c.Clients, func(other sessions.Client) bool { return other.Name == client.Name }) {
 		return d.Errf("duplicate client %s", client.Name)
 	}
-	err := words{
-		"code":          secrets(&client.Code),
-		"signature_key": secrets(&client.SignatureKey),
-		"return_url":    text(&client.ReturnURL),
+	err := wordsOf(&client, "name").with(words{
 		"user": repeated(func(d *caddyfile.Dispenser) error {
-			var user User
+			var user sessions.User
 			err := arguments(d, &user.Name, &user.PasswordHash)
 			client.Users = append(client.Users, user)
 			return err
 		}),
-	}.parse(d, "client "+client.Name)
+	}).parse(d, "client "+client.Name)
 	c.Clients = append(c.Clients, client)
 	return err
 }
@@ -142,25 +175,51 @@ func (c *Config) parseBank(d *caddyfile.Dispenser) error {
 	if slices.ContainsFunc(c.Banks, func(other Bank) bool { return other.Code == bank.Code }) {
 		return d.Errf("duplicate bank %s", bank.Code)
 	}
-	err := words{
-		"api_key":       secrets(&bank.APIKey),
-		"authorize_url": text(&bank.AuthorizeURL),
-		"date_filters":  text(&bank.DateFilters),
-		"speaks":        text(&bank.Speaks),
-		"timeout":       duration(&bank.Timeout),
-		"consents_url":  text(&bank.ConsentsURL),
-		"oidc":          once(bank.parseOIDC),
-		"tokens":        once(bank.parseTokens),
-		"standard":      repeated(bank.parseStandard),
-	}.parse(d, "bank "+bank.Code)
+	err := wordsOf(&bank, "code").with(words{
+		"oidc":     once(bank.parseOIDC),
+		"tokens":   once(bank.parseTokens),
+		"standard": repeated(bank.parseStandard),
+	}).parse(d, "bank "+bank.Code)
 	c.Banks = append(c.Banks, bank)
 	return err
 }
 
+func (b *Bank) parseOIDC(d *caddyfile.Dispenser) error {
+	b.OIDC = new(journey.OIDC)
+	return wordsOf(b.OIDC).with(words{
+		"response_type": once(func(d *caddyfile.Dispenser) error {
+			// Its two words may be quoted or not.
+			b.OIDC.ResponseType = strings.Join(d.RemainingArgs(), " ")
+			if b.OIDC.ResponseType == "" {
+				return d.Err("response_type takes one value or more")
+			}
+			return nil
+		}),
+	}).parse(d, "oidc")
+}
+
+func (b *Bank) parseTokens(d *caddyfile.Dispenser) error {
+	b.Tokens = new(Tokens)
+	return wordsOf(b.Tokens).with(words{"introspection": once(b.Tokens.parseIntrospection)}).parse(d, "tokens")
+}
+
+func (t *Tokens) parseIntrospection(d *caddyfile.Dispenser) error {
+	i := new(Introspection)
+	t.Introspection = i
+	if err := arguments(d, &i.URL); err != nil {
+		return err
+	}
+	return wordsOf(i, "url").with(words{
+		"cache": once(func(d *caddyfile.Dispenser) error {
+			i.Cache = new(caddy.Duration)
+			return duration(i.Cache).read(d)
+		}),
+	}).parse(d, "introspection")
+}
+
 func (b *Bank) parseStandard(d *caddyfile.Dispenser) error {
-	standards := append(listed(b.Standards), Standard{})
-	b.Standards = &standards
-	s := &standards[len(standards)-1]
+	b.Standards = append(b.Standards, Standard{})
+	s := &b.Standards[len(b.Standards)-1]
 	if err := arguments(d, &s.Name); err != nil {
 		return err
 	}

@@ -3,14 +3,18 @@ package caddymodule
 import (
 	"maps"
 	"math"
+	"reflect"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/dustin/go-humanize"
 
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
 // words is what a Caddyfile block may hold: for each first word, how to read the rest of its line.
@@ -19,6 +23,43 @@ type words map[string]word
 type word struct {
 	read    func(d *caddyfile.Dispenser) error
 	repeats bool
+}
+
+// wordsOf gives each plain setting of a JSON config a word of the same name, but for those that the Caddyfile spells
+// in another way. Config points to a struct.
+func wordsOf(config any, except ...string) words {
+	all, settings := words{}, reflect.ValueOf(config).Elem()
+	for _, field := range reflect.VisibleFields(settings.Type()) {
+		if !field.IsExported() {
+			continue
+		}
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		switch target := settings.FieldByIndex(field.Index).Addr().Interface().(type) {
+		case *string:
+			all[name] = text(target)
+		case *[]string:
+			all[name] = list(target)
+		case *bool:
+			all[name] = flag(target)
+		case *int64:
+			all[name] = size(target)
+		case *caddy.Duration:
+			all[name] = duration(target)
+		case *caller.Secrets:
+			all[name] = secrets(target)
+		case *outbound.TLS:
+			all["client_certificate"] = text(&target.CertFile, &target.KeyFile)
+		}
+	}
+	for _, name := range append(except, "-", "client_certificate_file", "client_key_file") {
+		delete(all, name)
+	}
+	return all
+}
+
+func (w words) with(more words) words {
+	maps.Copy(w, more)
+	return w
 }
 
 // parse reads the block that follows. Caddy would pass over an unknown or repeated word in silence.
@@ -78,7 +119,7 @@ func list(target *[]string) word {
 	})
 }
 
-func secrets(target *Secrets) word {
+func secrets(target *caller.Secrets) word {
 	return once(func(d *caddyfile.Dispenser) error {
 		name := d.Val()
 		*target = d.RemainingArgs()

@@ -5,13 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/consentgate/consentgate/consent/postgres"
+	"github.com/consentgate/consentgate/internal/caller"
 )
 
 const (
@@ -20,10 +22,9 @@ const (
 	defaultMaxCallsInFlight = 1024
 	noLimit                 = -1
 	filtersAsSent           = "as_sent"
+	// shortestSecret is for the secrets that the gateway checks. One that it only presents is its issuer's concern.
+	shortestSecret = 16
 )
-
-// plainName is what a client, a bank or a node may be called. These names travel in headers and lists.
-var plainName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@:-]{0,63}$`)
 
 // problems collects every mistake, so that one start-up shows them all.
 type problems []error
@@ -36,9 +37,26 @@ func (p *problems) require(value, place, setting string) {
 	}
 }
 
+// secrets checks a required setting whose values callers present. It never quotes one.
+func (p *problems) secrets(place, setting string, values []string) {
+	if len(values) == 0 {
+		p.add("%s: %s is missing or empty", place, setting)
+	}
+	for _, value := range values {
+		if utf8.RuneCountInString(strings.TrimSpace(value)) < shortestSecret {
+			p.add("%s: %s must have at least %d characters: make one with `openssl rand -hex 16`",
+				place, setting, shortestSecret)
+		}
+		// A file with two keys would otherwise load as one key, and lock out the holders of both.
+		if strings.ContainsFunc(value, unicode.IsControl) {
+			p.add("%s: %s has a line break or a control character: give each value a file of its own", place, setting)
+		}
+	}
+}
+
 func (p *problems) name(name, kind string, seen map[string]bool) {
-	if !plainName.MatchString(name) {
-		p.add("%s %q: the name must be 1 to 64 letters, digits or . _ @ : -", kind, name)
+	if err := caller.CheckName(name); err != nil {
+		p.add("%s %w", kind, err)
 	}
 	if seen[name] {
 		p.add("duplicate %s %s", kind, name)
@@ -133,6 +151,9 @@ func (c *Config) checkClients(p *problems) {
 				p.add("%s: duplicate user %s", place, user.Name)
 			}
 			users[user.Name] = true
+			if _, err := comparerFor(user.PasswordHash); err != nil {
+				p.add("%s: user %s: the password must be a hash made by the hash-password command", place, user.Name)
+			}
 		}
 	}
 }
@@ -159,5 +180,19 @@ func (c *Config) checkBanks(p *problems) {
 		if !slices.Contains([]string{"", "narrowed", filtersAsSent}, bank.DateFilters) {
 			p.add("%s: date_filters is narrowed or as_sent, not %q", place, bank.DateFilters)
 		}
+		c.checkHolder(bank, p)
+	}
+}
+
+// checkHolder finds what does not go with a bank that holds consents. The journey checks the rest.
+func (c *Config) checkHolder(bank Bank, errs *problems) {
+	if bank.ConsentsURL == "" {
+		return
+	}
+	if bank.Tokens != nil {
+		errs.add("bank %s: give consents_url or a tokens block, not both: the bank's tokens name its own consents, and their holders call it directly", bank.Code)
+	}
+	if c.Store.Driver == "postgres" && len(c.TokenKeys) == 0 {
+		errs.add("bank %s: with PostgreSQL, consents_url needs token_keys, the same on every node: make one with `openssl rand -base64 32`", bank.Code)
 	}
 }

@@ -29,11 +29,16 @@ func init() {
 		initcmd.Command(),
 		callcmd.Command(),
 	}, datacmd.Commands(loadNodeConfig)...) {
-		caddycmd.RegisterCommand(caddycmd.Command{
-			Name: command.Name(), Short: command.Short,
-			CobraFunc: func(mount *cobra.Command) { cli.Mount(mount, command) },
-		})
+		RegisterCommand(command)
 	}
+}
+
+// RegisterCommand adds a command to Caddy's own.
+func RegisterCommand(command *cobra.Command) {
+	caddycmd.RegisterCommand(caddycmd.Command{
+		Name: command.Name(), Short: command.Short,
+		CobraFunc: func(slot *cobra.Command) { cli.Mount(slot, command) },
+	})
 }
 
 // loadNodeConfig looks only at what concerns the data folder, so the config's other secrets need not be at hand.

@@ -1,6 +1,17 @@
 package caddymodule
 
-import "github.com/caddyserver/caddy/v2"
+import (
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/consentgate/consentgate/audit/otlp"
+	"github.com/consentgate/consentgate/audit/witness"
+	"github.com/consentgate/consentgate/internal/bank/journey"
+	"github.com/consentgate/consentgate/internal/caller"
+	"github.com/consentgate/consentgate/internal/caller/sessions"
+	"github.com/consentgate/consentgate/internal/caller/tokens"
+	"github.com/consentgate/consentgate/internal/node/webhook"
+	"github.com/consentgate/consentgate/policies"
+)
 
 // Config is the app's settings. Every string may hold {env.NAME} and
 // {file.PATH} placeholders, which are read once, when the config is loaded.
@@ -47,11 +58,11 @@ type Config struct {
 	// How long one evaluation may take before the request is refused.
 	PolicyTimeout caddy.Duration `json:"policy_timeout,omitempty"`
 
-	Audit    *Audit    `json:"audit,omitempty"`
-	OTLP     *OTLP     `json:"otlp,omitempty"`
-	Webhooks []Webhook `json:"webhooks,omitempty"`
-	Clients  []Client  `json:"clients,omitempty"`
-	Banks    []Bank    `json:"banks,omitempty"`
+	Audit    *Audit             `json:"audit,omitempty"`
+	OTLP     *OTLP              `json:"otlp,omitempty"`
+	Webhooks []webhook.Endpoint `json:"webhooks,omitempty"`
+	Clients  []sessions.Client  `json:"clients,omitempty"`
+	Banks    []Bank             `json:"banks,omitempty"`
 }
 
 // Store chooses the consent store.
@@ -62,45 +73,46 @@ type Store struct {
 	URL string `json:"url,omitempty"`
 }
 
+// Audit tunes the trail.
+type Audit struct {
+	// The key that signs checkpoints, from `consentgate audit keygen`. Changing it is a recorded rotation. Default: generated.
+	SigningKey string `json:"signing_key,omitempty"`
+	// The secret behind the pseudonyms of customers and accounts. It can never change. Default: generated.
+	PseudonymKey string `json:"pseudonym_key,omitempty"`
+	// The PostgreSQL database to which every node copies its trail. Default: the store's, if that is PostgreSQL.
+	Postgres string `json:"postgres,omitempty"`
+	// How long records are kept. Default: for ever.
+	Retention caddy.Duration `json:"retention,omitempty"`
+	// The size in bytes at which a journal file is closed and compressed.
+	SegmentSize int64 `json:"segment_size,omitempty"`
+	// The C2SP tlog-witnesses that cosign checkpoints.
+	Witnesses []witness.Config `json:"witnesses,omitempty"`
+}
+
+// The next four add their lengths of time to a package's own settings, since only Caddy reads one such as "90d".
+
 // PolicyBundle is a policy set built and signed with `opa build`.
 type PolicyBundle struct {
-	// A file, or a URL that is polled.
-	Source        string         `json:"source"`
-	PublicKeyFile string         `json:"public_key_file,omitempty"`
-	KeyID         string         `json:"key_id,omitempty"`
-	Algorithm     string         `json:"algorithm,omitempty"`
-	Scope         string         `json:"scope,omitempty"`
-	PollInterval  caddy.Duration `json:"poll_interval,omitempty"`
-	BearerToken   string         `json:"bearer_token,omitempty"`
-	CAFile        string         `json:"ca_file,omitempty"`
+	policies.BundleConfig
+	PollInterval caddy.Duration `json:"poll_interval,omitempty"`
 }
 
-// TLS is how the gateway connects to another server.
-type TLS struct {
-	// PEM certificates to trust instead of the system's.
-	CAFile string `json:"ca_file,omitempty"`
-	// A PEM certificate and key with which to authenticate.
-	CertFile string `json:"client_certificate_file,omitempty"`
-	KeyFile  string `json:"client_key_file,omitempty"`
+// OTLP forwards the trail to a collector.
+type OTLP struct {
+	otlp.Config
+	Timeout caddy.Duration `json:"timeout,omitempty"`
 }
 
-// Client is a Singleview caller.
-type Client struct {
-	// Its clientId.
-	Name string `json:"name"`
-	// Its clientCode.
-	Code         Secrets `json:"code,omitempty"`
-	SignatureKey Secrets `json:"signature_key,omitempty"`
-	Users        []User  `json:"users,omitempty"`
-	// Where customers return after authorising at the bank. Default: a plain result page.
-	ReturnURL string `json:"return_url,omitempty"`
+// Tokens admits callers that hold the bank's access tokens.
+type Tokens struct {
+	tokens.Config
+	Introspection *Introspection `json:"introspection,omitempty"`
 }
 
-// User is someone who logs in for a client.
-type User struct {
-	Name string `json:"name"`
-	// A bcrypt or argon2id hash from `caddy hash-password`.
-	PasswordHash string `json:"password_hash"`
+// Introspection checks opaque tokens at the bank.
+type Introspection struct {
+	tokens.Introspection
+	Cache *caddy.Duration `json:"cache,omitempty"`
 }
 
 // Bank is a bank whose customers give consents.
@@ -108,21 +120,15 @@ type Bank struct {
 	// Its BankCode.
 	Code string `json:"code"`
 	// The bearer token with which it calls the bank API.
-	APIKey Secrets `json:"api_key,omitempty"`
-	// The bank's own approval page, instead of OIDC.
-	AuthorizeURL string  `json:"authorize_url,omitempty"`
-	OIDC         *OIDC   `json:"oidc,omitempty"`
-	Tokens       *Tokens `json:"tokens,omitempty"`
+	APIKey caller.Secrets `json:"api_key,omitempty"`
+	journey.Bank
+	Tokens *Tokens `json:"tokens,omitempty"`
 	// "narrowed", the default, limits date filters to the consent's window. "as_sent" leaves them alone and adds none.
 	DateFilters string `json:"date_filters,omitempty"`
 	// Further standards that the bank serves.
-	Standards *[]Standard `json:"standards,omitempty"`
-	// The standard into which Singleview's data calls are translated for this bank, such as "uk-v3.1".
-	Speaks string `json:"speaks,omitempty"`
+	Standards []Standard `json:"standards,omitempty"`
 	// How long the bank has for all its items of one translated call. Default: 10s.
 	Timeout caddy.Duration `json:"timeout,omitempty"`
-	// Where the bank keeps consents of its own, if it does. It needs Speaks and OIDC.
-	ConsentsURL string `json:"consents_url,omitempty"`
 }
 
 // Standard switches one on for a bank. Version is for saudi-2022, and the rest for berlin-group.
@@ -147,12 +153,4 @@ type Standard struct {
 	// The caps on validUntil and frequencyPerDay. Default: 180 and 4.
 	MaxDays      int `json:"max_days,omitempty"`
 	MaxFrequency int `json:"max_frequency,omitempty"`
-}
-
-// listed reads a list that is held by pointer, as it is in a type that programs may compare.
-func listed[T any](list *[]T) []T {
-	if list == nil {
-		return nil
-	}
-	return *list
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
-	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/consentgate/consentgate/internal/desk/livetrail"
@@ -17,69 +16,39 @@ import (
 	"github.com/consentgate/consentgate/internal/web/dashboard"
 )
 
-const dashboardDirective = "consentgate_dashboard"
-
-func init() {
-	caddy.RegisterModule(new(Dashboard))
-	httpcaddyfile.RegisterHandlerDirective(dashboardDirective, parseDashboard)
-	httpcaddyfile.RegisterDirectiveOrder(dashboardDirective, httpcaddyfile.After, "encode")
-}
-
 // Dashboard serves the pages on which one bank's customers see who has their data, and stop it.
 // It answers 403 unless an earlier handler has authenticated the user, whose name must be
 // the customer's id at that bank.
 type Dashboard struct {
 	// Bank is the bank's code. It is required.
 	Bank string `json:"bank,omitempty"`
-	// UserHeader is as for the console.
-	UserHeader string `json:"user_header,omitempty"`
-	// Name is the bank's, as its customers know it.
-	Name string `json:"name,omitempty"`
-	// Colour is the bank's, as six hexadecimal digits.
-	Colour string `json:"colour,omitempty"`
-	// Language is "en", the default, or "ar". It is for a browser that asks for neither.
-	Language string `json:"language,omitempty"`
-	// Wording replaces texts, by language and key.
-	Wording map[string]map[string]string `json:"wording,omitempty"`
+	dashboard.Style
 	// NoEvidence keeps the evidence file from customers.
 	NoEvidence bool `json:"no_evidence,omitempty"`
 
-	mounted
+	pages
 	brand *dashboard.Brand
-	pages onFirstUse[*dashboard.Dashboard]
 }
 
 // CaddyModule returns the Caddy module information.
 func (*Dashboard) CaddyModule() caddy.ModuleInfo {
-	return caddy.ModuleInfo{ID: "http.handlers." + dashboardDirective, New: func() caddy.Module { return new(Dashboard) }}
+	return caddy.ModuleInfo{
+		ID:  "http.handlers.consentgate_dashboard",
+		New: func() caddy.Module { return new(Dashboard) },
+	}
 }
 
-// parseDashboard reads:
-//
-//	consentgate_dashboard [<matcher>] {
-//		bank <code>
-//		user_header <name>
-//		name <text>
-//		colour <rrggbb>
-//		language en|ar
-//		wording en|ar {
-//			<key> <text>
-//		}
-//		no_evidence
-//	}
-func parseDashboard(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
-	h.Next()
-	d := new(Dashboard)
-	return d, words{
-		"bank": text(&d.Bank), "user_header": text(&d.UserHeader), "name": text(&d.Name), "language": text(&d.Language),
-		"wording": repeated(d.parseWording), "no_evidence": flag(&d.NoEvidence),
+// words are those that the Caddyfile reads in a way of their own.
+func (d *Dashboard) words() words {
+	return words{
+		"wording": repeated(d.parseWording),
 		"colour": once(func(line *caddyfile.Dispenser) error {
 			if !line.AllArgs(&d.Colour) {
 				return line.Err("colour takes six hexadecimal digits. Leave out the #, which starts a comment")
 			}
 			return nil
 		}),
-	}.parse(h.Dispenser, dashboardDirective)
+	}
 }
 
 func (d *Dashboard) parseWording(line *caddyfile.Dispenser) error {
@@ -109,41 +78,26 @@ func (d *Dashboard) parseWording(line *caddyfile.Dispenser) error {
 
 // Validate checks the bank and the wording.
 func (d *Dashboard) Validate() (err error) {
-	d.brand, err = dashboard.NewBrand(dashboard.Style{Name: d.Name, Colour: d.Colour, Language: d.Language, Wording: d.Wording})
+	d.brand, err = dashboard.NewBrand(d.Style)
 	if banks := d.app.parts.banks; !slices.Contains(banks, d.Bank) {
 		err = errors.Join(fmt.Errorf("bank: %q is not the code of a configured bank%s", d.Bank, nearest.Hint(d.Bank, banks)), err)
 	}
-	return errors.Join(err, checkUserHeader(d.UserHeader))
-}
-
-// Cleanup closes what the pages had opened.
-func (d *Dashboard) Cleanup() error {
-	d.pages.close()
-	return nil
+	return errors.Join(err, d.pages.Validate())
 }
 
 func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request, _ caddyhttp.Handler) error {
-	d.servePages(w, r, d.UserHeader, func(app *running) site {
-		return d.pages.get(func() *dashboard.Dashboard {
-			return dashboard.New(dashboard.Config{
-				Service: d.app.newSharing(app), Brand: d.brand, Bank: d.Bank, Secret: app.node.PageKey, Zone: app.zone, NoEvidence: d.NoEvidence,
-			})
+	return d.serve(w, r, func(app *running) site {
+		return dashboard.New(dashboard.Config{
+			Service: d.app.newSharing(app), Brand: d.brand, Bank: d.Bank,
+			Secret: app.node.PageKey, Zone: app.zone, NoEvidence: d.NoEvidence,
 		})
 	})
-	return nil
 }
 
 // newSharing returns a service whose Trail is to be closed.
 func (a *App) newSharing(app *running) *sharing.Service {
 	return sharing.New(sharing.Config{
 		Changes: app.bankAPI.Changes, Names: a.DisplayNames, Logger: a.logger,
-		Trail: &livetrail.Source{Journal: app.node.Journal, PostgresURL: app.trailURL()},
+		Trail: &livetrail.Source{Journal: app.node.Journal, PostgresURL: app.nodeConfig.TrailURL},
 	})
 }
-
-var (
-	_ caddy.Provisioner           = (*Dashboard)(nil)
-	_ caddy.Validator             = (*Dashboard)(nil)
-	_ caddy.CleanerUpper          = (*Dashboard)(nil)
-	_ caddyhttp.MiddlewareHandler = (*Dashboard)(nil)
-)

@@ -13,11 +13,6 @@ import (
 	"github.com/consentgate/consentgate/internal/node/health"
 )
 
-func init() {
-	caddy.RegisterModule(Handler{})
-	caddy.RegisterModule(BankAPI{})
-}
-
 // mounted is what each handler starts from: a link to the app.
 type mounted struct{ app *App }
 
@@ -106,9 +101,4 @@ func (b *BankAPI) ServeHTTP(w http.ResponseWriter, r *http.Request, _ caddyhttp.
 	return nil
 }
 
-var (
-	_ caddy.Provisioner           = (*Handler)(nil)
-	_ caddyhttp.MiddlewareHandler = (*Handler)(nil)
-	_ caddy.Provisioner           = (*BankAPI)(nil)
-	_ caddyhttp.MiddlewareHandler = (*BankAPI)(nil)
-)
+var _ caddy.Provisioner = (*mounted)(nil)

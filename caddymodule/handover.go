@@ -76,7 +76,7 @@ func (a *App) shares() (*share.Buffers, *share.Gate) {
 func (a *App) takeOver() {
 	ctx, cancel := context.WithTimeout(context.Background(), startTimeout)
 	defer cancel()
-	if err := a.running.node.Configure(a.parts.node.Trail); err != nil {
+	if err := a.running.node.Configure(a.parts.nodeConfig.Trail); err != nil {
 		a.logger.Error("the new audit settings are not in force: reload again", "error", err)
 	}
 	if err := a.running.logins.EndOtherSessions(ctx); err != nil {

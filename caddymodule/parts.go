@@ -3,7 +3,10 @@ package caddymodule
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"log/slog"
+	"maps"
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -11,13 +14,11 @@ import (
 	"time"
 	_ "time/tzdata" // time_zone must work on a machine that has no zone files
 
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/caddyauth"
-	"golang.org/x/crypto/bcrypt"
-
+	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/otlp"
+	"github.com/consentgate/consentgate/audit/witness"
 	"github.com/consentgate/consentgate/internal/bank/journey"
 	"github.com/consentgate/consentgate/internal/caller/certificates"
-	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/caller/tokens"
 	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/format/berlin"
@@ -31,13 +32,12 @@ import (
 
 // parts is everything that can be made from a config without touching the data folder or the network.
 type parts struct {
-	node   node.Config
-	zone   *time.Location
-	routes *routes.Table
+	nodeConfig node.Config
+	zone       *time.Location
+	routes     *routes.Table
 	// formats lacks the callers, which need the store.
 	formats format.Config
 	policy  *policies.Engine
-	clients []*sessions.Client
 	banks   []string
 	// asSent are the banks whose date filters are left alone.
 	asSent   []string
@@ -59,9 +59,9 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 		}
 	}
 	var err error
-	p.node, err = c.nodeConfig()
+	p.nodeConfig, err = c.nodeConfig()
 	note(err)
-	note(p.node.CheckPseudonymKey())
+	note(p.nodeConfig.CheckPseudonymKey())
 	if c.TimeZone != "" {
 		if p.zone, err = time.LoadLocation(c.TimeZone); err != nil || c.TimeZone == "Local" {
 			errs.add("time_zone: %q is not a zone such as Asia/Riyadh or UTC", c.TimeZone)
@@ -82,19 +82,16 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 		p.speakers, err = c.speakers(p.routes)
 		note(err)
 	}
-	p.policy, err = policies.New(c.policyConfig(p.node.Dir, logger))
+	p.policy, err = policies.New(c.policyConfig(p.nodeConfig.Dir, logger))
 	note(err)
-	p.clients, err = c.singleviewClients()
-	note(err)
-	issuers := c.tokenConfigs()
-	for i := range issuers {
-		issuers[i].ConsentInScope = slices.Contains(p.formats.Saudi.Banks, issuers[i].Bank)
-	}
-	p.tokens, err = tokens.New(issuers, logger)
+	p.tokens, err = tokens.New(c.tokenConfigs(p.formats.Saudi.Banks), logger)
 	note(err)
 	p.journey, err = journey.New(c.journeyConfig(logger))
 	note(err)
-	p.webhooks, err = webhook.New(c.webhookEndpoints(), logger)
+	for i := range c.Webhooks {
+		c.Webhooks[i].KnownBanks = p.banks
+	}
+	p.webhooks, err = webhook.New(c.Webhooks, logger)
 	note(err)
 	p.forwarder, err = c.newForwarder(logger)
 	note(err)
@@ -107,48 +104,91 @@ func (c *Config) policyConfig(dataDir string, logger *slog.Logger) policies.Conf
 		StateDir: filepath.Join(dataDir, "bundle"), AllowOverrides: c.PolicyAllowOverrides, Logger: logger,
 	}
 	if b := c.PolicyBundle; b != nil {
-		config.Bundle = &policies.BundleConfig{
-			Source: b.Source, PublicKeyFile: b.PublicKeyFile, KeyID: b.KeyID, Algorithm: b.Algorithm, Scope: b.Scope,
-			PollInterval: time.Duration(b.PollInterval), BearerToken: b.BearerToken, CAFile: b.CAFile,
-		}
+		config.Bundle = &b.BundleConfig
+		config.Bundle.PollInterval = time.Duration(b.PollInterval)
 	}
 	return config
 }
 
-func (c *Config) singleviewClients() ([]*sessions.Client, error) {
-	var clients []*sessions.Client
-	var errs problems
-	for _, client := range c.Clients {
-		users, hashes := map[string]func(string) bool{}, map[string]string{}
-		for _, user := range client.Users {
-			hashes[user.Name] = user.PasswordHash
-			if users[user.Name] = passwordCheck(user.PasswordHash); users[user.Name] == nil {
-				errs.add("client %s: user %s: the password must be a hash made by the hash-password command", client.Name, user.Name)
-			}
-		}
-		clients = append(clients, &sessions.Client{
-			Name: client.Name, Codes: client.Code, SignatureKeys: client.SignatureKey,
-			Users: users, PasswordHashes: hashes,
-		})
+func (c *Config) nodeConfig() (node.Config, error) {
+	dir, err := filepath.Abs(c.DataDir)
+	if err != nil {
+		return node.Config{}, fmt.Errorf("data_dir: %w", err)
 	}
-	return clients, errors.Join(errs...)
+	config := node.Config{
+		Identity: node.Identity{Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey, PostgresURL: c.Store.URL, TrailURL: cmp.Or(c.Audit.Postgres, c.Store.URL)},
+		Trail: node.Trail{
+			Settings:  audit.Settings{SigningKey: c.Audit.SigningKey, Retention: time.Duration(c.Audit.Retention), SegmentSize: c.Audit.SegmentSize},
+			Witnesses: c.Audit.Witnesses,
+		},
+	}
+	if err := config.Trail.Validate(); err != nil {
+		return config, fmt.Errorf("audit: %w", err)
+	}
+	if _, err := witness.New(c.Audit.Witnesses...); err != nil {
+		return config, fmt.Errorf("audit witness: %w", err)
+	}
+	return config, nil
 }
 
-// passwordCheck returns nil for anything but a hash that Caddy's hash-password makes.
-func passwordCheck(hash string) func(password string) bool {
-	var comparer caddyauth.Comparer = caddyauth.BcryptHash{}
-	_, err := bcrypt.Cost([]byte(hash))
-	if strings.HasPrefix(hash, "$argon2id$") {
-		comparer = caddyauth.Argon2idHash{}
-		_, _, err = caddyauth.DecodeHash([]byte(hash))
+func (c *Config) newForwarder(logger *slog.Logger) (*otlp.Forwarder, error) {
+	o := cmp.Or(c.OTLP, new(OTLP))
+	o.Config.Timeout = time.Duration(o.Timeout)
+	forwarder, err := otlp.New(o.Config, os.Getenv, logger)
+	if err == nil && forwarder == nil && c.OTLP != nil {
+		err = errors.New("otlp: there is no endpoint, here or in OTEL_EXPORTER_OTLP_ENDPOINT")
 	}
-	if err != nil {
-		return nil
+	return forwarder, err
+}
+
+// tokenConfigs has the tokens of the banks in consentInScope name their consent in a scope too.
+func (c *Config) tokenConfigs(consentInScope []string) (configs []tokens.Config) {
+	for _, bank := range c.Banks {
+		if bank.Tokens == nil {
+			continue
+		}
+		config := bank.Tokens.Config
+		config.Bank, config.ConsentInScope = bank.Code, slices.Contains(consentInScope, bank.Code)
+		if i := bank.Tokens.Introspection; i != nil {
+			config.Introspection = &i.Introspection
+			config.Introspection.Cache = (*time.Duration)(i.Cache)
+		}
+		configs = append(configs, config)
 	}
-	return func(password string) bool {
-		same, err := comparer.Compare([]byte(hash), []byte(password))
-		return same && err == nil
+	return configs
+}
+
+func (c *Config) journeyConfig(logger *slog.Logger) journey.Config {
+	config := journey.Config{
+		PublicURL: c.PublicURL, TokenKeys: c.TokenKeys, Logger: logger,
+		Banks: map[string]journey.Bank{}, ReturnURLs: map[string]string{},
 	}
+	for _, bank := range c.Banks {
+		config.Banks[bank.Code] = bank.Bank
+	}
+	for _, client := range c.Clients {
+		config.ReturnURLs[client.Name] = client.ReturnURL
+	}
+	return config
+}
+
+// speakers finds the API of each bank's standard: the first whose routes have that format and are for one account.
+func (c *Config) speakers(table *routes.Table) (map[string]pipeline.Speaker, error) {
+	apis, speakers := map[string]string{}, map[string]pipeline.Speaker{}
+	for _, route := range slices.Backward(table.Routes()) {
+		if route.Name == route.API+"/account-transactions" && route.Request.Account.Path != "" {
+			apis[route.Format] = route.API
+		}
+	}
+	var errs problems
+	for _, bank := range c.Banks {
+		if api := apis[bank.Speaks]; api != "" {
+			speakers[bank.Code] = pipeline.Speaker{API: api, Timeout: time.Duration(bank.Timeout)}
+		} else if bank.Speaks != "" {
+			errs.add("bank %s: speaks is one of %s, not %q", bank.Code, strings.Join(slices.Sorted(maps.Keys(apis)), ", "), bank.Speaks)
+		}
+	}
+	return speakers, errors.Join(errs...)
 }
 
 // standards returns those that the banks switch on.
@@ -156,10 +196,10 @@ func (c *Config) standards(zone *time.Location) (formats format.Config, _ error)
 	var errs problems
 	for _, bank := range c.Banks {
 		formats.Saudi.Spoken = formats.Saudi.Spoken || bank.Speaks == saudi.API
-		for i, s := range listed(bank.Standards) {
+		for i, s := range bank.Standards {
 			var err error
 			switch {
-			case slices.ContainsFunc(listed(bank.Standards)[:i], func(other Standard) bool { return other.Name == s.Name }):
+			case slices.ContainsFunc(bank.Standards[:i], func(other Standard) bool { return other.Name == s.Name }):
 				err = errors.New("it is set twice")
 			case s.Name == saudi.API:
 				err = s.addSaudi(&formats, &bank)

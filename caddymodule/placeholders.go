@@ -9,6 +9,8 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 
+	"github.com/consentgate/consentgate/internal/caller/sessions"
+	"github.com/consentgate/consentgate/internal/node/webhook"
 	"github.com/consentgate/consentgate/internal/plain/textfile"
 )
 
@@ -52,13 +54,13 @@ func expandAll(value reflect.Value, place string) error {
 func placeOf(element reflect.Value, place string, index int) string {
 	singular := strings.TrimSuffix(place, "s")
 	switch named := element.Interface().(type) {
-	case Client:
+	case sessions.Client:
 		return singular + " " + named.Name
-	case User:
+	case sessions.User:
 		return singular + " " + named.Name
 	case Bank:
 		return singular + " " + named.Code
-	case Webhook:
+	case webhook.Endpoint:
 		return fmt.Sprintf("%s %d", singular, index+1)
 	default:
 		return place

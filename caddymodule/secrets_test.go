@@ -9,7 +9,7 @@ import (
 
 const soundConfig = `{"data_dir": "data", "public_url": "https://api.example",
 	"clients": [{"name": "acme", "code": "sixteen-letters!", "signature_key": "the-signature-key",
-		"users": [{"name": "alice", "password_hash": "x"}]}],
+		"users": [{"name": "alice", "password_hash": "$2a$04$aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa"}]}],
 	"banks": [{"code": "SAMA", "api_key": ["the-new-key-of-sama", "the-old-key-of-sama"]},
 		{"code": "ANB", "oidc": {"accounts_claim": "accounts"}}]}`
 
@@ -38,7 +38,7 @@ func TestAWeakSecretIsRefusedByNameAndNotShown(t *testing.T) {
 		"client acme: code must have at least 16": func(c *Config) { c.Clients[0].Code[0] = short },
 		"client acme: signature_key must have":    func(c *Config) { c.Clients[0].SignatureKey[0] = short + "  " },
 		"bank SAMA: api_key must have":            func(c *Config) { c.Banks[0].APIKey[1] = short },
-		"bank ANB: api_key must have":             func(c *Config) { c.Banks[1].APIKey = Secrets{"مفتاح-قصير-جدا"} },
+		"bank ANB: api_key must have":             func(c *Config) { c.Banks[1].APIKey = []string{"مفتاح-قصير-جدا"} },
 		"audit: pseudonym_key must have":          func(c *Config) { c.Audit = &Audit{PseudonymKey: short} },
 		"bank SAMA: api_key has a line break":     func(c *Config) { c.Banks[0].APIKey[0] = short + "\n" + short },
 		"bank SAMA: api_key is missing":           func(c *Config) { c.Banks[0].APIKey = nil },

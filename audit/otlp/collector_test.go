@@ -67,7 +67,8 @@ func newCollector(t *testing.T, protocol string) *collector {
 	server.EnableHTTP2 = true
 	server.StartTLS()
 	t.Cleanup(server.Close)
-	c.config = Config{Endpoint: server.URL, Protocol: protocol, CAFile: filepath.Join(t.TempDir(), "ca.pem"), Headers: map[string]string{"Key": "right"}}
+	c.config = Config{Endpoint: server.URL, Protocol: protocol, Headers: map[string]string{"Key": "right"}}
+	c.config.CAFile = filepath.Join(t.TempDir(), "ca.pem")
 	require.NoError(t, os.WriteFile(c.config.CAFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600))
 	return c
 }

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
 const (
@@ -25,22 +27,20 @@ const (
 type Config struct {
 	// Endpoint is a URL. Over HTTP, one without a path gets /v1/traces or /v1/logs, as does any
 	// when both signals are sent. Over gRPC it may be HOST:PORT, which means TLS.
-	Endpoint string
+	Endpoint string `json:"endpoint,omitempty"`
 	// Protocol is http/protobuf (the default), http/json or grpc.
-	Protocol string
+	Protocol string `json:"protocol,omitempty"`
 	// Compression is none (the default) or gzip.
-	Compression string
-	CAFile      string
-	CertFile    string
-	KeyFile     string
-	Headers     map[string]string
+	Compression string            `json:"compression,omitempty"`
+	Headers     map[string]string `json:"headers,omitempty"`
 	// Timeout bounds one request. The default is 10 seconds.
-	Timeout time.Duration
+	Timeout time.Duration `json:"-"`
 	// Signals are traces (the default), logs, or both.
-	Signals []string
+	Signals []string `json:"signals,omitempty"`
 	// StartAt passes over the records before a time, which must have a zone. With "now",
 	// a signal that has no saved place yet passes over all that came before New.
-	StartAt string
+	StartAt string `json:"start_at,omitempty"`
+	outbound.TLS
 }
 
 // environment looks up variables by the end of their names. OpenTelemetry's own reader is internal to its

@@ -24,15 +24,14 @@ type transport interface {
 }
 
 func newTransport(config Config, address *url.URL) (transport, error) {
-	files := outbound.TLS{CAFile: config.CAFile, CertFile: config.CertFile, KeyFile: config.KeyFile}
 	if config.Protocol == protocolGRPC {
-		security, err := files.Config()
+		security, err := config.TLS.Config()
 		if err != nil {
 			return nil, err
 		}
 		return newGRPCTransport(config, address, security), nil
 	}
-	client, err := outbound.Client(files, config.Timeout)
+	client, err := outbound.Client(config.TLS, config.Timeout)
 	return &httpTransport{config: config, url: address.String(), client: client}, err
 }
 

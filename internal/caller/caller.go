@@ -3,9 +3,9 @@
 package caller
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
+	"fmt"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/consentgate/consentgate/consent"
@@ -40,6 +40,16 @@ type Scheme interface {
 	Secrets() []string
 }
 
+var plainName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@:-]{0,63}$`)
+
+// CheckName checks what a client, a bank or a node is called. These names travel in headers and lists.
+func CheckName(name string) error {
+	if !plainName.MatchString(name) {
+		return fmt.Errorf("%q: the name must be 1 to 64 letters, digits or . _ @ : -", name)
+	}
+	return nil
+}
+
 // Bearer returns the token of the one Authorization header, or "".
 func Bearer(header http.Header) string {
 	if values := header["Authorization"]; len(values) == 1 {
@@ -48,14 +58,4 @@ func Bearer(header http.Header) string {
 		}
 	}
 	return ""
-}
-
-// KnownSecret reports whether given is one of accepted, in a time that depends on neither content nor length.
-func KnownSecret(given string, accepted []string) bool {
-	hash, matches := sha256.Sum256([]byte(given)), 0
-	for _, secret := range accepted {
-		expected := sha256.Sum256([]byte(secret))
-		matches |= subtle.ConstantTimeCompare(hash[:], expected[:])
-	}
-	return matches == 1
 }

@@ -4,13 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/coreos/go-oidc/v3/oidc"
-
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
-
-// signingAlgorithms are those in which a bank may sign.
-var signingAlgorithms = []string{oidc.PS256, oidc.PS384, oidc.PS512, oidc.ES256, oidc.ES384, oidc.ES512, oidc.RS256, oidc.RS384, oidc.RS512, oidc.EdDSA}
 
 // abilities are what a discovery document says that the provider takes.
 type abilities struct {

@@ -66,7 +66,7 @@ func (v *visit) keep(ctx context.Context, approved *approval) *setback {
 	case errors.Is(err, consent.ErrNotFound):
 		return &setback{ending: expired, code: "illegal_transition", message: "The consent has ended, or newer links have replaced this one."}
 	case err != nil:
-		return &setback{unavailable, "store_unavailable", "The consent store is unavailable.", err}
+		return storeOutage(err)
 	}
 	return nil
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
+
+	"github.com/consentgate/consentgate/internal/caller/tokens"
 )
 
 const (
@@ -30,11 +32,7 @@ func (v *visit) readAnswer(p *provider) (signed string) {
 		return ""
 	}
 	signed, v.query = v.query.Get("response"), url.Values{}
-	var algorithms []jose.SignatureAlgorithm
-	for _, name := range signingAlgorithms {
-		algorithms = append(algorithms, jose.SignatureAlgorithm(name))
-	}
-	if parsed, err := jose.ParseSignedCompact(signed, algorithms); err == nil {
+	if parsed, err := jose.ParseSignedCompact(signed, tokens.Algorithms); err == nil {
 		v.query = asForm(parsed.UnsafePayloadWithoutVerification())
 	}
 	return signed

@@ -14,6 +14,7 @@ import (
 
 	"github.com/consentgate/consentgate/internal/caller/tokens"
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
 // setback is why a journey ended without an approval.
@@ -27,6 +28,10 @@ type setback struct {
 
 func outage(cause error) *setback {
 	return &setback{unavailable, "bank_unavailable", "The bank could not be reached, or failed.", cause}
+}
+
+func storeOutage(cause error) *setback {
+	return &setback{unavailable, refusal.StoreUnavailable, "The consent store is unavailable.", cause}
 }
 
 // troubleOf tells a fault that someone must mend from an outage, which the customer can wait out.
@@ -150,7 +155,7 @@ func (p *provider) readApproval(token *idToken, granted oauthclient.Tokens, t *t
 	claims := token.claims
 	named := claims.Get(tokens.DefaultConsentClaim)
 	forAnother := func(scope string) bool {
-		return strings.HasPrefix(scope, consentScope) && scope != consentScope+t.intent()
+		return strings.HasPrefix(scope, tokens.ConsentScope) && scope != tokens.ConsentScope+t.intent()
 	}
 	switch acr := claims.Get("acr").Str; {
 	case p.namesInScope() && slices.ContainsFunc(strings.Fields(granted.Scope), forAnother):

@@ -13,16 +13,9 @@ import (
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
-// The ways in which we can prove ourselves to a bank.
-const (
-	PrivateKeyJWT     = oauthclient.PrivateKeyJWT
-	TLSClientAuth     = oauthclient.TLSClientAuth
-	ClientSecretBasic = oauthclient.ClientSecretBasic
-	ClientSecretPost  = oauthclient.ClientSecretPost
-)
-
 // Config says where customers go, and where they return.
 type Config struct {
+	// PublicURL has no slash at its end.
 	PublicURL string
 	// Banks go by their codes.
 	Banks map[string]Bank
@@ -35,36 +28,30 @@ type Config struct {
 
 // Bank has a page of its own, which answers through the bank API, or an OpenID provider.
 type Bank struct {
-	AuthorizeURL string
-	OIDC         *OIDC
-	// ConsentsURL is set for a bank that holds consents of its own, in the standard that it Speaks.
-	ConsentsURL, Speaks string
+	AuthorizeURL string `json:"authorize_url,omitempty"`
+	OIDC         *OIDC  `json:"oidc,omitempty"`
+	// ConsentsURL is set for a bank that holds consents of its own. It needs Speaks and OIDC.
+	ConsentsURL string `json:"consents_url,omitempty"`
+	// Speaks is the standard into which Singleview's data calls are translated, such as "uk-v3.1".
+	Speaks string `json:"speaks,omitempty"`
 }
 
 // OIDC is our registration at a bank's OpenID provider.
 type OIDC struct {
-	Issuer       string
-	ClientID     string
-	ClientSecret string
-	// AuthMethod defaults to ClientSecretBasic if there is a secret, and else to PrivateKeyJWT.
-	AuthMethod string
-	// SigningKeyFile defaults to a key that is generated once and kept in the store.
-	SigningKeyFile string
+	oauthclient.Config
 	// AccountsClaim is the ID token's claim that lists the accounts. Without it they come from the bank API.
-	AccountsClaim string
+	AccountsClaim string `json:"accounts_claim,omitempty"`
 	// Scope defaults to "accounts". "openid" is always asked for.
-	Scope []string
-	TLS   outbound.TLS
+	Scope []string `json:"scope,omitempty"`
 	// ResponseType is codeFlow, the default, or hybridFlow.
-	ResponseType string
+	ResponseType string `json:"response_type,omitempty"`
 	// ResponseMode is one of responseModes, or empty for the bank's default.
-	ResponseMode string
+	ResponseMode string `json:"response_mode,omitempty"`
 	// RequestObject is "on", the default, or "off".
-	RequestObject string
-	Prompt        []string
+	RequestObject string   `json:"request_object,omitempty"`
+	Prompt        []string `json:"prompt,omitempty"`
 	// ACRValues, if there are any, must include the ID token's acr.
-	ACRValues []string
-	DPoP      bool
+	ACRValues []string `json:"acr_values,omitempty"`
 }
 
 const (

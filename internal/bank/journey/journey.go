@@ -13,7 +13,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/google/uuid"
@@ -41,7 +40,7 @@ type Journey struct {
 	providers map[string]*provider
 	held      *held.Consents
 
-	started atomic.Bool
+	// These are set by Start.
 	store   consent.Store
 	changes *lifecycle.Service
 	jwks    []byte
@@ -49,7 +48,6 @@ type Journey struct {
 
 // New checks the config and reads the files that it names. It calls no bank.
 func New(config Config) (*Journey, error) {
-	config.PublicURL = strings.TrimRight(config.PublicURL, "/")
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	j := &Journey{config: config, providers: map[string]*provider{}}
 	var err error
@@ -98,7 +96,8 @@ func (j *Journey) addBank(code string, bank Bank) error {
 // Held returns the consents that banks hold, which the caller starts and runs.
 func (j *Journey) Held() *held.Consents { return j.held }
 
-// Start settles and publishes the signing keys: its own, and those of our other clients at banks. It is called once, before Link.
+// Start settles and publishes the signing keys: its own, and those of our other clients at banks.
+// It is called once, before any other use.
 func (j *Journey) Start(ctx context.Context, store consent.Store, changes *lifecycle.Service, others ...*oauthclient.Client) (err error) {
 	var clients []*oauthclient.Client
 	for _, code := range slices.Sorted(maps.Keys(j.providers)) {
@@ -129,7 +128,6 @@ func (j *Journey) Start(ctx context.Context, store consent.Store, changes *lifec
 		}
 	}
 	j.store, j.changes = store, changes
-	j.started.Store(true)
 	return nil
 }
 
@@ -166,9 +164,6 @@ func (j *Journey) Link(ctx context.Context, c *consent.Consent) (link, state str
 		}
 		return link, state, nil
 	}
-	if !j.started.Load() {
-		return "", "", fmt.Errorf("%w: it has not been opened yet", lifecycle.ErrStoreDown)
-	}
 	t := newTicket(c, state)
 	if p.holder != nil {
 		if t.BankConsent, err = p.holder.Register(ctx, c); err != nil {
@@ -204,8 +199,6 @@ func (j *Journey) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case !slices.Contains(methods, r.Method):
 		w.Header().Set("Allow", strings.Join(methods, ", "))
 		http.Error(w, "Use GET.", http.StatusMethodNotAllowed)
-	case !j.started.Load():
-		showPage(w, r, unavailable, "", "")
 	case isCallback && r.Method == http.MethodGet && r.URL.RawQuery == "" && !j.providers[bank].answersInQuery():
 		showPage(w, r, relaying, "", "")
 	case isCallback:
@@ -227,7 +220,7 @@ func (j *Journey) methodsAt(path string) []string {
 		return []string{http.MethodGet, http.MethodPost}
 	case isCallback && p != nil, path == startPath && len(j.providers) > 0:
 		return []string{http.MethodGet}
-	case path == jwksPath && (!j.started.Load() || j.jwks != nil):
+	case path == jwksPath && j.jwks != nil:
 		return []string{http.MethodGet, http.MethodHead}
 	}
 	return nil

@@ -18,6 +18,7 @@ import (
 	"github.com/consentgate/consentgate/internal/bank/journey"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
 	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 func edited(t *testing.T, raw string, edit func(url.Values)) string {
@@ -37,11 +38,11 @@ func parameter(t *testing.T, raw, name string) (value string) {
 
 func TestApprovalWithEachKindOfRequestAndCredential(t *testing.T) {
 	for _, push := range []bool{false, true} {
-		for _, method := range []string{journey.PrivateKeyJWT, journey.ClientSecretBasic, journey.ClientSecretPost} {
+		for _, method := range []string{oauthclient.PrivateKeyJWT, oauthclient.ClientSecretBasic, oauthclient.ClientSecretPost} {
 			t.Run(fmt.Sprint(method, " pushed ", push), func(t *testing.T) {
 				w := newWorld(t, func(ours *journey.Config, bank *provider.Config) {
 					bank.Push, bank.Client.AuthMethod, ours.Banks["SAMA"].OIDC.AuthMethod = push, method, method
-					if method != journey.PrivateKeyJWT {
+					if method != oauthclient.PrivateKeyJWT {
 						bank.Client.Secret, ours.Banks["SAMA"].OIDC.ClientSecret = "a:b+c %d", "a:b+c %d"
 					}
 				})

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/consentgate/consentgate/internal/bank/held"
+	"github.com/consentgate/consentgate/internal/caller/tokens"
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
@@ -72,10 +73,7 @@ func newProvider(config OIDC, redirectURL string, logger *slog.Logger) (p *provi
 	if p.OIDC, err = config.settled(); err != nil {
 		return nil, err
 	}
-	p.client, err = oauthclient.New(oauthclient.Config{
-		Issuer: p.Issuer, ClientID: p.ClientID, ClientSecret: p.ClientSecret, AuthMethod: p.AuthMethod,
-		SigningKeyFile: p.SigningKeyFile, TLS: p.TLS, DPoP: p.DPoP,
-	}, callTimeout)
+	p.client, err = oauthclient.New(p.Config, callTimeout)
 	return p, err
 }
 
@@ -143,7 +141,7 @@ func (p *provider) fetchMetadata() error {
 	if bank.Issuer != p.Issuer {
 		return fmt.Errorf("%w: its issuer is %.200q, and the issuer setting must be exactly that, not %q", errDiscovery, bank.Issuer, p.Issuer)
 	}
-	if p.TLS.CertFile != "" {
+	if p.CertFile != "" {
 		// RFC 8705 section 5.
 		bank.TokenURL, bank.PushURL = cmp.Or(bank.MTLS.TokenURL, bank.TokenURL), cmp.Or(bank.MTLS.PushURL, bank.PushURL)
 	}
@@ -156,7 +154,8 @@ func (p *provider) fetchMetadata() error {
 			return fmt.Errorf("%w: %s: %w", errDiscovery, name, err)
 		}
 	}
-	bank.verifier = oidc.NewVerifier(p.Issuer, oidc.NewRemoteKeySet(ctx, bank.JWKSURL), &oidc.Config{ClientID: p.ClientID, SupportedSigningAlgs: signingAlgorithms})
+	accepted := &oidc.Config{ClientID: p.ClientID, SupportedSigningAlgs: tokens.AlgorithmNames()}
+	bank.verifier = oidc.NewVerifier(p.Issuer, oidc.NewRemoteKeySet(ctx, bank.JWKSURL), accepted)
 	p.client.TakesProofsIn(bank.DPoPAlgs)
 	misfits := p.misfits(bank)
 	if before := p.discovered.Load(); before == nil || !slices.Equal(misfits, p.misfits(before)) {

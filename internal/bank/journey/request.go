@@ -21,9 +21,6 @@ import (
 // FAPI 1.0 Advanced allows a request object at most 60 minutes from nbf to exp.
 const requestLifetime = 59 * time.Minute
 
-// consentScope goes before a consent's id, where a scope names it.
-const consentScope = "accounts:"
-
 // parameters are those of an authorisation request.
 type parameters struct {
 	ClientID        string `json:"client_id"`
@@ -89,7 +86,7 @@ func (p *provider) parametersFor(t *ticket, locale string) (request parameters, 
 	if p.namesInScope() {
 		clear(request.Wanted.IDToken)
 		others := slices.DeleteFunc(slices.Clone(p.Scope), func(scope string) bool { return scope == "accounts" })
-		request.Scope = strings.Join(append(others, consentScope+t.intent()), " ")
+		request.Scope = strings.Join(append(others, tokens.ConsentScope+t.intent()), " ")
 	}
 	if p.AccountsClaim != "" {
 		request.Wanted.IDToken[p.AccountsClaim] = wantedClaim{}

@@ -48,7 +48,7 @@ func (v *visit) recognise(ctx context.Context, read ticketReader) *setback {
 	case errors.Is(err, consent.ErrNotFound) || err == nil && v.providers[t.Bank] == nil:
 		return unknownState
 	case err != nil:
-		return &setback{unavailable, "store_unavailable", "The consent store is unavailable.", err}
+		return storeOutage(err)
 	}
 	v.ticket, v.consent, v.provider = t, c, v.providers[t.Bank]
 	return nil

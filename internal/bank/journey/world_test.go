@@ -23,6 +23,7 @@ import (
 	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/recording"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 var layla = provider.Answer{Customer: sandbox.Customer, Accounts: []string{sandbox.CardAccount, sandbox.CurrentAccount}}
@@ -69,10 +70,11 @@ func newWorld(t *testing.T, adjust ...func(*journey.Config, *provider.Config)) *
 		}
 		w.bank.ServeHTTP(rw, r)
 	})
-	registration := &journey.OIDC{Issuer: w.bankURL, ClientID: "gateway", AccountsClaim: provider.AccountsClaim}
+	registration := &journey.OIDC{AccountsClaim: provider.AccountsClaim}
+	registration.Issuer, registration.ClientID = w.bankURL, "gateway"
 	w.config = journey.Config{PublicURL: gateway, Banks: map[string]journey.Bank{"SAMA": {OIDC: registration}, "RIBL": {OIDC: registration}}}
 	bank := provider.Config{Issuer: w.bankURL, BankAPI: w.bankAPI, Client: provider.Client{
-		ID: "gateway", AuthMethod: journey.PrivateKeyJWT,
+		ID: "gateway", AuthMethod: oauthclient.PrivateKeyJWT,
 		RedirectURL: gateway + journey.Prefix + "callback/SAMA", JWKSURL: gateway + journey.Prefix + "jwks",
 	}}
 	for _, each := range adjust {

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
-	"golang.org/x/net/http/httpguts"
 
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/caller"
@@ -65,8 +64,8 @@ func New(config Config) (*Verifier, error) {
 	if config.RootsFile == "" {
 		return nil, errors.New("qwac_roots is missing: name a PEM file of the authorities whose certificates are taken")
 	}
-	if config.Header != "" && !httpguts.ValidHeaderFieldName(config.Header) {
-		return nil, fmt.Errorf("certificate_header: %q is not a header name", config.Header)
+	if err := CheckHeader(config.Header); err != nil {
+		return nil, err
 	}
 	authorities, err := readAuthorities(config.RootsFile)
 	if err != nil {

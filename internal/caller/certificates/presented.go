@@ -8,10 +8,20 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+
+	"golang.org/x/net/http/httpguts"
 )
 
 // ErrNone means that the caller showed no certificate.
 var ErrNone = errors.New("none was presented")
+
+// CheckHeader checks the setting certificate_header, which may be empty.
+func CheckHeader(name string) error {
+	if name != "" && !httpguts.ValidHeaderFieldName(name) {
+		return fmt.Errorf("certificate_header: %q is not a header name", name)
+	}
+	return nil
+}
 
 // Presented returns the caller's certificate in DER, and any further ones of its handshake. A
 // trusted proxy gives it in header, if one is named: on its connection, a certificate is the proxy's own.

@@ -64,13 +64,10 @@ func (s *Sessions) CheckPassword(ctx context.Context, client *Client, user, pass
 			return refusal.Unavailable(refusal.Overloaded, "Too many logins are waiting.")
 		}
 	}
-	check, known := client.Users[user]
+	found, known := client.User(user)
 	if !known {
 		// All unknown names share one allowance, and take as long as a known one.
 		user = ""
-		for _, check = range client.Users {
-			break
-		}
 	}
 	allowance := s.logins.allowance(loginKey{client.Name, user, source})
 	if allowance.Tokens() < 1 {
@@ -78,7 +75,7 @@ func (s *Sessions) CheckPassword(ctx context.Context, client *Client, user, pass
 		refused.RetryAfter = failureForgiven
 		return refused
 	}
-	if check != nil && check(password) && known {
+	if s.matches(found.PasswordHash, password) && known {
 		return nil
 	}
 	allowance.Reserve()

@@ -8,7 +8,6 @@ import (
 	"crypto/subtle"
 	"errors"
 	"net/http"
-	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -25,31 +24,19 @@ const (
 	sessionRecheck = time.Minute
 )
 
-// Client is a configured Singleview client.
-type Client struct {
-	Name string
-	// Codes and SignatureKeys each hold more than one value while a secret is being replaced.
-	Codes, SignatureKeys []string
-	// Users holds a check of each user's password.
-	Users map[string]func(password string) bool
-	// PasswordHashes holds each user's hash as configured. A session ends when its user's changes.
-	PasswordHashes map[string]string
-}
-
-// Store is the part of a consent.Store that sessions need.
-type Store interface {
-	consent.Sessions
-	Agree(ctx context.Context, name string, value []byte) ([]byte, error)
-}
-
 // Sessions authenticates the configured clients. It is safe for concurrent use.
 type Sessions struct {
 	clients map[string]*Client
-	store   Store
-	roll    atomic.Pointer[roll]
+	// owners has each configured user, by storedAs.
+	owners  map[consent.Owner]consent.Owner
+	matches PasswordCheck
+	store   consent.Sessions
 	cache   *lru.Cache[[sha256.Size]byte, cachedSession]
 	logins  *loginThrottle
 }
+
+// PasswordCheck reports whether a hash is that of a password.
+type PasswordCheck func(hash, password string) bool
 
 type cachedSession struct {
 	*consent.Session
@@ -57,11 +44,17 @@ type cachedSession struct {
 }
 
 // New returns an authenticator that keeps sessions in store.
-func New(clients []*Client, store Store) *Sessions {
-	s := &Sessions{clients: map[string]*Client{}, store: store, logins: newLoginThrottle()}
+func New(clients []Client, matches PasswordCheck, store consent.Sessions) *Sessions {
+	s := &Sessions{
+		clients: map[string]*Client{}, owners: map[consent.Owner]consent.Owner{},
+		matches: matches, store: store, logins: newLoginThrottle(),
+	}
 	s.cache, _ = lru.New[[sha256.Size]byte, cachedSession](sessionsCached) // fails only for a size below one
 	for _, client := range clients {
-		s.clients[client.Name] = client
+		s.clients[client.Name] = &client
+		for _, user := range client.Users {
+			s.owners[storedAs(client.Name, user)] = consent.Owner{Client: client.Name, User: user.Name}
+		}
 	}
 	return s
 }
@@ -73,7 +66,7 @@ func (s *Sessions) Client(header http.Header) (*Client, *refusal.Refusal) {
 	}
 	client, expected := s.clients[header["Clientid"][0]], []string{""}
 	if client != nil {
-		expected = client.Codes
+		expected = client.Code
 	}
 	if !caller.KnownSecret(header["Clientcode"][0], expected) || client == nil {
 		return nil, refusal.New(http.StatusUnauthorized, refusal.CredentialsInvalid, "clientId or clientCode is wrong.")
@@ -86,10 +79,6 @@ func (s *Sessions) Session(ctx context.Context, client *Client, header http.Head
 	if refused := present(header, "sid", "Authorization"); refused != nil {
 		return consent.Owner{}, refused, nil
 	}
-	users, err := s.users(ctx)
-	if err != nil {
-		return consent.Owner{}, nil, err
-	}
 	now := time.Now()
 	session, err := s.session(ctx, sha256.Sum256([]byte(caller.Bearer(header))), now)
 	if err != nil && !errors.Is(err, consent.ErrNotFound) {
@@ -97,7 +86,7 @@ func (s *Sessions) Session(ctx context.Context, client *Client, header http.Head
 	}
 	sid := sha256.Sum256([]byte(header["Sid"][0]))
 	if err == nil && subtle.ConstantTimeCompare(sid[:], session.SIDHash) == 1 && now.Before(session.ExpiresAt) {
-		if owner, listed := users.byAlias[session.Owner]; listed && owner.Client == client.Name {
+		if owner, listed := s.owners[session.Owner]; listed && owner.Client == client.Name {
 			return owner, nil, nil
 		}
 	}
@@ -118,14 +107,12 @@ func (s *Sessions) session(ctx context.Context, tokenHash [sha256.Size]byte, now
 
 // Open starts a session for a user whose password was right.
 func (s *Sessions) Open(ctx context.Context, owner consent.Owner) (token, sid string, err error) {
-	users, err := s.users(ctx)
-	if err != nil {
-		return "", "", err
-	}
+	user, _ := s.clients[owner.Client].User(owner.User)
 	token, sid = rand.Text()+rand.Text(), rand.Text()
 	tokenHash, sidHash := sha256.Sum256([]byte(token)), sha256.Sum256([]byte(sid))
 	err = s.store.PutSession(ctx, consent.Session{
-		TokenHash: tokenHash[:], SIDHash: sidHash[:], Owner: users.aliases[owner], ExpiresAt: time.Now().Add(sessionLifetime),
+		TokenHash: tokenHash[:], SIDHash: sidHash[:], Owner: storedAs(owner.Client, user),
+		ExpiresAt: time.Now().Add(sessionLifetime),
 	})
 	return token, sid, err
 }

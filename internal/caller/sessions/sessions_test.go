@@ -1,7 +1,6 @@
 package sessions_test
 
 import (
-	"crypto/sha256"
 	"net/http"
 	"path/filepath"
 	"sync"
@@ -16,14 +15,27 @@ import (
 	"github.com/consentgate/consentgate/internal/caller/sessions"
 )
 
-var acme = &sessions.Client{Name: "acme", Users: map[string]func(string) bool{"alice": func(given string) bool { return given == "right" }}}
+var acme = clientWith("acme", "alice", "right")
+
+func clientWith(name, user, hash string) *sessions.Client {
+	return &sessions.Client{Name: name, Users: []sessions.User{{Name: user, PasswordHash: hash}}}
+}
+
+// taking returns a check for which a hash is the password itself.
+func taking(wait time.Duration) sessions.PasswordCheck {
+	return func(hash, password string) bool {
+		time.Sleep(wait)
+		return hash == password
+	}
+}
 
 func TestASessionLastsAnHour(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		store, err := sqlite.Open(t.Context(), filepath.Join(t.TempDir(), "consents.db"))
 		require.NoError(t, err)
 		defer store.Close()
-		sessions, alice := sessions.New([]*sessions.Client{acme}, store), consent.Owner{Client: "acme", User: "alice"}
+		sessions := sessions.New([]sessions.Client{*acme}, taking(0), store)
+		alice := consent.Owner{Client: "acme", User: "alice"}
 		token, sid, err := sessions.Open(t.Context(), alice)
 		require.NoError(t, err)
 		header := http.Header{"Sid": {sid}, "Authorization": {"bearer " + token}}
@@ -41,17 +53,19 @@ func TestASessionLastsAnHour(t *testing.T) {
 	})
 }
 
-func TestASessionOfTheFirstReleaseLastsUntilItsPasswordChanges(t *testing.T) {
+func TestASessionLastsUntilItsPasswordChanges(t *testing.T) {
 	store, err := sqlite.Open(t.Context(), filepath.Join(t.TempDir(), "consents.db"))
 	require.NoError(t, err)
 	defer store.Close()
-	alice, token, sid := consent.Owner{Client: "acme", User: "alice"}, sha256.Sum256([]byte("token")), sha256.Sum256([]byte("sid"))
-	require.NoError(t, store.PutSession(t.Context(), consent.Session{TokenHash: token[:], SIDHash: sid[:], Owner: alice, ExpiresAt: time.Now().Add(time.Hour)}))
 	node := func(hash string) *sessions.Sessions {
-		return sessions.New([]*sessions.Client{{Name: "acme", Users: acme.Users, PasswordHashes: map[string]string{"alice": hash}}}, store)
+		return sessions.New([]sessions.Client{*clientWith("acme", "alice", hash)}, taking(0), store)
 	}
+	alice := consent.Owner{Client: "acme", User: "alice"}
+	token, sid, err := node("first").Open(t.Context(), alice)
+	require.NoError(t, err)
+	header := http.Header{"Sid": {sid}, "Authorization": {"Bearer " + token}}
 	ownerAt := func(node *sessions.Sessions) consent.Owner {
-		owner, _, err := node.Session(t.Context(), acme, http.Header{"Sid": {"sid"}, "Authorization": {"Bearer token"}})
+		owner, _, err := node.Session(t.Context(), acme, header)
 		require.NoError(t, err)
 		return owner
 	}
@@ -65,7 +79,7 @@ func TestASessionOfTheFirstReleaseLastsUntilItsPasswordChanges(t *testing.T) {
 
 func TestGuessesFromOneAddressDoNotLockOutAnother(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		sessions := sessions.New([]*sessions.Client{acme}, nil)
+		sessions := sessions.New([]sessions.Client{*acme}, taking(0), nil)
 		for range 5 {
 			require.Equal(t, "credentials_invalid", sessions.CheckPassword(t.Context(), acme, "alice", "wrong", "192.0.2.1").Code())
 		}
@@ -79,9 +93,8 @@ func TestGuessesFromOneAddressDoNotLockOutAnother(t *testing.T) {
 
 func TestALoginDoesNotWaitBehindAnotherClientsQueue(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		slow := map[string]func(string) bool{"user": func(string) bool { time.Sleep(time.Second); return true }}
-		busy, other := &sessions.Client{Name: "busy", Users: slow}, &sessions.Client{Name: "other", Users: slow}
-		logins := sessions.New([]*sessions.Client{busy, other}, nil)
+		busy, other := clientWith("busy", "user", ""), clientWith("other", "user", "")
+		logins := sessions.New([]sessions.Client{*busy, *other}, taking(time.Second), nil)
 		var queued sync.WaitGroup
 		defer queued.Wait()
 		for range 1000 {
@@ -96,8 +109,8 @@ func TestALoginDoesNotWaitBehindAnotherClientsQueue(t *testing.T) {
 
 func TestALoginWaitsThirtySecondsAtMost(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		busy := &sessions.Client{Name: "busy", Users: map[string]func(string) bool{"user": func(string) bool { time.Sleep(time.Minute); return true }}}
-		logins := sessions.New([]*sessions.Client{busy}, nil)
+		busy := clientWith("busy", "user", "")
+		logins := sessions.New([]sessions.Client{*busy}, taking(time.Minute), nil)
 		var queued sync.WaitGroup
 		defer queued.Wait()
 		for range 1000 {

@@ -88,7 +88,7 @@ func (b *bank) readClaims(raw []byte, signed bool) (claims, error) {
 		read.notBefore = issuedAt
 	}
 	for _, scope := range strings.Fields(strings.Join(append(texts(payload.Get("scope")), texts(payload.Get("scp"))...), " ")) {
-		id, namesConsent := strings.CutPrefix(scope, "accounts:")
+		id, namesConsent := strings.CutPrefix(scope, ConsentScope)
 		if namesConsent = namesConsent && b.ConsentInScope && id != ""; namesConsent {
 			if read.token.ConsentID = cmp.Or(read.token.ConsentID, id); read.token.ConsentID != id {
 				return claims{}, errors.New("it names more than one consent")

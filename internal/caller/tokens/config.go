@@ -9,14 +9,17 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/net/http/httpguts"
-
+	"github.com/consentgate/consentgate/internal/caller/certificates"
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
-// DefaultConsentClaim is the claim in which Open Banking names a token's consent.
-const DefaultConsentClaim = "openbanking_intent_id"
+const (
+	// DefaultConsentClaim is the claim in which Open Banking names a token's consent.
+	DefaultConsentClaim = "openbanking_intent_id"
+	// ConsentScope goes before a consent's id, where a scope names it.
+	ConsentScope = "accounts:"
+)
 
 const (
 	callTimeout  = 5 * time.Second
@@ -26,33 +29,34 @@ const (
 
 // Config describes the access tokens of one bank. It needs a JWKSURL, an Introspection or both.
 type Config struct {
-	Bank     string
-	Issuer   string
-	Audience string
-	JWKSURL  string
+	Bank     string `json:"-"`
+	Issuer   string `json:"issuer,omitempty"`
+	Audience string `json:"audience,omitempty"`
+	JWKSURL  string `json:"jwks_url,omitempty"`
 	// ConsentClaim defaults to DefaultConsentClaim.
-	ConsentClaim string
+	ConsentClaim string `json:"consent_claim,omitempty"`
 	// ConsentInScope also takes the consent from a scope such as accounts:ID.
-	ConsentInScope bool
-	CAFile         string
+	ConsentInScope bool   `json:"-"`
+	CAFile         string `json:"ca_file,omitempty"`
 	// RequireCertificate refuses tokens that are not bound to a certificate. A binding is checked either way.
-	RequireCertificate bool
+	RequireCertificate bool `json:"require_certificate,omitempty"`
 	// CertificateHeader is where a trusted proxy puts the client's certificate.
-	CertificateHeader string
+	CertificateHeader string `json:"certificate_header,omitempty"`
 	// DPoP admits tokens that are bound to a key (RFC 9449). RequireDPoP admits no others.
-	DPoP, RequireDPoP bool
-	Introspection     *Introspection
+	DPoP          bool           `json:"dpop,omitempty"`
+	RequireDPoP   bool           `json:"require_dpop,omitempty"`
+	Introspection *Introspection `json:"-"`
 }
 
 // Introspection is a bank's RFC 7662 endpoint.
 type Introspection struct {
-	URL string
-	// Client is our registration there. Its issuer is the bank's, and so by default is its CAFile.
-	Client oauthclient.Config
+	URL string `json:"url"`
+	// Credentials are ours at the bank. Their CAFile defaults to the bank's.
+	oauthclient.Credentials
 	// AllowUntyped admits an answer with neither an audience nor a type, which may describe a refresh token.
-	AllowUntyped bool
-	// Cache is how long an answer is believed: 10 seconds if zero, and not at all if negative.
-	Cache time.Duration
+	AllowUntyped bool `json:"allow_untyped,omitempty"`
+	// Cache is how long an answer is believed: 10 seconds by default. Zero asks on every request.
+	Cache *time.Duration `json:"-"`
 }
 
 type bank struct {
@@ -97,26 +101,11 @@ func (c Config) check() error {
 		return errors.New("audience is missing")
 	case c.JWKSURL == "" && c.Introspection == nil:
 		return errors.New("give a jwks_url, an introspection endpoint or both")
-	case c.CertificateHeader != "" && !httpguts.ValidHeaderFieldName(c.CertificateHeader):
-		return fmt.Errorf("certificate_header: %q is not a header name", c.CertificateHeader)
 	}
 	if c.JWKSURL != "" {
 		if err := outbound.CheckURL(c.JWKSURL); err != nil {
 			return fmt.Errorf("jwks_url: %w", err)
 		}
 	}
-	if c.Introspection == nil {
-		return nil
-	}
-	if err := outbound.CheckURL(c.Introspection.URL); err != nil {
-		return fmt.Errorf("introspection: %w", err)
-	}
-	// A secret's variable that is unset must not pass for a choice of private_key_jwt.
-	if client := c.Introspection.Client; client.ClientID == "" || client.ClientSecret+client.AuthMethod+client.SigningKeyFile == "" {
-		return errors.New("introspection needs a client_id and a client_secret, or an auth_method that takes none")
-	}
-	if c.Introspection.Cache > longestCache {
-		return fmt.Errorf("introspection: cache is at most %s, since a withdrawn token works for that long", longestCache)
-	}
-	return nil
+	return certificates.CheckHeader(c.CertificateHeader)
 }

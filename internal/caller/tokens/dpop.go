@@ -65,7 +65,7 @@ func readProof(values []string) (proof oauthclient.Proof, thumbprint string, err
 	if len(values) != 1 || len(values[0]) > maxProofSize {
 		return proof, "", fmt.Errorf("the request needs one DPoP header, of at most %d bytes", maxProofSize)
 	}
-	signed, err := jose.ParseSignedCompact(values[0], asymmetric)
+	signed, err := jose.ParseSignedCompact(values[0], Algorithms)
 	if err != nil {
 		return proof, "", errors.New("it is not a JWT with a public key and an asymmetric algorithm")
 	}

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
+	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
 const (
@@ -50,9 +51,19 @@ type denial struct {
 
 func newIntrospector(bank Config, logger *slog.Logger) (*introspector, error) {
 	config := *bank.Introspection
-	config.Cache = cmp.Or(config.Cache, defaultCache)
-	config.Client.Issuer, config.Client.TLS.CAFile = bank.Issuer, cmp.Or(config.Client.TLS.CAFile, bank.CAFile)
-	client, err := oauthclient.New(config.Client, callTimeout)
+	if err := outbound.CheckURL(config.URL); err != nil {
+		return nil, err
+	}
+	// A secret's variable that is unset must not pass for a choice of private_key_jwt.
+	if config.ClientID == "" || config.ClientSecret+config.AuthMethod+config.SigningKeyFile == "" {
+		return nil, errors.New("it needs a client_id and a client_secret, or an auth_method that takes none")
+	}
+	config.Cache = cmp.Or(config.Cache, new(defaultCache))
+	if *config.Cache > longestCache {
+		return nil, fmt.Errorf("cache is at most %s, since a withdrawn token works for that long", longestCache)
+	}
+	config.CAFile = cmp.Or(config.CAFile, bank.CAFile)
+	client, err := oauthclient.New(oauthclient.Config{Issuer: bank.Issuer, Credentials: config.Credentials}, callTimeout)
 	if err != nil {
 		return nil, err
 	}
@@ -85,9 +96,9 @@ func (i *introspector) ask(ctx context.Context, bearer string, now time.Time) ([
 			i.failing.Do(func() { i.logger.Warn("introspection is failing, so opaque tokens are refused", "error", err) })
 			return nil, fmt.Errorf("%w: introspection: %w", ErrUnavailable, err)
 		case gjson.GetBytes(body, "active").Bool():
-			return description{body, now.Add(i.Cache)}, nil
+			return description{body, now.Add(*i.Cache)}, nil
 		}
-		i.inactive.Add(sum, denial{cause, now.Add(i.Cache)})
+		i.inactive.Add(sum, denial{cause, now.Add(*i.Cache)})
 		return nil, cause
 	})
 	select {

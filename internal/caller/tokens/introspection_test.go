@@ -42,7 +42,10 @@ func newOpaqueBank(t *testing.T, code string) *opaqueBank {
 	t.Cleanup(server.Close)
 	b.config = tokens.Config{
 		Bank: code, Issuer: "https://as." + code + ".example", Audience: "https://api." + code + ".example",
-		Introspection: &tokens.Introspection{URL: server.URL, Client: oauthclient.Config{ClientID: "gateway", ClientSecret: "s:cret"}, Cache: 5 * time.Minute},
+		Introspection: &tokens.Introspection{
+			URL: server.URL, Cache: new(5 * time.Minute),
+			Credentials: oauthclient.Credentials{ClientID: "gateway", ClientSecret: "s:cret"},
+		},
 	}
 	return b
 }
@@ -72,7 +75,7 @@ func TestAnAnswerIsBelievedForTheStatedTime(t *testing.T) {
 
 func TestTheCacheCanBeSwitchedOff(t *testing.T) {
 	bank := newOpaqueBank(t, "sama")
-	bank.config.Introspection.Cache = -1
+	bank.config.Introspection.Cache = new(time.Duration)
 	verifier := newVerifier(t, bank.config)
 	require.NoError(t, verifier.check(bank.issue("opaque", nil)))
 	bank.answers.Delete("opaque")
@@ -108,7 +111,7 @@ func TestAnIntrospectedTokenIsChecked(t *testing.T) {
 	assert.NoError(t, lenient.check("neither audience nor type"))
 	assert.ErrorIs(t, lenient.check("a refresh token"), tokens.ErrInvalid)
 
-	bank.config.Introspection.Client.ClientSecret = "wrong"
+	bank.config.Introspection.ClientSecret = "wrong"
 	err := newVerifier(t, bank.config).check(bank.issue("private-token", nil))
 	require.ErrorIs(t, err, tokens.ErrUnavailable)
 	assert.ErrorContains(t, err, "invalid_client")

@@ -35,9 +35,18 @@ const (
 	minRSABits = 2048
 )
 
-var asymmetric = []jose.SignatureAlgorithm{
+// Algorithms are those in which a bank or a client may sign.
+var Algorithms = []jose.SignatureAlgorithm{
 	jose.PS256, jose.PS384, jose.PS512, jose.ES256, jose.ES384, jose.ES512,
 	jose.RS256, jose.RS384, jose.RS512, jose.EdDSA,
+}
+
+// AlgorithmNames are the Algorithms as plain text.
+func AlgorithmNames() (names []string) {
+	for _, algorithm := range Algorithms {
+		names = append(names, string(algorithm))
+	}
+	return names
 }
 
 // keySet follows a JWKS, which neither cache among our dependencies can do safely. go-oidc's fetches for every
@@ -77,7 +86,7 @@ func newKeySet(url string, client *http.Client, logger *slog.Logger) *keySet {
 
 // verify returns the token's payload and the id of the key that signed it.
 func (s *keySet) verify(ctx context.Context, bearer string, now time.Time) (payload []byte, keyID string, err error) {
-	signed, err := jose.ParseSignedCompact(bearer, asymmetric)
+	signed, err := jose.ParseSignedCompact(bearer, Algorithms)
 	if err != nil {
 		return nil, "", fmt.Errorf("%w: it is not a JWT signed with an asymmetric algorithm", ErrInvalid)
 	}

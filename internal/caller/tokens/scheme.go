@@ -74,11 +74,7 @@ func (v *Verifier) challenge(used, problem string, refused *refusal.Refusal) *re
 	bearer := strings.TrimSpace(bearerScheme + " " + problem)
 	challenges := []string{bearer}
 	if slices.ContainsFunc(v.banks, func(b *bank) bool { return b.DPoP }) {
-		names := make([]string, len(asymmetric))
-		for i, algorithm := range asymmetric {
-			names[i] = string(algorithm)
-		}
-		offer := `algs="` + strings.Join(names, " ") + `"`
+		offer := `algs="` + strings.Join(AlgorithmNames(), " ") + `"`
 		challenges = []string{bearer, dpopScheme + " " + offer}
 		if used == dpopScheme && problem != "" {
 			challenges = []string{dpopScheme + " " + problem + ", " + offer}

@@ -262,7 +262,8 @@ func TestConfigMistakesAreNamed(t *testing.T) {
 		"needs a client_id":                    func(c *tokens.Config) { c.Introspection = &tokens.Introspection{URL: c.JWKSURL} },
 		"cannot be told apart":                 func(*tokens.Config) {},
 		"cache is at most": func(c *tokens.Config) {
-			c.Introspection = &tokens.Introspection{URL: c.JWKSURL, Client: oauthclient.Config{ClientID: "i", ClientSecret: "s"}, Cache: time.Hour}
+			c.Introspection = &tokens.Introspection{URL: c.JWKSURL, Cache: new(time.Hour)}
+			c.Introspection.Credentials = oauthclient.Credentials{ClientID: "i", ClientSecret: "s"}
 		},
 	} {
 		config := good

@@ -14,8 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/consentgate/consentgate/internal/caller"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/callcmd"
-	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
 
@@ -31,9 +32,7 @@ type choices struct {
 
 // These are narrow enough that a value is one plain word in a Caddyfile, and in a shell.
 var (
-	plainName    = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@:-]{0,63}$`)
 	plainAddress = regexp.MustCompile(`^[\w.:/\[\]-]+$`)
-	plainPath    = regexp.MustCompile(`^[\w./\\:][\w./\\:-]*$`)
 )
 
 // Command returns the command.
@@ -94,8 +93,8 @@ func loopback(port uint16) string { return fmt.Sprintf("127.0.0.1:%d", port) }
 // settle checks the flags, and fills in what follows from them.
 func (c *choices) settle() error {
 	for _, name := range [][2]string{{"client", c.Client}, {"user", c.User}, {"bank", c.Bank}} {
-		if !plainName.MatchString(name[1]) {
-			return fmt.Errorf("--%s %q must be 1 to 64 letters, digits or . _ @ : -", name[0], name[1])
+		if err := caller.CheckName(name[1]); err != nil {
+			return fmt.Errorf("--%s %w", name[0], err)
 		}
 	}
 	taken := map[uint16]string{}
@@ -150,7 +149,7 @@ func (c *choices) settleUpstream() (localPort uint16, err error) {
 func (c *choices) printNextSteps(w io.Writer, dir string) {
 	enter := ""
 	if dir != "." {
-		enter = "  cd " + shellWord(dir) + "\n"
+		enter = "  cd " + cli.ShellWord(dir) + "\n"
 	}
 	fmt.Fprintf(w, `Wrote Caddyfile, call.json, secrets/, policy/ and data/.
 
@@ -164,7 +163,7 @@ Then, in another terminal and with ids that your upstream knows:
   %[2]s call authorise --customer CUSTOMER --account ACCOUNT
   %[2]s call get accounts
   %[2]s audit query --data-dir data
-`, enter, shellWord(program()), c.URL, c.Upstream)
+`, enter, cli.ShellWord(program()), c.URL, c.Upstream)
 }
 
 // program is how to run this binary from any folder. An xcaddy build may have any name.
@@ -173,11 +172,4 @@ func program() string {
 		return whole
 	}
 	return os.Args[0]
-}
-
-func shellWord(path string) string {
-	if plainPath.MatchString(path) {
-		return path
-	}
-	return "'" + strings.ReplaceAll(auditview.Printable(path), "'", `'\''`) + "'"
 }

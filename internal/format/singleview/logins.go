@@ -48,7 +48,7 @@ func (l Logins) identifyClient(header http.Header, who *caller.Caller) (*session
 	}
 	who.Client, who.Proven = client.Name, true
 	who.CheckBody = func(body []byte) *refusal.Refusal {
-		for _, key := range client.SignatureKeys {
+		for _, key := range client.SignatureKey {
 			if Verify(header.Get("Signature"), body, key) {
 				return nil
 			}
@@ -86,7 +86,7 @@ func (l Logins) check(c *pipeline.Call) *refusal.Refusal {
 		return refused
 	}
 	// An unknown name stays out of the trail: it may be a password typed in the wrong field.
-	if client.Users[user] != nil {
+	if _, known := client.User(user); known {
 		c.Caller.User = user
 	}
 	return l.CheckPassword(c.Request.Context(), client, user, password, c.Source())

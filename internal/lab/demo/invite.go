@@ -4,10 +4,8 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"regexp"
-	"runtime"
-	"strings"
 
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
 )
 
@@ -32,7 +30,8 @@ func invite(ctx context.Context, out io.Writer, s *stage) error {
 		return err
 	}
 	curl := func(consentID, path string) string {
-		return fmt.Sprintf(`curl -K %s -H "ConsentId: %s" %s`, shellWord(s.path(curlFile)), consentID, s.Gateway+aisp+path)
+		return fmt.Sprintf(`curl -K %s -H "ConsentId: %s" %s`,
+			cli.ShellWord(s.path(curlFile)), consentID, s.Gateway+aisp+path)
 	}
 	fmt.Fprintf(out, "\nTry a new consent like that one. The first call is allowed, and the second refused:\n  %s\n  %s\n",
 		curl(live, "/accounts"), curl(live, "/balances"))
@@ -55,17 +54,4 @@ func (s *stage) renewCurlSession(ctx context.Context) error {
 		text += fmt.Sprintf("header = \"%s: %s\"\n", name, values[0])
 	}
 	return s.write(curlFile, []byte(text))
-}
-
-var plainWord = regexp.MustCompile(`^[\w/.-]+$`)
-
-func shellWord(text string) string {
-	switch {
-	case plainWord.MatchString(text):
-		return text
-	case runtime.GOOS == "windows":
-		return `"` + text + `"`
-	default:
-		return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
-	}
 }

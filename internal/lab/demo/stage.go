@@ -20,6 +20,7 @@ import (
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
 	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 const (
@@ -85,7 +86,7 @@ func (s *stage) open(run Runner) (err error) {
 		return err
 	}
 	bank, err := provider.New(provider.Config{Issuer: s.Provider, BankAPI: s.BankAPI, Push: true, Client: provider.Client{
-		ID: oidcClientID, AuthMethod: journey.PrivateKeyJWT,
+		ID: oidcClientID, AuthMethod: oauthclient.PrivateKeyJWT,
 		RedirectURL: s.Gateway + journey.Prefix + "callback/" + bankCode, JWKSURL: s.Gateway + journey.Prefix + "jwks",
 	}})
 	if err != nil {

@@ -40,7 +40,7 @@ func captures(pattern string, files map[string]string) (all []string) {
 func TestWhatTheDocsNameExists(t *testing.T) {
 	t.Parallel()
 	tests := " " + strings.Join(captures(`func ((?:Test|Benchmark)\w+)`, sources(t, "_test.go", "audit", "consent", "internal", "policies")), " ")
-	for path, page := range sources(t, ".md", "docs", "README.md", "CONTRIBUTING.md") {
+	for path, page := range sources(t, ".md", "docs", "README.md", "CONTRIBUTING.md", "SECURITY.md") {
 		one := map[string]string{path: page}
 		for _, link := range captures(`\]\(([^):#]+)[)#]`, one) {
 			assert.FileExists(t, filepath.Join(filepath.Dir(path), link), path)
@@ -56,7 +56,7 @@ func TestWhatTheDocsNameExists(t *testing.T) {
 
 func TestTheReferenceHasEverySettingAndReasonCode(t *testing.T) {
 	t.Parallel()
-	pages := sources(t, ".md", "docs/reference.md", "docs/banks.md")
+	pages := sources(t, ".md", "docs/reference.md", "docs/banks.md", "docs/berlin-group.md", "docs/saudi.md")
 	words := captures(`(\w+)`, pages)
 	rules := sources(t, ".rego", "policies/consentgate")
 	for path := range rules {
@@ -65,7 +65,7 @@ func TestTheReferenceHasEverySettingAndReasonCode(t *testing.T) {
 		}
 	}
 	for kind, names := range map[string][]string{
-		"setting":        captures(`(?m)^\t\t"(\w+)": `, sources(t, ".go", "caddymodule")),
+		"setting":        captures(`(?m)^\t+(\w+)`, sources(t, "every-setting.caddyfile", "caddymodule")),
 		"gateway's code": captures(`= "(\w+)"`, sources(t, ".go", "internal/wire/refusal")),
 		"policy's code":  captures(`"code": "(\w+)"`, rules),
 	} {

@@ -21,6 +21,7 @@ import (
 	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
 	"github.com/consentgate/consentgate/internal/lab/testkit"
 	"github.com/consentgate/consentgate/internal/lab/testkit/browser"
+	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
 var journeyApproval = provider.Answer{Customer: sandbox.Customer, Accounts: []string{sandbox.CurrentAccount}}
@@ -69,7 +70,7 @@ func (b *oidcBank) start(settings string) *oidcBank {
 }
 
 func startOIDCBank(t *testing.T, push bool) *oidcBank {
-	return newOIDCBank(t, false, provider.Config{Push: push, Client: provider.Client{AuthMethod: journey.PrivateKeyJWT}}).start("accounts_claim accounts")
+	return newOIDCBank(t, false, provider.Config{Push: push, Client: provider.Client{AuthMethod: oauthclient.PrivateKeyJWT}}).start("accounts_claim accounts")
 }
 
 func (b *oidcBank) create() (id, link string) {
@@ -199,16 +200,16 @@ func TestFaultyJourneysAdmitNobody(t *testing.T) {
 
 func TestEachWayOfProvingOurselvesToTheBank(t *testing.T) {
 	t.Parallel()
-	for _, method := range []string{journey.PrivateKeyJWT, journey.TLSClientAuth, journey.ClientSecretBasic, journey.ClientSecretPost} {
+	for _, method := range []string{oauthclient.PrivateKeyJWT, oauthclient.TLSClientAuth, oauthclient.ClientSecretBasic, oauthclient.ClientSecretPost} {
 		t.Run(method, func(t *testing.T) {
 			t.Parallel()
 			own := newSelfSigned(t)
 			b := newOIDCBank(t, true, provider.Config{Push: true, AccountsByAPI: true, Client: provider.Client{AuthMethod: method, Secret: "right", Certificate: own.Leaf}})
 			right, wrong := "client_secret right", "client_secret wrong"
 			switch method {
-			case journey.TLSClientAuth:
+			case oauthclient.TLSClientAuth:
 				right, wrong = "client_certificate "+own.files, "client_certificate "+newSelfSigned(t).files
-			case journey.PrivateKeyJWT:
+			case oauthclient.PrivateKeyJWT:
 				right, wrong = "signing_key_file "+own.keyFile, ""
 			}
 			b.start("auth_method " + method + "\n" + right)
@@ -229,7 +230,7 @@ func TestEachWayOfProvingOurselvesToTheBank(t *testing.T) {
 
 func TestAJourneySurvivesARestartAndEndsAtTheClient(t *testing.T) {
 	t.Parallel()
-	b := newOIDCBank(t, false, provider.Config{Client: provider.Client{AuthMethod: journey.PrivateKeyJWT}})
+	b := newOIDCBank(t, false, provider.Config{Client: provider.Client{AuthMethod: oauthclient.PrivateKeyJWT}})
 	b.Client = "return_url https://app.example/done"
 	b.start("accounts_claim accounts")
 	created := b.app.Batch(singleview.Create, svclient.NewConsent(testkit.Bank, testkit.Terms("ReadAccountsBasic"))).Get(svclient.ItemPath(singleview.Create, 0))

@@ -24,16 +24,16 @@ const minSecretSize = 24
 
 // Endpoint is one configured webhook.
 type Endpoint struct {
-	URL string
+	URL string `json:"url"`
 	// Secret is "whsec_" and base64. Several, separated by spaces, each sign, so that one can be replaced without a gap.
-	Secret string
+	Secret string `json:"secret,omitempty"`
 	// Clients, Banks and Events choose what is sent. Empty means all.
-	Clients []string
-	Banks   []string
-	Events  []string
-	CAFile  string
+	Clients []string `json:"clients,omitempty"`
+	Banks   []string `json:"banks,omitempty"`
+	Events  []string `json:"events,omitempty"`
+	CAFile  string   `json:"ca_file,omitempty"`
 	// KnownBanks are those that Banks may name.
-	KnownBanks []string
+	KnownBanks []string `json:"-"`
 }
 
 // Sender makes events and delivers them.

@@ -20,16 +20,22 @@ const (
 
 // Config is a registration at an authorisation server.
 type Config struct {
-	Issuer       string
-	ClientID     string
-	ClientSecret string
-	// AuthMethod defaults to ClientSecretBasic if there is a secret, and else to PrivateKeyJWT.
-	AuthMethod     string
-	SigningKeyFile string
-	// TLS may name a certificate, which is then presented on every call.
-	TLS outbound.TLS
+	Issuer string `json:"issuer,omitempty"`
+	Credentials
 	// DPoP binds what the server grants to a key of ours (RFC 9449).
-	DPoP bool
+	DPoP bool `json:"dpop,omitempty"`
+}
+
+// Credentials are how a client proves itself.
+type Credentials struct {
+	ClientID     string `json:"client_id,omitempty"`
+	ClientSecret string `json:"client_secret,omitempty"`
+	// AuthMethod defaults to ClientSecretBasic if there is a secret, and else to PrivateKeyJWT.
+	AuthMethod string `json:"auth_method,omitempty"`
+	// SigningKeyFile defaults to a key that is generated once and kept in the store.
+	SigningKeyFile string `json:"signing_key_file,omitempty"`
+	// TLS may name a certificate, which is then presented on every call.
+	outbound.TLS
 }
 
 // settled returns the registration with its defaults filled in, or its first mistake.
@@ -49,7 +55,7 @@ func (c Config) settled() (Config, error) {
 		return c, fmt.Errorf("auth_method %s needs a client_secret", c.AuthMethod)
 	case !bySecret && c.ClientSecret != "":
 		return c, fmt.Errorf("auth_method %s takes no client_secret", c.AuthMethod)
-	case c.AuthMethod == TLSClientAuth && c.TLS.CertFile == "":
+	case c.AuthMethod == TLSClientAuth && c.CertFile == "":
 		return c, fmt.Errorf("auth_method %s needs a client_certificate", c.AuthMethod)
 	}
 	return c, nil

@@ -54,9 +54,10 @@ func IsLoopback(host string) bool {
 // authorities and presents no certificate.
 type TLS struct {
 	// CAFile replaces the system's authorities.
-	CAFile   string
-	CertFile string
-	KeyFile  string
+	CAFile string `json:"ca_file,omitempty"`
+	// CertFile and KeyFile are what the gateway authenticates with.
+	CertFile string `json:"client_certificate_file,omitempty"`
+	KeyFile  string `json:"client_key_file,omitempty"`
 }
 
 // Config reads the files.

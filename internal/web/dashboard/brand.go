@@ -35,11 +35,14 @@ var (
 
 // Style is what a bank may set. All of it may be left out.
 type Style struct {
-	Name, Colour string
+	// Name is the bank's, as its customers know it.
+	Name string `json:"name,omitempty"`
+	// Colour is six hexadecimal digits.
+	Colour string `json:"colour,omitempty"`
 	// Language is for a browser that asks for neither English nor Arabic.
-	Language string
+	Language string `json:"language,omitempty"`
 	// Wording replaces texts, by language and key.
-	Wording map[string]map[string]string
+	Wording map[string]map[string]string `json:"wording,omitempty"`
 }
 
 // Brand is a Style that has been checked.

@@ -33,17 +33,18 @@ const (
 // BundleConfig names a signed OPA bundle, as `opa build` makes them. Its files are laid over the shipped set.
 type BundleConfig struct {
 	// Source is a file, or a URL: https, or http on loopback.
-	Source string
+	Source string `json:"source"`
 	// PublicKeyFile holds the signer's public key or certificate, as PEM.
-	PublicKeyFile string
+	PublicKeyFile string `json:"public_key_file,omitempty"`
 	// KeyID only names the key in messages, since there is one key. Algorithm is RS256 by default.
-	KeyID, Algorithm string
+	KeyID     string `json:"key_id,omitempty"`
+	Algorithm string `json:"algorithm,omitempty"`
 	// Scope must equal the signature's.
-	Scope string
+	Scope string `json:"scope,omitempty"`
 	// PollInterval is 30 seconds by default for a URL. A file is watched like a folder.
-	PollInterval time.Duration
-	BearerToken  string
-	CAFile       string
+	PollInterval time.Duration `json:"-"`
+	BearerToken  string        `json:"bearer_token,omitempty"`
+	CAFile       string        `json:"ca_file,omitempty"`
 }
 
 // Bundle is the source for a signed bundle, the last good one of which is kept in stateDir.
