@@ -149,14 +149,33 @@ func (s *sieve) load(found *part.Block) error {
 	return nil
 }
 
+// record reads the line at a position in the block.
+func (s *sieve) record(found *part.Block, i int) (*Record, error) {
+	if err := s.load(found); err != nil {
+		return nil, err
+	}
+	record, index := new(Record), found.First+int64(i)
+	if record.UnmarshalBinary(s.lines[i]) != nil || record.Index != index {
+		return nil, part.OutOfPlace(index)
+	}
+	return record, nil
+}
+
+// sampleOf is a record with only what the index holds of an event.
+func sampleOf(event *block.Group) *Record {
+	kind, action, outcome, reasons := event.Event()
+	return &Record{Kind: Kind(kind), Action: action, Outcome: Outcome(outcome), Reasons: reasons}
+}
+
 func (s *sieve) admitsEvent(group *block.Group) bool {
 	v := slot(&s.events, group.Number)
 	if *v == undecided {
 		f := s.filter
-		kind, action, outcome, reasons := group.Event()
+		r := sampleOf(group)
+		ofKind := len(f.Kinds) == 0 || slices.Contains(f.Kinds, r.Kind)
+		hasReason := f.Reason == "" || slices.Contains(r.Reasons, f.Reason)
 		*v = refused
-		if (len(f.Kinds) == 0 || slices.Contains(f.Kinds, Kind(kind))) && is(f.Action, action) && is(string(f.Outcome), outcome) &&
-			(f.Reason == "" || slices.Contains(reasons, f.Reason)) {
+		if ofKind && hasReason && is(f.Action, r.Action) && is(string(f.Outcome), r.Outcome) {
 			*v = admitted
 		}
 	}

@@ -128,16 +128,13 @@ func (s *search) records(ctx context.Context, f *Filter, progress func()) iter.S
 	return func(yield func(*Record, error) bool) {
 		sieve := newSieve(f)
 		err := s.blocks(ctx, sieve, progress, func(found *part.Block) error {
-			if err := sieve.load(found); err != nil {
-				return err
-			}
 			if f.NewestFirst {
 				slices.Reverse(sieve.picked)
 			}
 			for _, i := range sieve.picked {
-				record, index := new(Record), found.First+int64(i)
-				if err := record.UnmarshalBinary(sieve.lines[i]); err != nil || record.Index != index {
-					return part.OutOfPlace(index)
+				record, err := sieve.record(found, i)
+				if err != nil {
+					return err
 				}
 				if !yield(record, nil) {
 					return errEnough

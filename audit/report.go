@@ -55,9 +55,9 @@ type Tally struct {
 // Served counts the rest. A period may hold the stop of an answer without its call.
 func (t Tally) Served() int64 { return max(t.Total-t.Refused-t.Failed, 0) }
 
-func (t *Tally) add(count int64, g *groupCount) {
+func (t *Tally) add(count int64, g *eventCount) {
 	// A stop is no call. It changes how one ended.
-	if !g.stop {
+	if g.sample.Action != ActionStop {
 		t.Total += count
 	}
 	switch g.ending {
@@ -88,96 +88,117 @@ type Bucket struct {
 
 // Report sums up the records that the filter selects, whatever its order and page. With
 // edges, which must ascend, it also counts the calls between each and the next. It reads
-// only the index, unless the filter names a record, consent, customer, account or trace.
+// little but the index, unless the filter names a record, consent, customer, account or trace.
 func (t *Trail) Report(ctx context.Context, f Filter, edges ...time.Time) (*Report, error) {
 	if !slices.IsSortedFunc(edges, time.Time.Compare) {
 		return nil, errors.New("the edges of a report's buckets must ascend")
 	}
 	f.NewestFirst = false
-	searches, progress, err := t.searches(ctx, &f, nil)
-	if err != nil {
-		return nil, err
-	}
-	c := counter{period: block.Never}
+	c := counter{period: block.Never, opened: map[openedEvent]*eventCount{}}
 	for i, edge := range edges {
 		if c.edges = append(c.edges, edge.UnixMilli()); i > 0 {
 			c.report.Buckets = append(c.report.Buckets, Bucket{Start: edges[i-1]})
 		}
 	}
-	sieve := newSieve(&f)
-	for _, s := range searches {
-		if err := s.blocks(ctx, sieve, progress, func(*part.Block) error {
-			for _, i := range sieve.picked {
-				c.add(&sieve.rows[i])
-			}
-			return nil
-		}); err != nil {
-			return nil, err
-		}
+	if err := t.eachBlock(ctx, &f, c.addBlock); err != nil {
+		return nil, err
 	}
 	return c.finish(), nil
+}
+
+// eachBlock calls each with every block in which the filter selects rows, which the sieve holds.
+func (t *Trail) eachBlock(ctx context.Context, f *Filter, each func(*sieve, *part.Block) error) error {
+	searches, progress, err := t.searches(ctx, f, nil)
+	sieve := newSieve(f)
+	for i := 0; i < len(searches) && err == nil; i++ {
+		err = searches[i].blocks(ctx, sieve, progress, func(found *part.Block) error { return each(sieve, found) })
+	}
+	return err
 }
 
 // Banks returns the codes of the banks that the trail has consents or releases of, in order. It reads only the index.
 func (t *Trail) Banks(ctx context.Context) ([]string, error) {
 	// A refusal's bank is whatever the caller wrote.
 	f := Filter{Kinds: []Kind{KindConsent, KindDecision}, Outcome: Allow}
-	searches, progress, err := t.searches(ctx, &f, nil)
-	if err != nil {
-		return nil, err
-	}
-	sieve, banks := newSieve(&f), map[string]bool{}
-	for _, s := range searches {
-		if err := s.blocks(ctx, sieve, progress, func(*part.Block) error {
-			for _, i := range sieve.picked {
-				banks[sieve.rows[i].Bank.Name()] = true
-			}
-			return nil
-		}); err != nil {
-			return nil, err
+	banks := map[string]bool{}
+	err := t.eachBlock(ctx, &f, func(s *sieve, _ *part.Block) error {
+		for _, i := range s.picked {
+			banks[s.rows[i].Bank.Name()] = true
 		}
-	}
+		return nil
+	})
 	delete(banks, "")
-	return slices.Sorted(maps.Keys(banks)), nil
+	return slices.Sorted(maps.Keys(banks)), err
 }
 
 // counter counts by the number of a row's group, and turns to names only at the end.
 type counter struct {
 	report  Report
 	period  block.Range
-	groups  []groupCount
+	events  []*eventCount
+	clients []*ClientTally
+	// opened are the events that were counted by their own record, since the index cannot tell how they ended.
+	opened  map[openedEvent]*eventCount
 	edges   []int64
 	current int
 }
 
-type groupCount struct {
-	event, client *block.Group
-	kind          Kind
-	ending        Ending
-	stop, shed    bool
-	records       int64
-	callsOfClient Tally
+type openedEvent struct {
+	group  int
+	ending Ending
 }
 
-func (c *counter) add(row *block.Row) {
+// eventCount counts the records that have the sample's kind, action, outcome and reasons, and its ending.
+type eventCount struct {
+	sample  *Record
+	ending  Ending
+	partial bool
+	records int64
+}
+
+func newEventCount(sample *Record) *eventCount {
+	return &eventCount{sample: sample, ending: sample.Ending(), partial: sample.Partial()}
+}
+
+func (c *counter) addBlock(s *sieve, found *part.Block) error {
+	for _, i := range s.picked {
+		row := &s.rows[i]
+		known := slot(&c.events, row.Event.Number)
+		if *known == nil {
+			*known = newEventCount(sampleOf(row.Event))
+		}
+		event := *known
+		// A sample has no status, which is what tells a partial answer from none.
+		if event.partial {
+			record, err := s.record(found, i)
+			if err != nil {
+				return err
+			}
+			key := openedEvent{row.Event.Number, record.Ending()}
+			if c.opened[key] == nil {
+				c.opened[key] = newEventCount(record)
+			}
+			event = c.opened[key]
+		}
+		c.add(row, event)
+	}
+	return nil
+}
+
+func (c *counter) add(row *block.Row, event *eventCount) {
 	c.period = c.period.Union(block.Range{Min: row.StartMS, Max: row.StartMS})
-	slot(&c.groups, max(row.Event.Number, row.Client.Number))
-	event, client := &c.groups[row.Event.Number], &c.groups[row.Client.Number]
-	if event.event == nil {
-		kind, action, outcome, reasons := row.Event.Event()
-		event.event, event.kind, event.stop = row.Event, Kind(kind), action == actionStop
-		event.shed = action == "shed"
-		event.ending = (&Record{Kind: event.kind, Action: action, Outcome: Outcome(outcome), Reasons: reasons}).Ending()
-	}
 	event.records++
-	if event.kind == KindSummary && row.Amounts != nil {
-		c.report.addSummary(event.shed, row.Client.Name(), int64(row.Amounts[span.CountAt]))
+	if event.sample.Kind == KindSummary && row.Amounts != nil {
+		c.report.addSummary(event.sample.Action == "shed", row.Client.Name(), int64(row.Amounts[span.CountAt]))
 	}
-	if event.ending == "" || event.kind == KindLogin {
+	if event.ending == "" || event.sample.Kind == KindLogin {
 		return
 	}
-	client.client = row.Client
-	client.callsOfClient.add(1, event)
+	client := slot(&c.clients, row.Client.Number)
+	if *client == nil {
+		*client = &ClientTally{Client: row.Client.Name()}
+	}
+	(*client).add(1, event)
 	if bucket := c.bucket(row.StartMS); bucket != nil {
 		bucket.add(1, event)
 	}
@@ -224,12 +245,14 @@ func (c *counter) finish() *Report {
 	r := &c.report
 	r.Events, r.Reasons, r.Clients = map[Kind]map[string]int64{}, []ReasonCount{}, []ClientTally{}
 	reasons := map[Ending]map[string]int64{Refused: {}, Failed: {}}
-	for _, g := range c.groups {
-		if g.event != nil {
-			r.addEvent(&g, reasons)
+	for _, event := range slices.AppendSeq(c.events, maps.Values(c.opened)) {
+		if event != nil && event.records > 0 {
+			r.addEvent(event, reasons)
 		}
-		if g.client != nil {
-			r.Clients = append(r.Clients, ClientTally{g.client.Name(), g.callsOfClient})
+	}
+	for _, client := range c.clients {
+		if client != nil {
+			r.Clients = append(r.Clients, *client)
 		}
 	}
 	r.Reasons, r.Failures = ranked(r.Reasons, reasons[Refused]), ranked(nil, reasons[Failed])
@@ -252,17 +275,17 @@ func ranked(list []ReasonCount, counts map[string]int64) []ReasonCount {
 	return list
 }
 
-func (r *Report) addEvent(g *groupCount, reasons map[Ending]map[string]int64) {
-	_, action, _, codes := g.event.Event()
+func (r *Report) addEvent(g *eventCount, reasons map[Ending]map[string]int64) {
+	kind, action, codes := g.sample.Kind, g.sample.Action, g.sample.Reasons
 	r.Records += g.records
-	if r.Events[g.kind] == nil {
-		r.Events[g.kind] = map[string]int64{}
+	if r.Events[kind] == nil {
+		r.Events[kind] = map[string]int64{}
 	}
-	r.Events[g.kind][action] += g.records
+	r.Events[kind][action] += g.records
 	if g.ending == "" {
 		return
 	}
-	if g.kind == KindLogin {
+	if kind == KindLogin {
 		r.Logins.add(g.records, g)
 		return
 	}

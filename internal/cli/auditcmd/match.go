@@ -11,7 +11,6 @@ import (
 	"io"
 	"os"
 	"slices"
-	"time"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -82,25 +81,20 @@ func findAnswer(ctx context.Context, trail *audit.Trail, id string) (*releasedAn
 		return nil, err
 	}
 	a := &releasedAnswer{call: call, committed: call}
-	// The clock may have been set back while a file was leaving.
-	later := audit.Filter{Kinds: []audit.Kind{audit.KindDecision}, Since: call.Start.Add(-time.Hour)}
-	for _, later.Action = range []string{"sent", "stop"} {
-		if _, err := trail.Query(ctx, later, func(r *audit.Record) error {
-			if r.Call == call.ID {
-				a.stopped = a.stopped || r.Action == "stop"
-				if r.Commitment != "" {
-					a.committed = r
-				}
-			}
-			return nil
-		}); err != nil {
-			return nil, err
+	followUps, err := trail.FollowUps(ctx, call)
+	if err != nil {
+		return nil, err
+	}
+	for _, r := range followUps {
+		a.stopped = a.stopped || r.Action == audit.ActionStop
+		if r.Commitment != "" {
+			a.committed = r
 		}
 	}
 	switch {
 	case a.committed.Commitment != "":
 		return a, nil
-	case call.Kind != audit.KindDecision || call.Action != "read" || call.Outcome != audit.Allow:
+	case call.Kind != audit.KindDecision || call.Action != audit.ActionRead || call.Outcome != audit.Allow:
 		return nil, fmt.Errorf("record %s is not of a read that was allowed, so it released nothing", call.ID)
 	default:
 		return nil, fmt.Errorf("it cannot be told: record %s commits to no answer. The upstream gave none, "+
@@ -171,8 +165,8 @@ func unpacked(file *bufio.Reader) io.ReadCloser {
 	return nil
 }
 
-// slips are what saving does to an answer, each with its undoing. They are undone one on top of the other.
-var slips = []struct {
+// savingChanges are what saving can do to an answer, each with its undoing. They are undone one after another.
+var savingChanges = []struct {
 	name string
 	undo func([]byte) []byte
 }{
@@ -198,7 +192,7 @@ var slips = []struct {
 	}},
 }
 
-// difference names the slips that keep a file from matching, or returns "".
+// difference names the changes that keep a file from matching, or returns "".
 func (a *releasedAnswer) difference(saved []byte) string {
 	fits := func(body []byte) bool {
 		_, same, _ := a.read(bytes.NewReader(body))
@@ -212,12 +206,12 @@ func (a *releasedAnswer) difference(saved []byte) string {
 		return "a newline at its end"
 	}
 	names := ""
-	for _, slip := range slips {
-		undone := slip.undo(saved)
+	for _, change := range savingChanges {
+		undone := change.undo(saved)
 		if bytes.Equal(undone, saved) {
 			continue
 		}
-		if saved, names = undone, names+" and "+slip.name; fitsButForItsEnd(saved) {
+		if saved, names = undone, names+" and "+change.name; fitsButForItsEnd(saved) {
 			return names[len(" and "):]
 		}
 	}

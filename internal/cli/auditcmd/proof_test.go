@@ -42,7 +42,10 @@ func TestMatch(t *testing.T) {
 	written := r.NewCommitment(download.ID)
 	fmt.Fprint(written, "%PDF")
 	require.NoError(t, r.Append(read, twin, download, uncommitted,
-		&audit.Record{Kind: audit.KindDecision, Action: "stop", Call: download.ID, Commitment: written.Sum()}))
+		&audit.Record{
+			Kind: audit.KindDecision, Action: "stop", Call: download.ID, ConsentID: download.ConsentID,
+			Commitment: written.Sum(),
+		}))
 	match := func(id, content string) result {
 		write(t, "saved", content)
 		return run(t, "match --data-dir data --id "+id+" saved")

@@ -56,11 +56,7 @@ func printStatistics(cmd *cobra.Command, figures *statistics.Figures, format str
 		_, err := io.WriteString(out, text)
 		for _, row := range figures.Rows {
 			cells := append([]string{row.Date, figures.TimeZone, row.API, row.Endpoint}, numbersOf(row, "")...)
-			for i, cell := range cells {
-				cells[i] = auditview.CSVCell(cell)
-			}
-			_, failed := io.WriteString(out, strings.Join(cells, ",")+"\r\n")
-			err = cmp.Or(err, failed)
+			err = cmp.Or(err, auditview.WriteCSVRow(out, cells))
 		}
 		sayLimits(cmd.ErrOrStderr(), figures)
 		return err

@@ -10,55 +10,57 @@ import (
 	"github.com/consentgate/consentgate/audit"
 )
 
-var csvColumns = []struct {
-	name  string
-	value func(*audit.Record) string
-}{
-	{"id", func(r *audit.Record) string { return r.ID }},
-	{"time", func(r *audit.Record) string { return r.Start.Format(timeLayout) }},
-	{"kind", func(r *audit.Record) string { return string(r.Kind) }},
-	{"action", func(r *audit.Record) string { return r.Action }},
-	{"client", func(r *audit.Record) string { return r.Client }},
-	{"consent_id", func(r *audit.Record) string { return r.ConsentID }},
-	{"outcome", func(r *audit.Record) string { return string(r.Outcome) }},
-	{"reasons", func(r *audit.Record) string { return strings.Join(r.Reasons, " ") }},
-	{"trace_id", func(r *audit.Record) string { return r.TraceID }},
-	{"message", func(r *audit.Record) string { return r.Message }},
-	{"user", func(r *audit.Record) string { return r.User }},
-	{"actor", func(r *audit.Record) string { return r.Actor }},
-	{"bank", func(r *audit.Record) string { return r.Bank }},
-	{"consent_version", func(r *audit.Record) string { return number(r.ConsentVersion) }},
-	{"consent_status", func(r *audit.Record) string { return r.ConsentStatus }},
-	{"customer", func(r *audit.Record) string { return r.Customer }},
-	{"accounts", func(r *audit.Record) string { return strings.Join(r.Accounts, " ") }},
-	{"method", func(r *audit.Record) string { return r.Request.Method }},
-	{"route", func(r *audit.Record) string { return r.Request.Route }},
-	{"resource", func(r *audit.Record) string { return r.Request.Resource }},
-	{"source", func(r *audit.Record) string { return r.Request.Source }},
-	{"request_id", func(r *audit.Record) string { return r.Request.RequestID }},
-	{"status", func(r *audit.Record) string { return number(r.Status) }},
-	{"upstream_status", func(r *audit.Record) string { return number(r.UpstreamStatus) }},
-	{"records_released", func(r *audit.Record) string { return number(r.Released) }},
-	{"records_withheld", func(r *audit.Record) string { return number(r.Withheld.Records()) }},
-	{"fields_withheld", func(r *audit.Record) string { return number(r.Withheld.Fields()) }},
-	{"count", func(r *audit.Record) string { return number(r.Count) }},
-	{"policy_digest", func(r *audit.Record) string { return r.Policy.Digest }},
-	{"node", func(r *audit.Record) string { return r.Node }},
-	{"index", func(r *audit.Record) string { return strconv.FormatInt(r.Index, 10) }},
-	{"answered_at", func(r *audit.Record) string { return answeredAt(r, r.Start.Location()) }},
-	{"statement", func(r *audit.Record) string { return r.Request.Statement }},
-	{"site", func(r *audit.Record) string { return r.Request.Site }},
-	{"categories", func(r *audit.Record) string { return strings.Join(r.AllDisclosed().Categories, " ") }},
-	{"directions", func(r *audit.Record) string { return r.AllDisclosed().Directions() }},
-	{"earliest_released", func(r *audit.Record) string { return inZoneOf(r, r.AllDisclosed().Earliest) }},
-	{"latest_released", func(r *audit.Record) string { return inZoneOf(r, r.AllDisclosed().Latest) }},
-}
+type csvField struct{ name, value string }
 
-func inZoneOf(r *audit.Record, t time.Time) string {
-	if t.IsZero() {
-		return ""
+func csvFields(r *audit.Record, zone *time.Location) []csvField {
+	moment := func(t time.Time) string {
+		if t.IsZero() {
+			return ""
+		}
+		return t.In(zone).Format(timeLayout)
 	}
-	return t.In(r.Start.Location()).Format(timeLayout)
+	left := r.AllDisclosed()
+	return []csvField{
+		{"id", r.ID},
+		{"time", moment(r.Start)},
+		{"kind", string(r.Kind)},
+		{"action", r.Action},
+		{"client", r.Client},
+		{"consent_id", r.ConsentID},
+		{"outcome", string(r.Outcome)},
+		{"reasons", strings.Join(r.Reasons, " ")},
+		{"trace_id", r.TraceID},
+		{"message", r.Message},
+		{"user", r.User},
+		{"actor", r.Actor},
+		{"bank", r.Bank},
+		{"consent_version", number(r.ConsentVersion)},
+		{"consent_status", r.ConsentStatus},
+		{"customer", r.Customer},
+		{"accounts", strings.Join(r.Accounts, " ")},
+		{"method", r.Request.Method},
+		{"route", r.Request.Route},
+		{"resource", r.Request.Resource},
+		{"source", r.Request.Source},
+		{"request_id", r.Request.RequestID},
+		{"status", number(r.Status)},
+		{"upstream_status", number(r.UpstreamStatus)},
+		{"records_released", number(r.Released)},
+		{"records_withheld", number(r.Withheld.Records())},
+		{"fields_withheld", number(r.Withheld.Fields())},
+		{"count", number(r.Count)},
+		{"policy_digest", r.Policy.Digest},
+		{"node", r.Node},
+		{"index", strconv.FormatInt(r.Index, 10)},
+		{"answered_at", answeredAt(r, zone)},
+		{"statement", r.Request.Statement},
+		{"site", r.Request.Site},
+		{"categories", strings.Join(left.Categories, " ")},
+		{"directions", left.Directions()},
+		{"earliest_released", moment(left.Earliest)},
+		{"latest_released", moment(left.Latest)},
+		{"ending", string(r.Ending())},
+	}
 }
 
 func number(n int) string {
@@ -72,7 +74,6 @@ type csvWriter struct {
 	out    io.Writer
 	zone   *time.Location
 	headed bool
-	row    []byte
 }
 
 // NewCSV writes RFC 4180 rows under a heading. No cell can act as a formula in a spreadsheet.
@@ -82,9 +83,11 @@ func (w *csvWriter) Write(r *audit.Record) error {
 	if err := w.Flush(); err != nil {
 		return err
 	}
-	local := *r
-	local.Start = r.Start.In(w.zone)
-	return w.writeRow(func(i int) string { return csvColumns[i].value(&local) })
+	var values []string
+	for _, field := range csvFields(r, w.zone) {
+		values = append(values, field.value)
+	}
+	return WriteCSVRow(w.out, values)
 }
 
 func (w *csvWriter) Flush() error {
@@ -92,18 +95,19 @@ func (w *csvWriter) Flush() error {
 		return nil
 	}
 	w.headed = true
-	return w.writeRow(func(i int) string { return csvColumns[i].name })
+	var names []string
+	for _, field := range csvFields(new(audit.Record), w.zone) {
+		names = append(names, field.name)
+	}
+	return WriteCSVRow(w.out, names)
 }
 
-func (w *csvWriter) writeRow(cell func(column int) string) error {
-	w.row = w.row[:0]
-	for i := range csvColumns {
-		if i > 0 {
-			w.row = append(w.row, ',')
-		}
-		w.row = append(w.row, CSVCell(cell(i))...)
+// WriteCSVRow writes one row. It changes cells.
+func WriteCSVRow(w io.Writer, cells []string) error {
+	for i, cell := range cells {
+		cells[i] = CSVCell(cell)
 	}
-	_, err := w.out.Write(append(w.row, '\r', '\n'))
+	_, err := io.WriteString(w, strings.Join(cells, ",")+"\r\n")
 	return err
 }
 

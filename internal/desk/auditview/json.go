@@ -20,9 +20,10 @@ const timeLayout = "2006-01-02T15:04:05.000Z07:00"
 type jsonRecord struct {
 	Time string `json:"time"`
 	audit.Record
-	Categories []string `json:"categories,omitempty"`
-	AnsweredAt string   `json:"answered_at,omitempty"`
-	DurationMS float64  `json:"duration_ms,omitempty"`
+	Ending     audit.Ending `json:"ending,omitempty"`
+	Categories []string     `json:"categories,omitempty"`
+	AnsweredAt string       `json:"answered_at,omitempty"`
+	DurationMS float64      `json:"duration_ms,omitempty"`
 
 	PolicyDigest string          `json:"policy_digest,omitempty"`
 	PolicyInput  json.RawMessage `json:"policy_input,omitempty"`
@@ -38,7 +39,8 @@ func (jsonWriter) Flush() error { return nil }
 
 func (w jsonWriter) Write(r *audit.Record) error {
 	shown := jsonRecord{
-		Record: *r, Time: r.Start.UTC().Format(timeLayout), Categories: r.AllDisclosed().Categories,
+		Record: *r, Ending: r.Ending(), Time: r.Start.UTC().Format(timeLayout),
+		Categories: r.AllDisclosed().Categories,
 		AnsweredAt: answeredAt(r, time.UTC), DurationMS: float64(r.End.Sub(r.Start).Microseconds()) / 1000,
 		PolicyDigest: r.Policy.Digest, PolicyInput: document(r.Policy.Input), PolicyResult: document(r.Policy.Result),
 	}

@@ -1,7 +1,6 @@
 package customer
 
 import (
-	"cmp"
 	"maps"
 	"reflect"
 	"slices"
@@ -26,11 +25,11 @@ func Copy() func(*audit.Record) bool {
 			return isShownChange(r)
 		case r.Kind != audit.KindDecision || r.Actor != "":
 			return false
-		case r.Action == "read" && r.Ending() == audit.Served:
-			calls[cmp.Or(r.Call, r.ID)] = true
+		case r.Answered():
+			calls[r.CallID()] = true
 			return true
 		default:
-			return (r.Action == "stop" || r.Action == "sent") && calls[r.Call]
+			return (r.Action == audit.ActionStop || r.Action == audit.ActionSent) && calls[r.Call]
 		}
 	}
 }

@@ -2,14 +2,13 @@
 package customer
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"slices"
 	"time"
-
-	"github.com/tidwall/gjson"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
@@ -55,15 +54,15 @@ func Consents(ctx context.Context, trail *audit.Trail, f audit.Filter) ([]*Conse
 		return nil, errors.New("no customer is named")
 	}
 	f.NewestFirst, f.Limit, f.After = false, 0, ""
-	t := tally{consents: map[string]*Consent{}, stopped: map[string]audit.Ending{}}
+	t := tally{consents: map[string]*Consent{}, stops: audit.Stops{}}
 	changes := audit.Filter{Customer: f.Customer, Bank: f.Bank, Client: f.Client, ConsentID: f.ConsentID, Kinds: []audit.Kind{audit.KindConsent}}
 	stops := changes
-	stops.Kinds, stops.Action, stops.Since = []audit.Kind{audit.KindDecision}, "stop", f.Since
-	f.Kinds, f.Action = stops.Kinds, "read"
+	stops.Kinds, stops.Action, stops.Since = []audit.Kind{audit.KindDecision}, audit.ActionStop, f.Since
+	f.Kinds, f.Action = stops.Kinds, audit.ActionRead
 	for _, pass := range []struct {
 		filter audit.Filter
 		take   func(*audit.Record)
-	}{{changes, t.change}, {stops, t.stop}, {f, t.read}} {
+	}{{changes, t.change}, {stops, t.stops.Note}, {f, t.read}} {
 		if _, err := trail.Query(ctx, pass.filter, func(r *audit.Record) error { pass.take(r); return nil }); err != nil {
 			return nil, err
 		}
@@ -75,8 +74,7 @@ func Consents(ctx context.Context, trail *audit.Trail, f audit.Filter) ([]*Conse
 
 type tally struct {
 	consents map[string]*Consent
-	// stopped holds the calls whose answer never began to leave. One that was broken off was seen in part.
-	stopped map[string]audit.Ending
+	stops    audit.Stops
 }
 
 func (t *tally) of(r *audit.Record) *Consent {
@@ -107,42 +105,39 @@ func (t *tally) change(r *audit.Record) {
 	}
 }
 
-func (t *tally) stop(r *audit.Record) {
-	if r.Status != 0 {
-		t.stopped[r.Call] = r.Ending()
-	}
-}
-
 func (t *tally) read(r *audit.Record) {
 	c := t.of(r)
-	switch cmp.Or(t.stopped[cmp.Or(r.Call, r.ID)], r.Ending()) {
+	switch t.stops.Ending(r) {
 	case audit.Refused:
 		c.Refused++
 	case audit.Failed:
 		c.Failed++
 	default:
-		c.seen(r.Request.Resource).add(r)
+		c.Add(r)
 	}
 }
 
-func (c *Consent) seen(resource string) *Seen {
+// Add counts a read whose answer reached the client.
+func (c *Consent) Add(read *audit.Record) {
+	resource := read.Request.Resource
 	at, found := slices.BinarySearchFunc(c.Seen, resource, func(s *Seen, name string) int { return cmp.Compare(s.Resource, name) })
 	if !found {
 		c.Seen = slices.Insert(c.Seen, at, &Seen{Resource: resource, Accounts: []string{}})
 	}
-	return c.Seen[at]
+	c.Seen[at].add(read)
 }
 
 func (s *Seen) add(r *audit.Record) {
-	if s.Reads == 0 || r.End.Before(s.First) {
-		s.First = r.End
+	if s.Reads == 0 || r.Start.Before(s.First) {
+		s.First = r.Start
 	}
-	if r.End.After(s.Last) {
-		s.Last = r.End
+	if r.Start.After(s.Last) {
+		s.Last = r.Start
 	}
 	s.Reads++
 	s.Records += int64(r.Released)
-	if gjson.GetBytes(r.Policy.Input, "request.customer_present").Bool() {
+	// The input is compact JSON, and inside a string the quotes would be escaped.
+	if bytes.Contains(r.Policy.Input, []byte(`"customer_present":true`)) {
 		s.Present++
 	}
 	s.Accounts = withAll(s.Accounts, r.Accounts)

@@ -1,7 +1,6 @@
 package sharing
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/desk/customer"
 )
 
 const (
@@ -46,15 +46,14 @@ func (s *Service) search(ctx context.Context, read func(context.Context, *audit.
 }
 
 // releases calls each with the reads whose answers left, newest first, and returns the time of the oldest record passed.
-// It counts as package customer does, but in one pass that can stop early, since a person is waiting.
+// It makes one pass, which can stop early, since a person is waiting.
 func releases(ctx context.Context, trail *audit.Trail, consentID string, each func(*audit.Record) error) (oldest time.Time, err error) {
-	stopped := map[string]bool{}
+	stops := audit.Stops{}
 	filter := audit.Filter{ConsentID: consentID, Kinds: []audit.Kind{audit.KindDecision, audit.KindConsent}, NewestFirst: true}
 	_, err = trail.Query(ctx, filter, func(r *audit.Record) error {
-		switch oldest = r.Start; {
-		case r.Action == "stop" && r.Status != 0: // The client got a refusal in place of the answer.
-			stopped[r.Call] = true
-		case r.Action == "read" && r.Ending() == audit.Served && !stopped[cmp.Or(r.Call, r.ID)]:
+		oldest = r.Start
+		stops.Note(r)
+		if r.Answered() && stops.Ending(r) == audit.Served {
 			return each(r)
 		}
 		return nil
@@ -81,45 +80,31 @@ func (s *Service) addLastReads(ctx context.Context, connections []*bankapi.Conne
 }
 
 func (s *Service) addReads(ctx context.Context, c *bankapi.Connection) {
-	reads := []bankapi.Reads{}
+	var counted customer.Consent
 	var oldest time.Time
 	if c.ReadsUnknown = !s.search(ctx, func(ctx context.Context, trail *audit.Trail) (err error) {
-		oldest, err = releases(ctx, trail, c.ID, func(r *audit.Record) error { reads = count(reads, r); return nil })
+		oldest, err = releases(ctx, trail, c.ID, func(r *audit.Record) error { counted.Add(r); return nil })
 		return err
-	}); c.ReadsUnknown && len(reads) == 0 {
+	}); c.ReadsUnknown && len(counted.Seen) == 0 {
 		return
+	}
+	reads := []bankapi.Reads{}
+	for _, seen := range counted.Seen {
+		cluster, _ := placeOf(seen.Resource)
+		reads = append(reads, bankapi.Reads{
+			Resource: seen.Resource, Cluster: cluster, First: seen.First, Last: seen.Last,
+			Count: int(seen.Reads), Present: int(seen.Present),
+		})
+		if seen.Last.After(c.LastReadAt) {
+			c.LastReadAt = seen.Last
+		}
 	}
 	slices.SortFunc(reads, func(a, b bankapi.Reads) int {
 		_, rankA := placeOf(a.Resource)
 		_, rankB := placeOf(b.Resource)
 		return cmp.Or(cmp.Compare(rankA, rankB), cmp.Compare(a.Resource, b.Resource))
 	})
-	for _, each := range reads {
-		if each.Last.After(c.LastReadAt) {
-			c.LastReadAt = each.Last
-		}
-	}
 	// A search that ran out of time has counted the newest reads.
 	c.ReadsPartial = c.ReadsUnknown || cmp.Or(oldest, time.Now()).Sub(c.BeganAt) > shippingTime
 	c.Reads, c.ReadsUnknown = reads, false
-}
-
-func count(all []bankapi.Reads, r *audit.Record) []bankapi.Reads {
-	when := r.Start.UTC()
-	at := slices.IndexFunc(all, func(each bankapi.Reads) bool { return each.Resource == r.Request.Resource })
-	if at < 0 {
-		name, _ := placeOf(r.Request.Resource)
-		at, all = len(all), append(all, bankapi.Reads{Resource: r.Request.Resource, Cluster: name, First: when, Last: when})
-	}
-	reads := &all[at]
-	if when.Before(reads.First) {
-		reads.First = when
-	} else if when.After(reads.Last) {
-		reads.Last = when
-	}
-	// The input is compact JSON, and inside a string the quotes would be escaped.
-	if reads.Count++; bytes.Contains(r.Policy.Input, []byte(`"customer_present":true`)) {
-		reads.Present++
-	}
-	return all
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/plain/isotime"
 )
 
@@ -88,14 +89,8 @@ func Daily(ctx context.Context, trail *audit.Trail, f audit.Filter, now time.Tim
 	if _, err := trail.Query(ctx, f, c.count); err != nil {
 		return nil, err
 	}
-	return &Figures{TimeZone: zoneName(now), Rows: c.finish(), Throttled: c.throttled, Shed: c.shed, Limits: Limits}, nil
-}
-
-func zoneName(now time.Time) string {
-	if name := now.Location().String(); name != "Local" {
-		return name
-	}
-	return now.Format("MST")
+	return &Figures{TimeZone: auditview.ZoneName(now), Rows: c.finish(), Throttled: c.throttled, Shed: c.shed,
+		Limits: Limits}, nil
 }
 
 type key struct{ api, endpoint string }
@@ -141,7 +136,7 @@ func (c *counter) count(r *audit.Record) error {
 		c.throttled += int64(r.Count)
 	}
 	// A batch is one request, with a record for each item, and a stop for each.
-	stop := r.Action == "stop"
+	stop := r.Action == audit.ActionStop
 	if r.Ending() == "" || r.Actor != "" || !stop && r.Call != "" || stop && r.Call == c.lastStop {
 		return nil
 	}

@@ -103,25 +103,22 @@ func (c *Console) enter(ctx context.Context) (*reader, error) {
 	return c.opened, nil
 }
 
-// endpoint is a page or a download. It answers, or returns an error having sent nothing.
-type endpoint struct {
-	get, post func(*visit) error
-	download  bool
+var endpoints = map[string]webkit.Endpoint[*visit]{
+	"":           {Get: (*visit).overview},
+	"search":     {Get: (*visit).search, Post: (*visit).submitSearch},
+	"search.csv": {Get: (*visit).csv},
+	"find":       {Post: (*visit).find},
+	"record":     {Get: (*visit).record},
+	"consent":    {Get: (*visit).consent},
+	"consents":   {Get: (*visit).consents},
+	"customer":   {Get: (*visit).customer},
+	"evidence":   {Get: (*visit).evidence},
+	"policies":   {Get: (*visit).policies},
+	"policy":     {Get: (*visit).policySet},
 }
 
-var endpoints = map[string]endpoint{
-	"":           {get: (*visit).overview},
-	"search":     {get: (*visit).search, post: (*visit).submitSearch},
-	"search.csv": {get: (*visit).csv, download: true},
-	"find":       {post: (*visit).find},
-	"record":     {get: (*visit).record},
-	"consent":    {get: (*visit).consent},
-	"consents":   {get: (*visit).consents},
-	"customer":   {get: (*visit).customer},
-	"evidence":   {get: (*visit).evidence, download: true},
-	"policies":   {get: (*visit).policies},
-	"policy":     {get: (*visit).policySet},
-}
+// downloadNames are the endpoints that take turns apart from the pages, and have no time limit.
+var downloadNames = []string{"search.csv", "evidence"}
 
 // Serve answers a request from user, whom the caller has authenticated. With no user it refuses.
 func (c *Console) Serve(w http.ResponseWriter, r *http.Request, user string) {
@@ -130,7 +127,9 @@ func (c *Console) Serve(w http.ResponseWriter, r *http.Request, user string) {
 	v := c.newVisit(w, r, name, strings.TrimSpace(user))
 	switch {
 	case v.user == "":
-		v.refuseStranger()
+		v.reply.RefuseStranger("The console is closed: nobody is signed in.\n\n" +
+			"To open it, put basic_auth before consentgate_console, or put forward_auth there\n" +
+			"and name in user_header the header with which its service identifies the user.")
 	case assets.Serve(w, r, name):
 	default:
 		if err := v.serve(name); err != nil {

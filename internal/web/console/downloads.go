@@ -18,13 +18,14 @@ func (v *visit) csv() error {
 	if err != nil {
 		return badRequest(capital(err.Error()) + ".")
 	}
-	return v.download("trail-"+v.now.Format("2006-01-02-150405")+".csv", "text/csv; charset=utf-8", func(w io.Writer) error {
-		rows := auditview.NewCSV(w, v.Zone)
-		if _, err := v.trail.Query(v.ctx, f, rows.Write); err != nil {
-			return err
-		}
-		return rows.Flush()
-	})
+	return v.reply.Download("trail-"+v.now.Format("2006-01-02-150405")+".csv", "text/csv; charset=utf-8",
+		func(w io.Writer) error {
+			rows := auditview.NewCSV(w, v.Zone)
+			if _, err := v.trail.Query(v.ctx, f, rows.Write); err != nil {
+				return err
+			}
+			return rows.Flush()
+		})
 }
 
 func (v *visit) evidence() error {
@@ -32,7 +33,7 @@ func (v *visit) evidence() error {
 	if err != nil {
 		return err
 	}
-	err = v.download(evidenceName(id), "application/jsonl", func(w io.Writer) error {
+	err = v.reply.Download(evidenceName(id), "application/jsonl", func(w io.Writer) error {
 		_, err := v.trail.Export(v.ctx, audit.Selection{ConsentID: id}, w)
 		return err
 	})
@@ -44,12 +45,3 @@ func (v *visit) evidence() error {
 }
 
 func evidenceName(consentID string) string { return webkit.FileName("evidence", consentID, ".jsonl") }
-
-func (v *visit) download(name, mediaType string, write func(io.Writer) error) error {
-	file := webkit.Download{To: v.w, Name: name, MediaType: mediaType, Begin: v.begin, CutShort: func(err error) {
-		if v.ctx.Err() == nil {
-			v.Logger.Error("a console download was cut short", "record", v.look.ID, "error", err)
-		}
-	}}
-	return file.Send(write)
-}

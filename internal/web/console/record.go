@@ -15,6 +15,9 @@ import (
 
 type recordPage struct {
 	*audit.Record
+	Verdict badge
+	// HeldBack is set if a stop kept the read's answer from leaving.
+	HeldBack bool
 	// Asked and Explanation are set if the policy decided. Unexplained says why they or Change could not be had.
 	Asked       *policytool.Call
 	Explanation *policytool.Explanation
@@ -45,6 +48,9 @@ func (v *visit) record() error {
 	v.look.ConsentID, v.look.Customer = r.ConsentID, r.Customer
 
 	page := &recordPage{Record: r, Input: indented(r.Policy.Input), Result: indented(r.Policy.Result), Took: r.End.Sub(r.Start).Round(100 * time.Microsecond)}
+	if err := v.addVerdict(page); err != nil {
+		return err
+	}
 	switch {
 	case len(r.Policy.Input) > 0:
 		if page.Asked, err = policytool.ParseCall(r.Policy.Input); err == nil {
@@ -67,6 +73,23 @@ func (v *visit) record() error {
 		section = "policies"
 	}
 	return v.show(http.StatusOK, view{"record", headline(r), section, page})
+}
+
+func (v *visit) addVerdict(page *recordPage) error {
+	page.Verdict = verdictOf(page.Record)
+	if !page.Answered() {
+		return nil
+	}
+	followUps, err := v.trail.FollowUps(v.ctx, page.Record)
+	stops := audit.Stops{}
+	for _, r := range followUps {
+		stops.Note(r)
+		if r.Action == audit.ActionStop {
+			page.Verdict = stopped
+		}
+	}
+	page.HeldBack = stops.Ending(page.Record) != audit.Served
+	return err
 }
 
 func toldBy(e *policytool.Explanation, message string) bool {

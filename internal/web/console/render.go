@@ -42,7 +42,7 @@ func newRenderer(zone *time.Location) *renderer {
 		"number": humanize.Comma, "count": auditview.Count, "wide": func(n int) int64 { return int64(n) },
 		"share": share, "short": short, "words": inWords, "capital": capital, "actor": actorInWords,
 		"headline": headline, "verdict": verdictOf, "status": statusOf, "detail": detailOf,
-		"answered": answered, "released": released, "shell": shellWord, "categories": categoriesInWords,
+		"released": released, "shell": shellWord, "categories": categoriesInWords,
 		"permission": consent.PermissionInPlainWords, "causes": auditview.Causes,
 		"segments": func(route string) []string { return strings.SplitAfter(route, "/") },
 		"source":   sourceLines, "diff": diffLines, "titles": ruleTitles, "setting": settingInWords,

@@ -90,10 +90,11 @@ func TestADownloadThatFailsNeverLooksWhole(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	server := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, r *http.Request) {
-		_ = w.newVisit(out, r, "search.csv", "nadia").download("trail.csv", "text/csv", func(file io.Writer) error {
-			_, _ = file.Write(make([]byte, 1<<20))
-			return io.ErrUnexpectedEOF
-		})
+		_ = w.newVisit(out, r, "search.csv", "nadia").reply.Download("trail.csv", "text/csv",
+			func(file io.Writer) error {
+				_, _ = file.Write(make([]byte, 1<<20))
+				return io.ErrUnexpectedEOF
+			})
 	}))
 	defer server.Close()
 	answer, err := server.Client().Get(server.URL)

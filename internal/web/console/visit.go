@@ -3,9 +3,9 @@ package console
 import (
 	"context"
 	"errors"
-	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
@@ -20,13 +20,12 @@ const pageTimeout = 30 * time.Second
 type visit struct {
 	*Console
 	*reader
-	w    http.ResponseWriter
-	r    *http.Request
-	ctx  context.Context
-	user string
-	now  time.Time
-	form url.Values
-	look *audit.Record
+	reply webkit.Reply
+	ctx   context.Context
+	user  string
+	now   time.Time
+	form  url.Values
+	look  *audit.Record
 }
 
 func (c *Console) newVisit(w http.ResponseWriter, r *http.Request, name, user string) *visit {
@@ -40,7 +39,11 @@ func (c *Console) newVisit(w http.ResponseWriter, r *http.Request, name, user st
 	origin := recording.OriginOf(r, route, actor)
 	look := origin.Record(audit.KindAccess, "console")
 	look.Outcome = audit.Allow
-	return &visit{Console: c, w: w, r: r, ctx: r.Context(), user: user, now: time.Now().In(c.Zone), look: look}
+	v := &visit{Console: c, ctx: r.Context(), user: user, now: time.Now().In(c.Zone), look: look}
+	v.reply = webkit.Reply{
+		To: w, Request: r, Look: look, Recorder: c.Recorder, Logger: c.Logger, Unrecorded: v.renderUnrecorded,
+	}
+	return v
 }
 
 // problem is an error that its reader can act on.
@@ -72,7 +75,7 @@ func (v *visit) serve(name string) error {
 	limited, cancel := context.WithTimeout(v.ctx, pageTimeout)
 	defer cancel()
 	turns := v.downloads
-	if !at.download {
+	if !slices.Contains(downloadNames, name) {
 		turns, v.ctx = v.pages, limited
 	}
 	select {
@@ -90,57 +93,29 @@ func (v *visit) serve(name string) error {
 }
 
 // readRequest sets v.form, and returns what answers the request's method.
-func (v *visit) readRequest(at endpoint) (answer func(*visit) error, err error) {
-	switch v.r.Method {
-	case http.MethodGet, http.MethodHead:
-		answer = at.get
-	case http.MethodPost:
-		answer = at.post
+func (v *visit) readRequest(at webkit.Endpoint[*visit]) (answer func(*visit) error, err error) {
+	answer = at.For(v.reply.To, v.reply.Request)
+	if answer == nil {
+		return nil, &problem{http.StatusMethodNotAllowed, "method_not_allowed",
+			"This page cannot be opened that way", "Start again from the overview or the search page."}
 	}
-	if answer != nil {
-		switch v.form, err = webkit.ReadForm(v.w, v.r); {
-		case errors.Is(err, webkit.ErrCrossSite):
-			return nil, &problem{http.StatusForbidden, "cross_origin", "That form came from another site", "Use the console's own search page."}
-		case err != nil:
-			return nil, badRequest("The address or the form is damaged or too long.")
-		}
-		return answer, nil
+	v.form, err = webkit.ReadForm(v.reply.To, v.reply.Request)
+	switch {
+	case errors.Is(err, webkit.ErrCrossSite):
+		return nil, &problem{http.StatusForbidden, "cross_origin",
+			"That form came from another site", "Use the console's own search page."}
+	case err != nil:
+		return nil, badRequest("The address or the form is damaged or too long.")
 	}
-	if at.get != nil {
-		v.w.Header().Add("Allow", "GET, HEAD")
-	}
-	if at.post != nil {
-		v.w.Header().Add("Allow", "POST")
-	}
-	return nil, &problem{http.StatusMethodNotAllowed, "method_not_allowed", "This page cannot be opened that way", "Start again from the overview or the search page."}
+	return answer, nil
 }
 
-// begin makes the look durable and sends the header. If it cannot, it answers and returns false.
-func (v *visit) begin(status int, header http.Header) bool {
-	v.look.Status = status
-	if err := v.Recorder.Append(v.look); err != nil {
-		v.Logger.Error("the console is refusing to show a page", "error", err)
-		v.sendUnrecorded()
-		return false
-	}
-	header.Set("X-Audit-Id", v.look.ID)
-	v.sendHeader(status, header)
-	return true
-}
-
-func (v *visit) sendHeader(status int, header http.Header) {
-	maps.Copy(v.w.Header(), header)
-	v.w.WriteHeader(status)
-}
-
-func (v *visit) sendUnrecorded() {
+func (v *visit) renderUnrecorded() ([]byte, error) {
 	p := &problem{
 		Title: "The trail cannot be written",
 		Text:  "The console shows nothing unless it can record who looked. Tell the team that runs the gateway: it is refusing calls for the same reason.",
 	}
-	body, _ := v.renderer.render("problem", v.frame(p.Title, "", "", p))
-	v.sendHeader(http.StatusServiceUnavailable, webkit.HTMLHeader(body))
-	_, _ = v.w.Write(body) //nolint:gosec // from html/template
+	return v.renderer.render("problem", v.frame(p.Title, "", "", p))
 }
 
 // frame is what surrounds every page.
@@ -166,15 +141,14 @@ type view struct {
 
 func (v *visit) show(status int, shown view) error {
 	body, err := v.renderer.render(shown.template, v.frame(shown.title, shown.section, v.look.ID, shown.page))
-	if err == nil && v.begin(status, webkit.HTMLHeader(body)) {
-		_, _ = v.w.Write(body) //nolint:gosec // from html/template
+	if err == nil {
+		v.reply.Page(status, body)
 	}
 	return err
 }
 
-// redirect keeps the address relative, which http.Redirect would not.
 func (v *visit) redirect(to string) error {
-	v.begin(http.StatusSeeOther, http.Header{"Location": {to}})
+	v.reply.Redirect(to)
 	return nil
 }
 
@@ -182,7 +156,7 @@ func (v *visit) fail(err error) {
 	p, known := errors.AsType[*problem](err)
 	switch {
 	case known:
-	case v.r.Context().Err() != nil:
+	case v.reply.Request.Context().Err() != nil:
 		return
 	case errors.Is(err, context.DeadlineExceeded):
 		p = &problem{http.StatusServiceUnavailable, "too_slow", "That took too long", "Try a shorter period, or use the audit commands, which have no time limit."}
@@ -193,18 +167,8 @@ func (v *visit) fail(err error) {
 	}
 	v.look.Outcome, v.look.Reasons = audit.Deny, []string{p.code}
 	if err := v.show(p.status, view{template: "problem", title: p.Title, page: p}); err != nil {
-		http.Error(v.w, p.Title, p.status)
+		http.Error(v.reply.To, p.Title, p.status)
 	}
-}
-
-func (v *visit) refuseStranger() {
-	v.look.Outcome, v.look.Reasons, v.look.Status = audit.Deny, []string{"not_signed_in"}, http.StatusForbidden
-	if v.Recorder.AppendStranger(v.look) == nil {
-		v.w.Header().Set("X-Audit-Id", v.look.ID)
-	}
-	http.Error(v.w, "The console is closed: nobody is signed in.\n\n"+
-		"To open it, put basic_auth before consentgate_console, or put forward_auth there\n"+
-		"and name in user_header the header with which its service identifies the user.", http.StatusForbidden)
 }
 
 // list returns one page of records.

@@ -24,6 +24,8 @@ const (
 
 type badge struct{ Tone, Text string }
 
+var stopped = badge{bad, "Stopped"}
+
 var headlines = map[string]string{
 	"decision create": "Ask for a consent", "decision view": "View a consent", "decision refresh": "Extend a consent",
 	"decision delete": "Withdraw a consent", "decision repeat": "Repeat of an earlier request", "decision request": "Unrecognised request",
@@ -42,7 +44,7 @@ var headlines = map[string]string{
 
 // headline says what a record is about.
 func headline(r *audit.Record) string {
-	if r.Kind == audit.KindDecision && r.Action == "read" {
+	if r.Kind == audit.KindDecision && r.Action == audit.ActionRead {
 		return "Read " + strings.ReplaceAll(cmp.Or(r.Request.Resource, "account data"), "_", " ")
 	}
 	if r.Kind == audit.KindConsent && r.Action == string(consent.ActionAuthorise) && strings.HasPrefix(r.Actor, lifecycle.CustomerActor) {
@@ -64,18 +66,20 @@ func verdictOf(r *audit.Record) badge {
 		return badge{caution, "Would allow"}
 	case refused && r.Action == "reject" && r.Kind != audit.KindDecision && r.Kind != audit.KindConsent:
 		return badge{bad, "Rejected"}
-	case r.Kind == audit.KindDecision && r.Action == "stop":
-		return badge{bad, "Stopped"}
-	case r.Kind == audit.KindDecision && r.Action == "sent":
+	case r.Action == audit.ActionStop:
+		return stopped
+	case r.Action == audit.ActionSent:
 		return badge{neutral, "Sent"}
-	case refused:
-		return badge{bad, "Refused"}
 	case r.Kind == audit.KindConsent:
 		return statusOf(r.ConsentStatus)
-	case r.Kind == audit.KindDecision && len(r.Reasons) > 0:
-		return badge{caution, "Not completed"}
-	case r.Kind == audit.KindDecision || r.Kind == audit.KindLogin:
-		return badge{good, "Allowed"}
+	case r.Partial():
+		return badge{caution, "Served in part"}
+	case r.Ending() == audit.Served:
+		return badge{good, "Served"}
+	case r.Ending() == audit.Failed:
+		return badge{caution, "Failed"}
+	case refused:
+		return badge{bad, "Refused"}
 	default:
 		return badge{neutral, "Recorded"}
 	}
@@ -92,11 +96,6 @@ func statusOf(status string) badge {
 	}
 }
 
-// answered reports whether a record is that of a read whose answer was let out.
-func answered(r *audit.Record) bool {
-	return r.Kind == audit.KindDecision && r.Action == "read" && r.Ending() == audit.Served
-}
-
 func released(r *audit.Record) string {
 	if r.Released == 0 && r.Request.Resource == "statement_file" {
 		return "File released"
@@ -110,7 +109,7 @@ func detailOf(r *audit.Record) string {
 	for _, reason := range r.Reasons {
 		parts = append(parts, inWords(reason))
 	}
-	if answered(r) {
+	if r.Answered() {
 		parts = append(parts, released(r))
 	}
 	if n := r.Withheld.Records(); n > 0 {

@@ -7,7 +7,6 @@ import (
 	"crypto/hkdf"
 	"crypto/sha256"
 	"errors"
-	"maps"
 	"net/http"
 	"net/url"
 	"time"
@@ -55,19 +54,18 @@ func New(config Config) *Dashboard {
 // Close lets visits in flight go on.
 func (d *Dashboard) Close() { d.Trail.Close() }
 
-// endpoints answer, or return an error having sent nothing.
-var endpoints = map[string]struct{ get, post func(*visit) error }{
-	"":           {get: (*visit).list},
-	"connection": {get: (*visit).connection},
-	"stop":       {get: (*visit).askToStop, post: (*visit).stop},
-	"receipt":    {get: (*visit).receipt},
-	"evidence":   {get: (*visit).evidence},
+var endpoints = map[string]webkit.Endpoint[*visit]{
+	"":           {Get: (*visit).list},
+	"connection": {Get: (*visit).connection},
+	"stop":       {Get: (*visit).askToStop, Post: (*visit).stop},
+	"receipt":    {Get: (*visit).receipt},
+	"evidence":   {Get: (*visit).evidence},
 }
 
 // visit is one request, and the record of it.
 type visit struct {
 	*Dashboard
-	w      http.ResponseWriter
+	reply  webkit.Reply
 	r      *http.Request
 	ctx    context.Context
 	name   string
@@ -99,7 +97,8 @@ func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, customer strin
 	webkit.Protect(w.Header())
 	ctx, cancel := context.WithTimeout(r.Context(), pageTimeout)
 	defer cancel()
-	v := &visit{Dashboard: d, w: w, r: r, ctx: ctx, name: webkit.PageName(r), who: lifecycle.Customer{Bank: d.Bank, ID: customer}}
+	v := &visit{Dashboard: d, r: r, ctx: ctx, name: webkit.PageName(r),
+		who: lifecycle.Customer{Bank: d.Bank, ID: customer}}
 	v.voice, v.origin = d.Brand.voiceFor(r), recording.OriginOf(r, "", "")
 	if _, known := endpoints[v.name]; known {
 		v.origin.Request.Route = "/" + v.name
@@ -109,9 +108,15 @@ func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, customer strin
 	}
 	v.look = v.origin.Record(audit.KindAccess, "dashboard")
 	v.look.Outcome, v.look.Bank, v.look.Customer = audit.Allow, d.Bank, d.Changes.Recorder.Customer(customer)
+	v.reply = webkit.Reply{
+		To: w, Request: r, Look: v.look, Recorder: d.Changes.Recorder, Logger: d.Logger,
+		Unrecorded: func() ([]byte, error) { return v.render("problem", &page{Topic: "unavailable"}) },
+	}
 	switch {
 	case customer == "":
-		v.refuseStranger()
+		v.reply.RefuseStranger(v.voice.words["signed_out"] + "\n\n" +
+			"For the operator: put basic_auth before consentgate_dashboard, or put forward_auth there\n" +
+			"and name in user_header the header with which its service identifies the customer.")
 	case d.Brand.assets.Serve(w, r, v.name):
 	default:
 		if err := v.serve(); err != nil {
@@ -122,20 +127,14 @@ func (d *Dashboard) Serve(w http.ResponseWriter, r *http.Request, customer strin
 
 func (v *visit) serve() (err error) {
 	at, known := endpoints[v.name]
-	answer, allow := at.get, "GET, HEAD"
-	if at.post != nil {
-		allow += ", POST"
-	}
-	switch method := v.r.Method; {
-	case !known:
+	if !known {
 		return errNoPage
-	case method == http.MethodPost && at.post != nil:
-		answer = at.post
-	case method != http.MethodGet && method != http.MethodHead:
-		v.w.Header().Set("Allow", allow)
+	}
+	answer := at.For(v.reply.To, v.r)
+	if answer == nil {
 		return errMethod
 	}
-	if v.form, err = webkit.ReadForm(v.w, v.r); errors.Is(err, webkit.ErrCrossSite) {
+	if v.form, err = webkit.ReadForm(v.reply.To, v.r); errors.Is(err, webkit.ErrCrossSite) {
 		return errCrossSite
 	} else if err != nil {
 		return errDamaged
@@ -143,28 +142,11 @@ func (v *visit) serve() (err error) {
 	return answer(v)
 }
 
-// begin makes the look durable and sends the header. If it cannot, it answers and returns false.
-func (v *visit) begin(status int, header http.Header) bool {
-	v.look.Status = status
-	if err := v.Changes.Recorder.Append(v.look); err != nil {
-		v.Logger.Error("the dashboard is refusing to show a page", "error", err)
-		body, _ := v.render("problem", &page{Topic: "unavailable"})
-		maps.Copy(v.w.Header(), webkit.HTMLHeader(body))
-		v.w.WriteHeader(http.StatusServiceUnavailable)
-		_, _ = v.w.Write(body)
-		return false
-	}
-	header.Set("X-Audit-Id", v.look.ID)
-	maps.Copy(v.w.Header(), header)
-	v.w.WriteHeader(status)
-	return true
-}
-
 func (v *visit) show(status int, template string, p *page) error {
 	p.Reference = v.look.ID
 	body, err := v.render(template, p)
-	if err == nil && v.begin(status, webkit.HTMLHeader(body)) {
-		_, _ = v.w.Write(body)
+	if err == nil {
+		v.reply.Page(status, body)
 	}
 	return err
 }
@@ -186,16 +168,6 @@ func (v *visit) fail(err error) {
 	}
 	v.look.Outcome, v.look.Reasons = audit.Deny, []string{p.code}
 	if err := v.show(p.status, "problem", &page{Topic: p.topic}); err != nil {
-		http.Error(v.w, http.StatusText(p.status), p.status)
+		http.Error(v.reply.To, http.StatusText(p.status), p.status)
 	}
-}
-
-func (v *visit) refuseStranger() {
-	v.look.Outcome, v.look.Reasons, v.look.Status = audit.Deny, []string{"not_signed_in"}, http.StatusForbidden
-	if v.Changes.Recorder.AppendStranger(v.look) == nil {
-		v.w.Header().Set("X-Audit-Id", v.look.ID)
-	}
-	http.Error(v.w, v.voice.words["signed_out"]+"\n\n"+
-		"For the operator: put basic_auth before consentgate_dashboard, or put forward_auth there\n"+
-		"and name in user_header the header with which its service identifies the customer.", http.StatusForbidden)
 }

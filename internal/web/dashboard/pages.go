@@ -79,15 +79,6 @@ func (v *visit) connection() error {
 	return v.show(http.StatusOK, "connection", p)
 }
 
-func (v *visit) download(name, mediaType string, write func(io.Writer) error) error {
-	file := webkit.Download{To: v.w, Name: name, MediaType: mediaType, Begin: v.begin, CutShort: func(err error) {
-		if v.r.Context().Err() == nil {
-			v.Logger.Error("a customer's download was cut short", "record", v.look.ID, "error", err)
-		}
-	}}
-	return file.Send(write)
-}
-
 // receipt is a page that stands alone. Its record commits to its bytes, so the bank can tell whether it issued one.
 func (v *visit) receipt() error {
 	c, err := v.load(v.Get)
@@ -99,10 +90,11 @@ func (v *visit) receipt() error {
 		return err
 	}
 	v.Changes.Recorder.Commit(v.look, body)
-	return v.download(webkit.FileName("receipt", c.ID, ".html"), "text/html; charset=utf-8", func(w io.Writer) error {
-		_, err := w.Write(body)
-		return err
-	})
+	return v.reply.Download(webkit.FileName("receipt", c.ID, ".html"), "text/html; charset=utf-8",
+		func(w io.Writer) error {
+			_, err := w.Write(body)
+			return err
+		})
 }
 
 func (v *visit) evidence() error {
@@ -126,7 +118,7 @@ func (v *visit) evidence() error {
 	defer v.Trail.Leave()
 	ctx, cancel := context.WithTimeout(v.r.Context(), downloadTimeout)
 	defer cancel()
-	err = v.download(webkit.FileName("evidence", c.ID, ".jsonl"), "application/jsonl", func(w io.Writer) error {
+	err = v.reply.Download(webkit.FileName("evidence", c.ID, ".jsonl"), "application/jsonl", func(w io.Writer) error {
 		_, err := trail.Export(ctx, audit.Selection{ConsentID: c.ID, CustomerCopy: customer.Copy()}, w)
 		return err
 	})

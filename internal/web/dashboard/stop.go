@@ -66,8 +66,8 @@ func (v *visit) stop() error {
 	return err
 }
 
-// redirect keeps the address relative, which http.Redirect would not.
+// redirect keeps the language.
 func (v *visit) redirect(page string, pairs ...string) error {
-	v.begin(http.StatusSeeOther, http.Header{"Location": {webkit.Link(page, append(pairs, "lang", v.voice.Code)...)}})
+	v.reply.Redirect(webkit.Link(page, append(pairs, "lang", v.voice.Code)...))
 	return nil
 }

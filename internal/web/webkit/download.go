@@ -25,20 +25,16 @@ func FileName(kind, consentID, extension string) string {
 	}, consentID) + extension
 }
 
-// Download is a file on its way to a browser.
-type Download struct {
-	To              http.ResponseWriter
-	Name, MediaType string
-	// Begin records the look and sends the header. If it cannot, it answers and returns false.
-	Begin func(status int, header http.Header) bool
-	// CutShort hears why a file that had begun did not end.
-	CutShort func(error)
-
-	begun bool
+// download is a file on its way to a browser.
+type download struct {
+	*Reply
+	name, mediaType string
+	begun           bool
 }
 
-// Send streams what write writes. An error before its first bytes is returned, for a page to show.
-func (d *Download) Send(write func(io.Writer) error) error {
+// Download streams what write writes. An error before its first bytes is returned, for a page to show.
+func (r *Reply) Download(name, mediaType string, write func(io.Writer) error) error {
+	d := &download{Reply: r, name: name, mediaType: mediaType}
 	buffered := bufio.NewWriterSize(d, 64<<10)
 	err := write(buffered)
 	if err == nil {
@@ -48,18 +44,20 @@ func (d *Download) Send(write func(io.Writer) error) error {
 	case errors.Is(err, errUnrecorded):
 		return nil
 	case err != nil && d.begun:
-		d.CutShort(err)
+		if r.Request.Context().Err() == nil {
+			r.Logger.Error("a download from the "+r.Look.Action+" was cut short", "record", r.Look.ID, "error", err)
+		}
 		// Breaking the connection is the only way to keep half a file from looking whole.
 		panic(http.ErrAbortHandler)
 	}
 	return err
 }
 
-func (d *Download) Write(content []byte) (int, error) {
+func (d *download) Write(content []byte) (int, error) {
 	if !d.begun {
 		d.begun = true
-		disposition := mime.FormatMediaType("attachment", map[string]string{"filename": d.Name})
-		if !d.Begin(http.StatusOK, http.Header{"Content-Type": {d.MediaType}, "Content-Disposition": {disposition}}) {
+		disposition := mime.FormatMediaType("attachment", map[string]string{"filename": d.name})
+		if !d.begin(http.StatusOK, http.Header{"Content-Type": {d.mediaType}, "Content-Disposition": {disposition}}) {
 			return 0, errUnrecorded
 		}
 	}

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -41,6 +40,28 @@ func Protect(header http.Header) {
 // PageName is the last segment of the request's path.
 func PageName(r *http.Request) string { return r.URL.Path[strings.LastIndexByte(r.URL.Path, '/')+1:] }
 
+// Endpoint is a page or a download, for a visit of type V. It answers, or returns an error having sent nothing.
+type Endpoint[V any] struct{ Get, Post func(V) error }
+
+// For returns what answers the request's method. With none, it names the others in the Allow header.
+func (e Endpoint[V]) For(w http.ResponseWriter, r *http.Request) func(V) error {
+	var allowed []string
+	if e.Get != nil {
+		if r.Method == http.MethodGet || r.Method == http.MethodHead {
+			return e.Get
+		}
+		allowed = append(allowed, "GET, HEAD")
+	}
+	if e.Post != nil {
+		if r.Method == http.MethodPost {
+			return e.Post
+		}
+		allowed = append(allowed, "POST")
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	return nil
+}
+
 // ReadForm returns the body of a POST, or the query of any other request.
 func ReadForm(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	if r.Method != http.MethodPost {
@@ -70,11 +91,6 @@ func Link(page string, pairs ...string) string {
 		}
 	}
 	return page
-}
-
-// HTMLHeader describes a page.
-func HTMLHeader(body []byte) http.Header {
-	return http.Header{"Content-Type": {"text/html; charset=utf-8"}, "Content-Length": {strconv.Itoa(len(body))}}
 }
 
 // Assets are style sheets and SVG images, by file name.
