@@ -242,11 +242,6 @@ func (l *linter) checkAction(rule *ast.Rule) {
 		}
 		return false
 	})
-	eachComparison(rule, func(at *ast.Location, field, value string) {
-		if field == "input.action" && value != actions[0] {
-			l.fail(at, "the package %s decides only the action %q; a rule about %q goes in consentgate.any_call", name, actions[0], value)
-		}
-	})
 }
 
 func dataRefs(rule *ast.Rule) (found []ast.Ref) {

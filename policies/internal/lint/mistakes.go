@@ -146,6 +146,9 @@ func (r *reading) checkPair(at *ast.Location, name string, subject, other *ast.T
 		return
 	}
 	field, _ := r.fact(subject)
+	for _, value := range load.NamesIn(other.Value) {
+		r.checkValue(at, subject, value)
+	}
 	text, isText := other.Value.(ast.String)
 	switch is, otherIs := r.kind(subject), r.kind(other); {
 	case pseudonymous[field] != "" && (isText || otherIs == aNumber) && ast.IsConstant(other.Value):

@@ -27,12 +27,13 @@ const (
 // reading works out what the terms of one rule stand for, as far as that is known before it runs.
 type reading struct {
 	*linter
+	inPackage string
 	// assigned is x for each `name := x`, and drawn is xs for each `some name in xs`. A name given twice has nil.
 	assigned, drawn map[ast.Var]*ast.Term
 }
 
 func (l *linter) read(rule *ast.Rule) *reading {
-	r := &reading{l, map[ast.Var]*ast.Term{}, map[ast.Var]*ast.Term{}}
+	r := &reading{l, packageName(rule.Module), map[ast.Var]*ast.Term{}, map[ast.Var]*ast.Term{}}
 	note := func(names map[ast.Var]*ast.Term, name, meaning *ast.Term) {
 		v, ok := name.Value.(ast.Var)
 		if !ok {

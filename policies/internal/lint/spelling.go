@@ -30,10 +30,6 @@ func (l *linter) checkNames(rule *ast.Rule) {
 		}
 		return false
 	})
-	// A test may well try a value that does not exist.
-	if !inTest(rule) {
-		eachComparison(rule, l.checkValue)
-	}
 }
 
 func usesTime(rule *ast.Rule) bool {
@@ -111,23 +107,24 @@ func (l *linter) checkData(at *ast.Location, ref ast.Ref) {
 	}
 }
 
-// checkValue reports a comparison with a value that the field never has.
-func (l *linter) checkValue(at *ast.Location, field, value string) {
-	var known []string
+// checkValue reports a comparison with a value that the field never has, or never has in this rule's package.
+func (r *reading) checkValue(at *ast.Location, subject *ast.Term, value string) {
+	field, node := r.fact(subject)
+	if node == nil {
+		return
+	}
+	known := node.Enum
 	switch field {
 	case "input.request.resource":
-		known = l.Setting("resources")
+		known = r.Setting("resources")
 	case "input.consent.permissions", "input.proposal.permissions":
 		// Older consents can hold a standard permission that is no longer accepted.
-		known = slices.Concat(l.Setting("accepted_permissions"), l.Shipped.Setting("accepted_permissions"))
-	default:
-		node := l.Shipped.Schema
-		for _, name := range strings.Split(field, ".")[1:] {
-			if node = node.Properties[name]; node == nil {
-				return
-			}
+		known = slices.Concat(r.Setting("accepted_permissions"), r.Shipped.Setting("accepted_permissions"))
+	case "input.action":
+		if actions := consulted[r.inPackage]; len(actions) == 1 && value != actions[0] && slices.Contains(known, value) {
+			r.fail(at, "the package %s decides only the action %q; a rule about %q goes in consentgate.any_call",
+				r.inPackage, actions[0], value)
 		}
-		known = node.Enum
 	}
 	if known == nil || value == "" || slices.Contains(known, value) {
 		return
@@ -136,23 +133,5 @@ func (l *linter) checkValue(at *ast.Location, field, value string) {
 	if hint == "" {
 		hint = "; it can be " + strings.Join(slices.Compact(slices.Sorted(slices.Values(known))), ", ")
 	}
-	l.fail(at, "%s never holds %q%s", field, value, hint)
-}
-
-// eachComparison visits each text that a rule compares with an input field, by ==, != or in.
-func eachComparison(rule *ast.Rule, visit func(at *ast.Location, field, value string)) {
-	operators := []string{ast.Equal.Name, ast.Equality.Name, ast.NotEqual.Name, ast.Member.Name}
-	ast.WalkExprs(rule, func(expr *ast.Expr) bool {
-		if !expr.IsCall() || len(expr.Operands()) != 2 || !slices.Contains(operators, expr.Operator().String()) {
-			return false
-		}
-		for side := range 2 {
-			if ref, ok := expr.Operand(side).Value.(ast.Ref); ok && ref.HasPrefix(ast.InputRootRef) {
-				for _, value := range load.NamesIn(expr.Operand(1 - side).Value) {
-					visit(expr.Location, ref.ConstantPrefix().String(), value)
-				}
-			}
-		}
-		return false
-	})
+	r.fail(at, "%s never holds %q%s", field, value, hint)
 }

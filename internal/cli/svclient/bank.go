@@ -1,0 +1,54 @@
+package svclient
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"net/url"
+
+	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
+)
+
+// BankAPI is a bank's side of the gateway's bank API.
+type BankAPI struct {
+	URL, Key string
+	// HTTP may be nil.
+	HTTP *http.Client
+}
+
+// Report is what a bank says about a consent.
+type Report struct {
+	Customer string            `json:"psu,omitempty"`
+	Accounts []consent.Account `json:"accounts,omitempty"`
+	Reason   string            `json:"reason,omitempty"`
+}
+
+// Report takes a step: authorise, reject or revoke.
+func (b BankAPI) Report(ctx context.Context, id, step string, report Report) (*Answer, error) {
+	body, _ := json.Marshal(report) // only strings
+	return Send(ctx, b.HTTP, http.MethodPost, b.URL+"/consents/"+url.PathEscape(id)+"/"+step, b.Key, body)
+}
+
+// Authorise reports a customer's approval.
+func (b BankAPI) Authorise(ctx context.Context, id, customer string, accounts []string) error {
+	report := Report{Customer: customer}
+	for _, account := range accounts {
+		report.Accounts = append(report.Accounts, consent.Account{ID: account})
+	}
+	return succeeded(b.Report(ctx, id, "authorise", report))
+}
+
+// Revoke withdraws access.
+func (b BankAPI) Revoke(ctx context.Context, id, reason string) error {
+	return succeeded(b.Report(ctx, id, "revoke", Report{Reason: reason}))
+}
+
+// Consent reads a consent.
+func (b BankAPI) Consent(ctx context.Context, id string) (found *bankapi.Consent, err error) {
+	answer, err := Send(ctx, b.HTTP, http.MethodGet, b.URL+"/consents/"+url.PathEscape(id), b.Key, nil)
+	if err = succeeded(answer, err); err == nil {
+		err = json.Unmarshal(answer.Body, &found)
+	}
+	return found, err
+}
