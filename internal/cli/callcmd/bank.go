@@ -1,42 +1,18 @@
 package callcmd
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 )
-
-// bankReport is what a bank says about a consent.
-type bankReport struct {
-	Customer string          `json:"psu,omitempty"`
-	Accounts []chosenAccount `json:"accounts,omitempty"`
-	Reason   string          `json:"reason,omitempty"`
-}
-
-// chosenAccount has numbers for a consent that names accounts by them.
-type chosenAccount struct {
-	ID       string   `json:"id"`
-	IBAN     string   `json:"iban,omitempty"`
-	Currency string   `json:"currency,omitempty"`
-	Labels   []string `json:"labels,omitempty"`
-}
-
-// MarshalJSON writes a bare id where that says it all, which every release's bank API takes.
-func (a chosenAccount) MarshalJSON() ([]byte, error) {
-	if a.IBAN == "" && a.Labels == nil {
-		return json.Marshal(a.ID)
-	}
-	type fields chosenAccount
-	return json.Marshal(fields(a))
-}
 
 var (
 	withIBAN     = regexp.MustCompile(`^(.+)=([A-Z]{2}[0-9]{2}[A-Za-z0-9]{10,30})(:.*)?$`)
@@ -44,20 +20,24 @@ var (
 )
 
 // chooseAccounts reads --account and --label. An id may itself hold "=".
-func chooseAccounts(accounts, labels []string) ([]chosenAccount, error) {
-	chosen := make([]chosenAccount, len(accounts))
+func chooseAccounts(accounts, labels []string) ([]consent.Account, error) {
+	var chosen []consent.Account
 	for i, text := range accounts {
-		switch parts := withIBAN.FindStringSubmatch(text); {
-		case parts == nil:
-			chosen[i].ID = text
-		case withCurrency.MatchString(parts[3]):
-			chosen[i] = chosenAccount{ID: parts[1], IBAN: parts[2], Currency: strings.ToUpper(strings.TrimPrefix(parts[3], ":"))}
-		default:
-			return nil, fmt.Errorf("--account %q: a currency is three letters, such as EUR", text)
+		if slices.Contains(accounts[:i], text) {
+			continue
 		}
+		account := consent.Account{ID: text}
+		if parts := withIBAN.FindStringSubmatch(text); parts != nil {
+			if !withCurrency.MatchString(parts[3]) {
+				return nil, fmt.Errorf("--account %q: a currency is three letters, such as EUR", text)
+			}
+			account.ID, account.IBAN = parts[1], parts[2]
+			account.Currency = strings.ToUpper(strings.TrimPrefix(parts[3], ":"))
+		}
+		chosen = append(chosen, account)
 	}
 	for _, text := range labels {
-		var owner *chosenAccount
+		var owner *consent.Account
 		for i, account := range chosen {
 			if strings.HasPrefix(text, account.ID+"=") && (owner == nil || len(account.ID) > len(owner.ID)) {
 				owner = &chosen[i]
@@ -72,7 +52,7 @@ func chooseAccounts(accounts, labels []string) ([]chosenAccount, error) {
 }
 
 func (c *caller) authoriseCommand() *cobra.Command {
-	var report bankReport
+	var report svclient.Report
 	var accounts, labels []string
 	cmd := &cobra.Command{
 		Use: "authorise --customer ID --account ID", Aliases: []string{"authorize"}, Args: cobra.NoArgs,
@@ -94,7 +74,7 @@ func (c *caller) authoriseCommand() *cobra.Command {
 }
 
 func (c *caller) endCommand(step, short string) *cobra.Command {
-	var report bankReport
+	var report svclient.Report
 	cmd := &cobra.Command{
 		Use: step, Short: short, Args: cobra.NoArgs,
 		RunE: c.run(func([]string) error { return c.asBank(step, report) }),
@@ -103,7 +83,7 @@ func (c *caller) endCommand(step, short string) *cobra.Command {
 	return cmd
 }
 
-func (c *caller) asBank(step string, report bankReport) error {
+func (c *caller) asBank(step string, report svclient.Report) error {
 	if err := needAddress("bank-api", c.profile.BankAPI); err != nil {
 		return err
 	}
@@ -115,8 +95,8 @@ func (c *caller) asBank(step string, report bankReport) error {
 	if err != nil {
 		return err
 	}
-	body, _ := json.Marshal(report) // only strings
-	answer, err := svclient.Send(c.cmd.Context(), c.http, http.MethodPost, c.profile.BankAPI+"/consents/"+url.PathEscape(id)+"/"+step, key, body)
+	bank := svclient.BankAPI{URL: c.profile.BankAPI, Key: key, HTTP: c.http}
+	answer, err := bank.Report(c.cmd.Context(), id, step, report)
 	if err != nil {
 		return noAnswer(c.profile.BankAPI, err)
 	}

@@ -35,11 +35,12 @@ func TestTimesOnTheCommandLine(t *testing.T) {
 
 func TestAccountsOnTheCommandLine(t *testing.T) {
 	const iban = "DE40100100103307118608"
-	chosen, err := chooseAccounts([]string{"bare=", "pot", "pot==", "a=" + iban + ":eur"}, []string{"pot===joint", "a=x", "a=y=z"})
+	chosen, err := chooseAccounts([]string{"bare=", "pot", "pot", "pot==", "a=" + iban + ":eur"}, []string{"pot===joint", "a=x", "a=y=z"})
 	require.NoError(t, err)
 	body, err := json.Marshal(chosen)
 	require.NoError(t, err)
-	require.JSONEq(t, `["bare=","pot",{"id":"pot==","labels":["joint"]},{"id":"a","iban":"`+iban+`","currency":"EUR","labels":["x","y=z"]}]`, string(body))
+	require.JSONEq(t, `[{"id":"bare="},{"id":"pot"},{"id":"pot==","labels":["joint"]},
+		{"id":"a","iban":"`+iban+`","currency":"EUR","labels":["x","y=z"]}]`, string(body))
 	_, err = chooseAccounts([]string{"a=" + iban + ":EURO"}, nil)
 	require.ErrorContains(t, err, "three letters")
 	for _, label := range []string{"b=joint", "a=", "joint"} {

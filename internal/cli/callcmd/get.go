@@ -2,7 +2,6 @@ package callcmd
 
 import (
 	"fmt"
-	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -37,28 +36,18 @@ func (c *caller) getCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			header.Set("ConsentId", id)
-			return c.get(path, header)
+			answer, err := c.exchange(func(client *svclient.Client) (*svclient.Answer, error) {
+				return client.Read(c.cmd.Context(), path, id, header)
+			})
+			if err != nil {
+				return err
+			}
+			return c.show(answer)
 		}),
 	}
 	cmd.Flags().StringVar(&api, "api", "v3.1", "v3.1 or v4.0")
 	cmd.Flags().StringArrayVarP(&headers, "header", "H", nil, `a further header, as "Name: value"; may be repeated`)
 	return cmd
-}
-
-func (c *caller) get(path string, header http.Header) error {
-	answer, err := c.exchange(func(client *svclient.Client) (*svclient.Answer, error) {
-		request, err := client.NewRequest(c.cmd.Context(), http.MethodGet, path, nil)
-		if err != nil {
-			return nil, err
-		}
-		maps.Copy(request.Header, header)
-		return client.Do(request)
-	})
-	if err != nil {
-		return err
-	}
-	return c.show(answer)
 }
 
 func (c *caller) pathOf(given, api string) (string, error) {

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"os"
 	"path/filepath"
 	"time"
@@ -14,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/cli/svclient"
-	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
@@ -94,15 +92,12 @@ func (c *caller) logIn(client *svclient.Client) (err error) {
 	if client.Password, err = c.secret(Password); err != nil {
 		return err
 	}
-	client.Token, client.SID = "", ""
-	answer, err := client.Post(c.cmd.Context(), singleview.LoginPath, client.LoginBody())
-	if err != nil {
+	err = client.Login(c.cmd.Context())
+	if refused, ok := errors.AsType[svclient.RefusedError](err); ok {
+		return fmt.Errorf("logging in as %s of %s: %w", client.User, client.ID, refusalIn(refused.Answer))
+	} else if err != nil {
 		return noAnswer(client.URL, err)
 	}
-	if answer.Status != http.StatusOK {
-		return fmt.Errorf("logging in as %s of %s: %w", client.User, client.ID, refusalIn(answer))
-	}
-	client.Token, client.SID = answer.Get("osvPlatformLoginRS.accessToken").Str, answer.Get("osvPlatformLoginRS.sid").Str
 	if client.Token == "" {
 		return errors.New("the login got status 200 but no session: is --url a site that has the consentgate directive, under that very host name?")
 	}

@@ -1,18 +1,14 @@
 package callcmd
 
 import (
-	"bytes"
 	"cmp"
-	"maps"
 	"net/http"
 	"net/url"
 	"strings"
 
-	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/cli/svclient"
-	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/format/saudi"
 )
 
@@ -24,8 +20,8 @@ type standard struct {
 	// idField is where the answer to create names the consent.
 	idField            string
 	endMethod, endBody string
-	// identify adds the standard's headers. consentID is set for a read.
-	identify func(c *caller, request *http.Request, consentID string) error
+	// identify gives the standard's token or headers. consentID is set for a read.
+	identify func(c *caller, method, consentID string) (bearer string, header http.Header, err error)
 }
 
 var standards = []standard{{
@@ -35,10 +31,9 @@ var standards = []standard{{
   consentgate call saudi get accounts/acc-1/balances --token-file customer-token`,
 	base: saudi.Base + saudi.DefaultVersion, consents: "account-access-consents", idField: "Data.ConsentId",
 	endMethod: http.MethodPatch, endBody: `{"Data":{"Status":"Revoked"}}`,
-	identify: func(c *caller, request *http.Request, _ string) error {
+	identify: func(c *caller, _, _ string) (string, http.Header, error) {
 		bearer, err := c.secret(accessToken)
-		request.Header.Set("Authorization", "Bearer "+bearer)
-		return err
+		return bearer, nil, err
 	},
 }, {
 	name: "berlin", short: "Calls the Berlin Group standard, with --cert-file and --key-file",
@@ -46,15 +41,8 @@ var standards = []standard{{
   consentgate call authorise --customer psu-1 --account acc-1=DE40100100103307118608
   consentgate call berlin get 'accounts/acc-1/transactions?bookingStatus=booked'`,
 	base: "/psd2/v1", consents: "consents", idField: "consentId", endMethod: http.MethodDelete,
-	identify: func(_ *caller, request *http.Request, consentID string) error {
-		request.Header.Set(berlin.RequestIDHeader, uuid.NewString())
-		if consentID != "" {
-			request.Header.Set(berlin.ConsentHeader, consentID)
-		}
-		if request.Method == http.MethodPost {
-			request.Header.Set(berlin.CustomerIPHeader, "127.0.0.1")
-		}
-		return nil
+	identify: func(_ *caller, method, consentID string) (string, http.Header, error) {
+		return "", svclient.BerlinHeader(method, consentID), nil
 	},
 }}
 
@@ -117,18 +105,11 @@ func (s *standardCall) send(method, path, consentID string, body []byte) (*svcli
 	if path, err = s.pathUnder("/"+strings.Trim(s.base, "/")+"/", path); err != nil {
 		return nil, err
 	}
-	request, err := http.NewRequestWithContext(s.cmd.Context(), method, s.profile.URL+path, bytes.NewReader(body))
+	bearer, own, err := s.identify(s.caller, method, consentID)
 	if err != nil {
 		return nil, err
 	}
-	if len(body) > 0 {
-		request.Header.Set("Content-Type", "application/json")
-	}
-	if err := s.identify(s.caller, request, consentID); err != nil {
-		return nil, err
-	}
-	maps.Copy(request.Header, header)
-	answer, err := (&svclient.Client{HTTP: s.http}).Do(request)
+	answer, err := svclient.Send(s.cmd.Context(), s.http, method, s.profile.URL+path, bearer, body, own, header)
 	if err != nil {
 		return nil, noAnswer(s.profile.URL, err)
 	}

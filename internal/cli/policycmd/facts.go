@@ -31,7 +31,7 @@ var textFlags = []struct{ name, fields, usage string }{
 type factFlags struct {
 	file, account, at, authorised, zone string
 	present                             bool
-	held, labels                        []string
+	permissions, labels                 []string
 	days                                int
 }
 
@@ -46,7 +46,7 @@ func (f *factFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&f.authorised, "authorised", "", "when the customer last authorised: a date, or how long before the call, such as 90d")
 	flags.StringVar(&f.zone, "time-zone", "", "zone for times that name none, such as Asia/Riyadh (default: this machine's)")
 	flags.BoolVar(&f.present, "customer-present", false, "the customer is at the screen")
-	flags.StringSliceVar(&f.held, "permissions", nil, "what the consent holds or asks for, with commas between")
+	flags.StringSliceVar(&f.permissions, "permissions", nil, "what the consent holds or asks for, with commas between")
 	flags.IntVar(&f.days, "expires-in-days", 0, "when the consent expires; a negative number is in the past")
 	flags.StringVar(&f.file, "input", "", "a JSON file with any other facts, in the shape of the input")
 }
@@ -97,7 +97,7 @@ func (f *factFlags) changes(cmd *cobra.Command, now time.Time) (changes [][]byte
 	add("at", now.UnixMilli(), "now_ms")
 	add("authorised", authorised.Start.UnixMilli(), "consent.authorised_ms consent.created_ms")
 	add("customer-present", f.present, "request.customer_present")
-	add("permissions", trimmed(f.held), "consent.permissions proposal.permissions")
+	add("permissions", trimmed(f.permissions), "consent.permissions proposal.permissions")
 	add("expires-in-days", now.UTC().AddDate(0, 0, f.days).UnixMilli(), "consent.expires_ms consent.first_expires_ms proposal.expires_ms")
 	return changes, nil
 }

@@ -20,7 +20,7 @@ type BankAPI struct {
 // Report is what a bank says about a consent.
 type Report struct {
 	Customer string            `json:"psu,omitempty"`
-	Accounts []consent.Account `json:"accounts,omitempty"`
+	Accounts []consent.Account `json:"accounts,omitzero"`
 	Reason   string            `json:"reason,omitempty"`
 }
 
@@ -32,7 +32,7 @@ func (b BankAPI) Report(ctx context.Context, id, step string, report Report) (*A
 
 // Authorise reports a customer's approval.
 func (b BankAPI) Authorise(ctx context.Context, id, customer string, accounts []string) error {
-	report := Report{Customer: customer}
+	report := Report{Customer: customer, Accounts: []consent.Account{}}
 	for _, account := range accounts {
 		report.Accounts = append(report.Accounts, consent.Account{ID: account})
 	}

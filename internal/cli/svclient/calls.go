@@ -4,10 +4,12 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/format/singleview"
 )
 
@@ -73,4 +75,28 @@ func (c *Client) Create(ctx context.Context, bank string, terms Terms) (id, link
 		return "", "", fmt.Errorf("no consent was created: %s", answer)
 	}
 	return id, item.Get("bankRedirectURL").String(), nil
+}
+
+// CreateWithToken makes a consent under base, the address of a version of the UK standard, and returns its id.
+func CreateWithToken(ctx context.Context, client *http.Client, base, bearer string, terms Terms) (string, error) {
+	data, _ := json.Marshal(terms) // strings and times of our own making
+	body := fmt.Appendf(nil, `{"Data":%s,"Risk":{}}`, data)
+	answer, err := Send(ctx, client, http.MethodPost, base+"/account-access-consents", bearer, body)
+	if err := succeeded(answer, err); err != nil {
+		return "", err
+	}
+	return answer.Get("Data.ConsentId").Str, nil
+}
+
+// BerlinHeader is what the Berlin Group standard asks of a call. consentID may be empty.
+func BerlinHeader(method, consentID string) http.Header {
+	header := http.Header{}
+	header.Set(berlin.RequestIDHeader, uuid.NewString())
+	if consentID != "" {
+		header.Set(berlin.ConsentHeader, consentID)
+	}
+	if method == http.MethodPost {
+		header.Set(berlin.CustomerIPHeader, "127.0.0.1")
+	}
+	return header
 }

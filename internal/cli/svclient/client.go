@@ -1,4 +1,5 @@
-// Package svclient calls the Singleview API as a client would: it logs in and signs each request.
+// Package svclient calls the gateway: as a Singleview client, which logs in and signs each request, as a bank,
+// or with a token.
 package svclient
 
 import (
@@ -8,6 +9,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"strings"
 
@@ -51,6 +53,18 @@ func (a *Answer) AuditID() string { return a.Header.Get("X-Audit-Id") }
 
 func (a *Answer) String() string { return fmt.Sprintf("%d %s %s", a.Status, a.Reason(), a.Body) }
 
+// RefusedError is an answer whose status is no success.
+type RefusedError struct{ *Answer }
+
+func (e RefusedError) Error() string { return fmt.Sprintf("the gateway answered %.300s", e.Answer) }
+
+func succeeded(answer *Answer, err error) error {
+	if err == nil && answer.Status/100 != 2 {
+		return RefusedError{answer}
+	}
+	return err
+}
+
 // LoginBody is the body of the client's login call.
 func (c *Client) LoginBody() []byte {
 	type credentials struct {
@@ -63,12 +77,10 @@ func (c *Client) LoginBody() []byte {
 
 // Login opens a session.
 func (c *Client) Login(ctx context.Context) error {
+	c.Token, c.SID = "", ""
 	answer, err := c.Post(ctx, singleview.LoginPath, c.LoginBody())
-	if err != nil {
+	if err := succeeded(answer, err); err != nil {
 		return err
-	}
-	if answer.Status != http.StatusOK {
-		return fmt.Errorf("login was refused with status %d: %q", answer.Status, answer.Get("message").String())
 	}
 	c.Token, c.SID = answer.Get("osvPlatformLoginRS.accessToken").String(), answer.Get("osvPlatformLoginRS.sid").String()
 	return nil
@@ -92,7 +104,7 @@ func (c *Client) Header(body []byte) http.Header {
 
 // NewRequest returns a signed request. Path may have a query.
 func (c *Client) NewRequest(ctx context.Context, method, path string, body []byte) (*http.Request, error) {
-	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(c.URL, "/")+path, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, c.address(path), bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
@@ -102,27 +114,24 @@ func (c *Client) NewRequest(ctx context.Context, method, path string, body []byt
 
 // Post sends a signed body.
 func (c *Client) Post(ctx context.Context, path string, body []byte) (*Answer, error) {
-	request, err := c.NewRequest(ctx, http.MethodPost, path, body)
-	if err != nil {
-		return nil, err
-	}
-	return c.Do(request)
+	return Send(ctx, c.HTTP, http.MethodPost, c.address(path), "", body, c.Header(body))
 }
 
-// Read calls a UK-style path under a consent.
-func (c *Client) Read(ctx context.Context, path, consentID string) (*Answer, error) {
-	request, err := c.NewRequest(ctx, http.MethodGet, path, nil)
-	if err != nil {
-		return nil, err
-	}
+// Read calls a UK-style path under a consent, with any further headers.
+func (c *Client) Read(ctx context.Context, path, consentID string, more ...http.Header) (*Answer, error) {
+	header := c.Header(nil)
 	if consentID != "" {
-		request.Header.Set("ConsentId", consentID)
+		header.Set("ConsentId", consentID)
 	}
-	return c.Do(request)
+	return Send(ctx, c.HTTP, http.MethodGet, c.address(path), "", nil, append(more, header)...)
 }
 
-// Send makes a call that is not Singleview's, with a bearer token and a JSON body if it is given them. The client may be nil.
-func Send(ctx context.Context, client *http.Client, method, url, bearer string, body []byte) (*Answer, error) {
+func (c *Client) address(path string) string { return strings.TrimRight(c.URL, "/") + path }
+
+// Send makes any call, with a bearer token, a JSON body and headers if it is given them. The client may be nil.
+func Send(
+	ctx context.Context, client *http.Client, method, url, bearer string, body []byte, headers ...http.Header,
+) (*Answer, error) {
 	request, err := http.NewRequestWithContext(ctx, method, url, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
@@ -132,6 +141,9 @@ func Send(ctx context.Context, client *http.Client, method, url, bearer string, 
 	}
 	if len(body) > 0 {
 		request.Header.Set("Content-Type", "application/json")
+	}
+	for _, header := range headers {
+		maps.Copy(request.Header, header)
 	}
 	return (&Client{HTTP: client}).Do(request)
 }

@@ -2,7 +2,6 @@ package demo
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -115,18 +114,11 @@ func gather(ctx context.Context, s *stage) (*crowd, error) {
 
 // tokenCaller is a client that calls in the UK style, with tokens of the bank's.
 func tokenCaller(ctx context.Context, s *stage, client string, approval *provider.Answer) (reader, error) {
-	body, err := json.Marshal(map[string]any{"Data": terms(everyday, 60, 60), "Risk": struct{}{}})
+	clientToken := s.issuer.Mint(sandbox.Grant{Client: client})
+	id, err := svclient.CreateWithToken(ctx, nil, s.Gateway+aisp, clientToken, terms(everyday, 60, 60))
 	if err != nil {
 		return nil, err
 	}
-	created, err := svclient.Send(ctx, nil, http.MethodPost, s.Gateway+aisp+"/account-access-consents", s.issuer.Mint(sandbox.Grant{Client: client}), body)
-	if err != nil {
-		return nil, err
-	}
-	if created.Status != http.StatusCreated {
-		return nil, fmt.Errorf("no consent was created: %s", created)
-	}
-	id := created.Get("Data.ConsentId").Str
 	bearer := s.issuer.Mint(sandbox.Grant{Client: client, ConsentID: id, Lifetime: 24 * time.Hour})
 	read := func(ctx context.Context, path string) (*svclient.Answer, error) {
 		return get(ctx, s.Gateway+path, bearer)

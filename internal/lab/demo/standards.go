@@ -8,8 +8,6 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/google/uuid"
-
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/format/saudi"
@@ -82,14 +80,9 @@ func (s *stage) take(ctx context.Context, step stop, id string) (*svclient.Answe
 		}
 		return svclient.Send(ctx, nil, step.method, s.Gateway+path, s.issuer.Mint(grant), []byte(step.body))
 	}
-	request, err := http.NewRequestWithContext(ctx, step.method, s.Gateway+path, strings.NewReader(step.body))
-	if err != nil {
-		return nil, err
-	}
 	certificate := s.authority.Issue(sandbox.Licence{Organization: "PSDXX-SBX-1", Domain: "acme.example"})
-	request.Header = http.Header{
-		"Client-Cert": {base64.StdEncoding.EncodeToString(certificate.Leaf.Raw)}, "Content-Type": {"application/json"}, "Psu-Id": {sandbox.Customer},
-		berlin.RequestIDHeader: {uuid.NewString()}, berlin.ConsentHeader: {id}, berlin.CustomerIPHeader: {"127.0.0.1"},
-	}
-	return new(svclient.Client).Do(request)
+	header := svclient.BerlinHeader(step.method, id)
+	header.Set("Client-Cert", base64.StdEncoding.EncodeToString(certificate.Leaf.Raw))
+	header.Set("Psu-Id", sandbox.Customer)
+	return svclient.Send(ctx, nil, step.method, s.Gateway+path, "", []byte(step.body), header)
 }

@@ -3,7 +3,6 @@ package demo
 import (
 	"context"
 	"fmt"
-	"net/http"
 
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
@@ -15,16 +14,19 @@ const secondBank = "ANB"
 // askTwoBanks shows the gateway as an aggregator, with a consent at each bank.
 func (t *tour) askTwoBanks(ctx context.Context) (string, error) {
 	var items []svclient.Item
-	for _, bank := range [][3]string{{bankCode, t.stage.BankAPI.Key, sandbox.CurrentAccount}, {secondBank, t.stage.SecondKey, sandbox.SavingsAccount}} {
-		id, _, err := t.app.Create(ctx, bank[0], terms([]string{"ReadAccountsBasic", "ReadBalances"}, 90, 30))
+	for _, bank := range []struct{ code, key, account string }{
+		{bankCode, t.stage.BankAPI.Key, sandbox.CurrentAccount},
+		{secondBank, t.stage.SecondKey, sandbox.SavingsAccount},
+	} {
+		id, _, err := t.app.Create(ctx, bank.code, terms([]string{"ReadAccountsBasic", "ReadBalances"}, 90, 30))
 		if err != nil {
 			return "", err
 		}
-		approval := fmt.Appendf(nil, `{"psu":%q,"accounts":[%q]}`, sandbox.Customer, bank[2])
-		if _, err := svclient.Send(ctx, nil, http.MethodPost, t.stage.BankAPI.URL+"/consents/"+id+"/authorise", bank[1], approval); err != nil {
+		api := svclient.BankAPI{URL: t.stage.BankAPI.URL, Key: bank.key}
+		if err := api.Authorise(ctx, id, sandbox.Customer, []string{bank.account}); err != nil {
 			return "", err
 		}
-		items = append(items, svclient.Item{Bank: bank[0], ConsentID: id, Account: bank[2]})
+		items = append(items, svclient.Item{Bank: bank.code, ConsentID: id, Account: bank.account})
 	}
 	answer, err := t.app.Call(ctx, svclient.Balances, items...)
 	if err != nil {

@@ -26,24 +26,31 @@ func AIS() http.Handler {
 		handle := func(path string, serve func(*call)) {
 			mux.Handle("GET /open-banking/"+version+"/aisp"+path, endpoint{version == "v4.0", serve})
 		}
-		for path, render := range map[string]resource{
-			"/accounts": perAccount("Account"), "/accounts/{account}": perAccount("Account"),
-			"/balances": view.balances, "/accounts/{account}/balances": view.balances,
-			"/beneficiaries": perAccount("Beneficiary"), "/accounts/{account}/beneficiaries": perAccount("Beneficiary"),
-			"/direct-debits": perAccount("DirectDebit"), "/accounts/{account}/direct-debits": perAccount("DirectDebit"),
-			"/standing-orders": perAccount("StandingOrder"), "/accounts/{account}/standing-orders": perAccount("StandingOrder"),
-			"/scheduled-payments": perAccount("ScheduledPayment"), "/accounts/{account}/scheduled-payments": perAccount("ScheduledPayment"),
-			"/products": perAccount("Product"), "/accounts/{account}/product": perAccount("Product"),
-			"/offers": perAccount("Offer"), "/accounts/{account}/offers": perAccount("Offer"),
-			"/party": view.party, "/accounts/{account}/party": view.party,
-			"/accounts/{account}/parties": perAccount("Party"),
-		} {
-			handle(path, func(c *call) { c.answer(render(c.view, c.about), 1, 1) })
+		whole := func(render resource) func(*call) {
+			return func(c *call) { c.answer(render(c.view, c.about), 1, 1) }
 		}
-		handle("/transactions", (*call).listTransactions)
-		handle("/accounts/{account}/transactions", (*call).listTransactions)
-		handle("/statements", (*call).listStatements)
-		handle("/accounts/{account}/statements", (*call).listStatements)
+		// These are served for all accounts and for one.
+		for path, serve := range map[string]func(*call){
+			"/balances":           whole(view.balances),
+			"/beneficiaries":      whole(perAccount("Beneficiary")),
+			"/direct-debits":      whole(perAccount("DirectDebit")),
+			"/standing-orders":    whole(perAccount("StandingOrder")),
+			"/scheduled-payments": whole(perAccount("ScheduledPayment")),
+			"/offers":             whole(perAccount("Offer")),
+			"/party":              whole(view.party),
+			"/transactions":       (*call).listTransactions,
+			"/statements":         (*call).listStatements,
+		} {
+			handle(path, serve)
+			handle("/accounts/{account}"+path, serve)
+		}
+		for path, name := range map[string]string{
+			"/accounts": "Account", "/accounts/{account}": "Account",
+			"/products": "Product", "/accounts/{account}/product": "Product",
+			"/accounts/{account}/parties": "Party",
+		} {
+			handle(path, whole(perAccount(name)))
+		}
 		handle("/accounts/{account}/statements/{statement}", (*call).oneStatement)
 		handle("/accounts/{account}/statements/{statement}/transactions", (*call).statementTransactions)
 		handle("/accounts/{account}/statements/{statement}/file", (*call).statementFile)

@@ -33,17 +33,14 @@ type holding struct {
 func (h holding) Latest() entry { return h.Entries[0] }
 func (h holding) IsCard() bool  { return h.Number == CardNumber }
 
-// serveStandards answers each path with the template of that name, for the account in the path or else for all.
+// serveStandards serves each template whose name is a standard and a path, for the account in the path or else for all.
 func serveStandards(mux *http.ServeMux) {
-	for base, paths := range map[string]string{
-		SaudiBase: `/accounts /parties /accounts/{id} /accounts/{id}/balances /accounts/{id}/transactions /accounts/{id}/beneficiaries
-			/accounts/{id}/direct-debits /accounts/{id}/standing-orders /accounts/{id}/scheduled-payments /accounts/{id}/parties`,
-		BerlinBase: `/accounts /accounts/{id} /accounts/{id}/balances /accounts/{id}/transactions /accounts/{id}/transactions/{transaction}
-			/card-accounts /card-accounts/{id} /card-accounts/{id}/balances /card-accounts/{id}/transactions`,
-	} {
-		standard := map[string]string{SaudiBase: "saudi ", BerlinBase: "berlin "}[base]
-		for path := range strings.FieldsSeq(paths) {
-			mux.HandleFunc("GET "+base+path, func(w http.ResponseWriter, r *http.Request) { answerFrom(w, r, standard+path) })
+	bases := map[string]string{"saudi": SaudiBase, "berlin": BerlinBase}
+	for _, answer := range standardsAnswers.Templates() {
+		if standard, path, found := strings.Cut(answer.Name(), " /"); found {
+			mux.HandleFunc("GET "+bases[standard]+"/"+path, func(w http.ResponseWriter, r *http.Request) {
+				answerFrom(w, r, answer.Name())
+			})
 		}
 	}
 }

@@ -2,8 +2,6 @@ package testkit
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"net/http"
 	"path/filepath"
 	"strings"
@@ -114,13 +112,7 @@ func (g *Gateway) Do(request *http.Request) *svclient.Answer {
 // Bearer sends a request with a token. The body may be empty.
 func (g *Gateway) Bearer(token, method, url, body string) *svclient.Answer {
 	g.t.Helper()
-	request, err := http.NewRequest(method, url, strings.NewReader(body))
-	require.NoError(g.t, err)
-	request.Header.Set("Authorization", "Bearer "+token)
-	if body != "" {
-		request.Header.Set("Content-Type", "application/json")
-	}
-	return g.Do(request)
+	return g.must(svclient.Send(context.Background(), g.HTTP, method, url, token, []byte(body)))
 }
 
 // AsBank calls the bank API as Bank.
@@ -132,19 +124,16 @@ func (g *Gateway) AsBank(method, path, body string) *svclient.Answer {
 // Authorise has Bank authorise a consent for the sandbox's customer.
 func (g *Gateway) Authorise(id string, accounts ...string) {
 	g.t.Helper()
-	list, _ := json.Marshal(append([]string{}, accounts...))
-	answer := g.AsBank(http.MethodPost, "/consents/"+id+"/authorise", fmt.Sprintf(`{"psu":%q,"accounts":%s}`, sandbox.Customer, list))
-	require.Equal(g.t, http.StatusOK, answer.Status, answer)
+	bank := svclient.BankAPI{URL: g.BankURL, Key: BankKey(Bank), HTTP: g.HTTP}
+	require.NoError(g.t, bank.Authorise(context.Background(), id, sandbox.Customer, accounts))
 }
 
 // TokenConsent has a token caller make a consent under base, V31 or V40, has it
 // authorised, and returns it with a token that reads under it.
 func (g *Gateway) TokenConsent(client, base string, terms svclient.Terms, accounts ...string) (id, token string) {
 	g.t.Helper()
-	data, _ := json.Marshal(terms)
-	answer := g.Bearer(g.Token(client, ""), http.MethodPost, g.URL+base+"/account-access-consents", fmt.Sprintf(`{"Data":%s,"Risk":{}}`, data))
-	require.Equal(g.t, http.StatusCreated, answer.Status, answer)
-	id = answer.Get("Data.ConsentId").String()
+	id, err := svclient.CreateWithToken(context.Background(), g.HTTP, g.URL+base, g.Token(client, ""), terms)
+	require.NoError(g.t, err)
 	g.Authorise(id, accounts...)
 	return id, g.Token(client, id)
 }

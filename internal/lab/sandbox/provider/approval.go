@@ -12,6 +12,7 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/op"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/bank/bankapi"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
 )
 
@@ -25,7 +26,7 @@ type approvalPage struct {
 	Problem string
 
 	RequestID   string
-	Consent     *Consent
+	Consent     *bankapi.Consent
 	Permissions []string
 	Customer    sandbox.Person
 	Others      []sandbox.Person

@@ -16,6 +16,8 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 	"github.com/zitadel/oidc/v3/pkg/op"
+
+	"github.com/consentgate/consentgate/internal/cli/svclient"
 )
 
 const (
@@ -31,6 +33,9 @@ const (
 	// mutualTLS starts the only paths at which a certificate counts (RFC 8705 section 5).
 	mutualTLS = "/mtls"
 )
+
+// BankAPI is how the provider reaches the gateway.
+type BankAPI = svclient.BankAPI
 
 // Config describes the provider and the gateway that it serves.
 type Config struct {
@@ -69,6 +74,7 @@ type Provider struct {
 
 // New returns a provider with keys of its own.
 func New(config Config) (*Provider, error) {
+	config.BankAPI.HTTP = toGateway
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return nil, err
