@@ -41,6 +41,7 @@ type Reply struct {
 // finish ends every call: it records it, makes sure that its consents still hold, and writes the reply or the refusal.
 func (c *Call) finish(reply *Reply, refused *refusal.Refusal) {
 	if refused != nil {
+		c.awaitNarrowings(refused)
 		reply = c.refuse(c.restate(refused))
 	}
 	// Even an upstream's error codes tell something of the customer.
@@ -64,6 +65,7 @@ func (c *Call) finish(reply *Reply, refused *refusal.Refusal) {
 		c.deliver(reply)
 		return
 	}
+	c.awaitNarrowings(lapse)
 	lapse = c.restate(lapse)
 	stops := c.followUps(lapse, "before its first byte")
 	reply = c.word(lapse, stops[0].ID)

@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"context"
 	"crypto/sha256"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -63,6 +64,23 @@ func (s *Service) settle(batch *Batch, stored time.Time) {
 	}
 	s.settled.add(batch.shown)
 }
+
+// OutlastNarrowings is Confirm for a refusal, which must not depend on a write to the store.
+// It waits only for the lease.
+func (s *Service) OutlastNarrowings(versions []*consent.Consent) {
+	fresh := slices.DeleteFunc(versions, func(c *consent.Consent) bool {
+		narrowed := c.Status == consent.Revoked || reauthorised(c) && c.Change.Action == consent.ActionAuthorise
+		return !narrowed || !IsRecent(c.Change.At) || s.settled.has(c) || s.outlasted.has(c)
+	})
+	if len(fresh) > 0 {
+		OutlastLease()
+		s.outlasted.add(fresh)
+	}
+}
+
+// IsRecent reports whether a change that was made at this time may have reached the store within the last lease.
+// It allows for a slow store and for clocks that differ.
+func IsRecent(made time.Time) bool { return time.Since(made) < 30*time.Second }
 
 // OutlastLease returns when no answer can begin any more under terms that the store has given up by now.
 func OutlastLease() { outlastLease(time.Now()) }

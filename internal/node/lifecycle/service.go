@@ -39,7 +39,8 @@ type Service struct {
 	// Retention is how long an ended consent keeps its ids. Zero is for ever.
 	Retention time.Duration
 
-	settled settled
+	// outlasted are like settled, but not known to be replicated.
+	settled, outlasted settled
 }
 
 // Batch is the effect of one request.

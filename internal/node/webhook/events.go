@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
 const typePrefix = "consent."
@@ -75,11 +76,10 @@ func newEvent(endpoint string, body []byte, at time.Time) consent.Event {
 // mayBeFreshNarrowing reports whether an answer could yet begin under terms that the event says are gone.
 // An old event does not count, or each round of a backlog would wait for the lease.
 func mayBeFreshNarrowing(event consent.Event) bool {
-	const old = 30 * time.Second
 	var about payload
 	_ = json.Unmarshal(event.Body, &about) // A damaged event is reported when it is finished.
 	narrows := about.Type == typePrefix+"revoked" || about.Type == typePrefix+"authorised"
-	return narrows && event.Attempts == 1 && time.Since(event.At) < old
+	return narrows && event.Attempts == 1 && lifecycle.IsRecent(event.At)
 }
 
 func (t *target) wants(client, bank, event string) bool {
