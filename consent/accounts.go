@@ -171,13 +171,15 @@ func (c *Consent) Narrows(earlier *Consent) bool {
 }
 
 // NarrowsOn reports whether c has lost one of an earlier version's accounts, or a right on it.
+// Any change of its labels counts too, since a rule may close an account for having a label or for lacking one.
 func (c *Consent) NarrowsOn(earlier *Consent, accountID string) bool {
 	if earlier == c || !slices.Contains(earlier.Accounts, accountID) {
 		return false
 	}
-	kept := c.Account(accountID).Rights
-	isLost := func(right Right) bool { return !slices.Contains(kept, right) }
-	return !slices.Contains(c.Accounts, accountID) || slices.ContainsFunc(earlier.Account(accountID).Rights, isLost)
+	now, before := c.Account(accountID), earlier.Account(accountID)
+	isLost := func(right Right) bool { return !slices.Contains(now.Rights, right) }
+	relabelled := !slices.Equal(now.Labels, before.Labels)
+	return !slices.Contains(c.Accounts, accountID) || relabelled || slices.ContainsFunc(before.Rights, isLost)
 }
 
 // GrantsAllOf reports whether c lets its client read everything that other does, whatever their statuses.

@@ -151,7 +151,8 @@ func (s *Service) arrive(batch *Batch, origin Origin, c *consent.Consent, newest
 	case c.GrantsAllOf(held):
 		return Arrival{Kept, "the file grants more than the consent that we hold"}
 	}
-	return Arrival{Refused, "the consent that we hold has accounts, permissions, dates or a quota beyond the file's: revoke it, or have the bank authorise it again"}
+	return Arrival{Refused, "the consent that we hold has other labels, or accounts, permissions, dates or a quota " +
+		"beyond the file's: revoke it, or have the bank authorise it again"}
 }
 
 func ended(status consent.Status) bool {

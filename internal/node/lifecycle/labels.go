@@ -25,6 +25,5 @@ func (s *Service) addLabelRecords(batch *Batch, origin *Origin, current, next *c
 		record.Call, record.Outcome, record.Message = next.Change.RecordID, audit.Allow, string(labels)
 		record.Accounts = []string{s.Recorder.Account(account.ID)}
 		batch.Records = append(batch.Records, record)
-		batch.narrows = true
 	}
 }
