@@ -5,8 +5,6 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"time"
 
@@ -17,18 +15,11 @@ const largestFile = 64 << 20
 
 // readBlocks returns the PEM blocks of a kind in a file, or the file itself if it is DER.
 func readBlocks(path, kind string) (blocks [][]byte, err error) {
-	file, err := os.Open(path)
+	raw, err := textfile.ReadBytes(path, largestFile)
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, largestFile+1))
-	switch {
-	case err != nil:
-		return nil, err
-	case len(raw) > largestFile:
-		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", path, largestFile)
-	case len(raw) > 1 && raw[0] == 0x30 && raw[1] > 0x80:
+	if len(raw) > 1 && raw[0] == 0x30 && raw[1] > 0x80 {
 		return [][]byte{raw}, nil
 	}
 	text, err := textfile.Decode(raw)

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"regexp"
 	"slices"
@@ -69,12 +68,9 @@ func (c *caller) readBody(file string) ([]byte, error) {
 	if file != "-" {
 		return textfile.Read(file, reqbody.MaxBytes)
 	}
-	raw, err := io.ReadAll(io.LimitReader(c.cmd.InOrStdin(), reqbody.MaxBytes+1))
+	raw, err := textfile.ReadAll(c.cmd.InOrStdin(), reqbody.MaxBytes)
 	if err != nil {
-		return nil, err
-	}
-	if len(raw) > reqbody.MaxBytes {
-		return nil, fmt.Errorf("standard input is larger than the limit of %d bytes", reqbody.MaxBytes)
+		return nil, fmt.Errorf("standard input: %w", err)
 	}
 	return textfile.Decode(raw)
 }

@@ -87,7 +87,7 @@ type Period struct {
 // Register adds the flags to cmd.
 func (p *Period) Register(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.Since, "since", p.Since, "from this time: 7d, yesterday, 2026-12-19, '19 Dec 2026 14:30'...")
-	cmd.Flags().StringVar(&p.Until, "until", p.Until, "up to this time; a day or month is included")
+	cmd.Flags().StringVar(&p.Until, "until", p.Until, "up to this time; a day, month or year is included")
 	cmd.Flags().StringVar(&p.Zone, "time-zone", p.Zone, "zone for reading and showing times, such as Asia/Riyadh (default: this machine's)")
 }
 

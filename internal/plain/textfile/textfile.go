@@ -14,22 +14,34 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// ErrTooLarge reports a file past the caller's limit.
-var ErrTooLarge = errors.New("the file is too large")
+// ReadAll is io.ReadAll for input that must not pass limit bytes.
+func ReadAll(input io.Reader, limit int64) ([]byte, error) {
+	raw, err := io.ReadAll(io.LimitReader(input, limit+1))
+	if int64(len(raw)) > limit {
+		return nil, fmt.Errorf("the file is too large: the limit is %d bytes", limit)
+	}
+	return raw, err
+}
 
-// Read returns the file as Decode does. A file of more than limit bytes is refused unread.
-func Read(path string, limit int64) ([]byte, error) {
+// ReadBytes returns a file of at most limit bytes as it is.
+func ReadBytes(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, limit+1))
+	raw, err := ReadAll(file, limit)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return raw, nil
+}
+
+// Read returns a file of at most limit bytes as Decode does.
+func Read(path string, limit int64) ([]byte, error) {
+	raw, err := ReadBytes(path, limit)
 	if err != nil {
 		return nil, err
-	}
-	if int64(len(raw)) > limit {
-		return nil, fmt.Errorf("%s: %w: the limit is %d bytes", path, ErrTooLarge, limit)
 	}
 	text, err := Decode(raw)
 	if err != nil {

@@ -44,7 +44,7 @@ func TestLimit(t *testing.T) {
 	_, err := textfile.Read(path, 5)
 	require.NoError(t, err)
 	_, err = textfile.Read(path, 4)
-	require.ErrorIs(t, err, textfile.ErrTooLarge)
+	require.ErrorContains(t, err, "the limit is 4 bytes")
 }
 
 func TestOnlyCharsetsWithinUTF8AreAccepted(t *testing.T) {

@@ -157,13 +157,13 @@ func (o Object) Time(name string, zone *time.Location) time.Time {
 	if text == "" {
 		return time.Time{}
 	}
-	parsed, err := isotime.Parse(strings.TrimSpace(text), zone)
+	parsed, err := isotime.Parse(text, zone)
 	switch {
 	case errors.Is(err, isotime.ErrNoZone):
 		o.Fail(refusal.DateInvalid, name, "is %q: its time zone is missing. Add Z or an offset such as +03:00.", text)
 	case err != nil:
 		o.Fail(refusal.DateInvalid, name, "is %q, which is not an ISO 8601 date such as 2030-01-31T09:00:00Z.", text)
-	case parsed.UTC().Year() > 9999 || parsed.UTC().Year() < 1:
+	case parsed.Year() < 1:
 		o.Fail(refusal.DateInvalid, name, "is %q, which in UTC is outside the years 1 to 9999.", text)
 	case parsed.Truncate(time.Millisecond).IsZero():
 		// .NET's DateTime.MinValue is Go's zero time, which would read as "not sent".
