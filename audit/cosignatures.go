@@ -117,13 +117,12 @@ func (s *share) findCosignatures(ctx context.Context, from int64, newestFirst bo
 
 func (s *share) proveCosigned(ctx context.Context) ([]evidenceCosigned, error) {
 	var proven []evidenceCosigned
-	var extender proof.Extender
 	for _, note := range slices.Sorted(maps.Values(s.cosigned)) {
 		cosigned, err := tree.ParseCheckpoint(note)
 		if err != nil {
 			return nil, fmt.Errorf("a cosignature in the trail: %w", err)
 		}
-		hashes, err := extender.Prove(ctx, s.part, cosigned.Size, s.checkpoint.Size)
+		hashes, err := proof.ProveExtension(ctx, s.part, cosigned.Size, s.checkpoint.Size)
 		if err != nil {
 			return nil, err
 		}

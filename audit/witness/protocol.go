@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/audit/internal/part"
+	"github.com/consentgate/consentgate/audit/internal/proof"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
@@ -56,7 +57,7 @@ func (w *witness) cosign(ctx context.Context, p part.Part) (string, error) {
 
 // post submits the newest checkpoint, with the proof that it extends the one that the witness is thought to hold.
 func (w *witness) post(ctx context.Context, p part.Part, size int64) (status int, answer string, err error) {
-	hashes, err := w.extender.Prove(ctx, p, w.known, size)
+	hashes, err := proof.ProveExtension(ctx, p, w.known, size)
 	if err != nil {
 		return 0, "", fmt.Errorf("proving that the trail extends its first %d records: %w", w.known, err)
 	}

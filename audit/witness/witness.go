@@ -16,7 +16,6 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/internal/folder"
-	"github.com/consentgate/consentgate/audit/internal/proof"
 	"github.com/consentgate/consentgate/audit/internal/span"
 	"github.com/consentgate/consentgate/audit/internal/tree"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
@@ -64,9 +63,8 @@ type Submitter struct {
 
 type witness struct {
 	tree.Witness
-	url      string
-	client   *http.Client
-	extender proof.Extender
+	url    string
+	client *http.Client
 	// known is the size that the witness is thought to hold, and kept that of its last cosignature in the journal.
 	known, kept int64
 	err         error

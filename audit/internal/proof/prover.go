@@ -33,31 +33,19 @@ func newProver(of part.Part) *prover {
 	return p
 }
 
-// Extender makes consistency proofs in one part. It remembers the last one's hashes, most of which the next needs too.
-type Extender struct{ last map[tree.Node]tlog.Hash }
-
-// Prove returns the proof that the tree of size records extends that of the first old ones.
-func (e *Extender) Prove(ctx context.Context, of part.Part, old, size int64) (tlog.TreeProof, error) {
+// ProveExtension returns the proof that the tree of size records extends that of the first old ones.
+func ProveExtension(ctx context.Context, of part.Part, old, size int64) (tlog.TreeProof, error) {
 	if old == 0 || old == size {
 		return nil, nil
 	}
-	p := newProver(of)
-	maps.Copy(p.known, e.last)
-	hashes, _, err := p.gather(ctx, nil, func(r tlog.HashReader) error {
+	hashes, _, err := newProver(of).gather(ctx, nil, func(r tlog.HashReader) error {
 		_, err := tlog.ProveTree(size, old, r)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	e.last = map[tree.Node]tlog.Hash{}
-	return tlog.ProveTree(size, old, hashReader(func(n tree.Node) (tlog.Hash, bool) {
-		hash, found := subtree(n, hashes)
-		if found {
-			e.last[n] = hash
-		}
-		return hash, found
-	}))
+	return tlog.ProveTree(size, old, readerOf(hashes))
 }
 
 // Prove calls each with the line at every index, in order, and the proof that head includes it.
@@ -109,7 +97,7 @@ func (p *prover) prove(ctx context.Context, indexes []int64, each func(int64, []
 		return err
 	}
 	for _, index := range indexes {
-		proof, err := tlog.ProveRecord(p.head.Size, index, hashReader(func(n tree.Node) (tlog.Hash, bool) { return subtree(n, hashes) }))
+		proof, err := tlog.ProveRecord(p.head.Size, index, readerOf(hashes))
 		if err != nil {
 			return err
 		}
@@ -161,6 +149,10 @@ func (p *prover) readLow(ctx context.Context, groups, indexes []int64, hashes ma
 		}
 	}
 	return lines, nil
+}
+
+func readerOf(hashes map[tree.Node]tlog.Hash) tlog.HashReader {
+	return hashReader(func(n tree.Node) (tlog.Hash, bool) { return subtree(n, hashes) })
 }
 
 func subtree(n tree.Node, hashes map[tree.Node]tlog.Hash) (tlog.Hash, bool) {

@@ -31,15 +31,12 @@ func TestAnyTwoSizesCanBeProvenConsistent(t *testing.T) {
 		view, err := folder.Folder(options.Dir).View()
 		require.NoError(t, err)
 		first, random := max(view.Info().Base.Size, 1), rand.New(rand.NewPCG(1, 2))
-		var remembering proof.Extender
 		for i := range int64(60) {
 			old := first + min(i, 1)*random.Int64N(901-first)
 			size := old + random.Int64N(901-old)
-			for _, extender := range []*proof.Extender{&remembering, new(proof.Extender)} {
-				hashes, err := extender.Prove(t.Context(), view, old, size)
-				require.NoError(t, err)
-				require.NoError(t, tlog.CheckTree(hashes, size, roots[size], old, roots[old]), "%d to %d", old, size)
-			}
+			hashes, err := proof.ProveExtension(t.Context(), view, old, size)
+			require.NoError(t, err)
+			require.NoError(t, tlog.CheckTree(hashes, size, roots[size], old, roots[old]), "%d to %d", old, size)
 		}
 	}
 	check()

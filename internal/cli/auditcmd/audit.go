@@ -40,10 +40,11 @@ nodes from PostgreSQL. None of these commands changes the trail.`,
 		},
 		SilenceUsage: true,
 	}
-	for _, sub := range append(reportCommands(),
+	for _, sub := range []*cobra.Command{
+		reportCommand(), reconcileCommand(), statisticsCommand(),
 		queryCommand(), verifyCommand(), matchCommand(), exportCommand(), statusCommand(),
 		checkpointCommand(), publicKeyCommand(), pseudonymCommand(), keygenCommand(),
-	) {
+	} {
 		if sub.SilenceUsage = true; sub.Args == nil {
 			sub.Args = cobra.NoArgs
 		}
@@ -92,7 +93,7 @@ func writeJSON(w io.Writer, value any) error {
 	return out.Encode(value)
 }
 
-// searchFlags are the filters that query and report share.
+// searchFlags are the filters of a command that searches.
 type searchFlags struct {
 	source  trailflags.Source
 	period  trailflags.Period
@@ -100,16 +101,17 @@ type searchFlags struct {
 	keyFile string
 }
 
-func (s *searchFlags) register(cmd *cobra.Command) {
+// register adds the flags of the trail's place, and of the named filters.
+func (s *searchFlags) register(cmd *cobra.Command, filters ...string) {
 	s.source.Register(cmd)
-	s.period.Register(cmd)
-	flags := cmd.Flags()
-	flags.StringVar(&s.search.Consent, "consent", "", "consent id")
-	flags.StringVar(&s.search.Client, "client", "", "client's name")
-	flags.StringVar(&s.search.Bank, "bank", "", "bank code")
-	flags.StringVar(&s.search.Customer, "customer", "", "customer's id, or its pseudonym")
-	flags.StringVar(&s.search.Account, "account", "", "account id, or its pseudonym")
-	registerKeyFile(cmd, &s.keyFile)
+	for _, field := range s.search.Fields() {
+		if slices.Contains(filters, field.Name) {
+			cmd.Flags().StringVar(field.Value, field.Name, "", field.Help)
+		}
+	}
+	if slices.Contains(filters, "customer") {
+		registerKeyFile(cmd, &s.keyFile)
+	}
 }
 
 func registerKeyFile(cmd *cobra.Command, path *string) {

@@ -58,13 +58,9 @@ func exportCommand() *cobra.Command {
 			return sayHowCurrent(cmd, trail, time.Local)
 		}),
 	}
-	flags.source.Register(cmd)
-	cmd.Flags().StringVar(&flags.search.Consent, "consent", "", "consent id")
-	cmd.Flags().StringVar(&flags.search.Customer, "customer", "", "customer's id, or its pseudonym")
-	cmd.Flags().StringVar(&flags.search.Bank, "bank", "", "the customer's bank, if the trail has several")
+	flags.register(cmd, "consent", "customer", "bank")
 	cmd.Flags().BoolVar(&customerCopy, "customer-copy", false,
 		"leave out the records that are not for the customer, as their dashboard does")
-	registerKeyFile(cmd, &flags.keyFile)
 	cmd.Flags().StringVarP(&output, "output", "o", "-", "file to create, or - for standard output")
 	cmd.MarkFlagsOneRequired("consent", "customer")
 	cmd.MarkFlagsMutuallyExclusive("consent", "customer")

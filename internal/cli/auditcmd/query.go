@@ -33,15 +33,11 @@ func queryCommand() *cobra.Command {
   audit query --data-dir data --since now --follow`,
 		RunE: withTrail(&q.source, q.run),
 	}
-	q.register(cmd)
+	q.register(cmd, "id", "consent", "client", "bank", "customer", "account",
+		"kind", "action", "outcome", "reason", "trace-id")
+	q.period.Register(cmd)
 	q.format = formatFlag(cmd, "table", "json", "csv")
 	flags := cmd.Flags()
-	flags.StringVar(&q.search.ID, "id", "", "record id, as in an answer's X-Audit-Id")
-	flags.StringVar(&q.search.Kind, "kind", "", "decision, consent, login, policy, shadow, access, summary, webhook or trail; several with commas")
-	flags.StringVar(&q.search.Action, "action", "", "such as read, authorise or revoke")
-	flags.StringVar(&q.search.Outcome, "outcome", "", "allow or deny")
-	flags.StringVar(&q.search.Reason, "reason", "", "reason code, such as consent_expired")
-	flags.StringVar(&q.search.Trace, "trace-id", "", "trace id, or a whole traceparent header")
 	flags.IntVar(&q.limit, "limit", 0, "stop after this many records")
 	flags.StringVar(&q.after, "after", "", "go on from where a query with --limit stopped")
 	flags.BoolVar(&q.newestFirst, "newest-first", false, "reverse the order")

@@ -50,11 +50,6 @@ type policyChange struct {
 	Message string    `json:"message,omitempty"`
 }
 
-// reportCommands are those that work something out from many records.
-func reportCommands() []*cobra.Command {
-	return []*cobra.Command{reportCommand(), reconcileCommand(), statisticsCommand()}
-}
-
 func reportCommand() *cobra.Command {
 	var flags searchFlags
 	var chosen *format
@@ -79,7 +74,8 @@ func reportCommand() *cobra.Command {
 			return cmp.Or(err, sayHowCurrent(cmd, trail, zone))
 		}),
 	}
-	flags.register(cmd)
+	flags.register(cmd, "consent", "client", "bank", "customer", "account")
+	flags.period.Register(cmd)
 	chosen = formatFlag(cmd, "text", "json")
 	return cmd
 }
@@ -193,7 +189,7 @@ func (r *periodReport) printShed(s sections) {
 		return cmp.Or(cmp.Compare(r.ShedByClient[b], r.ShedByClient[a]), cmp.Compare(a, b))
 	})
 	for _, client := range clients[:min(len(clients), shownRows)] {
-		s.count(auditview.Printable(client), r.ShedByClient[client])
+		s.count(client, r.ShedByClient[client])
 	}
 	s.rest(len(clients))
 }

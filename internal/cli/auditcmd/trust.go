@@ -23,15 +23,11 @@ func readKeys(flag string, values []string) ([]string, error) {
 		if err != nil {
 			return nil, fmt.Errorf("reading %s: %w", flag, err)
 		}
-		before := len(keys)
-		for word := range strings.FieldsSeq(string(text)) {
-			if key := strings.Trim(word, `>"'`); key != "" {
-				keys = append(keys, key)
-			}
-		}
-		if len(keys) == before {
+		found := strings.Fields(string(text))
+		if len(found) == 0 {
 			return nil, fmt.Errorf("%s holds no public key", value)
 		}
+		keys = append(keys, found...)
 	}
 	return keys, nil
 }

@@ -38,6 +38,32 @@ type Search struct {
 	Since, Until string
 }
 
+// Field is one filter, under the name that both its flag and its box in the console have.
+type Field struct {
+	Name  string
+	Value *string
+	Help  string
+}
+
+// Fields lists every filter. Those of the period have no help, since more commands than searches take them.
+func (s *Search) Fields() []Field {
+	return []Field{
+		{"kind", &s.Kind, strings.Join(kinds, ", ") + "; several with commas"},
+		{"outcome", &s.Outcome, "allow or deny"},
+		{"reason", &s.Reason, "reason code, such as consent_expired"},
+		{"client", &s.Client, "client's name"},
+		{"bank", &s.Bank, "bank code"},
+		{"consent", &s.Consent, "consent id"},
+		{"customer", &s.Customer, "customer's id, or its pseudonym"},
+		{"account", &s.Account, "account id, or its pseudonym"},
+		{"action", &s.Action, "such as read, authorise or revoke"},
+		{"trace-id", &s.Trace, "trace id, or a whole traceparent header"},
+		{"id", &s.ID, "record id, as in an answer's X-Audit-Id"},
+		{"since", &s.Since, ""},
+		{"until", &s.Until, ""},
+	}
+}
+
 // Filter checks the search. It asks for the pseudonyms only if a real customer or account id is given.
 func (s Search) Filter(now time.Time, pseudonyms func() (*audit.Pseudonyms, error)) (audit.Filter, error) {
 	word := func(text string) string { return strings.ToLower(strings.TrimSpace(text)) }

@@ -22,24 +22,15 @@ type search struct {
 	Order string
 }
 
-type field struct {
-	name  string
-	value *string
-}
-
-func (s *search) fields() []field {
-	return []field{
-		{"kind", &s.Kind}, {"outcome", &s.Outcome}, {"reason", &s.Reason}, {"client", &s.Client}, {"bank", &s.Bank},
-		{"consent", &s.Consent}, {"customer", &s.Customer}, {"account", &s.Account}, {"action", &s.Action},
-		{"trace-id", &s.Trace}, {"id", &s.ID}, {"since", &s.Since}, {"until", &s.Until}, {"order", &s.Order},
-	}
+func (s *search) fields() []auditview.Field {
+	return append(s.Fields(), auditview.Field{Name: "order", Value: &s.Order})
 }
 
 // link is the address of the search on a page, with more pairs.
 func (s *search) link(page string, more ...string) string {
 	var pairs []string
 	for _, f := range s.fields() {
-		pairs = append(pairs, f.name, *f.value)
+		pairs = append(pairs, f.Name, *f.Value)
 	}
 	return link(page, append(pairs, more...)...)
 }
@@ -49,7 +40,7 @@ func (v *visit) readSearch() (s *search, hadRealIDs bool, err error) {
 	s = new(search)
 	var known []string
 	for _, f := range s.fields() {
-		*f.value, known = strings.TrimSpace(v.form.Get(f.name)), append(known, f.name)
+		*f.Value, known = strings.TrimSpace(v.form.Get(f.Name)), append(known, f.Name)
 	}
 	if err := v.onlyFilters(known...); err != nil {
 		return nil, false, err
@@ -63,7 +54,7 @@ func (v *visit) readSearch() (s *search, hadRealIDs bool, err error) {
 
 	recorded := *s
 	for _, f := range recorded.fields() {
-		*f.value = v.recordable(f.name, *f.value)
+		*f.Value = v.recordable(f.Name, *f.Value)
 	}
 	v.look.Request.Filter, v.look.Customer = strings.TrimPrefix(recorded.link(""), "?"), s.Customer
 	if recorded.Consent == s.Consent {
@@ -80,8 +71,8 @@ func (v *visit) readSearch() (s *search, hadRealIDs bool, err error) {
 func (v *visit) recordable(name, value string) string {
 	var alone search
 	for _, f := range alone.fields() {
-		if f.name == name {
-			*f.value = value
+		if f.Name == name {
+			*f.Value = value
 		}
 	}
 	f, err := v.filterOf(&alone)

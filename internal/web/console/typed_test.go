@@ -11,7 +11,7 @@ func TestAnIDTypedIntoTheWrongBoxIsNotRecorded(t *testing.T) {
 	c := w.liveConsent(1)
 	addresses := []string{"consents?client=", "consents?bank=", "search.csv?consent=", "consent?id=", "evidence?id="}
 	for _, f := range new(search).fields() {
-		addresses = append(addresses, "search?"+f.name+"=")
+		addresses = append(addresses, "search?"+f.Name+"=")
 	}
 	for _, address := range addresses {
 		look, err := w.lookOf(w.get(address + "layla-1234")).MarshalBinary()
