@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httptrace"
 	"strings"
 	"testing"
 	"time"
@@ -76,6 +77,19 @@ func loopbackCertificate(t *testing.T, g *tk.Gateway) (directive string, roots *
 	return "tls " + certificate + " " + write("loopback.key", "PRIVATE KEY", key), roots
 }
 
+// requireStillConnected shows that ending one HTTP/2 stream has left the other calls on its connection alone.
+func requireStillConnected(t *testing.T, client *http.Client, url string) {
+	time.Sleep(time.Second)
+	reused := false
+	trace := &httptrace.ClientTrace{GotConn: func(info httptrace.GotConnInfo) { reused = info.Reused }}
+	request, err := http.NewRequestWithContext(httptrace.WithClientTrace(t.Context(), trace), http.MethodGet, url, nil)
+	require.NoError(t, err)
+	response, err := client.Do(request)
+	require.NoError(t, err)
+	require.NoError(t, response.Body.Close())
+	require.True(t, reused)
+}
+
 func TestPromise3LittleFollowsARevocationToASlowClient(t *testing.T) {
 	t.Parallel()
 	g := tk.New(t, tk.Options{})
@@ -118,7 +132,8 @@ func TestPromise3LittleFollowsARevocationToASlowClient(t *testing.T) {
 				require.NoError(t, err)
 				request.Header = acme.Header(nil)
 				request.Header.Set("ConsentId", id)
-				response, err := slowClient(roots, line.major == 2, resumed).Do(request)
+				client := slowClient(roots, line.major == 2, resumed)
+				response, err := client.Do(request)
 				require.NoError(t, err)
 				defer response.Body.Close()
 				require.Equal(t, []int{http.StatusOK, line.major}, []int{response.StatusCode, response.ProtoMajor})
@@ -139,6 +154,9 @@ func TestPromise3LittleFollowsARevocationToASlowClient(t *testing.T) {
 				require.Less(t, received, int64(slowWindow+mayFollowAStop))
 				require.True(t, err != nil && !errors.Is(err, context.DeadlineExceeded), "it must break off: %v", err)
 				tk.Eventually(t, "the record of the stop", stopped)
+				if line.major == 2 && kind == "JSON" {
+					requireStillConnected(t, client, line.url)
+				}
 			})
 		}
 	}
