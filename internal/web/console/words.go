@@ -38,6 +38,7 @@ var headlines = map[string]string{
 	"access dashboard": "Look by the customer", "decision sent": "End of a download", "decision stop": "Answer stopped",
 	"decision authorise": "Attempt to authorise or change accounts", "decision revoke": "Attempt to revoke", "decision reject": "Attempt to reject",
 	"consent erase": "Consent erased", "consent import": "Consent imported",
+	"label label": "Labels changed on an account", "trail accept_risk": "Risk of lost revocations accepted",
 	"summary throttle": "Requests throttled", "summary shed": "Reads shed under overload",
 	"webhook deliver": "Webhook delivered", "webhook abandon": "Webhook abandoned",
 }
