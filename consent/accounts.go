@@ -196,13 +196,6 @@ func (c *Consent) GrantsAllOf(other *Consent) bool {
 		!slices.ContainsFunc(other.Permissions, lacksPermission) && !slices.ContainsFunc(other.Accounts, lacksAccount)
 }
 
-// KeepsRightsOf reports whether each account that c shares with an earlier version still has all its rights.
-func (c *Consent) KeepsRightsOf(earlier *Consent) bool {
-	return len(c.RequestedRights) == 0 || !slices.ContainsFunc(c.Details, func(now Account) bool {
-		return slices.ContainsFunc(earlier.Account(now.ID).Rights, func(right Right) bool { return !slices.Contains(now.Rights, right) })
-	})
-}
-
 // grant sets the accounts, each with no more than was asked for. An account of which nothing was asked is left out.
 func (c *Consent) grant(accounts []Account) error {
 	before := *c

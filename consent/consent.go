@@ -25,6 +25,9 @@ func Statuses() []Status {
 	return []Status{AwaitingAuthorisation, Authorised, Rejected, Revoked, Expired}
 }
 
+// Ended reports whether the status is one that a consent never leaves for a live one.
+func (s Status) Ended() bool { return s != AwaitingAuthorisation && s != Authorised }
+
 // AuthorisationPeriod is how long a consent waits for its customer before it is Rejected.
 const AuthorisationPeriod = 24 * time.Hour
 
@@ -123,6 +126,9 @@ type Change struct {
 	// RecordID is the id of the change's record in the trail.
 	RecordID string `json:"record_id,omitempty"`
 }
+
+// Ended goes by the stored status.
+func (c *Consent) Ended() bool { return c.Status.Ended() }
 
 // LapsesAt is when the clock alone will change the status, or zero if it never will.
 func (c *Consent) LapsesAt() time.Time {

@@ -5,13 +5,13 @@ import "encoding/json"
 // ActionErase makes the last version of an ended consent, which has no ids.
 const ActionErase Action = "erase"
 
-// Ended reports whether the stored status is one that the consent never leaves for a live one.
-func (c *Consent) Ended() bool { return c.Status != AwaitingAuthorisation && c.Status != Authorised }
+// IsErasure reports whether c is the version that an erasure made.
+func (c *Consent) IsErasure() bool { return c.Change.Action == ActionErase }
 
 // Erase returns the version of an ended consent that has no ids. The consent itself stays, so
 // that its id is never used again and the store can still be compared with the trail.
 func (c *Consent) Erase(change Change) (*Consent, error) {
-	if !c.Ended() || c.Change.Action == ActionErase {
+	if !c.Ended() || c.IsErasure() {
 		return nil, &TransitionError{Action: ActionErase, Status: c.Status}
 	}
 	return c.WithoutIDs().successor(ActionErase, change, c.Status), nil

@@ -26,7 +26,7 @@ func Import(given *Consent, change Change) (*Consent, error) {
 	c.StatusUpdatedAt = instant(given.StatusUpdatedAt)
 	switch {
 	case !c.StatusUpdatedAt.IsZero():
-	case c.Status == Authorised || c.Status == AwaitingAuthorisation:
+	case !c.Ended():
 		c.StatusUpdatedAt = cmp.Or(c.AuthorisedAt, c.CreatedAt)
 	case c.Status == Expired && !c.ExpiresAt.IsZero() && c.ExpiresAt.Before(c.Change.At):
 		c.StatusUpdatedAt = c.ExpiresAt

@@ -27,9 +27,8 @@ func (e *MisfiledError) Error() string {
 // safe for concurrent use. A write is durable when it returns, and every read
 // that starts afterwards sees it, on any node.
 type Store interface {
-	BankConsentStore
-
 	Consents
+	BankConsentStore
 	Sessions
 	Quotas
 	Tickets
@@ -61,8 +60,10 @@ type Consents interface {
 
 	// Commit writes all of commit or none of it.
 	Commit(ctx context.Context, commit Commit) error
-	// Erase is Commit. Where a version's action is ActionErase, it also replaces every earlier one by its WithoutIDs.
-	Erase(ctx context.Context, commit Commit) error
+	// Amend locks consents against every other change, on any node, while it reads them, decides
+	// and commits. Once it has returned nil, all that was read from the store before is as safe
+	// from a failover as the commit is, even if the commit is empty.
+	Amend(ctx context.Context, amendment Amendment) error
 	// Scrub overwrites what is left of erased ids in the store's files, and reports whether this store can do that.
 	Scrub(ctx context.Context) (scrubbed bool, err error)
 	// Answer returns the unexpired answer under key, or ErrNotFound.
@@ -77,25 +78,17 @@ type Consents interface {
 	MarkRecorded(ctx context.Context, ids []string) error
 }
 
-// Amender is a Store that can make a change which loses no race. The SQLite and PostgreSQL stores are Amenders.
-type Amender interface {
-	// Amend holds consents against every other change, on any node, while it reads them, decides
-	// and commits. Once it has returned nil, all that was read from the store before is as safe
-	// from a failover as the commit is, even if the commit is empty.
-	Amend(ctx context.Context, amendment Amendment) error
-}
-
-// Amendment is a commit that is worked out from consents while they are held.
+// Amendment is a commit that is worked out from consents while they are locked.
 type Amendment struct {
-	// IDs are the consents to hold. Unknown ones are left out.
+	// IDs are the consents to lock. Unknown ones are left out.
 	IDs []string
-	// Page, if set, selects the consents instead. One may have changed by the time it is held.
+	// Page, if set, selects the consents instead. One may have changed by the time it is locked.
 	Page *Filter
 	// Urgent work does not wait for the connections that clients' calls can fill.
 	Urgent bool
 	// Decide is called at most once, with the newest versions in order of id. It must
 	// be quick and must not write to the store. Its error is Amend's, and nothing is written.
-	Decide func(held []*Consent, earlier Authorisations) (Commit, error)
+	Decide func(locked []*Consent, earlier Authorisations) (Commit, error)
 }
 
 // Authorisations returns a version for each set of accounts that c has had, without reading its whole history.
@@ -116,10 +109,30 @@ type Filter struct {
 	Limit int
 }
 
+// Each visits all the consents that match, a page at a time. It ignores the filter's Limit.
+func Each(ctx context.Context, store Consents, filter Filter, visit func(*Consent) error) error {
+	for filter.Limit = 500; ; {
+		page, err := store.List(ctx, filter)
+		if err != nil {
+			return err
+		}
+		for _, c := range page {
+			if err := visit(c); err != nil {
+				return err
+			}
+			filter.After = c.ID
+		}
+		if len(page) < filter.Limit {
+			return nil
+		}
+	}
+}
+
 // Commit is one atomic write.
 type Commit struct {
 	// Versions each follow the stored version of their consent, or an earlier
-	// element; otherwise the commit fails with ErrConflict.
+	// element; otherwise the commit fails with ErrConflict. One whose action
+	// is ActionErase also replaces every earlier version by its WithoutIDs.
 	Versions []*Consent
 	// Records are held until the trail has them, so that a crash cannot part a change from its record.
 	Records []Unrecorded

@@ -44,7 +44,8 @@ func (s *stream) open(ctx context.Context, journal *audit.Journal) (*audit.Curso
 	}
 	// The search comes first, since a cursor that was opened counts as saved.
 	first := before.Records
-	err := journal.QueryFrom(ctx, before.Pruned, audit.Filter{Since: s.start.at, Limit: 1}, func(r *audit.Record) error {
+	own, filter := map[string]int64{journal.Origin(): before.Pruned}, audit.Filter{Since: s.start.at, Limit: 1}
+	err := journal.Trail().QueryFrom(ctx, own, filter, func(r *audit.Record) error {
 		first = min(first, r.Index)
 		return nil
 	})

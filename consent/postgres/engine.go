@@ -225,8 +225,8 @@ func (s session) Lock(names ...string) error {
 	return err
 }
 
-// Hold, too, takes its locks in one order.
-func (s session) Hold(ids []string) (*sql.Rows, error) {
+// LockConsents, too, takes its locks in one order.
+func (s session) LockConsents(ids []string) (*sql.Rows, error) {
 	return s.Query(`SELECT body FROM consents WHERE id = ANY($1::text[]) ORDER BY id FOR UPDATE`, ids)
 }
 

@@ -30,10 +30,7 @@ type Store struct {
 	lookups *lookups
 }
 
-var (
-	_ consent.Store   = (*Store)(nil)
-	_ consent.Amender = (*Store)(nil)
-)
+var _ consent.Store = (*Store)(nil)
 
 // Open connects to the database at url and brings its schema up to date. Nodes may do so together.
 func Open(ctx context.Context, url string) (*Store, error) {

@@ -24,18 +24,6 @@ const (
 	logPatience = 10 * time.Second
 )
 
-// Erase is Commit that also takes the ids out of the history. Copies of them may stay in the file until Scrub.
-func (s *Store) Erase(ctx context.Context, commit consent.Commit) error {
-	s.erasing.Lock()
-	defer s.erasing.Unlock()
-	if err := s.PutTicket(ctx, unscrubbed, nil, consent.Never); err != nil {
-		return err
-	}
-	s.cache.beginWrite(commit.Versions)
-	defer s.cache.endWrite(commit.Versions)
-	return s.shared.Erase(ctx, commit)
-}
-
 // Scrub leaves nothing of any erasure so far in the file or its log. Other writes go on between its short steps.
 //
 // The pragma secure_delete zeroes what is deleted, but not the copies that moving a row leaves in the middle of

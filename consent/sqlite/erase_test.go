@@ -56,7 +56,7 @@ func fillAndErase(t *testing.T, store *Store, count int) (kept []*consent.Consen
 		require.NoError(t, err)
 		erased.Versions = append(erased.Versions, next)
 	}
-	require.NoError(t, store.Erase(t.Context(), erased))
+	require.NoError(t, store.Commit(t.Context(), erased))
 	return kept
 }
 

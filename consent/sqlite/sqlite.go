@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -39,10 +40,7 @@ type Store struct {
 	erasing sync.Mutex
 }
 
-var (
-	_ consent.Store   = (*Store)(nil)
-	_ consent.Amender = (*Store)(nil)
-)
+var _ consent.Store = (*Store)(nil)
 
 // Open opens the file at path, or creates it for its owner alone, and brings
 // its schema up to date. The caller must see to it that nothing else writes to
@@ -141,14 +139,21 @@ func (s *Store) Get(ctx context.Context, id string) (*consent.Consent, error) {
 	return &entry.Consent, nil
 }
 
-// Commit writes all of commit or none of it.
+// Commit writes all of commit or none of it. Copies of the ids that it erases may stay in the file until Scrub.
 func (s *Store) Commit(ctx context.Context, commit consent.Commit) error {
+	if slices.ContainsFunc(commit.Versions, (*consent.Consent).IsErasure) {
+		s.erasing.Lock()
+		defer s.erasing.Unlock()
+		if err := s.PutTicket(ctx, unscrubbed, nil, consent.Never); err != nil {
+			return err
+		}
+	}
 	s.cache.beginWrite(commit.Versions)
 	defer s.cache.endWrite(commit.Versions)
 	return s.shared.Commit(ctx, commit)
 }
 
-// Amend holds consents while it reads them, decides and commits.
+// Amend locks consents while it reads them, decides and commits.
 func (s *Store) Amend(ctx context.Context, amendment consent.Amendment) error {
 	if amendment.Urgent && len(amendment.IDs) == 1 {
 		turn := &s.turns[maphash.String(s.cache.seed, amendment.IDs[0])%uint64(len(s.turns))]
@@ -158,8 +163,8 @@ func (s *Store) Amend(ctx context.Context, amendment consent.Amendment) error {
 	var written []*consent.Consent
 	defer func() { s.cache.endWrite(written) }()
 	decide := amendment.Decide
-	amendment.Decide = func(held []*consent.Consent, earlier consent.Authorisations) (consent.Commit, error) {
-		commit, err := decide(held, earlier)
+	amendment.Decide = func(locked []*consent.Consent, earlier consent.Authorisations) (consent.Commit, error) {
+		commit, err := decide(locked, earlier)
 		written = commit.Versions
 		s.cache.beginWrite(written)
 		return commit, err

@@ -67,8 +67,8 @@ func (s *statements) Bulk(query string, rows [][]any) (total int64, err error) {
 // Lock has nothing to do, since there is one writer.
 func (*statements) Lock(...string) error { return nil }
 
-// Hold only reads, for the same reason.
-func (s *statements) Hold(ids []string) (*sql.Rows, error) {
+// LockConsents only reads, for the same reason.
+func (s *statements) LockConsents(ids []string) (*sql.Rows, error) {
 	list, err := json.Marshal(ids)
 	if err != nil {
 		return nil, err

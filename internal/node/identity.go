@@ -18,7 +18,7 @@ import (
 	"github.com/consentgate/consentgate/internal/plain/durable"
 )
 
-func (i Identity) pseudonymKeyFile() string { return filepath.Join(i.Dir, "keys", "pseudonym.key") }
+func (i Identity) pseudonymKeyFile() string { return filepath.Join(i.Dir, KeysDir, "pseudonym.key") }
 
 // CheckPseudonymKey refuses another key than the one that the data folder's trail was written with. It
 // changes nothing, so it is safe beside a live server. What it cannot read is checked when the node starts.
@@ -81,7 +81,7 @@ func loadName(config Config) (string, error) {
 	if config.Name != "" {
 		return config.Name, nil
 	}
-	file := filepath.Join(config.Dir, "node")
+	file := filepath.Join(config.Dir, NameFile)
 	kept, err := os.ReadFile(file)
 	if !errors.Is(err, fs.ErrNotExist) {
 		return strings.TrimSpace(string(kept)), err

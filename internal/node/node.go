@@ -17,8 +17,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gofrs/flock"
-
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/audit/witness"
 	"github.com/consentgate/consentgate/consent"
@@ -135,9 +133,6 @@ func (n *Node) Leave() {
 	}
 }
 
-// TrailDir is the folder of the trail in a data folder.
-func TrailDir(dataDir string) string { return filepath.Join(dataDir, "audit") }
-
 func (n *Node) checkIdentity(config Config) error {
 	for setting, changed := range map[string]bool{
 		"store":            config.PostgresURL != n.identity.PostgresURL,
@@ -159,13 +154,15 @@ func (n *Node) Configure(trail Trail) error {
 
 // open takes the last steps of any restore. Unless the node is to serve, other nodes may have theirs still to take.
 func (n *Node) open(config Config, serve bool) error {
-	keyDir := filepath.Join(config.Dir, "keys")
+	keyDir := filepath.Join(config.Dir, KeysDir)
 	if err := os.MkdirAll(keyDir, 0o700); err != nil {
 		return fmt.Errorf("data_dir: %w", err)
 	}
-	if err := n.lock(config.Dir); err != nil {
+	lock, err := Lock(config.Dir)
+	if err != nil {
 		return err
 	}
+	n.closers = append(n.closers, lock.Unlock)
 	restore, err := pendingRestore(config.Dir)
 	if err != nil {
 		return err
@@ -230,22 +227,9 @@ func (n *Node) open(config Config, serve bool) error {
 	return guard.checkAwaited()
 }
 
-func (n *Node) lock(dir string) error {
-	lock := flock.New(filepath.Join(dir, "lock"))
-	locked, err := lock.TryLock()
-	if err != nil {
-		return fmt.Errorf("locking data_dir: %w", err)
-	}
-	if !locked {
-		return fmt.Errorf("data_dir %s is in use by another process: each server needs its own", dir)
-	}
-	n.closers = append(n.closers, lock.Unlock)
-	return nil
-}
-
 func (n *Node) openStore(ctx context.Context, config Config) (err error) {
 	if config.PostgresURL == "" {
-		n.Store, err = sqlite.Open(ctx, filepath.Join(config.Dir, "consents.db"))
+		n.Store, err = sqlite.Open(ctx, filepath.Join(config.Dir, StoreFile))
 	} else {
 		n.Store, err = postgres.Open(ctx, config.PostgresURL)
 	}
@@ -255,14 +239,22 @@ func (n *Node) openStore(ctx context.Context, config Config) (err error) {
 	return err
 }
 
-// background runs work until the node closes, and then last.
-func (n *Node) background(work func(context.Context), last func() error) {
+// start runs work until stop is called, which waits for it.
+func start(work func(context.Context)) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { work(ctx) })
-	n.closers = append(n.closers, func() error {
+	return func() {
 		cancel()
 		running.Wait()
+	}
+}
+
+// background runs work until the node closes, and then last.
+func (n *Node) background(work func(context.Context), last func() error) {
+	stop := start(work)
+	n.closers = append(n.closers, func() error {
+		stop()
 		return last()
 	})
 }

@@ -61,7 +61,7 @@ func (r *reapplier) apply(ctx context.Context, lost *audit.Record) error {
 		return errLacks(lost)
 	}
 	r.pending[next.ID] = true
-	if next.Change.Action == consent.ActionErase {
+	if next.IsErasure() {
 		r.changes.AddErasure(&r.batch, current, next, record)
 		return nil
 	}
@@ -81,7 +81,7 @@ func (r *reapplier) reserveID(lost *audit.Record, change consent.Change, record 
 	}
 	firstAuthorisation := action == consent.ActionAuthorise && lost.ConsentVersion == 2 && r.created[lost.ConsentID]
 	mayNarrow := action == consent.ActionAuthorise && !firstAuthorisation
-	if !mayNarrow && (status == consent.Authorised || status == consent.AwaitingAuthorisation) {
+	if !mayNarrow && !status.Ended() {
 		return nil
 	}
 	terms := cmp.Or(lost.Terms, new(audit.Terms))
@@ -104,7 +104,7 @@ func (r *reapplier) commit(ctx context.Context) error {
 	if len(r.pending) == 0 {
 		return nil
 	}
-	if err := r.changes.CommitErasures(ctx, &r.batch); err != nil {
+	if err := r.changes.Commit(ctx, &r.batch); err != nil {
 		return err
 	}
 	r.applied, r.batch = r.applied+len(r.pending), lifecycle.Batch{}

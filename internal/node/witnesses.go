@@ -31,10 +31,7 @@ func (n *Node) setWitnesses(configs []witness.Config) error {
 	if w.stop != nil {
 		w.stop()
 	}
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	running.Go(func() { submitter.Run(ctx, n.Journal, n.logger) })
-	w.configs, w.stop = configs, func() { cancel(); running.Wait() }
+	w.configs, w.stop = configs, start(func(ctx context.Context) { submitter.Run(ctx, n.Journal, n.logger) })
 	w.submitter.Store(submitter)
 	return nil
 }

@@ -10,7 +10,7 @@ import (
 // rowsPerChange is a version, its record and an event.
 const rowsPerChange = 3
 
-// Amend holds consents while it reads them, decides and commits.
+// Amend locks consents while it reads them, decides and commits.
 func (s *Store) Amend(ctx context.Context, amendment consent.Amendment) error {
 	write, effort := s.engine.Write, effortOf(rowsPerChange*len(amendment.IDs))
 	if amendment.Urgent {
@@ -19,12 +19,18 @@ func (s *Store) Amend(ctx context.Context, amendment consent.Amendment) error {
 	if amendment.Page != nil {
 		effort = Lengthy
 	}
-	return write(ctx, effort, func(tx Tx) error {
-		held, err := hold(tx, amendment)
+	return write(ctx, effort, func(tx Tx) (err error) {
+		ids := amendment.IDs
+		if amendment.Page != nil {
+			if ids, err = list(tx, "id", scanValue[string], *amendment.Page); err != nil {
+				return err
+			}
+		}
+		locked, err := lockConsents(tx, ids)
 		if err != nil {
 			return err
 		}
-		commit, err := amendment.Decide(held, func(c *consent.Consent) ([]*consent.Consent, error) {
+		commit, err := amendment.Decide(locked, func(c *consent.Consent) ([]*consent.Consent, error) {
 			return authorisations(tx, &consent.Consent{}, c)
 		})
 		if err != nil {
@@ -43,18 +49,12 @@ func (s *Store) Amend(ctx context.Context, amendment consent.Amendment) error {
 	})
 }
 
-func hold(tx Tx, amendment consent.Amendment) ([]*consent.Consent, error) {
-	ids := slices.DeleteFunc(slices.Clone(amendment.IDs), func(id string) bool { return !Storable(id) })
-	if amendment.Page != nil {
-		var err error
-		if ids, err = list(tx, "id", scanValue[string], *amendment.Page); err != nil {
-			return nil, err
-		}
-	}
+func lockConsents(tx Tx, ids []string) ([]*consent.Consent, error) {
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !Storable(id) })
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	rows, err := tx.Hold(ids)
+	rows, err := tx.LockConsents(ids)
 	if err != nil {
 		return nil, err
 	}

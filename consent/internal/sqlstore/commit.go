@@ -28,7 +28,9 @@ const (
 // changes are the rows of a commit, by the statement that writes them.
 type changes struct {
 	created, followed, replaced, passed, records, events [][]any
-	answer                                               *consent.Answer
+
+	erased []string
+	answer *consent.Answer
 }
 
 // Commit writes all of commit or none of it.
@@ -37,28 +39,21 @@ func (s *Store) Commit(ctx context.Context, commit consent.Commit) error {
 	if err != nil {
 		return err
 	}
-	return s.engine.Write(ctx, effortOf(len(commit.Versions)+len(commit.Records)+len(commit.Events)), func(tx Tx) error {
-		if err := rows.holdFollowed(tx); err != nil {
+	effort := effortOf(len(commit.Versions) + len(commit.Records) + len(commit.Events))
+	if len(rows.erased) > 0 {
+		effort = Lengthy
+	}
+	var ids []string
+	for _, row := range rows.followed {
+		ids = append(ids, row[0].(string))
+	}
+	return s.engine.Write(ctx, effort, func(tx Tx) error {
+		// This comes before any other lock, as in Amend, so that the two never wait for each other.
+		if _, err := lockConsents(tx, ids); err != nil {
 			return err
 		}
 		return rows.write(tx)
 	})
-}
-
-// holdFollowed comes before any other lock, as in Amend, so that the two never wait for each other.
-func (ch *changes) holdFollowed(tx Tx) error {
-	if len(ch.followed) == 0 {
-		return nil
-	}
-	ids := make([]string, len(ch.followed))
-	for i, row := range ch.followed {
-		ids[i] = row[0].(string)
-	}
-	held, err := tx.Hold(ids)
-	if err == nil {
-		_, err = scanAll(held, scanValue[[]byte])
-	}
-	return err
 }
 
 func changesOf(commit consent.Commit) (*changes, error) {
@@ -100,6 +95,9 @@ func (ch *changes) addVersions(versions []*consent.Consent) error {
 		default:
 			heads = &ch.replaced
 			ch.followed = append(ch.followed, []any{c.ID, int64(c.Version - 1)})
+		}
+		if c.IsErasure() {
+			ch.erased = append(ch.erased, c.ID)
 		}
 		body, err := encode(c)
 		if err != nil {
@@ -154,6 +152,11 @@ func (ch *changes) write(tx Tx) error {
 		}
 		if written != int64(len(step.rows)) {
 			return consent.ErrConflict
+		}
+	}
+	for _, id := range ch.erased {
+		if err := eraseHistory(tx, id); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -66,7 +66,7 @@ func amendsWithoutLosing(t *testing.T, a, b consent.Store) {
 			time.Sleep(5 * time.Millisecond) // Time enough for a rival to get there first, if it could.
 			return consent.Commit{Versions: authorisedFor(t, held, account)[1:]}, nil
 		}
-		require.NoError(t, a.(consent.Amender).Amend(t.Context(), amendment))
+		require.NoError(t, a.Amend(t.Context(), amendment))
 		seen, err := b.Get(t.Context(), "c1")
 		require.NoError(t, err)
 		require.Equal(t, []string{account}, seen.Accounts)
@@ -79,7 +79,7 @@ func findsEarlierAccounts(t *testing.T, a, _ consent.Store) {
 		history = refreshed(t, authorisedFor(t, history, account), []int{700, 0, 1, 17, 0, 300}[i])
 	}
 	require.NoError(t, a.Commit(t.Context(), consent.Commit{Versions: history}))
-	require.NoError(t, a.(consent.Amender).Amend(t.Context(), consent.Amendment{
+	require.NoError(t, a.Amend(t.Context(), consent.Amendment{
 		IDs: []string{"c1"},
 		Decide: func(held []*consent.Consent, earlier consent.Authorisations) (consent.Commit, error) {
 			versions, err := earlier(held[0])

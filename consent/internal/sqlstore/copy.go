@@ -16,10 +16,10 @@ const (
 	copyBytes = 8 << 20
 )
 
-// Holder is a type that embeds a Store.
-type Holder interface{ held() *Store }
+// Embedder is a type that embeds a Store.
+type Embedder interface{ store() *Store }
 
-func (s *Store) held() *Store { return s }
+func (s *Store) store() *Store { return s }
 
 // table is read from SQLite's own catalogue, so that a migration cannot add something that Copy forgets.
 type table struct {
@@ -41,13 +41,13 @@ type contents struct {
 // Copy fills an empty store from an SQLite one that nothing else is using, in one
 // transaction, which it commits only if every row reads back the same. A store
 // that already holds exactly those rows is left as it is.
-func Copy(ctx context.Context, from, to Holder, progress func(step string, done, total int)) error {
-	tables, err := from.held().tables(ctx)
+func Copy(ctx context.Context, from, to Embedder, progress func(step string, done, total int)) error {
+	tables, err := from.store().tables(ctx)
 	if err != nil {
 		return err
 	}
-	return from.held().engine.Read(ctx, Unhurried, func(source Reader) error {
-		return to.held().engine.Write(ctx, Unhurried, func(target Tx) error {
+	return from.store().engine.Read(ctx, Unhurried, func(source Reader) error {
+		return to.store().engine.Write(ctx, Unhurried, func(target Tx) error {
 			if err := target.Lock("copy"); err != nil {
 				return err
 			}

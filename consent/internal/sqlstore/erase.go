@@ -1,36 +1,6 @@
 package sqlstore
 
-import (
-	"context"
-
-	"github.com/consentgate/consentgate/consent"
-)
-
-// Erase is Commit, and in the same transaction takes the ids out of the history of each consent that it erases.
-func (s *Store) Erase(ctx context.Context, commit consent.Commit) error {
-	rows, err := changesOf(commit)
-	if err != nil {
-		return err
-	}
-	return s.engine.Write(ctx, Lengthy, func(tx Tx) error {
-		if err := rows.holdFollowed(tx); err != nil {
-			return err
-		}
-		if err := rows.write(tx); err != nil {
-			return err
-		}
-		for _, c := range commit.Versions {
-			if c.Change.Action != consent.ActionErase {
-				continue
-			}
-			if err := eraseHistory(tx, c.ID); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
+// eraseHistory takes the ids out of every earlier version of a consent.
 func eraseHistory(tx Tx, id string) error {
 	versions, err := collect(tx, scanConsent, `SELECT body FROM consent_history WHERE id = $1`, id)
 	if err != nil {

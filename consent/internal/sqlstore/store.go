@@ -57,8 +57,8 @@ type Tx interface {
 	Bulk(query string, rows [][]any) (int64, error)
 	// Lock keeps out every other transaction that locks one of names, until this one ends.
 	Lock(names ...string) error
-	// Hold returns the bodies of consents in order of id, and keeps other transactions from holding them until this one ends.
-	Hold(ids []string) (*sql.Rows, error)
+	// LockConsents returns the bodies of consents in order of id, and locks them until the transaction ends.
+	LockConsents(ids []string) (*sql.Rows, error)
 	// AwaitStandby makes the commit wait until all earlier ones are replicated, even if it changes nothing.
 	AwaitStandby() error
 }

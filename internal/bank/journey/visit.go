@@ -61,7 +61,7 @@ func (v *visit) setOut() {
 		v.giveUp(problem)
 		return
 	}
-	if status, _ := v.consent.StatusAt(time.Now()); status != consent.AwaitingAuthorisation && status != consent.Authorised {
+	if status, _ := v.consent.StatusAt(time.Now()); status.Ended() {
 		v.giveUp(&setback{ending: expired, code: "illegal_transition", message: fmt.Sprintf("The consent is %s.", status)})
 		return
 	}

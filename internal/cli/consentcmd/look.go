@@ -19,14 +19,14 @@ import (
 	"github.com/consentgate/consentgate/internal/cli/consentfile"
 )
 
-var statuses = []string{
-	string(consent.AwaitingAuthorisation), string(consent.Authorised), string(consent.Rejected), string(consent.Revoked), string(consent.Expired),
-}
-
 func listCommand(s *server) *cobra.Command {
 	var selection criteria
 	var status string
 	var limit int
+	var statuses []string
+	for _, each := range consent.Statuses() {
+		statuses = append(statuses, string(each))
+	}
 	cmd := &cobra.Command{Use: "list", Short: "Lists consents", Args: cobra.NoArgs}
 	selectionFlags(cmd, &selection)
 	cmd.Flags().StringVar(&status, "status", "", "only those that are "+strings.Join(statuses, ", "))

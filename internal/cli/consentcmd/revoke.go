@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
 )
 
@@ -63,7 +62,7 @@ func (s *server) revokeEach(cmd *cobra.Command, ids []string, reason string) (re
 // revocable lists the selected consents that have not ended.
 func (s *server) revocable(selection criteria) (ids []string, err error) {
 	err = s.eachMatch(selection, func(c bankapi.Consent) bool {
-		if c.Status == consent.Authorised || c.Status == consent.AwaitingAuthorisation {
+		if !c.Status.Ended() {
 			ids = append(ids, c.ID)
 		}
 		return true

@@ -47,7 +47,7 @@ func backup(ctx context.Context, j *job) error {
 	if err := j.copyData(ctx, staging); err != nil {
 		return errors.Join(err, os.RemoveAll(staging))
 	}
-	trail, err := j.verifyDir(ctx, filepath.Join(staging, trailDir))
+	trail, err := j.verifyDir(ctx, node.TrailDir(staging))
 	if err != nil {
 		// Even a damaged trail is worth keeping.
 		return fmt.Errorf("the copy was left in %s, because its trail does not verify: %w", staging, err)
@@ -62,16 +62,16 @@ func backup(ctx context.Context, j *job) error {
 // copyData takes the store first. The record of each change in that copy is then either still
 // waiting in it, or was in the journal before the trail is copied. Keys come after what they sign.
 func (j *job) copyData(ctx context.Context, to string) error {
-	if _, err := os.Stat(j.path(storeFile)); errors.Is(err, fs.ErrNotExist) {
-		j.say("There is no %s, so this backup holds no consents: back up PostgreSQL with its own tools.", storeFile)
+	if _, err := os.Stat(j.path(node.StoreFile)); errors.Is(err, fs.ErrNotExist) {
+		j.say("There is no SQLite store, so this backup holds no consents: back up PostgreSQL with its own tools.")
 	} else {
 		j.say("Copying the consents.")
-		if err := sqlite.Backup(ctx, j.path(storeFile), filepath.Join(to, storeFile)); err != nil {
+		if err := sqlite.Backup(ctx, j.path(node.StoreFile), filepath.Join(to, node.StoreFile)); err != nil {
 			return err
 		}
 	}
 	j.say("Copying the trail and the keys.")
-	if err := audit.Backup(j.path(trailDir), filepath.Join(to, trailDir)); err != nil {
+	if err := audit.Backup(node.TrailDir(j.dataDir), node.TrailDir(to)); err != nil {
 		return err
 	}
 	_, err := copyKeys(j.dataDir, to)
@@ -80,16 +80,16 @@ func (j *job) copyData(ctx context.Context, to string) error {
 
 // copyKeys copies a data folder's keys and the node's name, and returns the paths of the copies within to.
 func copyKeys(from, to string) ([]string, error) {
-	keys, err := os.ReadDir(filepath.Join(from, keysDir))
+	keys, err := os.ReadDir(filepath.Join(from, node.KeysDir))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	if err := os.Mkdir(filepath.Join(to, keysDir), 0o700); err != nil {
+	if err := os.Mkdir(filepath.Join(to, node.KeysDir), 0o700); err != nil {
 		return nil, err
 	}
-	names := []string{nodeFile}
+	names := []string{node.NameFile}
 	for _, key := range keys {
-		names = append(names, filepath.Join(keysDir, key.Name()))
+		names = append(names, filepath.Join(node.KeysDir, key.Name()))
 	}
 	// Links are followed, as mounted secrets are. What is absent or no file is passed over.
 	names = slices.DeleteFunc(names, func(name string) bool {

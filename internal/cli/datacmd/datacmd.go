@@ -15,19 +15,10 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
-	"github.com/gofrs/flock"
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
-)
-
-// The entries of a data folder.
-const (
-	storeFile = "consents.db"
-	trailDir  = "audit"
-	keysDir   = "keys"
-	nodeFile  = "node"
-	lockFile  = "lock"
+	"github.com/consentgate/consentgate/internal/node"
 )
 
 // Commands returns migrate, backup and restore.
@@ -53,7 +44,7 @@ func command(cmd *cobra.Command, toUsage string, run func(context.Context, *job)
 			return errors.New("both --data-dir and --to are needed")
 		}
 		cmd.SilenceUsage = true
-		if _, err := os.Stat(j.path(trailDir)); err != nil {
+		if _, err := os.Stat(node.TrailDir(j.dataDir)); err != nil {
 			return fmt.Errorf("%s is not a data_dir that a server has used: %w", j.dataDir, err)
 		}
 		j.out, j.status, j.shown = cmd.OutOrStdout(), cmd.ErrOrStderr(), time.Now()
@@ -65,15 +56,6 @@ func command(cmd *cobra.Command, toUsage string, run func(context.Context, *job)
 }
 
 func (j *job) path(entry string) string { return filepath.Join(j.dataDir, entry) }
-
-func (j *job) lock() (*flock.Flock, error) {
-	lock := flock.New(j.path(lockFile))
-	locked, err := lock.TryLock()
-	if err == nil && !locked {
-		err = fmt.Errorf("a server is using %s: stop it first", j.dataDir)
-	}
-	return lock, err
-}
 
 func (j *job) say(format string, args ...any) { fmt.Fprintf(j.out, format+"\n", args...) }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/consentgate/consentgate/consent/postgres"
 	"github.com/consentgate/consentgate/consent/sqlite"
 	"github.com/consentgate/consentgate/internal/bank/held"
+	"github.com/consentgate/consentgate/internal/node"
 )
 
 func migrateCommand() *cobra.Command {
@@ -34,17 +35,17 @@ func migrate(ctx context.Context, j *job) error {
 	if err := postgres.CheckURL(j.to); err != nil {
 		return err
 	}
-	lock, err := j.lock()
+	lock, err := node.Lock(j.dataDir)
 	if err != nil {
 		return err
 	}
 	defer lock.Close()
-	if _, err := os.Stat(j.path(storeFile)); err != nil {
+	if _, err := os.Stat(j.path(node.StoreFile)); err != nil {
 		return fmt.Errorf("there is no SQLite store to move, or it has been moved already: %w", err)
 	}
 
 	j.say("Verifying the trail.")
-	local, err := j.verifyDir(ctx, j.path(trailDir))
+	local, err := j.verifyDir(ctx, node.TrailDir(j.dataDir))
 	if err != nil {
 		return fmt.Errorf("nothing was moved, because the trail does not verify: %w", err)
 	}
@@ -54,12 +55,12 @@ func migrate(ctx context.Context, j *job) error {
 	if err := j.moveTrail(ctx, local); err != nil {
 		return fmt.Errorf("moving the trail: %w", err)
 	}
-	retired, err := sqlite.Retire(j.path(storeFile))
+	retired, err := sqlite.Retire(j.path(node.StoreFile))
 	if err != nil {
 		return err
 	}
 	j.say("The move is complete. Add `store postgres URL` to the config and start the server on the same data_dir.")
-	if exists(filepath.Join(j.path(keysDir), held.KeyFile)) {
+	if exists(filepath.Join(j.path(node.KeysDir), held.KeyFile)) {
 		j.say("Add `token_keys KEY` too. Start this node first: it moves the banks' tokens from keys/%s to that key.", held.KeyFile)
 	}
 	j.say("The old store is now %s. Delete it when you no longer need it.", retired)
@@ -72,7 +73,7 @@ func (j *job) moveStore(ctx context.Context) (err error) {
 		return err
 	}
 	defer to.Close()
-	from, err := sqlite.Open(ctx, j.path(storeFile))
+	from, err := sqlite.Open(ctx, j.path(node.StoreFile))
 	if err != nil {
 		return err
 	}
@@ -96,8 +97,8 @@ func (j *job) moveStore(ctx context.Context) (err error) {
 
 func (j *job) moveTrail(ctx context.Context, local audit.NodeVerification) error {
 	j.say("Moving the trail.")
-	err := trailpg.ShipDir(ctx, j.to, j.path(trailDir), func(done, total int64) { j.progress("copying the trail", done, total) })
-	if err != nil {
+	progress := func(done, total int64) { j.progress("copying the trail", done, total) }
+	if err := trailpg.ShipDir(ctx, j.to, node.TrailDir(j.dataDir), progress); err != nil {
 		return err
 	}
 	trail, err := trailpg.Open(ctx, j.to)

@@ -98,7 +98,7 @@ func (r *restore) run(ctx context.Context) error {
 
 func (r *restore) checkFolders(ctx context.Context) error {
 	if r.from == "" {
-		if !exists(r.path(trailDir)) && !exists(r.path(keysDir)) {
+		if !exists(node.TrailDir(r.dataDir)) && !exists(r.path(node.KeysDir)) {
 			return fmt.Errorf("%s has no trail: name a backup with --from", r.dataDir)
 		}
 		return nil
@@ -110,7 +110,7 @@ func (r *restore) checkFolders(ctx context.Context) error {
 	if to, err := os.Stat(r.dataDir); err == nil && os.SameFile(from, to) {
 		return errors.New("--from and --data-dir are the same folder")
 	}
-	backup, err := audit.OpenDir(filepath.Join(r.from, trailDir))
+	backup, err := audit.OpenDir(node.TrailDir(r.from))
 	if err != nil {
 		return fmt.Errorf("%s is not a finished backup: %w", r.from, err)
 	}
@@ -146,7 +146,7 @@ func (r *restore) checkKinship(ctx context.Context, backup *audit.Trail) error {
 
 // oldTrail returns no nodes if the trail is lost or unreadable.
 func (r *restore) oldTrail(ctx context.Context) (*audit.Trail, []audit.Node) {
-	trail, err := audit.OpenDir(r.path(trailDir))
+	trail, err := audit.OpenDir(node.TrailDir(r.dataDir))
 	if err != nil {
 		return nil, nil
 	}
@@ -159,7 +159,7 @@ func (r *restore) place(ctx context.Context) error {
 	if err := os.MkdirAll(r.dataDir, 0o700); err != nil {
 		return err
 	}
-	lock, err := r.lock()
+	lock, err := node.Lock(r.dataDir)
 	if err != nil {
 		return err
 	}
@@ -175,7 +175,7 @@ func (r *restore) place(ctx context.Context) error {
 	staging, backupTrail := r.path(unfinishedDir), ""
 	var names []string
 	if r.from != "" {
-		backupTrail = filepath.Join(r.from, trailDir)
+		backupTrail = node.TrailDir(r.from)
 		if names, err = r.stage(ctx, staging); err != nil {
 			return errors.Join(fmt.Errorf("nothing was restored: %w", err), os.RemoveAll(staging))
 		}
@@ -203,14 +203,15 @@ func (r *restore) stage(ctx context.Context, staging string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	store := filepath.Join(r.from, storeFile)
-	if !exists(store) || exists(r.path(storeFile+".moved")) || r.config != nil && r.config.PostgresURL != "" {
+	store := filepath.Join(r.from, node.StoreFile)
+	if !exists(store) || exists(r.path(node.StoreFile+".moved")) || r.config != nil && r.config.PostgresURL != "" {
 		r.say("The consents are left as they are: PostgreSQL is restored with its own tools.")
 		return names, nil
 	}
 	r.say("Copying the consents.")
 	// The old log goes first, or SQLite would apply it to the restored file.
-	return append(names, storeFile+"-wal", storeFile+"-shm", storeFile), sqlite.Backup(ctx, store, filepath.Join(staging, storeFile))
+	names = append(names, node.StoreFile+"-wal", node.StoreFile+"-shm", node.StoreFile)
+	return names, sqlite.Backup(ctx, store, filepath.Join(staging, node.StoreFile))
 }
 
 func (r *restore) swap(staging string, names []string) error {
@@ -267,12 +268,14 @@ func (r *restore) finish(ctx context.Context) (err error) {
 // impliedConfig returns nil unless the folder holds the store and the only keys that its trails have used.
 func (r *restore) impliedConfig(ctx context.Context) *node.Config {
 	_, nodes := r.oldTrail(ctx)
-	if len(nodes) == 0 || slices.ContainsFunc(nodes, func(n audit.Node) bool { return len(n.PublicKeys) > 1 }) ||
-		!exists(r.path(storeFile)) || !exists(filepath.Join(r.path(keysDir), "signing.key")) || !exists(filepath.Join(r.path(keysDir), "pseudonym.key")) {
+	rotated := slices.ContainsFunc(nodes, func(n audit.Node) bool { return len(n.PublicKeys) > 1 })
+	hasKey := func(name string) bool { return exists(filepath.Join(r.dataDir, node.KeysDir, name)) }
+	hasAll := exists(r.path(node.StoreFile)) && hasKey("signing.key") && hasKey("pseudonym.key")
+	if len(nodes) == 0 || rotated || !hasAll {
 		return nil
 	}
 	config := new(node.Config)
-	if !exists(r.path(nodeFile)) {
+	if !exists(r.path(node.NameFile)) {
 		config.Name = slices.MaxFunc(nodes, func(a, b audit.Node) int { return a.Newest.Compare(b.Newest) }).Name
 	}
 	return config

@@ -15,10 +15,7 @@ import (
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
-const (
-	pageSize  = 25
-	storePage = 500
-)
+const pageSize = 25
 
 // shown leaves out what was never approved, which has a customer only if it was imported.
 var shown = []consent.Status{consent.Authorised, consent.Revoked, consent.Expired}
@@ -88,12 +85,12 @@ func (s *Service) consentsOf(ctx context.Context, who lifecycle.Customer) (all [
 	if who.ID == "" || who.Bank == "" { // An empty filter would match everyone's.
 		return nil, nil
 	}
-	for filter := (consent.Filter{Bank: who.Bank, Customer: who.ID, Statuses: shown, Limit: storePage}); ; filter.After = all[len(all)-1].ID {
-		found, err := s.Changes.Store.List(ctx, filter)
-		if all = append(all, found...); err != nil || len(found) < storePage {
-			return all, lifecycle.StoreError(err)
-		}
-	}
+	filter := consent.Filter{Bank: who.Bank, Customer: who.ID, Statuses: shown}
+	err = consent.Each(ctx, s.Changes.Store, filter, func(c *consent.Consent) error {
+		all = append(all, c)
+		return nil
+	})
+	return all, lifecycle.StoreError(err)
 }
 
 // history stops at c, since a later version has not been confirmed.

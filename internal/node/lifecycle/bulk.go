@@ -2,9 +2,7 @@ package lifecycle
 
 import (
 	"context"
-	"time"
 
-	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
 )
 
@@ -17,12 +15,10 @@ func (s *Service) RevokePage(ctx context.Context, origin Origin, filter consent.
 	filter.Statuses = []consent.Status{consent.AwaitingAuthorisation, consent.Authorised}
 	// Even an empty page confirms that whatever it passed over is revoked.
 	batch := Batch{narrows: true}
-	err = s.commitHeld(ctx, consent.Amendment{Page: &filter, Urgent: true}, &batch, func(page []*consent.Consent, _ consent.Authorisations) error {
+	fill := func(page []*consent.Consent, _ consent.Authorisations) error {
 		for _, c := range page {
-			record := origin.Record(audit.KindConsent, "")
 			// The only refusal is of a consent that has ended, which needs no revoking.
-			if version, err := c.Revoke(consent.Change{At: time.Now(), By: origin.Actor, Reason: reason, RecordID: record.ID}); err == nil {
-				s.Add(&batch, version, record)
+			if _, err := s.addStep(&batch, &origin, c, reason, (*consent.Consent).Revoke); err == nil {
 				revoked = append(revoked, c.ID)
 			}
 		}
@@ -30,7 +26,8 @@ func (s *Service) RevokePage(ctx context.Context, origin Origin, filter consent.
 			next = page[len(page)-1].ID
 		}
 		return nil
-	})
+	}
+	err = s.commitLocked(ctx, consent.Amendment{Page: &filter, Urgent: true}, &batch, fill)
 	if err != nil {
 		return nil, "", err
 	}

@@ -31,7 +31,7 @@ func (s *Service) ConfirmRepeat(ctx context.Context, narrowing bool) error {
 
 func (s *Service) confirm(ctx context.Context, origin Origin, batch *Batch) error {
 	seen := time.Now()
-	if err := s.amend(ctx, consent.Amendment{Urgent: origin.Actor != "", Decide: nothing}); err != nil {
+	if err := s.Store.Amend(ctx, consent.Amendment{Urgent: origin.Actor != "", Decide: nothing}); err != nil {
 		return StoreError(err)
 	}
 	s.settle(batch, seen)
@@ -51,6 +51,13 @@ func (s *Service) Show(batch *Batch, c *consent.Consent) {
 	}
 }
 
+// follow makes the batch wait if next narrows current, or confirms a narrowing that may be under way.
+func (s *Service) follow(batch *Batch, current, next *consent.Consent) {
+	s.Show(batch, current)
+	batch.narrows = batch.narrows || next.Narrows(current)
+	batch.shown = append(batch.shown, next)
+}
+
 // reauthorised reports whether c may have lost an account.
 func reauthorised(c *consent.Consent) bool {
 	// The second version is the first authorisation, unless the first was an import.
@@ -60,7 +67,7 @@ func reauthorised(c *consent.Consent) bool {
 // settle follows the store's word that all of the batch is replicated.
 func (s *Service) settle(batch *Batch, stored time.Time) {
 	if batch.narrows {
-		outlastLease(stored)
+		OutlastLease(stored)
 	}
 	s.settled.add(batch.shown)
 }
@@ -73,7 +80,7 @@ func (s *Service) OutlastNarrowings(versions []*consent.Consent) {
 		return !narrowed || !IsRecent(c.Change.At) || s.settled.has(c) || s.outlasted.has(c)
 	})
 	if len(fresh) > 0 {
-		OutlastLease()
+		OutlastLease(time.Now())
 		s.outlasted.add(fresh)
 	}
 }
@@ -81,9 +88,6 @@ func (s *Service) OutlastNarrowings(versions []*consent.Consent) {
 // IsRecent reports whether a change that was made at this time may have reached the store within the last lease.
 // It allows for a slow store and for clocks that differ.
 func IsRecent(made time.Time) bool { return time.Since(made) < 30*time.Second }
-
-// OutlastLease returns when no answer can begin any more under terms that the store has given up by now.
-func OutlastLease() { outlastLease(time.Now()) }
 
 // maxSettled bounds the memory. Forgetting costs only another wait.
 const maxSettled = 20_000

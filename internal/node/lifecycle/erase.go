@@ -43,17 +43,21 @@ func (s *Service) EraseCustomer(ctx context.Context, origin Origin, who Customer
 	// The reason must not put back an id that any version of the customer's consents has.
 	reason = s.Recorder.Redact(reason, &consent.Consent{Customer: who.ID})
 	theirs := consent.Filter{Bank: who.Bank, Customer: who.ID, After: after}
-	err := s.eachVersion(ctx, theirs, func(version *consent.Consent) {
-		reason = s.Recorder.Redact(reason, version)
-		for _, account := range version.AllAccounts() {
-			known := func(a consent.Account) bool { return a.ID == account.ID && a.Reference == account.Reference }
-			if !slices.ContainsFunc(accounts, known) {
-				accounts = append(accounts, account)
+	err := consent.Each(ctx, s.Store, theirs, func(c *consent.Consent) error {
+		history, err := s.Store.History(ctx, c.ID)
+		for _, version := range history {
+			reason = s.Recorder.Redact(reason, version)
+			for _, account := range version.AllAccounts() {
+				known := func(a consent.Account) bool { return a.ID == account.ID && a.Reference == account.Reference }
+				if !slices.ContainsFunc(accounts, known) {
+					accounts = append(accounts, account)
+				}
 			}
 		}
+		return err
 	})
 	if err != nil {
-		return Erased{}, err
+		return Erased{}, StoreError(err)
 	}
 	e := erasure{origin: origin, reason: reason, dryRun: dryRun, due: func(c *consent.Consent) bool {
 		return c.Customer == who.ID || strings.EqualFold(c.CustomerHint, who.ID) || asksFor(c, accounts)
@@ -81,25 +85,6 @@ func asksFor(c *consent.Consent, accounts []consent.Account) bool {
 			return requested.Covers(account) || requested.MSISDN == account.ID
 		})
 	})
-}
-
-func (s *Service) eachVersion(ctx context.Context, filter consent.Filter, visit func(*consent.Consent)) error {
-	for filter.Limit = erasePage; ; {
-		page, err := s.Store.List(ctx, filter)
-		if err != nil || len(page) == 0 {
-			return StoreError(err)
-		}
-		for _, c := range page {
-			history, err := s.Store.History(ctx, c.ID)
-			if err != nil {
-				return StoreError(err)
-			}
-			for _, version := range history {
-				visit(version)
-			}
-			filter.After = c.ID
-		}
-	}
 }
 
 // erasePage erases, in one commit, the consents that are due and have ended in one page of those that match filter.
@@ -145,22 +130,11 @@ func (s *Service) tryErasePage(ctx context.Context, e erasure, filter consent.Fi
 	if len(batch.versions) == 0 || e.dryRun {
 		return done, nil
 	}
-	return done, s.CommitErasures(ctx, &batch)
+	return done, s.Commit(ctx, &batch)
 }
 
 // AddErasure is Add for next, which erases current. Its record keeps the pseudonym, so that a search for the customer finds it.
 func (s *Service) AddErasure(batch *Batch, current, next *consent.Consent, record *audit.Record) {
 	s.Add(batch, next, record)
 	record.Customer = s.Recorder.Customer(current.Customer)
-}
-
-// CommitErasures is Commit for a batch that may have erasures in it.
-func (s *Service) CommitErasures(ctx context.Context, batch *Batch) error {
-	return s.write(ctx, batch, func(ctx context.Context) (consent.Commit, error) {
-		commit, err := s.prepare(batch)
-		if err != nil {
-			return commit, err
-		}
-		return commit, StoreError(s.Store.Erase(ctx, commit))
-	})
 }

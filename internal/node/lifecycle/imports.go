@@ -50,9 +50,9 @@ func (s *Service) Import(ctx context.Context, origin Origin, given []*consent.Co
 	}
 	for attempt := 1; ; attempt++ {
 		batch := Batch{unannounced: true}
-		err := s.commitHeld(ctx, consent.Amendment{IDs: ids}, &batch, func(held []*consent.Consent, _ consent.Authorisations) error {
+		fill := func(locked []*consent.Consent, _ consent.Authorisations) error {
 			newest := make(map[string]*consent.Consent, len(given))
-			for _, c := range held {
+			for _, c := range locked {
 				newest[c.ID] = c
 			}
 			for i, c := range first {
@@ -64,7 +64,8 @@ func (s *Service) Import(ctx context.Context, origin Origin, given []*consent.Co
 				batch = Batch{}
 			}
 			return nil
-		})
+		}
+		err := s.commitLocked(ctx, consent.Amendment{IDs: ids}, &batch, fill)
 		// An id that nobody holds yet cannot be locked, so another import may get there first.
 		if !errors.Is(err, consent.ErrConflict) || attempt == Attempts {
 			return arrivals, err
@@ -113,53 +114,45 @@ func checkImported(c *consent.Consent, status consent.Status) error {
 
 // arrive adds to the batch what c changes, given the newest version of each consent that we hold.
 func (s *Service) arrive(batch *Batch, origin Origin, c *consent.Consent, newest map[string]*consent.Consent) Arrival {
-	held := newest[c.ID]
-	if held == nil {
+	stored := newest[c.ID]
+	if stored == nil {
 		record := origin.Record(audit.KindConsent, "")
 		c.Change.RecordID, newest[c.ID] = record.ID, c
 		s.Add(batch, c, record)
 		return Arrival{Outcome: Imported}
 	}
-	status, _ := held.StatusAt(c.Change.At)
+	status, _ := stored.StatusAt(c.Change.At)
 	switch {
-	case held.Owner != c.Owner || held.Bank != c.Bank:
+	case stored.Owner != c.Owner || stored.Bank != c.Bank:
 		return Arrival{Refused, "the id is that of another client's or bank's consent"}
-	case ended(status) && ended(c.Status):
-		s.Show(batch, held)
+	case status.Ended() && c.Ended():
+		s.Show(batch, stored)
 		return Arrival{Outcome: Unchanged}
-	case ended(status):
-		s.Show(batch, held)
+	case status.Ended():
+		s.Show(batch, stored)
 		return Arrival{Kept, fmt.Sprintf("it is %s here", status)}
-	case endedSince(c, held):
-		record := origin.Record(audit.KindConsent, "")
-		next, err := held.Revoke(consent.Change{
-			At: time.Now(), By: origin.Actor, RecordID: record.ID, Reason: fmt.Sprintf("It is %s in an imported file.", c.Status),
-		})
+	case endedSince(c, stored):
+		reason := fmt.Sprintf("It is %s in an imported file.", c.Status)
+		next, err := s.addStep(batch, &origin, stored, reason, (*consent.Consent).Revoke)
 		if err != nil { // it has lapsed this instant
 			return Arrival{Outcome: Unchanged}
 		}
-		s.Add(batch, next, record)
-		s.follow(batch, held, next)
 		newest[c.ID] = next
 		return Arrival{Outcome: Ended}
-	case held.Customer != "" && held.Customer != c.Customer:
+	case stored.Customer != "" && stored.Customer != c.Customer:
 		return Arrival{Refused, "psu is not the customer of the consent that we hold"}
-	case status == c.Status && c.GrantsAllOf(held) && held.GrantsAllOf(c):
+	case status == c.Status && c.GrantsAllOf(stored) && stored.GrantsAllOf(c):
 		return Arrival{Outcome: Unchanged}
-	case held.Change.Action != consent.ActionImport:
+	case stored.Change.Action != consent.ActionImport:
 		return Arrival{Kept, "it has changed here"}
-	case c.GrantsAllOf(held):
+	case c.GrantsAllOf(stored):
 		return Arrival{Kept, "the file grants more than the consent that we hold"}
 	}
 	return Arrival{Refused, "the consent that we hold has other labels, or accounts, permissions, dates or a quota " +
 		"beyond the file's: revoke it, or have the bank authorise it again"}
 }
 
-func ended(status consent.Status) bool {
-	return status != consent.Authorised && status != consent.AwaitingAuthorisation
-}
-
 // endedSince tells an ending from an old row that has merely run out, while the customer has approved or the client refreshed here.
-func endedSince(c, held *consent.Consent) bool {
-	return c.Status == consent.Revoked || ended(c.Status) && held.Change.Action == consent.ActionImport
+func endedSince(c, stored *consent.Consent) bool {
+	return c.Status == consent.Revoked || c.Ended() && stored.Change.Action == consent.ActionImport
 }

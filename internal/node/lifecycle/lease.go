@@ -12,7 +12,7 @@ const (
 	LeaseMargin = 50 * time.Millisecond
 )
 
-// outlastLease returns when no answer can begin any more under terms that the store gave up at or before committed.
-func outlastLease(committed time.Time) {
+// OutlastLease returns when no answer can begin any more under terms that the store gave up at or before committed.
+func OutlastLease(committed time.Time) {
 	time.Sleep(Lease + LeaseMargin - time.Since(committed))
 }

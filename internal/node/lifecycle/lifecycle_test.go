@@ -27,7 +27,7 @@ type crashingStore struct {
 var errCrash = errors.New("crash")
 
 func (s *crashingStore) Amend(ctx context.Context, amendment consent.Amendment) error {
-	if err := s.Store.(consent.Amender).Amend(ctx, amendment); err != nil || !s.afterCommit {
+	if err := s.Store.Amend(ctx, amendment); err != nil || !s.afterCommit {
 		return err
 	}
 	return errCrash

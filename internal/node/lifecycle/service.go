@@ -59,6 +59,19 @@ type Batch struct {
 	confirms, narrows bool
 }
 
+// addStep puts in the batch the version that step makes of current, with a record of its own.
+func (s *Service) addStep(batch *Batch, origin *Origin, current *consent.Consent, reason string,
+	step Step,
+) (*consent.Consent, error) {
+	record := origin.Record(audit.KindConsent, "")
+	next, err := step(current, consent.Change{At: time.Now(), By: origin.Actor, Reason: reason, RecordID: record.ID})
+	if err == nil {
+		s.Add(batch, next, record)
+		s.follow(batch, current, next)
+	}
+	return next, err
+}
+
 // Add puts a new version in the batch and makes record, which the version already names, the record of it.
 func (s *Service) Add(batch *Batch, next *consent.Consent, record *audit.Record) {
 	s.addVersion(batch, next, record)
@@ -90,7 +103,28 @@ func (s *Service) Commit(ctx context.Context, batch *Batch) error {
 		case len(commit.Versions) > 0 || commit.Answer != nil:
 			err = s.Store.Commit(ctx, commit)
 		case batch.confirms:
-			err = s.amend(ctx, consent.Amendment{Decide: nothing})
+			err = s.Store.Amend(ctx, consent.Amendment{Decide: nothing})
+		}
+		return commit, StoreError(err)
+	})
+}
+
+// commitLocked is Commit for a batch that fill makes while the store has the consents locked,
+// so that no request can get there first.
+func (s *Service) commitLocked(ctx context.Context, amendment consent.Amendment, batch *Batch,
+	fill func([]*consent.Consent, consent.Authorisations) error,
+) error {
+	return s.write(ctx, batch, func(ctx context.Context) (commit consent.Commit, err error) {
+		var refused error
+		amendment.Decide = func(locked []*consent.Consent, earlier consent.Authorisations) (consent.Commit, error) {
+			if refused = fill(locked, earlier); refused == nil {
+				commit, refused = s.prepare(batch)
+			}
+			return commit, refused
+		}
+		err = s.Store.Amend(ctx, amendment)
+		if refused != nil {
+			return commit, refused
 		}
 		return commit, StoreError(err)
 	})

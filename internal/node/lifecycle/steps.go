@@ -65,7 +65,7 @@ func (s *Service) Revoke(ctx context.Context, origin Origin, id, reason string) 
 	return s.Change(ctx, origin, id, consent.ActionRevoke, reason, (*consent.Consent).Revoke)
 }
 
-// Change applies step to the newest version while the store holds it, so no client can
+// Change applies step to the newest version while the store has it locked, so no client can
 // get there first. step must be quick, and may read the store but not write. A refusal is
 // recorded too. To an origin whose actor is a bank, another bank's consent is consent.ErrNotFound.
 func (s *Service) Change(ctx context.Context, origin Origin, id string, action consent.Action, reason string, step Step) (Result, error) {
@@ -74,11 +74,11 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 		current, next *consent.Consent
 	)
 	record := origin.Record(audit.KindDecision, string(action))
-	err := s.commitHeld(ctx, consent.Amendment{IDs: []string{id}, Urgent: true}, &batch, func(held []*consent.Consent, earlier consent.Authorisations) (err error) {
-		if len(held) == 0 || !maySee(origin, held[0]) {
+	fill := func(locked []*consent.Consent, earlier consent.Authorisations) (err error) {
+		if len(locked) == 0 || !maySee(origin, locked[0]) {
 			return consent.ErrNotFound
 		}
-		current = held[0]
+		current = locked[0]
 		if next, err = step(current, consent.Change{At: time.Now(), By: origin.Actor, Reason: reason, RecordID: record.ID}); err != nil {
 			return err
 		}
@@ -88,9 +88,9 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 		s.Add(&batch, next, record)
 		s.addLabelRecords(&batch, &origin, current, next)
 		s.follow(&batch, current, next)
-		batch.narrows = batch.narrows || !next.KeepsRightsOf(current)
 		return s.redactEarlierAccounts(record, current, earlier)
-	})
+	}
+	err := s.commitLocked(ctx, consent.Amendment{IDs: []string{id}, Urgent: true}, &batch, fill)
 	if _, illegal := errors.AsType[*consent.TransitionError](err); illegal {
 		// "Already revoked" is as good as a yes to whoever hears it.
 		err = cmp.Or(s.Confirm(ctx, origin, current), err)

@@ -91,7 +91,7 @@ func (r run) serve(ctx, finishing context.Context, t *target) {
 		}
 		// Whoever stored a change may still be waiting out the lease, on any node. It was stored before this claim.
 		if slices.ContainsFunc(events, mayBeFreshNarrowing) {
-			lifecycle.OutlastLease()
+			lifecycle.OutlastLease(time.Now())
 		}
 		attempts := make([]attempt, len(events))
 		var deliveries sync.WaitGroup

@@ -52,18 +52,7 @@ func (c *Console) reconcile(ctx context.Context, trail *audit.Trail, p proofs) (
 }
 
 func (c *Console) eachConsent(ctx context.Context, visit func(*consent.Consent) error) error {
-	for filter := (consent.Filter{Limit: lapsingRead}); ; {
-		found, err := c.Store.List(ctx, filter)
-		if err != nil || len(found) == 0 {
-			return err
-		}
-		for _, each := range found {
-			if err := visit(each); err != nil {
-				return err
-			}
-			filter.After = each.ID
-		}
-	}
+	return consent.Each(ctx, c.Store, consent.Filter{}, visit)
 }
 
 func checkedAt(at time.Time) string {
