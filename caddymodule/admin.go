@@ -4,13 +4,13 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
-	"github.com/consentgate/consentgate/internal/format/berlin"
+	"github.com/consentgate/consentgate/internal/bank/standard"
+	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/pipeline"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -49,11 +49,13 @@ func serveAdmin(w http.ResponseWriter, r *http.Request) error {
 // roster is what the operators' import holds each consent against.
 func (c *Config) roster(policy *policies.Engine, held pipeline.HeldConsents) *bankapi.Roster {
 	roster := &bankapi.Roster{
-		Issuers: map[string]string{}, Certified: map[string]bool{}, Users: map[string][]string{}, Policy: policy, TimeZone: c.TimeZone,
-		KeptAtBank: held.Holds,
+		Issuers: map[string]string{}, Served: map[string]standard.List{}, Users: map[string][]string{},
+		Standards: format.Standards, Policy: policy, TimeZone: c.TimeZone, KeptAtBank: held.Holds,
 	}
 	for _, bank := range c.Banks {
-		roster.Certified[bank.Code] = slices.ContainsFunc(bank.Standards, func(s Standard) bool { return s.Name == berlin.API })
+		for _, s := range bank.Standards {
+			roster.Served[bank.Code] = append(roster.Served[bank.Code], s.described)
+		}
 		if roster.Issuers[bank.Code] = ""; bank.Tokens != nil {
 			roster.Issuers[bank.Code] = bank.Tokens.Issuer
 		}

@@ -13,8 +13,9 @@ import (
 	"github.com/caddyserver/caddy/v2"
 
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/caller/sessions"
-	"github.com/consentgate/consentgate/internal/format"
+	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/health"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
@@ -126,8 +127,6 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	}
 
 	buffers, gate := a.shares()
-	formats := p.formats
-	formats.Sessions, formats.Tokens = logins, p.tokens
 	r := &running{
 		parts: p, node: shared, logins: logins,
 		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Roster: a.roster(p.policy, held), Logger: a.logger},
@@ -136,7 +135,7 @@ func (a *App) run(shared *node.Node) (*running, error) {
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: p.journey, Held: held, Speakers: p.speakers,
-			Formats: format.All(formats),
+			Formats: p.formats(standard.Callers{Logins: singleview.Logins{Sessions: logins}, Tokens: p.tokens}),
 			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: buffers, Gate: gate, Logger: a.logger,
 		}),
 	}

@@ -2,7 +2,6 @@ package caddymodule
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -14,8 +13,6 @@ import (
 	"github.com/consentgate/consentgate/audit/witness"
 	"github.com/consentgate/consentgate/internal/bank/journey"
 	"github.com/consentgate/consentgate/internal/caller/sessions"
-	"github.com/consentgate/consentgate/internal/format/berlin"
-	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/node/webhook"
 )
 
@@ -215,41 +212,4 @@ func (t *Tokens) parseIntrospection(d *caddyfile.Dispenser) error {
 			return duration(i.Cache).read(d)
 		}),
 	}).parse(d, "introspection")
-}
-
-func (b *Bank) parseStandard(d *caddyfile.Dispenser) error {
-	b.Standards = append(b.Standards, Standard{})
-	s := &b.Standards[len(b.Standards)-1]
-	if err := arguments(d, &s.Name); err != nil {
-		return err
-	}
-	switch s.Name {
-	case saudi.API:
-		return words{"version": text(&s.Version)}.parse(d, "standard "+s.Name)
-	case berlin.API:
-		return words{
-			"prefix":             text(&s.Prefix),
-			"qwac_roots":         text(&s.QWACRoots),
-			"qwac_crl":           list(&s.QWACCRL),
-			"certificate_header": text(&s.CertificateHeader),
-			"redirect_uris":      list(&s.RedirectURIs),
-			"time_zone":          text(&s.TimeZone),
-			"max_days":           atLeastOne(&s.MaxDays),
-			"max_frequency":      atLeastOne(&s.MaxFrequency),
-		}.parse(d, "standard "+s.Name)
-	}
-	return d.Errf("standard is %s or %s, not %q", saudi.API, berlin.API, s.Name)
-}
-
-func atLeastOne(target *int) word {
-	return once(func(d *caddyfile.Dispenser) (err error) {
-		name, given := d.Val(), ""
-		if err := arguments(d, &given); err != nil {
-			return err
-		}
-		if *target, err = strconv.Atoi(given); err != nil || *target < 1 {
-			return d.Errf("%s must be a whole number, and at least 1", name)
-		}
-		return nil
-	})
 }

@@ -41,6 +41,8 @@ func wordsOf(config any, except ...string) words {
 			all[name] = list(target)
 		case *bool:
 			all[name] = flag(target)
+		case *int:
+			all[name] = atLeastOne(target)
 		case *int64:
 			all[name] = size(target)
 		case *caddy.Duration:
@@ -148,6 +150,19 @@ func duration(target *caddy.Duration) word {
 			return d.Errf("%s is %q, which is not a length of time such as 250ms, 30s or 90d", name, value)
 		}
 		*target = caddy.Duration(parsed)
+		return nil
+	})
+}
+
+func atLeastOne(target *int) word {
+	return once(func(d *caddyfile.Dispenser) (err error) {
+		name, given := d.Val(), ""
+		if err := arguments(d, &given); err != nil {
+			return err
+		}
+		if *target, err = strconv.Atoi(given); err != nil || *target < 1 {
+			return d.Errf("%s must be a whole number, and at least 1", name)
+		}
 		return nil
 	})
 }

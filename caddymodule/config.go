@@ -130,27 +130,3 @@ type Bank struct {
 	// How long the bank has for all its items of one translated call. Default: 10s.
 	Timeout caddy.Duration `json:"timeout,omitempty"`
 }
-
-// Standard switches one on for a bank. Version is for saudi-2022, and the rest for berlin-group.
-type Standard struct {
-	// "saudi-2022" or "berlin-group".
-	Name string `json:"name"`
-	// The version's segment of the path. Default: 2022.11.01-final-errata2.
-	Version string `json:"version,omitempty"`
-
-	// The path before /v1. Each bank needs its own.
-	Prefix string `json:"prefix,omitempty"`
-	// The authorities whose website certificates are taken, in PEM. Required.
-	QWACRoots string `json:"qwac_roots,omitempty"`
-	// Their revocation lists.
-	QWACCRL []string `json:"qwac_crl,omitempty"`
-	// The header in which a trusted proxy passes the client's certificate.
-	CertificateHeader string `json:"certificate_header,omitempty"`
-	// Addresses to which any client may have customers returned, besides those in its certificate's domains.
-	RedirectURIs []string `json:"redirect_uris,omitempty"`
-	// The zone in which validUntil is a date. Default: the gateway's time_zone, or UTC.
-	TimeZone string `json:"time_zone,omitempty"`
-	// The caps on validUntil and frequencyPerDay. Default: 180 and 4.
-	MaxDays      int `json:"max_days,omitempty"`
-	MaxFrequency int `json:"max_frequency,omitempty"`
-}

@@ -8,7 +8,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -18,11 +17,9 @@ import (
 	"github.com/consentgate/consentgate/audit/otlp"
 	"github.com/consentgate/consentgate/audit/witness"
 	"github.com/consentgate/consentgate/internal/bank/journey"
-	"github.com/consentgate/consentgate/internal/caller/certificates"
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/caller/tokens"
 	"github.com/consentgate/consentgate/internal/format"
-	"github.com/consentgate/consentgate/internal/format/berlin"
-	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/webhook"
 	"github.com/consentgate/consentgate/internal/pipeline"
@@ -35,10 +32,9 @@ type parts struct {
 	nodeConfig node.Config
 	zone       *time.Location
 	routes     *routes.Table
-	// formats lacks the callers, which need the store.
-	formats format.Config
-	policy  *policies.Engine
-	banks   []string
+	formats    standard.Formats
+	policy     *policies.Engine
+	banks      []string
 	// asSent are the banks whose date filters are left alone.
 	asSent   []string
 	speakers map[string]pipeline.Speaker
@@ -74,9 +70,9 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 		}
 		p.bankKeys[bank.Code] = bank.APIKey
 	}
-	p.formats, err = c.standards(p.zone)
+	p.formats, err = c.formats(p.zone)
 	note(err)
-	p.routes, err = format.All(p.formats).Routes(c.Routes...)
+	p.routes, err = p.formats(standard.Callers{}).Routes(c.Routes...)
 	note(err)
 	if err == nil {
 		p.speakers, err = c.speakers(p.routes)
@@ -84,7 +80,7 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 	}
 	p.policy, err = policies.New(c.policyConfig(p.nodeConfig.Dir, logger))
 	note(err)
-	p.tokens, err = tokens.New(c.tokenConfigs(p.formats.Saudi.Banks), logger)
+	p.tokens, err = tokens.New(c.tokenConfigs(), logger)
 	note(err)
 	p.journey, err = journey.New(c.journeyConfig(logger))
 	note(err)
@@ -141,14 +137,16 @@ func (c *Config) newForwarder(logger *slog.Logger) (*otlp.Forwarder, error) {
 	return forwarder, err
 }
 
-// tokenConfigs has the tokens of the banks in consentInScope name their consent in a scope too.
-func (c *Config) tokenConfigs(consentInScope []string) (configs []tokens.Config) {
+func (c *Config) tokenConfigs() (configs []tokens.Config) {
 	for _, bank := range c.Banks {
 		if bank.Tokens == nil {
 			continue
 		}
 		config := bank.Tokens.Config
-		config.Bank, config.ConsentInScope = bank.Code, slices.Contains(consentInScope, bank.Code)
+		config.Bank = bank.Code
+		for _, s := range bank.Standards {
+			config.ConsentInScope = config.ConsentInScope || s.described.ConsentInScope
+		}
 		if i := bank.Tokens.Introspection; i != nil {
 			config.Introspection = &i.Introspection
 			config.Introspection.Cache = (*time.Duration)(i.Cache)
@@ -160,7 +158,7 @@ func (c *Config) tokenConfigs(consentInScope []string) (configs []tokens.Config)
 
 func (c *Config) journeyConfig(logger *slog.Logger) journey.Config {
 	config := journey.Config{
-		PublicURL: c.PublicURL, TokenKeys: c.TokenKeys, Logger: logger,
+		PublicURL: c.PublicURL, TokenKeys: c.TokenKeys, Standards: format.Standards, Logger: logger,
 		Banks: map[string]journey.Bank{}, ReturnURLs: map[string]string{},
 	}
 	for _, bank := range c.Banks {
@@ -189,66 +187,4 @@ func (c *Config) speakers(table *routes.Table) (map[string]pipeline.Speaker, err
 		}
 	}
 	return speakers, errors.Join(errs...)
-}
-
-// standards returns those that the banks switch on.
-func (c *Config) standards(zone *time.Location) (formats format.Config, _ error) {
-	var errs problems
-	for _, bank := range c.Banks {
-		formats.Saudi.Spoken = formats.Saudi.Spoken || bank.Speaks == saudi.API
-		for i, s := range bank.Standards {
-			var err error
-			switch {
-			case slices.ContainsFunc(bank.Standards[:i], func(other Standard) bool { return other.Name == s.Name }):
-				err = errors.New("it is set twice")
-			case s.Name == saudi.API:
-				err = s.addSaudi(&formats, &bank)
-			case s.Name == berlin.API:
-				err = s.addBerlin(&formats, &bank, zone)
-			default:
-				err = errors.New("the standards are " + saudi.API + " and " + berlin.API)
-			}
-			if err != nil {
-				errs.add("bank %s: standard %s: %w", bank.Code, s.Name, err)
-			}
-		}
-	}
-	return formats, errors.Join(errs...)
-}
-
-var versionSegment = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
-
-func (s *Standard) addSaudi(formats *format.Config, bank *Bank) error {
-	switch version := cmp.Or(s.Version, saudi.DefaultVersion); {
-	case bank.Tokens == nil:
-		return errors.New("its clients hold the bank's tokens, so the bank needs a tokens block")
-	case !versionSegment.MatchString(version):
-		return errors.New("version must be one segment of a path, such as " + saudi.DefaultVersion)
-	case formats.Saudi.Banks != nil && formats.Saudi.Version != version:
-		return errors.New("all banks must have the same version")
-	default:
-		formats.Saudi.Banks, formats.Saudi.Version = append(formats.Saudi.Banks, bank.Code), version
-		return nil
-	}
-}
-
-func (s *Standard) addBerlin(formats *format.Config, bank *Bank, zone *time.Location) (err error) {
-	if s.TimeZone != "" {
-		if zone, err = time.LoadLocation(s.TimeZone); err != nil || s.TimeZone == "Local" {
-			return errors.New("time_zone is not a zone such as Europe/Berlin")
-		}
-	}
-	served, err := berlin.New(berlin.Config{
-		Certificates: certificates.Config{Bank: bank.Code, RootsFile: s.QWACRoots, RevocationFiles: s.QWACCRL, Header: s.CertificateHeader},
-		Prefix:       s.Prefix, Zone: zone, MaxDays: s.MaxDays, MaxFrequency: s.MaxFrequency, RedirectURIs: s.RedirectURIs,
-		Redirects: bank.AuthorizeURL != "" || bank.OIDC != nil,
-	})
-	if err != nil {
-		return err
-	}
-	if slices.ContainsFunc(formats.Berlin, func(other *berlin.Bank) bool { return other.Prefix == served.Prefix }) {
-		return errors.New("another bank has the same prefix, which is all that tells them apart")
-	}
-	formats.Berlin = append(formats.Berlin, served)
-	return nil
 }

@@ -23,12 +23,15 @@ var placeholder = regexp.MustCompile(`\{(env|file|system)\.([^{}]+)\}`)
 func expandAll(value reflect.Value, place string) error {
 	var errs []error
 	switch value.Kind() {
-	case reflect.Pointer:
+	case reflect.Pointer, reflect.Interface:
 		if !value.IsNil() {
 			return expandAll(value.Elem(), place)
 		}
 	case reflect.Struct:
 		for field, member := range value.Fields() {
+			if !field.IsExported() {
+				continue
+			}
 			name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
 			errs = append(errs, expandAll(member, strings.TrimSpace(place+" "+name)))
 		}

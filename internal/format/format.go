@@ -3,6 +3,7 @@
 package format
 
 import (
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/caller/sessions"
 	"github.com/consentgate/consentgate/internal/caller/tokens"
 	"github.com/consentgate/consentgate/internal/format/berlin"
@@ -11,6 +12,9 @@ import (
 	"github.com/consentgate/consentgate/internal/format/uk"
 	"github.com/consentgate/consentgate/internal/pipeline"
 )
+
+// Standards are all that there are.
+var Standards = standard.List{uk.V31.Standard(), uk.V40.Standard(), singleview.Standard, saudi.Standard, berlin.Standard}
 
 // Config is what the formats are made with. The zero value is enough to load their routes.
 type Config struct {

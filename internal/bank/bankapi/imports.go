@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/caller/certificates"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
@@ -40,8 +41,9 @@ type Arrivals struct {
 type Roster struct {
 	// Issuers has each bank's token issuer, which is empty if it has none.
 	Issuers map[string]string
-	// Certified has the banks whose callers may be known by a certificate.
-	Certified map[string]bool
+	// Standards are all that there are, and Served those that each bank has switched on.
+	Standards standard.List
+	Served    map[string]standard.List
 	// Users has the users of each Singleview client.
 	Users map[string][]string
 	// KeptAtBank reports whether a bank keeps its own consent behind each of ours.
@@ -50,9 +52,7 @@ type Roster struct {
 	TimeZone   string
 }
 
-const singleviewAPI, certifiedAPI = "singleview", "berlin-group"
-
-var tokenAPIs = []string{"v3.1", "v4.0", "saudi-2022", certifiedAPI}
+const singleviewAPI = "singleview"
 
 func (q *request) importConsents() {
 	var step Import
@@ -94,7 +94,17 @@ func (r *Roster) place(c *consent.Consent) error {
 		}
 	}
 	issuer, known := r.Issuers[c.Bank]
-	if c.API == certifiedAPI {
+	var tokenAPIs []string
+	var certified *standard.Standard
+	for _, s := range r.Standards {
+		if s.API != singleviewAPI {
+			tokenAPIs = append(tokenAPIs, s.API)
+		}
+		if s.API == c.API && s.Certificates {
+			certified = s
+		}
+	}
+	if certified != nil {
 		issuer = certificates.Issuer
 	}
 	users, isClient := r.Users[c.Owner.Client]
@@ -103,8 +113,8 @@ func (r *Roster) place(c *consent.Consent) error {
 		return fmt.Errorf("the config has no bank %.64q", c.Bank)
 	case r.KeptAtBank(c.Bank) && (c.Status == consent.Authorised || c.Status == consent.AwaitingAuthorisation):
 		return fmt.Errorf("bank %s keeps the consent too, and its tokens cannot be imported: the customer must authorise again", c.Bank)
-	case c.API == certifiedAPI && !r.Certified[c.Bank]:
-		return fmt.Errorf("bank %s does not serve %s", c.Bank, certifiedAPI)
+	case certified != nil && !slices.Contains(r.Served[c.Bank], certified):
+		return fmt.Errorf("bank %s does not serve %s", c.Bank, c.API)
 	case c.Owner.User == "" && c.API == singleviewAPI:
 		return fmt.Errorf("user is empty, though api is %s", singleviewAPI)
 	case c.Owner.User == "" && issuer == "":
@@ -113,8 +123,8 @@ func (r *Roster) place(c *consent.Consent) error {
 		return fmt.Errorf("issuer is not %s, which is bank %s's", issuer, c.Bank)
 	case c.Owner.User == "" && !slices.Contains(tokenAPIs, c.API):
 		return fmt.Errorf("api is not one of %s", strings.Join(tokenAPIs, ", "))
-	case (c.API == certifiedAPI) != c.HasRightsPerAccount() && c.Status != consent.Revoked:
-		return errors.New("wishes must be given if api is berlin-group, and only then")
+	case (certified != nil) != c.HasRightsPerAccount() && c.Status != consent.Revoked:
+		return errors.New("wishes must be given if the api's callers have certificates, and only then")
 	case c.Owner.User == "":
 		c.Owner.Issuer = issuer
 	case !isClient || !slices.Contains(users, c.Owner.User):

@@ -34,7 +34,7 @@ func (b *Bank) Register(ctx context.Context, c *consent.Consent) (string, error)
 	if renewed := g.MadeAt.Add(c.FirstExpiresAt.Sub(c.CreatedAt)); c.Status == consent.Authorised && !c.ExpiresAt.IsZero() && renewed.After(c.ExpiresAt) {
 		g.ExpiresAt = renewed.Truncate(time.Millisecond)
 	}
-	answer, err := b.manage(ctx, http.MethodPost, b.config.ConsentsURL, b.standard.request(c.Terms, g.ExpiresAt))
+	answer, err := b.manage(ctx, http.MethodPost, b.config.ConsentsURL, b.consentRequest(c.Terms, g.ExpiresAt))
 	if g.ID = answer.body.Get("Data.ConsentId").Str; err != nil {
 		return "", notRegistered(answer, err)
 	} else if !isUsableID(g.ID) {

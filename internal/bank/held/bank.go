@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -19,6 +18,7 @@ import (
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 	"github.com/consentgate/consentgate/internal/plain/textfile"
@@ -37,7 +37,7 @@ type Config struct {
 type Bank struct {
 	*Consents
 	config   Config
-	standard standard
+	standard *standard.Standard
 	// base is where its API starts.
 	base *url.URL
 
@@ -52,21 +52,24 @@ func (h *Consents) Add(config Config) (*Bank, error) {
 	if err := outbound.CheckURL(config.ConsentsURL); err != nil {
 		return nil, fmt.Errorf("consents_url: %w", err)
 	}
-	root, fits := strings.CutSuffix(config.ConsentsURL, consentsPath)
+	spoken, err := h.standards.Named(config.Speaks)
+	if err != nil {
+		return nil, fmt.Errorf("consents_url needs speaks, with %w", err)
+	}
+	root, fits := strings.CutSuffix(config.ConsentsURL, spoken.Consents.Path)
 	base, err := url.Parse(root)
 	if err != nil || !fits || base.User != nil || strings.ContainsAny(root, "?#") {
-		return nil, fmt.Errorf("consents_url must end in %s, and have no query or password", consentsPath)
+		return nil, fmt.Errorf("consents_url must end in %s, and have no query or password", spoken.Consents.Path)
 	}
-	standard, known := standards[config.Speaks]
-	if !known {
-		return nil, fmt.Errorf("consents_url needs speaks, with one of %s", strings.Join(slices.Sorted(maps.Keys(standards)), ", "))
+	h.banks[config.Code] = &Bank{
+		Consents: h, config: config, standard: spoken, base: base,
+		complain: rate.Sometimes{First: 10, Interval: time.Minute},
 	}
-	h.banks[config.Code] = &Bank{Consents: h, config: config, standard: standard, base: base, complain: rate.Sometimes{First: 10, Interval: time.Minute}}
 	return h.banks[config.Code], nil
 }
 
 // NamesInScope is true if an authorisation request names its consent in the scope.
-func (b *Bank) NamesInScope() bool { return b.standard.namesInScope }
+func (b *Bank) NamesInScope() bool { return b.standard.ConsentInScope }
 
 // warn keeps an outage from filling the log.
 func (b *Bank) warn(message, consentID string, err error) {
@@ -183,7 +186,7 @@ func (b *Bank) call(ctx context.Context, t bearer, method, address string, body 
 		}
 		request.Header.Set("Accept", "application/json")
 		request.Header.Set("X-Fapi-Interaction-Id", uuid.NewString())
-		if body != nil {
+		if len(body) > 0 {
 			request.Header.Set("Content-Type", "application/json")
 		}
 		if err := b.authorise(request, t); err != nil {

@@ -76,8 +76,9 @@ func (b *Bank) usable(ctx context.Context, c *consent.Consent) (opened, error) {
 // asReceived is r, with the same header, at the address where the bank will see it.
 func (b *Bank) asReceived(r *http.Request) *http.Request {
 	address := &url.URL{Scheme: b.base.Scheme, Host: b.base.Host, Path: r.URL.Path, RawPath: r.URL.RawPath}
-	if rest, ok := strings.CutPrefix(r.URL.EscapedPath(), b.standard.base+"/"); ok {
-		address.Path, address.RawPath = b.base.Path+strings.TrimPrefix(r.URL.Path, b.standard.base), b.base.EscapedPath()+"/"+rest
+	if rest, ok := strings.CutPrefix(r.URL.EscapedPath(), b.standard.Prefix+"/"); ok {
+		address.Path = b.base.Path + strings.TrimPrefix(r.URL.Path, b.standard.Prefix)
+		address.RawPath = b.base.EscapedPath() + "/" + rest
 	}
 	return &http.Request{Method: r.Method, URL: address, Header: r.Header}
 }
@@ -97,7 +98,8 @@ func (h *Consents) Answered(c *consent.Consent, r *http.Request, status int, hea
 	}
 	answer := reply{status, gjson.ParseBytes(textfile.TrimBOM(body))}
 	// v3.1 has no way to say so, but a bank that runs this gateway has.
-	ended := answer.refusesWith(endedCodes) || status/100 == 4 && header.Get("X-Consent-Reason") == refusal.ConsentRevoked
+	ended := answer.refusesWith(b.standard.Held.EndedCodes) ||
+		status/100 == 4 && header.Get("X-Consent-Reason") == refusal.ConsentRevoked
 	if !ended && status != http.StatusUnauthorized && status != http.StatusForbidden {
 		return false
 	}

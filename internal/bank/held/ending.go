@@ -13,12 +13,6 @@ import (
 	"github.com/consentgate/consentgate/internal/node/webhook"
 )
 
-// hasEnded is true only if the bank says so.
-func (b *Bank) hasEnded(ctx context.Context, bankConsent string) bool {
-	answer, _ := b.manage(ctx, http.MethodGet, b.consentURL(bankConsent), nil)
-	return answer.showsAnEnd()
-}
-
 // end revokes our consent, since the bank's has ended, and returns errEnded. One that rests on a newer grant stands.
 func (b *Bank) end(ctx context.Context, consentID, bankConsent, reason string) error {
 	_, err := await(ctx, &b.endings, consentID+" "+bankConsent, func(ctx context.Context) (none struct{}, _ error) {
@@ -92,8 +86,10 @@ func (b *Bank) withdraw(ctx context.Context, consentID string) (status int, fail
 		if !g.isRetired() {
 			continue
 		}
-		answer, err := b.manage(ctx, b.standard.withdrawal, b.consentURL(g.ID), b.standard.farewell)
-		gone := answer.status == http.StatusNotFound || answer.status == http.StatusGone || answer.refusesWith(endedCodes) || answer.refusesWith(unknownCodes)
+		consents, words := b.standard.Consents, b.standard.Held
+		answer, err := b.manage(ctx, consents.EndMethod, b.consentURL(g.ID), []byte(consents.EndBody))
+		gone := answer.status == http.StatusNotFound || answer.status == http.StatusGone ||
+			answer.refusesWith(words.EndedCodes) || answer.refusesWith(words.UnknownCodes)
 		if err == nil || gone || answer.status/100 == 4 && b.hasEnded(ctx, g.ID) {
 			err = b.forget(ctx, consentID, func(other *grant) bool { return other.ID == g.ID })
 		}

@@ -10,15 +10,17 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 	"github.com/consentgate/consentgate/internal/node/webhook"
 )
 
 // Consents is safe for concurrent use once started.
 type Consents struct {
-	banks  map[string]*Bank
-	keys   keyring
-	logger *slog.Logger
+	banks     map[string]*Bank
+	keys      keyring
+	standards standard.List
+	logger    *slog.Logger
 
 	changes *lifecycle.Service
 
@@ -30,8 +32,9 @@ type Consents struct {
 }
 
 // New checks the keys, of which the first encrypts.
-func New(keys []string, logger *slog.Logger) (*Consents, error) {
+func New(keys []string, standards standard.List, logger *slog.Logger) (*Consents, error) {
 	h := &Consents{banks: map[string]*Bank{}, logger: logger}
+	h.standards = standards.Where(func(s *standard.Standard) bool { return s.Held != nil })
 	for i, secret := range keys {
 		if err := h.keys.add(secret); err != nil {
 			return nil, fmt.Errorf("token_keys: key %d: %w", i+1, err)

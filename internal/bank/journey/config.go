@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
@@ -23,6 +24,8 @@ type Config struct {
 	ReturnURLs map[string]string
 	// TokenKeys encrypt the tokens of banks that hold consents.
 	TokenKeys []string
+	// Standards are those that a bank may speak.
+	Standards standard.List
 	Logger    *slog.Logger
 }
 

@@ -51,7 +51,7 @@ func New(config Config) (*Journey, error) {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	j := &Journey{config: config, providers: map[string]*provider{}}
 	var err error
-	if j.held, err = held.New(config.TokenKeys, config.Logger); err != nil {
+	if j.held, err = held.New(config.TokenKeys, config.Standards, config.Logger); err != nil {
 		return nil, err
 	}
 	for _, code := range slices.Sorted(maps.Keys(config.Banks)) {

@@ -19,9 +19,7 @@ const (
 )
 
 // ConsentsPath is where this version's consents are made.
-func (v Version) ConsentsPath() string {
-	return "/open-banking/" + string(v) + "/aisp/account-access-consents"
-}
+func (v Version) ConsentsPath() string { return v.prefix() + ConsentsPath }
 
 // Links is an answer's Links block.
 type Links struct {

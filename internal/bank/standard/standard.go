@@ -1,0 +1,138 @@
+// Package standard is all that the product knows of an open-banking standard outside the standard's own folder.
+// Each folder in internal/format supplies one descriptor, and the config, the commands and the banks' side read it.
+package standard
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/consentgate/consentgate/internal/caller"
+	"github.com/consentgate/consentgate/internal/pipeline"
+)
+
+// Standard is the descriptor.
+type Standard struct {
+	// Name is its word in a config. API is its name in a consent and for the policy.
+	Name, API string
+	// Prefix is the path above its endpoints, unless a bank's settings give another.
+	Prefix string
+
+	// NewSettings returns a pointer to the struct for a bank's `standard NAME` block, whose JSON keys are the
+	// block's words. It is nil for a standard that every bank serves.
+	NewSettings func() any
+	// Serve checks the settings of the banks that serve it, of which there may be none.
+	// Its formats bring the routes and the catalogue, which say what each permission opens.
+	Serve func(banks []Bank) (Formats, error)
+
+	// Certificates is true if its callers are known by a certificate, and its consents have rights for each account.
+	Certificates bool
+	// ConsentInScope is true if an OAuth scope names the consent.
+	ConsentInScope bool
+
+	// Consents, Held and Command are how to speak it. Held is nil if we cannot keep consents at a bank in this
+	// standard, and Command if it has no subcommand of `call`.
+	Consents Consents
+	Held     *Held
+	Command  *Command
+}
+
+// Consents is how a client makes and ends a consent.
+type Consents struct {
+	// Path is below the prefix. IDField is where the answer to a POST there names the consent.
+	Path, IDField      string
+	EndMethod, EndBody string
+}
+
+// Held is what differs between the banks that hold consents, all of which take a request like the UK's.
+type Held struct {
+	// Risk is sent if it is set.
+	Risk json.RawMessage
+	// The rest is how a bank says that a consent has ended, or that it knows no such consent.
+	EndedStatuses, EndedCodes, UnknownCodes []string
+}
+
+// Command is a subcommand of `call`.
+type Command struct {
+	Name, Short, Example string
+	// Header, if set, returns the headers that a request needs. The consent's id is set for a read.
+	Header func(method, consentID string) http.Header
+}
+
+// Bank is what a standard needs to know of one.
+type Bank struct {
+	Code string
+	// Speaks names the standard in which it is asked, if that is not the caller's.
+	Speaks string
+	// Settings has those of each standard that it switches on, by name.
+	Settings map[string]any
+	// HasTokens is true if its tokens are taken, and Redirects if it has somewhere to send a customer to.
+	HasTokens, Redirects bool
+	// Zone is the gateway's, or nil.
+	Zone *time.Location
+}
+
+// Problem says that err is in the bank's settings for a standard.
+func (b Bank) Problem(standard string, err error) error {
+	return fmt.Errorf("bank %s: standard %s: %w", b.Code, standard, err)
+}
+
+// Callers are the schemes that all standards share. The zero value is enough to load routes.
+type Callers struct{ Logins, Tokens caller.Scheme }
+
+// Formats makes the formats once the store is open, which the callers need.
+type Formats func(Callers) pipeline.Formats
+
+// List is some standards. The first is the default of a routes file.
+type List []*Standard
+
+// Where returns those that fit.
+func (l List) Where(fits func(*Standard) bool) List {
+	return slices.DeleteFunc(slices.Clone(l), func(s *Standard) bool { return !fits(s) })
+}
+
+// Named returns a standard, or an error that lists the names.
+func (l List) Named(name string) (*Standard, error) {
+	var names []string
+	for _, s := range l {
+		if s.Name == name {
+			return s, nil
+		}
+		names = append(names, s.Name)
+	}
+	return nil, fmt.Errorf("one of %s, not %q", strings.Join(slices.Sorted(slices.Values(names)), ", "), name)
+}
+
+// Serve switches on the standards that the banks serve or are asked in. If it fails, it still returns the others.
+func (l List) Serve(banks []Bank) (Formats, error) {
+	var served []Formats
+	var errs []error
+	for _, s := range l {
+		serving := slices.DeleteFunc(slices.Clone(banks), func(b Bank) bool { return b.Settings[s.Name] == nil })
+		spoken := s.Held != nil && slices.ContainsFunc(banks, func(b Bank) bool { return b.Speaks == s.Name })
+		if s.NewSettings != nil && len(serving) == 0 && !spoken {
+			continue
+		}
+		formats, err := s.Serve(serving)
+		served, errs = append(served, formats), append(errs, err)
+	}
+	return func(callers Callers) (all pipeline.Formats) {
+		for _, formats := range served {
+			all = append(all, formats(callers)...)
+		}
+		return all
+	}, errors.Join(errs...)
+}
+
+// Formats returns those of every standard as if no bank had settings for it, for tools that need only the routes.
+func (l List) Formats() (all pipeline.Formats) {
+	for _, s := range l {
+		formats, _ := s.Serve(nil) // Only a bank's settings can be wrong.
+		all = append(all, formats(Callers{})...)
+	}
+	return all
+}
