@@ -13,6 +13,7 @@ import (
 
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/format/singleview"
 	"github.com/consentgate/consentgate/internal/plain/outbound"
 )
@@ -81,8 +82,10 @@ secrets/session.json or else in your cache folder.`,
 		c.authoriseCommand(), c.endCommand("reject", "As the bank, reports that the customer refused"),
 		c.endCommand("revoke", "As the bank, reports that the customer withdrew a consent"),
 	)
-	for _, s := range standards {
-		cmd.AddCommand(c.standardCommand(s))
+	for _, s := range format.Standards {
+		if s.Command != nil {
+			cmd.AddCommand(c.standardCommand(s))
+		}
 	}
 	return cmd
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/format/singleview"
 )
 
@@ -86,17 +85,4 @@ func CreateWithToken(ctx context.Context, client *http.Client, base, bearer stri
 		return "", err
 	}
 	return answer.Get("Data.ConsentId").Str, nil
-}
-
-// BerlinHeader is what the Berlin Group standard asks of a call. consentID may be empty.
-func BerlinHeader(method, consentID string) http.Header {
-	header := http.Header{}
-	header.Set(berlin.RequestIDHeader, uuid.NewString())
-	if consentID != "" {
-		header.Set(berlin.ConsentHeader, consentID)
-	}
-	if method == http.MethodPost {
-		header.Set(berlin.CustomerIPHeader, "127.0.0.1")
-	}
-	return header
 }

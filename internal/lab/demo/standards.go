@@ -81,7 +81,7 @@ func (s *stage) take(ctx context.Context, step stop, id string) (*svclient.Answe
 		return svclient.Send(ctx, nil, step.method, s.Gateway+path, s.issuer.Mint(grant), []byte(step.body))
 	}
 	certificate := s.authority.Issue(sandbox.Licence{Organization: "PSDXX-SBX-1", Domain: "acme.example"})
-	header := svclient.BerlinHeader(step.method, id)
+	header := berlin.ClientHeader(step.method, id)
 	header.Set("Client-Cert", base64.StdEncoding.EncodeToString(certificate.Leaf.Raw))
 	header.Set("Psu-Id", sandbox.Customer)
 	return svclient.Send(ctx, nil, step.method, s.Gateway+path, "", []byte(step.body), header)
