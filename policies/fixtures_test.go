@@ -13,7 +13,8 @@ type files = map[string]string
 func facts(changes ...func(*ConsentFacts)) ConsentFacts {
 	f := ConsentFacts{
 		ID: "aac-5d1c7a0e-3b52-4f0c-9a41-6e2f8c7d9b13", Version: 2, Bank: "SAMA", API: "singleview", Status: "Authorised",
-		Permissions: shipped().Setting("accepted_permissions"), Customer: "c_5f0c9a416e2f8c7d", Accounts: []string{"a_3b524f0c9a416e2f", "a_7a0e3b524f0c9a41"},
+		Permissions: shipped().Setting("accepted_permissions"), Customer: "c_5f0c9a416e2f8c7d",
+		Accounts:  []string{"a_3b524f0c9a416e2f", "a_7a0e3b524f0c9a41"},
 		CreatedMS: now - 10*dayMS, AuthoriseByMS: now - 9*dayMS, AuthorisedMS: now - 10*dayMS, ExpiresMS: now + 20*dayMS, FirstExpiresMS: now + 20*dayMS,
 	}
 	for _, change := range changes {

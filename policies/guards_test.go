@@ -39,7 +39,8 @@ func TestEachPermissionAloneOpensOnlyItsResources(t *testing.T) {
 			in := guardCall{shipped(), "singleview", Read, resource}.with(func(f *ConsentFacts) {
 				f.Permissions = []string{permission, "ReadTransactionsDebits"}
 			})
-			assert.Equal(t, slices.Contains(openers, permission), s.Decide(t.Context(), &in, time.Minute).Allow, "%s with %s", resource, permission)
+			allowed := s.Decide(t.Context(), &in, time.Minute).Allow
+			assert.Equal(t, slices.Contains(openers, permission), allowed, "%s with %s", resource, permission)
 		}
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"flag"
-	"maps"
 	"os"
 	"slices"
 	"sync"
@@ -103,7 +102,7 @@ func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
 			var data map[string]any
 			require.NoError(t, json.Unmarshal([]byte(s.policy.Files["data.json"]), &data))
 			options := []func(*rego.Rego){rego.Query("data.consentgate.decision"), rego.Data(data), rego.StrictBuiltinErrors(true)}
-			for _, file := range slices.DeleteFunc(slices.Collect(maps.Keys(s.policy.Files)), func(f string) bool { return s.policy.Modules[f] == nil }) {
+			for file := range s.policy.Modules {
 				options = append(options, rego.Module(file, s.policy.Files[file]))
 			}
 			stock, err := rego.New(options...).PrepareForEval(ctx)
@@ -121,7 +120,8 @@ func TestDecideAgreesWithStockOPAOnTheRecordedInput(t *testing.T) {
 						want = Verdict{}
 						require.NoError(t, s.decode(Read, results[0].Expressions[0].Value.(*ast.Term).Value, &want))
 					}
-					if form, _ := s.shortForms.Peek(kindOf(in)); form != nil && form.allows(ctx, s, in, &budget{ctx: ctx, timeout: time.Minute}, &Verdict{}) {
+					form, _ := s.shortForms.Peek(kindOf(in))
+					if form != nil && form.allows(ctx, s, in, &budget{ctx: ctx, timeout: time.Minute}, &Verdict{}) {
 						short++
 					}
 					got := s.Decide(ctx, in, time.Minute)

@@ -35,7 +35,8 @@ func TestTimesOnTheCommandLine(t *testing.T) {
 
 func TestAccountsOnTheCommandLine(t *testing.T) {
 	const iban = "DE40100100103307118608"
-	chosen, err := chooseAccounts([]string{"bare=", "pot", "pot", "pot==", "a=" + iban + ":eur"}, []string{"pot===joint", "a=x", "a=y=z"})
+	accounts := []string{"bare=", "pot", "pot", "pot==", "a=" + iban + ":eur"}
+	chosen, err := chooseAccounts(accounts, []string{"pot===joint", "a=x", "a=y=z"})
 	require.NoError(t, err)
 	body, err := json.Marshal(chosen)
 	require.NoError(t, err)

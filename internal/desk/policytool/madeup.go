@@ -92,7 +92,9 @@ func exampleCall(now time.Time, permissions []string) *Call {
 			Permissions: permissions, Customer: "customer-1", Accounts: []string{exampleAccount},
 			CreatedMS: days(-10), AuthoriseByMS: days(1), AuthorisedMS: days(-10), ExpiresMS: days(20), FirstExpiresMS: days(20),
 		},
-		Proposal: &policies.Proposal{Permissions: []string{"ReadAccountsBasic", "ReadBalances"}, ExpiresMS: new(days(30))},
+		Proposal: &policies.Proposal{
+			Permissions: []string{"ReadAccountsBasic", "ReadBalances"}, ExpiresMS: new(days(30)),
+		},
 	}
 	call.Caller.Kind, call.Caller.Client = "singleview", "acme"
 	call.Request.Route, call.Request.API, call.Request.Resource = "example", "singleview", "accounts"

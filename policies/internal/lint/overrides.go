@@ -40,7 +40,8 @@ func (l *linter) checkOverrides() {
 		}
 		for _, rule := range module.Rules {
 			overlaps := func(path ast.Ref) bool { return overlapsAny(path, []ast.Ref{fullName(rule)}) }
-			if !OnlyTightens(rule) && !report(rule.Location, merges("your "+rule.Head.Ref().ConstantPrefix().String(), overlaps, others)) {
+			yours := "your " + rule.Head.Ref().ConstantPrefix().String()
+			if !OnlyTightens(rule) && !report(rule.Location, merges(yours, overlaps, others)) {
 				report(rule.Location, l.captures(rule, others))
 			}
 		}

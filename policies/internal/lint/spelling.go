@@ -121,7 +121,8 @@ func (r *reading) checkValue(at *ast.Location, subject *ast.Term, value string) 
 		// Older consents can hold a standard permission that is no longer accepted.
 		known = slices.Concat(r.Setting("accepted_permissions"), r.Shipped.Setting("accepted_permissions"))
 	case "input.action":
-		if actions := consulted[r.inPackage]; len(actions) == 1 && value != actions[0] && slices.Contains(known, value) {
+		actions := consulted[r.inPackage]
+		if len(actions) == 1 && value != actions[0] && slices.Contains(known, value) {
 			r.fail(at, "the package %s decides only the action %q; a rule about %q goes in consentgate.any_call",
 				r.inPackage, actions[0], value)
 		}

@@ -31,7 +31,9 @@ type Provenance struct {
 // String names the fields that are set, on one line.
 func (p Provenance) String() string {
 	var parts []string
-	for _, part := range [][2]string{{"author", p.Author}, {"reason", p.Reason}, {"revision", p.Revision}, {"signing key", p.SigningKey}} {
+	for _, part := range [][2]string{
+		{"author", p.Author}, {"reason", p.Reason}, {"revision", p.Revision}, {"signing key", p.SigningKey},
+	} {
 		if part[1] != "" {
 			parts = append(parts, fmt.Sprintf("%s %.*q", part[0], longestStatement, part[1]))
 		}
@@ -73,7 +75,8 @@ func (p *Provenance) read(node *yaml.Node) error {
 		// To YAML, the end of "ticket #12" is a comment.
 		*field = strings.Join(strings.Fields(value.Value+" "+value.LineComment), " ")
 		if value.Kind != yaml.ScalarNode || utf8.RuneCountInString(*field) > longestStatement {
-			return Problem(statementFile, key.Line, "the %s must be text of at most %d characters", key.Value, longestStatement)
+			return Problem(statementFile, key.Line,
+				"the %s must be text of at most %d characters", key.Value, longestStatement)
 		}
 	}
 	return nil

@@ -75,6 +75,10 @@ func TestRulesThatCannotMeanWhatTheySay(t *testing.T) {
 		`not "adult" in input.consent.labels`: `no label is ever found in it`,
 		`not input.request.account_labels`:    `my.rego:5: not input.request.account_labels is never true, because an account with no labels has an empty list: write count(input.request.account_labels) == 0`,
 
+		`input.request.resource in data.ours.clients`: `my.rego:5: input.request.resource never holds "rival"`,
+
+		"what := input.request.resource\nwhat == \"balance\"": `my.rego:6: input.request.resource never holds`,
+
 		`input.request.bank == "SAMA"`: `my.rego:5: input.request.bank is empty when a call names no bank, so this rule misses such calls: use input.consent.bank`,
 	} {
 		t.Run(text, func(t *testing.T) {
@@ -131,7 +135,8 @@ func TestANewConsentHasOnlyTheBankOfItsRequest(t *testing.T) {
 	}
 	assert.NoError(t, in("create", `input.request.bank == "SAMA"`))
 	assert.NoError(t, in("any_call", "input.action == \"create\"\ninput.request.bank == \"SAMA\""))
-	assert.ErrorContains(t, in("any_call", "input.action != \"create\"\ninput.request.bank == \"SAMA\""), "is empty when")
+	err := in("any_call", "input.action != \"create\"\ninput.request.bank == \"SAMA\"")
+	assert.ErrorContains(t, err, "is empty when")
 }
 
 // Go's calendar is the oracle, in zones whose clocks change at or near midnight.
