@@ -91,3 +91,23 @@ func TestTheFirstReleasesRecordsAreChosenAlike(t *testing.T) {
 	assert.True(t, evidence.CustomerCopy)
 	assert.Equal(t, []string{"create", "authorise", "read", "refresh"}, actions)
 }
+
+// testdata/release-2 was written by the second release, and is never made again.
+func TestTheSecondReleasesLabelsAndReasonsStayOut(t *testing.T) {
+	trail, err := audit.OpenDir(filepath.Join("testdata", "release-2"))
+	require.NoError(t, err)
+	of := audit.Selection{ConsentID: audittest.All(t, trail, audit.Filter{Action: "revoke"})[0].ConsentID}
+	var complete, copied strings.Builder
+	_, err = trail.Export(t.Context(), of, &complete)
+	require.NoError(t, err)
+	of.CustomerCopy = customer.Copy()
+	_, err = trail.Export(t.Context(), of, &copied)
+	require.NoError(t, err)
+	for _, secret := range []string{"high-risk", "mule", "rival", "bank_api"} {
+		assert.Contains(t, complete.String(), secret)
+		assert.NotContains(t, copied.String(), secret)
+	}
+	evidence, err := audit.VerifyEvidence(strings.NewReader(copied.String()), nil, nil, nil)
+	require.NoError(t, err)
+	assert.Equal(t, 5, evidence.Records, "the creation, two approvals and the two reads before the label")
+}
