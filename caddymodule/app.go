@@ -130,13 +130,17 @@ func (a *App) run(shared *node.Node) (*running, error) {
 	r := &running{
 		parts: p, node: shared, logins: logins,
 		bankAPI: &bankapi.API{Keys: p.bankKeys, Changes: changes, Roster: a.roster(p.policy, held), Logger: a.logger},
-		health:  &health.Monitor{Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock, Recorder: shared.Recorder},
+		health: &health.Monitor{
+			Node: shared.Name, Store: shared.Store, Journal: shared.Journal, Policy: p.policy, Clock: shared.Clock,
+			Recorder: shared.Recorder, Unknown: &unknownFields,
+		},
 		gateway: pipeline.New(pipeline.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
 			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: p.journey, Held: held, Speakers: p.speakers,
 			Formats: p.formats(standard.Callers{Logins: singleview.Logins{Sessions: logins}, Tokens: p.tokens}),
 			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: buffers, Gate: gate, Logger: a.logger,
+			Unknown: observeUnknown,
 		}),
 	}
 

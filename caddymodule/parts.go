@@ -23,8 +23,10 @@ import (
 	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/node/webhook"
 	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // parts is everything that can be made from a config without touching the data folder or the network.
@@ -78,7 +80,11 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 		p.speakers, err = c.speakers(p.routes)
 		note(err)
 	}
-	p.policy, err = policies.New(c.policyConfig(p.nodeConfig.Dir, logger))
+	policyConfig := c.policyConfig(p.nodeConfig.Dir, logger)
+	if p.routes != nil {
+		policyConfig.CheckFields = func(fields *catalogue.Settings) error { return disclosure.CheckDescribed(p.routes, fields) }
+	}
+	p.policy, err = policies.New(policyConfig)
 	note(err)
 	p.tokens, err = tokens.New(c.tokenConfigs(), logger)
 	note(err)

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/consentgate/consentgate/policies/catalogue"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -28,6 +29,8 @@ type Config struct {
 	Banks []string
 	// AllowOverrides has no effect.
 	AllowOverrides bool
+	// CheckFields, if set, rejects a policy that leaves the gateway's routes without the fields that they need.
+	CheckFields func(*catalogue.Settings) error
 	// Timeout bounds one evaluation. The default is DefaultTimeout.
 	Timeout time.Duration
 	// StateDir keeps the last good bundle.
@@ -113,13 +116,13 @@ func New(cfg Config) (*Engine, error) {
 			return nil, fmt.Errorf("policy bundle: %w", err)
 		}
 	}
-	e.enforced = &slot{source: from, banks: cfg.Banks, log: e.log}
+	e.enforced = &slot{source: from, config: &cfg, log: e.log}
 	if err := e.enforced.prepare(); err != nil {
 		return nil, err
 	}
 	if cfg.ShadowDir != "" {
 		e.shadow = &shadow{
-			slot:  slot{source: load.Folder(cfg.ShadowDir), isShadow: true, banks: cfg.Banks, log: e.log},
+			slot:  slot{source: load.Folder(cfg.ShadowDir), isShadow: true, config: &cfg, log: e.log},
 			queue: make(chan *shadowCall, shadowQueue),
 		}
 	}

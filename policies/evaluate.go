@@ -32,6 +32,9 @@ func (s *Set) Decide(ctx context.Context, in *Input, timeout time.Duration) (v V
 	if v = s.decideOne(ctx, in, limit); s.asksEachAccount(in) {
 		v = s.withEachAccount(in, v, func(one *Input) Verdict { return s.decideOne(ctx, one, limit) })
 	}
+	if v.Allow {
+		v.Fields = s.fields
+	}
 	return v
 }
 

@@ -124,25 +124,17 @@ func guards(shipped *load.Shipped) []guard {
 
 // standardGuards are about what the Saudi and Berlin Group standards add.
 func standardGuards(shipped *load.Shipped) (all []guard) {
-	for _, api := range []string{"berlin-group", "saudi-2022"} {
-		kind := map[string]string{"berlin-group": "certificate", "saudi-2022": "token"}[api]
-		for _, resource := range slices.Sorted(slices.Values(shipped.Setting("standards", api, "resources"))) {
-			c := guardCall{shipped, kind, Read, resource}
-			add := func(what string, change func(*ConsentFacts), trimmed func(*Trim) bool) {
-				in := c.with(func(f *ConsentFacts) { f.API = api; change(f) })
-				in.Request.API = api
-				all = append(all, guard{name: fmt.Sprintf("%s in %s (%s)", what, resource, api), input: in, trimmed: trimmed})
-			}
-			add("card numbers", func(*ConsentFacts) {}, func(t *Trim) bool { return t.CardNumbers && t.OtherAccounts })
-			if kind == "certificate" {
-				all = slices.Concat(all, c.ownership(), c.status(), c.rights())
-			}
+	for _, resource := range []string{"accounts", "balances", "transactions"} {
+		c := guardCall{shipped, "certificate", Read, resource}
+		all = slices.Concat(all, c.ownership(), c.status(), c.rights())
+		for _, api := range shipped.Setting("standards") {
+			in := c.with(func(f *ConsentFacts) { f.API = api })
+			in.Request.API = api
+			masks := func(t *Trim) bool { return t.CardNumbers }
+			all = append(all, guard{name: fmt.Sprintf("card numbers in %s (%s)", resource, api), input: in, trimmed: masks})
 		}
 	}
-	c := guardCall{shipped, "certificate", Read, "transactions"}
-	return append(all, guard{name: "balances without that right (berlin-group)", input: c.without("ReadBalances"), trimmed: func(t *Trim) bool {
-		return slices.Contains(t.DetailFields, "**.balances") && slices.Contains(t.DetailFields, "**.balanceAfterTransaction")
-	}})
+	return all
 }
 
 func (c guardCall) rights() []guard {
@@ -244,11 +236,6 @@ func (c guardCall) trimming() []guard {
 	}
 	add("other accounts' records", c.without(), func(t *Trim) bool { return t.OtherAccounts })
 	add("card numbers without ReadPAN", c.without("ReadPAN"), func(t *Trim) bool { return t.CardNumbers })
-	if codes := c.openers(); len(codes) == 2 {
-		add("Detail fields without "+codes[1], c.without(codes[1]), func(t *Trim) bool {
-			return !slices.ContainsFunc(c.shipped.Setting("resources", c.resource, "detail", "fields"), func(field string) bool { return !slices.Contains(t.DetailFields, field) })
-		})
-	}
 	if c.resource == "transactions" {
 		add("credits without ReadTransactionsCredits", c.without("ReadTransactionsCredits"), func(t *Trim) bool { return t.Credits })
 		add("debits without ReadTransactionsDebits", c.without("ReadTransactionsDebits"), func(t *Trim) bool { return t.Debits })

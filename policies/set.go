@@ -2,6 +2,8 @@ package policies
 
 import (
 	"context"
+	"encoding/json"
+	"fmt"
 	"maps"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -9,6 +11,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/storage"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 
+	"github.com/consentgate/consentgate/policies/catalogue"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -17,6 +20,7 @@ import (
 type Set struct {
 	policy     *load.Policy
 	provenance Provenance
+	fields     *catalogue.Settings
 	// ruleBanks are the bank codes that the rules compare with.
 	ruleBanks []load.Mention
 
@@ -47,6 +51,13 @@ func compile(p *load.Policy, inputSchema any) (s *Set, err error) {
 	if s.compiler.Compile(p.Modules); s.compiler.Failed() {
 		return nil, load.Located("", s.compiler.Errors)
 	}
+	var data struct {
+		Settings catalogue.Settings `json:"settings"`
+	}
+	if err := json.Unmarshal([]byte(p.Files["data.json"]), &data); err != nil {
+		return nil, fmt.Errorf("reading the settings: %w", err)
+	}
+	s.fields = &data.Settings
 	s.perAccount = s.judgesAccounts()
 	if s.onlyShipped(decisionFile, decisionRef) {
 		s.shortForms, err = lru.New[readKind, *shortForm](mostReadKinds)
@@ -56,6 +67,9 @@ func compile(p *load.Policy, inputSchema any) (s *Set, err error) {
 
 // Digest is the SHA-256 of the set's archive, in hex.
 func (s *Set) Digest() string { return s.policy.Digest }
+
+// Fields are the set's additions to the catalogue.
+func (s *Set) Fields() *catalogue.Settings { return s.fields }
 
 // Provenance is empty for a set from an archive.
 func (s *Set) Provenance() Provenance { return s.provenance }

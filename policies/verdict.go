@@ -4,7 +4,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
+
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // Verdict is the policy's answer. Its slices may be shared and must not be modified.
@@ -21,10 +24,23 @@ type Verdict struct {
 	ExpiresMS int64 `json:"expires_ms"`
 	// Digest identifies the policy set that decided.
 	Digest string `json:"-"`
+	// Fields are that set's additions to the catalogue, if it allowed.
+	Fields *catalogue.Settings `json:"-"`
 	// Err is why the policy gave no answer, if it gave none. The reason is then "policy_error".
 	Err error `json:"-"`
 	// ByAccount takes the place of Trim for some accounts, by pseudonym, in a read of all the consent's. Each removes at least as much.
 	ByAccount map[string]Trim `json:"by_account"`
+}
+
+// OrdersOn returns the orders for one account of a read, by its pseudonym, or nil if it may not be read.
+func (v *Verdict) OrdersOn(account string) *Trim {
+	if !v.Allow || slices.Contains(v.Trim.Accounts, account) {
+		return nil
+	}
+	if trim, apart := v.ByAccount[account]; apart {
+		return new(trim)
+	}
+	return &v.Trim
 }
 
 // ParseVerdict reads what AppendJSON wrote.

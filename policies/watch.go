@@ -26,7 +26,7 @@ func (r *reading) same(other *reading) bool {
 type slot struct {
 	source   *load.Source
 	isShadow bool
-	banks    []string
+	config   *Config
 	log      *slog.Logger
 
 	active atomic.Pointer[Set]
@@ -60,12 +60,18 @@ func (s *slot) judge(ctx context.Context, r *reading) {
 // vet builds an overlay and checks it. Only what it returns may go into force.
 func (s *slot) vet(ctx context.Context, contents load.Contents) (*Set, error) {
 	set, err := build(contents)
-	if err != nil || len(contents.Files) == 0 {
-		return set, err
+	if err == nil && s.config.CheckFields != nil {
+		err = s.config.CheckFields(set.fields)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if len(contents.Files) == 0 {
+		return set, nil
 	}
 	failures := set.Check(ctx).Failures
-	if len(s.banks) > 0 {
-		failures = append(failures, set.CheckBanks(s.banks))
+	if len(s.config.Banks) > 0 {
+		failures = append(failures, set.CheckBanks(s.config.Banks))
 	}
 	if err := errors.Join(failures...); err != nil {
 		return nil, err

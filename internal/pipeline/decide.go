@@ -11,6 +11,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/policies"
@@ -25,6 +26,14 @@ type decision struct {
 	ask routes.Ask
 	// source is the route at which its bank is asked, if that is not the call's own.
 	source *routes.Route
+	// route is the one in whose form the answer will be. With plan, it is set only for a read.
+	route *routes.Route
+	plan  *disclosure.Plan
+	// riders has the decision on each of the plan's, or nil. met is true of a rider that an answer has held.
+	riders []*decision
+	met    bool
+	// disclosed is what has left of each account.
+	disclosed []disclosure.Disclosed
 	// consent is nil unless the request names a consent of this caller's.
 	consent *consent.Consent
 	// accounts are those of the consent that the verdict leaves readable.
@@ -81,10 +90,18 @@ func (c *Call) decide(d *decision, now time.Time) {
 	*c.replayable = encoded
 	d.record.Policy = audit.Policy{Digest: d.verdict.Digest, Input: encoded[start:split:split], Result: slices.Clip(encoded[split:])}
 	d.record.Outcome = audit.Allow
-	if d.consent != nil {
-		d.leaveOut(d.verdict.Trim.Accounts)
-		status, _ := d.consent.StatusAt(now)
-		d.record.ConsentStatus = string(status)
+	if d.consent == nil {
+		return
+	}
+	status, _ := d.consent.StatusAt(now)
+	d.record.ConsentStatus = string(status)
+	if d.route == nil || !d.verdict.Allow {
+		return
+	}
+	d.plan = disclosure.PlanFor(d.route, c.tableFor(d), d.verdict.Fields)
+	if d.plan != nil {
+		d.leaveOut(d.plan.Resource)
+		c.decideRiders(d, now)
 	}
 }
 
@@ -116,23 +133,13 @@ func (c *Call) releaseReplayable() {
 	}
 }
 
-// leaveOut takes the accounts that a rule refuses out of a read of all, and out of its record.
-func (d *decision) leaveOut(refused []string) {
-	if d.accounts = d.consent.Accounts; len(refused) == 0 {
-		return
-	}
-	d.accounts, d.record.Accounts = nil, nil
-	for i, pseudonym := range d.pseudonyms {
-		if !slices.Contains(refused, pseudonym) {
-			d.accounts, d.record.Accounts = append(d.accounts, d.consent.Accounts[i]), append(d.record.Accounts, pseudonym)
-		}
-	}
-}
-
 // refusal is why the policy refused, or nil if it allowed. Its status is for a read.
 func (c *Call) refusal(d *decision) *refusal.Refusal {
 	if d.verdict.Allow {
-		return c.backstop(d)
+		if refused := d.floor(); refused != nil {
+			return c.restate(refused)
+		}
+		return nil
 	}
 	refused := &refusal.Refusal{Status: http.StatusForbidden, Field: d.verdict.Reasons[0].Field}
 	var messages []string
@@ -149,22 +156,6 @@ func (c *Call) refusal(d *decision) *refusal.Refusal {
 	return c.restate(refused)
 }
 
-// backstop refuses the few things that no rule, however it is edited, may allow.
-func (c *Call) backstop(d *decision) *refusal.Refusal {
-	switch {
-	case d.input.Action == policies.Create:
-		return nil
-	case d.consent == nil:
-		return refusal.New(http.StatusForbidden, refusal.ConsentNotFound, "There is no such consent.")
-	case d.input.Action != policies.Read:
-		return nil
-	}
-	if refused := notInForce(d.consent, time.UnixMilli(d.input.NowMS)); refused != nil {
-		return c.restate(refused)
-	}
-	return nil
-}
-
 // deny writes a refusal into the decision's record.
 func (d *decision) deny(refused *refusal.Refusal) {
 	d.record.Outcome, d.record.Reasons, d.record.Message = audit.Deny, refused.Codes, refused.Message
@@ -178,7 +169,7 @@ func (d *decision) deny(refused *refusal.Refusal) {
 
 // shadow hands recorded decisions to the candidate policy, if there is one.
 func (c *Call) shadow(decisions []*decision) {
-	for _, d := range decisions {
+	for _, d := range withRiders(decisions) {
 		if d.verdict.Digest != "" {
 			c.Policy.Shadow(d.record.ID, &d.input, d.verdict)
 		}

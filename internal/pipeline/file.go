@@ -6,6 +6,7 @@ import (
 	"iter"
 	"net/http"
 
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
@@ -136,7 +137,7 @@ func (rd *reading) checkFileIsCovered() *refusal.Refusal {
 	switch found {
 	case notOffered:
 		// A bank need offer neither. With no window to check, the path's own account is then all there is to go by.
-		hasWindow := d.verdict.Trim.FromMS != nil || d.verdict.Trim.ToMS != nil
+		hasWindow := d.window() != disclosure.Always
 		if hasWindow || !isNoEndpoint(status) {
 			refused, d.record.UpstreamStatus = failed, status
 		}

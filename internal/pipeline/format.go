@@ -14,6 +14,7 @@ import (
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // Handler serves a call that a format answers itself. It returns the reply of ServeConsents or Admit, or a refusal.
@@ -25,6 +26,10 @@ type Format struct {
 	Name string
 	// Routes is the routes file of its data endpoints. Formats may share one, and then the first brings it.
 	Routes []byte
+	// Catalogue says what each field of its answers is.
+	Catalogue *catalogue.Table
+	// Zone, if set, is where its dates are read if they have none.
+	Zone *time.Location
 	// Endpoint returns the handler of a path that the format answers itself, or nil.
 	Endpoint func(path string) Handler
 	// PathPrefix gives the format the errors of paths that hold it and have no route. The longest prefix wins.
@@ -92,9 +97,10 @@ type Formats []*Format
 
 // Routes returns the formats' routes with those of the files laid over them.
 func (formats Formats) Routes(files ...string) (*routes.Table, error) {
-	var shipped routes.Shipped
+	shipped := routes.Shipped{Catalogues: map[string]*catalogue.Table{}}
 	for _, f := range formats {
-		if shipped.Formats = append(shipped.Formats, f.Name); f.Routes != nil {
+		shipped.Formats, shipped.Catalogues[f.Name] = append(shipped.Formats, f.Name), f.Catalogue
+		if f.Routes != nil {
 			shipped.Files = append(shipped.Files, f.Routes)
 		}
 	}

@@ -163,6 +163,7 @@ func (rd *reading) part(ctx context.Context, i int) (*reading, *refusal.Refusal)
 // joinPages follows one item's pages while there is room for them.
 func (rd *reading) joinPages(item *Gathered, room *atomic.Int64) (failed *refusal.Refusal) {
 	var taken, total int64
+	var hasErrors bool
 	joined, repeats := map[[sha256.Size]byte]bool{}, false
 	pages := paging.Read{Routes: rd.gateway.Routes, Match: rd.match, Sent: rd.page.Page}
 	err := pages.Follow(func(at paging.Page, number int) (links paging.Links, more bool) {
@@ -173,13 +174,14 @@ func (rd *reading) joinPages(item *Gathered, room *atomic.Int64) (failed *refusa
 		if failed != nil || repeats {
 			return links, false
 		}
-		if room.Add(-int64(len(page.trimmed.body))) < 0 {
+		if room.Add(-int64(len(page.trimmed.Body))) < 0 {
 			item.Partial = refusal.New(http.StatusOK, refusal.AnswerTooLarge,
 				"The bank has more records than fit in one answer. These are the first %d.", len(item.Records))
 			return links, false
 		}
 		item.Records = append(item.Records, page.records...)
 		page.trimmed.addToRecords()
+		hasErrors = hasErrors || page.trimmed.HasErrors
 		joined[page.digest] = page.digest != [sha256.Size]byte{}
 		taken, total = taken+1, max(total, page.total)
 		return page.links, true
@@ -194,6 +196,8 @@ func (rd *reading) joinPages(item *Gathered, room *atomic.Int64) (failed *refusa
 			"The bank has more than %d pages. These are the records of the first %[1]d.", paging.MaxPages)
 	case err != nil:
 		failed = uncheckable(err.Error())
+	case hasErrors:
+		item.Partial = errorBeside()
 	case taken < total:
 		item.Partial = refusal.New(http.StatusOK, refusal.TooManyPages,
 			"The bank counts %d pages, and gave no link to the next after %d.", total, taken)
@@ -226,9 +230,9 @@ func (rd *reading) fetchPage() (page bankPage, failed *refusal.Refusal) {
 	}
 	defer rd.call.stage("trim")()
 	var err error
-	page.trimmed, err = rd.trim(nil, answer.body.Bytes, rd.page.Page, func(name, link, self string) (string, error) {
+	page.trimmed, err = rd.trim(nil, answer.body.Bytes, answer.final, func(name, link, self string) (string, error) {
 		page.links.Self = self
-		if strings.EqualFold(name, "next") {
+		if name == "next" {
 			page.links.Next = link
 		}
 		return link, nil
@@ -241,7 +245,7 @@ func (rd *reading) fetchPage() (page bankPage, failed *refusal.Refusal) {
 	if shape.Batch != nil {
 		item = string(shape.Batch.Items) + "."
 	}
-	found := valuesAt(gjson.ParseBytes(page.trimmed.body), item+string(shape.Records))
+	found := valuesAt(gjson.ParseBytes(page.trimmed.Body), item+string(shape.Records))
 	if found == nil && shape.Batch != nil {
 		return page, refusal.New(http.StatusBadGateway, refusal.UpstreamError,
 			"The upstream answered with no records for this item.")

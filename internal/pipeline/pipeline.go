@@ -33,6 +33,7 @@ import (
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/internal/wire/reqbody"
 	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // Config is what a gateway is made of.
@@ -68,6 +69,8 @@ type Config struct {
 	// Gate is nil unless the calls in flight are limited.
 	Gate   *share.Gate
 	Logger *slog.Logger
+	// Unknown is told of the fields in an answer that the catalogue lacks, and of the policy in force.
+	Unknown func(policyDigest string, found []catalogue.Unknown)
 }
 
 // Host is the server around one request.

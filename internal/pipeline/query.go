@@ -7,7 +7,6 @@ import (
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
-	"github.com/consentgate/consentgate/policies"
 )
 
 func (rd *reading) checkQuery() *refusal.Refusal {
@@ -15,10 +14,7 @@ func (rd *reading) checkQuery() *refusal.Refusal {
 		return nil
 	}
 	first := rd.decisions[0]
-	decided := routes.Decided{
-		Customer: first.consent.Customer, ConsentID: first.consent.ID,
-		Exempt: rd.gateway.PassParameters, Strict: rd.isStrict(),
-	}
+	decided := routes.Decided{ConsentID: first.consent.ID, Exempt: rd.gateway.PassParameters}
 	for _, d := range rd.decisions {
 		decided.Accounts = append(decided.Accounts, d.ask.Account)
 		if d.ask.Account == "" {
@@ -33,10 +29,6 @@ func (rd *reading) checkQuery() *refusal.Refusal {
 		return refusal.New(http.StatusBadRequest, refusal.FieldUnexpected, "Refused, because %v.", err)
 	}
 	return nil
-}
-
-func (rd *reading) isStrict() bool {
-	return slices.ContainsFunc(rd.decisions, func(d *decision) bool { return d.verdict.Trim.Strict })
 }
 
 // narrowFilter limits the date filter to the window. A bank's own link goes back to it as it was issued.
@@ -69,9 +61,14 @@ func (rd *reading) sendsFiltersAsSent() bool {
 }
 
 // window is what to ask the upstream for. The items of a batch may differ, so a batch is not narrowed.
-func (rd *reading) window() policies.Trim {
+func (rd *reading) window() disclosure.Window {
 	if len(rd.decisions) > 1 || rd.sendsFiltersAsSent() {
-		return policies.Trim{}
+		return disclosure.Always
 	}
-	return rd.decisions[0].verdict.Trim
+	return rd.decisions[0].window()
+}
+
+func (d *decision) window() disclosure.Window {
+	grant := disclosure.Grant{From: d.consent.From, To: d.consent.To, Trim: d.verdict.Trim}
+	return grant.Window(d.plan.Resource)
 }

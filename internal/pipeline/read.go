@@ -170,7 +170,7 @@ func (rd *reading) decide() *refusal.Refusal {
 			ConsentID: ask.ConsentID, Bank: ask.Bank,
 			CustomerPresent: present, FurtherPage: !rd.page.FreeUntil.IsZero(),
 		})
-		d.ask, d.source, d.record.Request.Resource = ask, source, form.Resource
+		d.ask, d.source, d.route, d.record.Request.Resource = ask, source, form, form.Resource
 		if err := c.load(d); err != nil {
 			return refusal.StoreDown(err)
 		}

@@ -27,19 +27,28 @@ func (rd *reading) prepareRecords() (*Reply, *refusal.Refusal) {
 	}
 
 	defer rd.call.stage("trim")()
-	result, err := rd.trim(answer.spare(len(sent)+1024), sent, rd.page.Page, rd.pageLink)
+	result, err := rd.trim(answer.spare(len(sent)+1024), sent, sentHeader, rd.pageLink)
 	if err != nil {
 		return nil, uncheckable(err.Error())
 	}
 	result.addToRecords()
-	return rd.reply(http.StatusOK, rd.gateway.releasedOf(sentHeader, !result.changed), result.body), nil
+	if result.Empty && !answer.isEmpty() {
+		return nil, refusal.New(http.StatusNotFound, refusal.RecordWithheld, "There is no such record within the consent.")
+	}
+	header := rd.gateway.releasedOf(sentHeader, !result.Changed)
+	if partial := result.shortfall(rd.page); partial != nil {
+		header.Set(headerReason, partial.Reason())
+		record := rd.decisions[0].record
+		record.Reasons, record.Message = partial.Codes, partial.Message
+	}
+	return rd.reply(http.StatusOK, header, result.Body), nil
 }
 
 // reply is what a read that was allowed ends with.
 func (rd *reading) reply(status int, header http.Header, body []byte) *Reply {
 	reply := &Reply{status: status, header: header, body: body, recordID: rd.decisions[0].record.ID}
 	unjudged := 0
-	for _, d := range rd.decisions {
+	for _, d := range withRiders(rd.decisions) {
 		reply.records = append(reply.records, d.record)
 		unjudged += d.record.Withheld.Unjudged
 	}

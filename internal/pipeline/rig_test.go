@@ -33,6 +33,7 @@ import (
 	"github.com/consentgate/consentgate/internal/pipeline/share"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 const (
@@ -90,6 +91,7 @@ func newRig(t testing.TB, settings string, changes ...func(*pipeline.Config)) *r
 		PublicURL: publicURL, Banks: []string{"BANK"}, MaxAnswerSize: maxAnswer, PageKey: []byte("the page key"),
 		Formats: pipeline.Formats{uk.V31.Format(consentTokens{}), uk.V40.Format(consentTokens{})},
 		Policy:  policy, Store: r.store, Recorder: recorder, Buffers: share.NewBuffers(maxAnswer), Logger: quiet,
+		Unknown: new(catalogue.UnknownFields).Add,
 		Changes: &lifecycle.Service{Store: store, Recorder: recorder, Notifier: webhooks, Node: "n", Logger: quiet},
 	}
 	config.Routes, err = config.Formats.Routes()
@@ -153,7 +155,9 @@ func (r *rig) consent(accounts ...string) string {
 }
 
 func (r *rig) consentWith(terms consent.Terms, accounts ...string) string {
-	terms.Permissions = []string{"ReadAccountsBasic", "ReadBalances", "ReadStatementsDetail"}
+	if terms.Permissions == nil {
+		terms.Permissions = []string{"ReadAccountsBasic", "ReadBalances", "ReadStatementsDetail"}
+	}
 	created := consent.New(uuid.NewString(), "BANK", "v3.1", owner, terms, consent.Change{At: time.Now()})
 	require.NoError(r.t, r.store.Commit(r.t.Context(), consent.Commit{Versions: []*consent.Consent{created}}))
 	r.authorise(created.ID, accounts...)

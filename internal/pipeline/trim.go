@@ -1,61 +1,158 @@
 package pipeline
 
 import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"regexp"
 	"slices"
+	"time"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/paging"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // trimmed is one page of the upstream's, cut down to what the decisions allow.
 type trimmed struct {
-	body []byte
-	// changed is false if body is the upstream's own bytes.
-	changed bool
-
-	result disclosure.Result
-	// owners has the decision behind each of the result's grants.
+	disclosure.Result
+	// owners has the decision behind each of the result's outcomes.
 	owners []*decision
 }
 
 // pageLinker returns what to put in place of one of the upstream's paging links, or "" to remove it.
 type pageLinker func(name, link, self string) (string, error)
 
+// nextInHeader finds a link to the next page in the header of RFC 8288.
+var nextInHeader = regexp.MustCompile(`(?i);\s*rel="?(\w+ )*next\b`)
+
 // trim cuts down the body that the upstream sent for a page. It may append the result to dst, and changes no record.
-func (rd *reading) trim(dst, body []byte, page paging.Page, links pageLinker) (trimmed, error) {
+func (rd *reading) trim(dst, body []byte, header http.Header, links pageLinker) (trimmed, error) {
 	grants, owners := rd.grants()
-	result, err := disclosure.Trim(dst, body, rd.match.Route.Answer, grants, disclosure.Options{
-		PageLink:   links,
-		RecordLink: rd.recordLink,
-		Zone:       rd.gateway.Zone,
-		Elsewhere:  page.IsOutside(rd.match.Path),
+	first := rd.decisions[0]
+	result, err := disclosure.Trim(dst, body, first.plan, grants, disclosure.Options{
+		PageLink:     links,
+		RecordLink:   rd.recordLink,
+		Zone:         cmp.Or(rd.call.format.Zone, rd.gateway.Zone),
+		Elsewhere:    rd.page.IsOutside(rd.match.Path),
+		NextInHeader: slices.ContainsFunc(header["Link"], nextInHeader.MatchString),
 	})
-	return trimmed{body: result.Body, changed: result.Changed, result: result, owners: owners}, err
+	if result.Unknown != nil {
+		rd.gateway.Unknown(first.verdict.Digest, result.Unknown)
+	}
+	return trimmed{result, owners}, err
+}
+
+// shortfall says why the bank may have more records than a page shows and links to, or is nil.
+func (t trimmed) shortfall(page paging.Cursor) *refusal.Refusal {
+	switch {
+	case t.HasErrors:
+		return errorBeside()
+	case t.UnlinkedPages && !page.Sealed:
+		return refusal.New(http.StatusOK, refusal.TooManyPages, "The bank counts several pages, and links to no other.")
+	}
+	return nil
+}
+
+func errorBeside() *refusal.Refusal {
+	return refusal.New(http.StatusOK, refusal.AnswerIncomplete,
+		"The bank reported an error beside these records, so it may have more.")
 }
 
 // addToRecords notes in the call's records what the page releases and withholds. It is called once for each
 // page that is to leave.
 func (t trimmed) addToRecords() {
 	for i, d := range t.owners {
-		d.record.Withheld = d.record.Withheld.Plus(t.result.Withheld[i])
-		d.record.Released += t.result.Released[i]
+		outcome := &t.Outcomes[i]
+		d.record.Withheld = d.record.Withheld.Plus(outcome.Withheld)
+		d.record.Released += outcome.Released
+		for _, left := range outcome.Disclosed {
+			d.disclose(left)
+		}
+		for place, rode := range outcome.Riders {
+			rider := d.riders[place]
+			if rider == nil || !rode.Met {
+				continue
+			}
+			rider.met = true
+			rider.record.Released += rode.Released
+			for _, left := range outcome.Disclosed {
+				if rode.Released > 0 && left.Categories.Meets(rode.Categories) {
+					rider.discloseOnly(left.Account, left.Categories&rode.Categories)
+				}
+			}
+		}
 	}
 }
 
-// releaseNothing undoes addToRecords, for an item of a batch that fails after some of its pages have come.
+// disclose adds to what the record says has left of an account.
+func (d *decision) disclose(left disclosure.Disclosed) {
+	at := slices.IndexFunc(d.disclosed, func(other disclosure.Disclosed) bool { return other.Account == left.Account })
+	if at < 0 {
+		at = len(d.disclosed)
+		d.disclosed = append(d.disclosed, disclosure.NothingOf(left.Account))
+		d.record.Disclosed = append(d.record.Disclosed, audit.Disclosure{})
+	}
+	sum := &d.disclosed[at]
+	sum.Add(left)
+	d.record.Disclosed[at] = audit.Disclosure{
+		Account: d.pseudonymOf(sum.Account), Categories: sum.Categories.Names(),
+		Credits: sum.Credits, Debits: sum.Debits,
+	}
+	if !sum.Dates.IsEmpty() {
+		d.record.Disclosed[at].Earliest = time.UnixMilli(sum.Dates.From).UTC()
+		d.record.Disclosed[at].Latest = time.UnixMilli(sum.Dates.To).UTC()
+	}
+}
+
+func (d *decision) discloseOnly(account string, categories catalogue.Set) {
+	left := disclosure.NothingOf(account)
+	left.Categories = categories
+	d.disclose(left)
+}
+
+// pseudonymOf is empty for an account that is not the consent's.
+func (d *decision) pseudonymOf(account string) string {
+	if at, covered := slices.BinarySearch(d.consent.Accounts, account); covered {
+		return d.pseudonyms[at]
+	}
+	return ""
+}
+
+// releaseNothing undoes addToRecords, for an answer that does not leave after all.
 func (d *decision) releaseNothing() {
-	d.record.Released, d.record.Withheld = 0, audit.Withheld{}
+	d.record.Released, d.record.Withheld, d.record.Disclosed, d.disclosed = 0, audit.Withheld{}, nil, nil
+	for _, rider := range d.riders {
+		if rider != nil {
+			rider.releaseNothing()
+			rider.met = false
+		}
+	}
 }
 
 // releaseFile notes in the record that a file leaves whole.
-func (d *decision) releaseFile() { d.record.Released = 1 }
+func (d *decision) releaseFile() {
+	d.record.Released = 1
+	d.discloseOnly(d.ask.Account, catalogue.Named("statement"))
+}
 
 // seek looks in a page of route's for the record that describes the file asked for.
 func (rd *reading) seek(body []byte, route *routes.Route) (disclosure.Sought, error) {
-	grants, _ := rd.grants()
-	return disclosure.Seek(body, route.Answer, rd.match.RecordID(), grants[0], rd.gateway.Zone)
+	d := rd.decisions[0]
+	plan := disclosure.PlanFor(route, rd.call.tableFor(d), d.verdict.Fields)
+	if plan == nil {
+		return disclosure.Sought{}, fmt.Errorf("the policy does not know the resource %q", route.Resource)
+	}
+	// The description does not leave, so it needs no permission of its own. It is judged by the file's window.
+	grant := d.grantOn(d.ask.Account)
+	window := d.window()
+	grant.Permissions = slices.Concat(grant.Permissions, plan.Resource.OpenedBy)
+	grant.Trim.FromMS, grant.Trim.ToMS = &window.From, &window.To
+	return disclosure.Seek(body, plan, rd.match.RecordID(), grant, rd.gateway.Zone)
 }
 
 // emptyBody stands in for an upstream that says "no records" by sending nothing. It is nil for a batch.
@@ -63,26 +160,49 @@ func (rd *reading) emptyBody() []byte {
 	return disclosure.Empty(rd.match.Route.Answer, rd.decisions[0].ask.Account)
 }
 
-// grants has one for each decision, and then one for each account that a verdict trims apart.
+// grants has one for each decision, and then one for each account of a read of all that is treated apart.
 // Owners are their decisions.
 func (rd *reading) grants() (grants []disclosure.Grant, owners []*decision) {
 	grants, owners = make([]disclosure.Grant, len(rd.decisions)), slices.Clip(rd.decisions)
 	for i, d := range rd.decisions {
-		grants[i] = disclosure.Grant{
-			Bank: d.consent.Bank, Account: d.ask.Account, Accounts: d.accounts,
-			Trim: d.verdict.Trim, Known: d.consent.Details,
+		grants[i] = d.grantOn(d.ask.Account)
+		if d.ask.Account != "" {
+			continue
 		}
-		for at, pseudonym := range d.pseudonyms {
-			trim, apart := d.verdict.ByAccount[pseudonym]
-			if !apart {
+		grants[i].Accounts = nil
+		for at, account := range d.accounts {
+			if d.treatsAlike(account) {
+				grants[i].Accounts = append(grants[i].Accounts, account)
 				continue
 			}
-			account := d.consent.Accounts[at : at+1]
-			grants = append(grants, disclosure.Grant{Bank: d.consent.Bank, Accounts: account, Trim: trim})
-			owners = append(owners, d)
-			isApart := func(id string) bool { return id == account[0] }
-			grants[i].Accounts = slices.DeleteFunc(slices.Clone(grants[i].Accounts), isApart)
+			apart := d.grantOn(account)
+			apart.Account, apart.Accounts = "", d.accounts[at:at+1]
+			grants, owners = append(grants, apart), append(owners, d)
 		}
 	}
 	return grants, owners
+}
+
+// grantOn returns what may be read of one account or, with none, of all that are treated alike.
+func (d *decision) grantOn(account string) disclosure.Grant {
+	pseudonym := d.pseudonymOf(account)
+	grant := disclosure.Grant{
+		Bank: d.consent.Bank, Account: account, Accounts: d.accounts, Known: d.consent.Details,
+		Permissions: d.consent.Permissions, From: d.consent.From, To: d.consent.To,
+		Trim: *d.ordersOn(pseudonym), Riders: make([]*policies.Trim, len(d.riders)),
+	}
+	if account != "" {
+		grant.Permissions = d.consent.PermissionsOn(account)
+	}
+	for i, rider := range d.riders {
+		grant.Riders[i] = rider.ordersOn(pseudonym)
+	}
+	return grant
+}
+
+func (d *decision) treatsAlike(account string) bool {
+	pseudonym := d.pseudonymOf(account)
+	differs := func(each *decision) bool { return each.ordersOn(pseudonym) != each.ordersOn("") }
+	hasAllPermissions := slices.Equal(d.consent.PermissionsOn(account), d.consent.Permissions)
+	return hasAllPermissions && !differs(d) && !slices.ContainsFunc(d.riders, differs)
 }

@@ -105,7 +105,7 @@ func (u *upstream) errorIn(answer *capture) *refusal.Refusal {
 	if answer.status == http.StatusUnauthorized && u.call.scheme.Secrets() != nil {
 		refused.Status = http.StatusBadGateway
 	} else {
-		_, refused.UpstreamCodes = disclosure.ErrorBody(answer.body.Bytes, u.call.errorShapes)
+		refused.UpstreamCodes = disclosure.ErrorCodes(answer.body.Bytes, u.call.errorShapes)
 	}
 	return refused
 }

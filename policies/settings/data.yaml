@@ -14,8 +14,14 @@ allow_open_ended_consents: true
 # The longest expiry for such a caller. It is max_consent_days if a folder sets that, and otherwise there is no limit.
 # max_token_consent_days: 3650
 
-# Whether to release only what is known to be covered, instead of removing what is known not to be.
-strict_disclosure: false
+# Fields of the bank's own, each with its category. `consentgate policy fields` lists the categories.
+# fields:
+#   transactions:
+#     dayStartBalance: balance
+
+# Whether a field that the catalogue lacks is always withheld. With false, it passes to a consent
+# that holds every permission of its resource.
+strict_disclosure: true
 
 # How far back transactions and statements may go. No limit unless it is set.
 # max_history_days: 90
@@ -58,8 +64,8 @@ accepted_permissions:
 
 # What a route can ask for. A resource that is not listed is refused.
 #   opened_by           any one of these permissions opens it
-#   detail              fields that are removed unless the consent has this permission, and
-#                       also_basic: fields of the bank's own that strict_disclosure leaves without it
+#   detail              the widest of them. Under it, fields lists any of the bank's own that need
+#                       it, and also_basic any that do not
 #   dated               the consent's transaction window applies
 #   credits_and_debits  ReadTransactionsCredits and ReadTransactionsDebits apply
 resources:
@@ -67,14 +73,12 @@ resources:
     opened_by: [ReadAccountsDetail, ReadAccountsBasic]
     detail:
       permission: ReadAccountsDetail
-      fields: [Account, Servicer, StatementFrequencyAndFormat]
   balances:
     opened_by: [ReadBalances]
   beneficiaries:
     opened_by: [ReadBeneficiariesDetail, ReadBeneficiariesBasic]
     detail:
       permission: ReadBeneficiariesDetail
-      fields: [CreditorAccount, CreditorAgent]
   direct_debits:
     opened_by: [ReadDirectDebits]
   offers:
@@ -89,12 +93,10 @@ resources:
     opened_by: [ReadScheduledPaymentsDetail, ReadScheduledPaymentsBasic]
     detail:
       permission: ReadScheduledPaymentsDetail
-      fields: [CreditorAccount, CreditorAgent]
   standing_orders:
     opened_by: [ReadStandingOrdersDetail, ReadStandingOrdersBasic]
     detail:
       permission: ReadStandingOrdersDetail
-      fields: [CreditorAccount, CreditorAgent]
   statement_file:
     opened_by: [ReadStatementsDetail]
     dated: true
@@ -102,25 +104,11 @@ resources:
     opened_by: [ReadStatementsDetail, ReadStatementsBasic]
     detail:
       permission: ReadStatementsDetail
-      fields: [StatementAmount]
     dated: true
   transactions:
     opened_by: [ReadTransactionsDetail, ReadTransactionsBasic]
     detail:
       permission: ReadTransactionsDetail
-      fields:
-        - Balance
-        - CreditorAccount
-        - CreditorAgent
-        - DebtorAccount
-        - DebtorAgent
-        - IntermediaryAgent1
-        - IntermediaryAgent2
-        - IntermediaryAgent3
-        - MerchantDetails
-        - TransactionInformation
-        - UltimateCreditor
-        - UltimateDebtor
     dated: true
     credits_and_debits: true
 
@@ -129,7 +117,7 @@ resources:
 #   any_combination               a consent need not ask for permissions that go together
 # and for each resource:
 #   also_opened_by   more permissions that open it
-#   needs            fields that are removed without a permission. **.name is that name at any depth
+#   needs            fields that need a permission, in place of our own reading of the standard
 #   only_fields      all other fields are removed, unless the consent has the permission in all_fields_by
 standards:
   saudi-2022:
@@ -137,67 +125,10 @@ standards:
     never_accepts: [ReadOffers, ReadPAN, ReadProducts, ReadStatementsBasic, ReadStatementsDetail]
     any_combination: true
     resources:
-      accounts:
-        needs:
-          ReadAccountsDetail: [AccountIdentifiers, Description, MaturityDate, StatusUpdateDateTime]
-      transactions:
-        needs:
-          # Two fields of CurrencyExchange are Detail, and the schema allows it only whole.
-          ReadTransactionsDetail: [BankTransactionCode, CurrencyExchange, ProprietaryBankTransactionCode]
-      parties:
-        only_fields:
-          - AccountId
-          - AccountRole
-          - PartyId
-          - PartyNumber
-          - PartyType
-          - VerifiedClaims.Claims.FamilyName
-          - VerifiedClaims.Claims.GivenName
-          - VerifiedClaims.Claims.GrandfatherName
-          - VerifiedClaims.Claims.MiddleName
-          - VerifiedClaims.Claims.Name
-          - VerifiedClaims.Claims.Sub
-          - VerifiedClaims.Verification.AssuranceLevel
-          - VerifiedClaims.Verification.Time
-          - VerifiedClaims.Verification.TrustFramework
       party_psu:
         also_opened_by: [ReadPartyPSUIdentity]
-        all_fields_by: ReadPartyPSUIdentity
-        only_fields:
-          - AccountRole
-          - PartyId
-          - PartyNumber
-          - PartyType
-          - VerifiedClaims.Claims.Email
-          - VerifiedClaims.Claims.FamilyName
-          - VerifiedClaims.Claims.Gender
-          - VerifiedClaims.Claims.GivenName
-          - VerifiedClaims.Claims.GrandfatherName
-          - VerifiedClaims.Claims.Locale
-          - VerifiedClaims.Claims.MiddleName
-          - VerifiedClaims.Claims.Name
-          - VerifiedClaims.Claims.Nickname
-          - VerifiedClaims.Claims.PhoneNumber
-          - VerifiedClaims.Claims.PreferredUsername
-          - VerifiedClaims.Claims.Salutation
-          - VerifiedClaims.Claims.Sub
-          - VerifiedClaims.Claims.UpdatedAt
-          - VerifiedClaims.Verification.AssuranceLevel
-          - VerifiedClaims.Verification.Time
-          - VerifiedClaims.Verification.TrustFramework
   berlin-group:
     never_accepts: [ReadPAN]
     resources:
-      accounts:
-        needs:
-          ReadBalances: ["**.balances", "**.balanceAfterTransaction"]
-          ReadParty: ["**.ownerName", "**.ownerNames", "**.psuName"]
-          ReadTransactionsDetail: ["**.transactions", "**.cardTransactions"]
-      balances:
-        needs:
-          ReadParty: ["**.ownerName", "**.ownerNames", "**.psuName"]
-          ReadTransactionsDetail: ["**.transactions", "**.cardTransactions"]
-      transactions:
-        needs:
-          ReadBalances: ["**.balances", "**.balanceAfterTransaction"]
-          ReadParty: ["**.ownerName", "**.ownerNames", "**.psuName"]
+      standing_orders:
+        also_opened_by: [ReadTransactionsDetail]

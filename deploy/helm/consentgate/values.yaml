@@ -24,7 +24,7 @@ sites: ""
 # The policy folder: each file's text, by its path.
 policy:
   settings/data.yaml: |
-    strict_disclosure: true
+    # Your changes to the shipped settings go here.
 
 ports:
   clients: 8080

@@ -53,7 +53,7 @@ func (c *choices) files() ([]file, error) {
 		{callcmd.ProfileFile, 0o644, string(profile) + "\n"},
 		{"policy", fs.ModeDir | 0o755, ""},
 		{filepath.Join("policy", "settings"), fs.ModeDir | 0o755, ""},
-		{filepath.Join("policy", "settings", "data.yaml"), 0o644, "# Releases only what is known to be covered. See docs/trimming.md.\nstrict_disclosure: true\n"},
+		{filepath.Join("policy", "settings", "data.yaml"), 0o644, "# Your changes to the shipped settings go here. See docs/officer.md.\n"},
 		{"data", fs.ModeDir | 0o700, ""},
 		{filepath.Join("data", ".gitignore"), 0o600, "*\n"},
 		{callcmd.SecretsDir, fs.ModeDir | 0o700, ""},

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -37,7 +38,7 @@ func (f *sampleFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.file, "answer", "", "a JSON file with an answer of the upstream's, to see what it would lose")
 	flags.StringArrayVar(&f.choice.Files, "routes", nil, "a routes file for --answer; may be repeated")
-	flags.StringVar(&f.choice.Name, "route", "", "the route of --answer, such as v3.1/balances (default: the first that finds records in it)")
+	flags.StringVar(&f.choice.Name, "route", "", "the route of --answer, such as v3.1/balances (default: the one that fits it best)")
 	flags.StringVar(&f.keyFile, "pseudonym-key-file", "", "turns real account ids into pseudonyms (default: keys/pseudonym.key in the data folder)")
 }
 
@@ -98,13 +99,30 @@ func printLosses(cmd *cobra.Command, losses []policytool.Loss) {
 }
 
 func printTrial(cmd *cobra.Command, trial *policytool.Trial) {
+	if len(trial.Unpermitted) > 0 {
+		say(cmd, "  Fields that need a permission which the consent lacks are removed.")
+		printLosses(cmd, trial.Unpermitted)
+	}
 	if len(trial.Unexpected) > 0 {
-		say(cmd, "  Whatever the route does not name outside the records is removed.")
+		say(cmd, "  Totals, and whatever neither the catalogue nor the route names, are removed.")
 		printLosses(cmd, trial.Unexpected)
 	}
 	say(cmd, "")
 	say(cmd, "As an answer of the route %s, the sample keeps %d of %s.", trial.Route, trial.Kept, counted(trial.Records, "record"))
 	for _, cause := range auditview.Causes(trial.Withheld) {
 		say(cmd, "  %s: %d", cause.Label, cause.Count)
+	}
+}
+
+func printFieldsToAdd(cmd *cobra.Command, lines string) {
+	if lines == "" {
+		return
+	}
+	say(cmd, "The catalogue lacks some of the sample's fields. To describe them, add these lines to settings/data.yaml.")
+	say(cmd, "A field of the category other needs every permission of its resource, so choose a closer one where you can:")
+	say(cmd, "`consentgate policy fields` lists them.")
+	say(cmd, "")
+	for line := range strings.SplitSeq(lines, "\n") {
+		say(cmd, "%s", line)
 	}
 }

@@ -118,7 +118,7 @@ func (x *explainer) recorded(cmd *cobra.Command, id string, set *policies.Set) (
 	if err != nil {
 		return nil, err
 	}
-	return e, e.Try(sample)
+	return e, e.Try(cmd.Context(), sample)
 }
 
 func (x *explainer) madeUp(cmd *cobra.Command, set *policies.Set, now time.Time, changes [][]byte) (e *policytool.Explanation, err error) {
@@ -161,7 +161,7 @@ func (x *explainer) madeUp(cmd *cobra.Command, set *policies.Set, now time.Time,
 		}
 	}
 	if sample != nil {
-		err = e.Try(sample)
+		err = e.Try(cmd.Context(), sample)
 	}
 	return e, err
 }
@@ -189,6 +189,7 @@ func (x *explainer) print(cmd *cobra.Command, e *policytool.Explanation) {
 		printTrial(cmd, e.Trial)
 	}
 	say(cmd, "")
+	printFieldsToAdd(cmd, e.FieldsToAdd)
 	for _, note := range e.Notes {
 		say(cmd, "%s", note)
 	}

@@ -29,11 +29,12 @@ func Command() *cobra.Command {
 			if len(args) == 0 {
 				return cmd.Help()
 			}
-			return fmt.Errorf("policy has no command %.40q%s", args[0], nearest.Hint(args[0], []string{"init", "test", "explain", "replay"}))
+			known := []string{"init", "test", "explain", "replay", "fields"}
+			return fmt.Errorf("policy has no command %.40q%s", args[0], nearest.Hint(args[0], known))
 		},
 		SilenceUsage: true,
 	}
-	cmd.AddCommand(initCommand(), testCommand(), explainCommand(), replayCommand())
+	cmd.AddCommand(initCommand(), testCommand(), explainCommand(), replayCommand(), fieldsCommand())
 	for _, sub := range cmd.Commands() {
 		sub.SilenceUsage = true
 	}

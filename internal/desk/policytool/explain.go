@@ -23,12 +23,12 @@ type Explanation struct {
 	Notes []string `json:"notes,omitempty"`
 	// Trial is set by Try.
 	Trial *Trial `json:"answer,omitempty"`
+	// FieldsToAdd are the settings that would describe the sample's unknown fields.
+	FieldsToAdd string `json:"fields_to_add,omitempty"`
 
 	verdict policies.Verdict
-	// gave is what each step added to it.
-	gave []policies.Verdict
-	// account is the one asked for, if any.
-	account string
+	set     *policies.Set
+	call    *Call
 }
 
 // Step is one rule's part in a decision.
@@ -45,12 +45,20 @@ type Step struct {
 	Accounts []string `json:"accounts,omitempty"`
 	// Losses are set by Try.
 	Losses []Loss `json:"losses,omitempty"`
+
+	// gave is what the step added to the verdict.
+	gave policies.Verdict
+	// rider is the resource that the step is about, if that only rides in the sample.
+	rider string
 }
 
 // Explain decides a call under set.
 func Explain(ctx context.Context, set *policies.Set, call *Call) *Explanation {
 	v, findings := set.Explain(ctx, call.Input())
-	e := &Explanation{Asked: call.Describe(), Consent: call.DescribeConsent(), Allowed: v.Allow, Digest: v.Digest, Steps: []Step{}, verdict: v, account: call.Request.Account}
+	e := &Explanation{
+		Asked: call.Describe(), Consent: call.DescribeConsent(), Allowed: v.Allow, Digest: v.Digest, Steps: []Step{},
+		verdict: v, set: set, call: call,
+	}
 	// Why it was allowed comes before what was ordered.
 	place := func(f policies.Finding) int {
 		return slices.Index([]string{"in_force", "decision", "deny", "withhold", "quota", "expires_ms"}, f.Rule)
@@ -75,8 +83,8 @@ func Explain(ctx context.Context, set *policies.Set, call *Call) *Explanation {
 		}
 		e.Steps = append(e.Steps, Step{
 			Effect: effect, Title: f.Title, Description: f.Description, File: f.File, Line: f.Line, Source: f.Source, Accounts: accounts,
+			gave: f.Gave,
 		})
-		e.gave = append(e.gave, f.Gave)
 	}
 	if v.Err != nil {
 		e.Notes = append(e.Notes, fmt.Sprintf("The policy gave no answer, so the call is refused with policy_error: %v.", v.Err))

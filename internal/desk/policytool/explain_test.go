@@ -27,7 +27,7 @@ func TestARecordIsExplainedUnderTheRulesOfItsTime(t *testing.T) {
 	require.NoError(t, err)
 	assert.False(t, e.Allowed)
 	assert.Empty(t, e.Notes)
-	assert.Equal(t, []Step{{
+	assert.EqualExportedValues(t, []Step{{
 		Effect: "Balances are paused. (balances_paused)", Title: "Balances are paused", File: "pause.rego", Line: 5,
 		Source: strings.Join(strings.Split(pauseBalances, "\n")[4:7], "\n"),
 	}}, e.Steps)
@@ -127,7 +127,7 @@ func TestAnyOfTheStartersSettingsCanBeSwitchedOn(t *testing.T) {
 	text, err := os.ReadFile("starter/settings/data.yaml")
 	require.NoError(t, err)
 	on := regexp.MustCompile(`(?m)^#([a-z]|  )`).ReplaceAllString(string(text), "$1")
-	assert.Len(t, Compare(set(t), settings(t, on)).Settings, 5)
+	assert.Len(t, Compare(set(t), settings(t, on)).Settings, 6)
 }
 
 func TestParseCallReadsEveryField(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
-var update = flag.Bool("update", false, "write docs/policy-input.md afresh")
+var update = flag.Bool("update", false, "write the reference pages afresh")
 
 const referenceHead = `# Policy input
 

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"reflect"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -13,10 +13,12 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/consentgate/consentgate/internal/format"
+	"github.com/consentgate/consentgate/internal/format/berlin"
+	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
-	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // deepestSample is as deep as the gateway reads an answer.
@@ -31,8 +33,6 @@ type Sample struct {
 	Pseudonym func(id string) string
 
 	body []byte
-	// ownRoute is true of a route from a routes file.
-	ownRoute bool
 }
 
 // RouteChoice narrows the routes that a sample may be an answer of. Name and Resource may be empty.
@@ -41,7 +41,7 @@ type RouteChoice struct {
 	Name, Resource string
 }
 
-// NewSample finds the first route that has records in body, taking those of the files first.
+// NewSample finds the first route of the files that has records in body, or else the shipped one that fits it best.
 func NewSample(body []byte, choice RouteChoice) (*Sample, error) {
 	body, err := strictjson.Check(body, deepestSample)
 	if err != nil {
@@ -52,29 +52,49 @@ func NewSample(body []byte, choice RouteChoice) (*Sample, error) {
 		return nil, err
 	}
 	tried := map[string]bool{}
-	var first *Sample
+	var best *Sample
+	fewest := math.MaxInt
 	for _, s := range candidates {
 		if tried[s.recordsPath()] = true; len(s.records()) == 0 {
 			continue
 		}
 		// Shipped routes may share a path and differ in shape. One's own is what is being checked, so it is not passed over.
-		if _, err := s.trim("", &policies.Verdict{}); err == nil || s.ownRoute {
+		if s.Route.File != "" {
 			return s, nil
 		}
-		first = cmp.Or(first, s)
+		if misfits := s.misfits(); misfits < fewest || best == nil {
+			best, fewest = s, misfits
+		}
 	}
-	if first != nil {
-		return first, nil
+	if best != nil {
+		return best, nil
 	}
 	return nil, fmt.Errorf("the sample has no records where a route looks for them: %s", strings.Join(slices.Sorted(maps.Keys(tried)), ", "))
 }
 
-func (c RouteChoice) candidates(body []byte) ([]*Sample, error) {
-	shipped, err := format.All(format.Config{}).Routes()
+// misfits counts the sample's fields that have no place in its route and standard.
+func (s *Sample) misfits() (count int) {
+	result, err := s.trim(s.plan(onlyStandardFields), "", terms{})
 	if err != nil {
-		return nil, err
+		return math.MaxInt
 	}
-	table, err := format.All(format.Config{}).Routes(c.Files...)
+	for _, outcome := range result.Outcomes {
+		count += outcome.Withheld.Unexpected
+	}
+	return count
+}
+
+var onlyStandardFields = &catalogue.Settings{StrictDisclosure: true}
+
+// allRoutes returns those of every standard, whether or not a bank serves it, with the files' laid over them.
+func allRoutes(files ...string) (*routes.Table, error) {
+	// The prefix keeps these routes clear of any of the bank's own.
+	bank := &berlin.Bank{Config: berlin.Config{Prefix: "/" + berlin.API}}
+	return format.All(format.Config{Saudi: saudi.Config{Spoken: true}, Berlin: []*berlin.Bank{bank}}).Routes(files...)
+}
+
+func (c RouteChoice) candidates(body []byte) ([]*Sample, error) {
+	table, err := allRoutes(c.Files...)
 	if err != nil {
 		return nil, err
 	}
@@ -89,10 +109,7 @@ func (c RouteChoice) candidates(body []byte) ([]*Sample, error) {
 			continue
 		}
 		s := &Sample{Route: route, Zone: time.UTC, Pseudonym: func(id string) string { return id }, body: body}
-		s.ownRoute = !slices.ContainsFunc(shipped.Routes(), func(other *routes.Route) bool {
-			return other.Name == route.Name && reflect.DeepEqual(other.Answer, route.Answer)
-		})
-		if s.ownRoute {
+		if route.File != "" {
 			own = append(own, s)
 		} else {
 			others = append(others, s)
@@ -118,11 +135,15 @@ func (s *Sample) Facts() []byte {
 			Account  string `json:"account"`
 		} `json:"request"`
 		Consent struct {
+			API      string   `json:"api,omitempty"`
 			Bank     string   `json:"bank,omitempty"`
 			Accounts []string `json:"accounts,omitempty"`
 		} `json:"consent"`
 	}
 	facts.Request.Route, facts.Request.API, facts.Request.Resource = s.Route.Name, s.Route.API, s.Route.Resource
+	if s.Route.API == s.Route.Catalogue.Standard {
+		facts.Consent.API = s.Route.API
+	}
 	for _, id := range s.accounts() {
 		facts.Consent.Accounts = append(facts.Consent.Accounts, s.Pseudonym(id))
 	}
@@ -146,7 +167,23 @@ func (s *Sample) items() []gjson.Result {
 }
 
 func (s *Sample) records() []gjson.Result {
-	return slices.DeleteFunc(valuesAt(s.items(), string(s.Route.Answer.Records)), func(record gjson.Result) bool { return !record.IsObject() })
+	shape := s.Route.Answer
+	lists := slices.Concat(routes.FieldPaths{shape.Records}, shape.MoreRecords)
+	for _, riding := range shape.Riding {
+		lists = append(lists, riding.Records...)
+	}
+	var records []gjson.Result
+	for _, list := range lists {
+		for _, record := range valuesAt(s.items(), strings.Trim(string(list), ".")) {
+			if wrapped := record.Map()[string(shape.Record.Wrapper)]; wrapped.IsObject() {
+				record = wrapped
+			}
+			if record.IsObject() {
+				records = append(records, record)
+			}
+		}
+	}
+	return records
 }
 
 func (s *Sample) recordsPath() string {
@@ -156,7 +193,16 @@ func (s *Sample) recordsPath() string {
 	return string(s.Route.Answer.Records)
 }
 
-func (s *Sample) accounts() []string { return textsAt(s.records(), s.Route.Answer.Record.Account) }
+// accounts are the one that the answer says it is about, or else those of its records.
+func (s *Sample) accounts() []string {
+	shape := s.Route.Answer
+	for _, path := range append(routes.FieldPaths{shape.Account}, shape.Numbers.ID...) {
+		if ids := textsAt(s.items(), path); len(ids) > 0 {
+			return ids
+		}
+	}
+	return textsAt(s.records(), shape.Record.Account)
+}
 
 func (s *Sample) banks() []string {
 	if batch := s.Route.Answer.Batch; batch != nil {

@@ -1,9 +1,11 @@
 package policytool
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/tidwall/gjson"
 
@@ -11,6 +13,7 @@ import (
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // Trial is what the gateway would make of a sample answer.
@@ -20,65 +23,119 @@ type Trial struct {
 	Records  int            `json:"records"`
 	Kept     int            `json:"kept"`
 	Withheld audit.Withheld `json:"withheld"`
-	// Unexpected is what goes whatever the rules say.
-	Unexpected []Loss `json:"unexpected,omitempty"`
+	// Unexpected is what goes under any consent, and Unpermitted what goes for want of a permission.
+	Unexpected  []Loss `json:"unexpected,omitempty"`
+	Unpermitted []Loss `json:"unpermitted,omitempty"`
 	// Released has the sample's own links, which the gateway would rewrite.
 	Released json.RawMessage `json:"released"`
 }
 
+// terms are what a sample is trimmed under.
+type terms struct {
+	// consent is nil for one that covers everything.
+	consent *policies.ConsentFacts
+	verdict *policies.Verdict
+	// riders has the verdict on each of the plan's. With none, all of them are allowed whole.
+	riders []*policies.Verdict
+}
+
 // Try trims the sample as the gateway would after this decision, and gives each step what it alone would remove.
 // The consent is taken to cover every account in the sample.
-func (e *Explanation) Try(s *Sample) error {
+func (e *Explanation) Try(ctx context.Context, s *Sample) error {
+	asked := e.call.Request.Account
+	plan := s.plan(e.set.Fields())
+	plain, err := s.trim(plan, asked, terms{})
+	e.FieldsToAdd = linesToAdd(plain.Unknown)
 	if !e.Allowed {
 		e.Notes = append(e.Notes, "The call is refused, so nothing of the sample is released.")
 		return nil
 	}
-	whole, err := s.trim(e.account, &e.verdict)
+	riders := e.explainRiders(ctx, plan, plain)
+	var whole disclosure.Result
+	if err == nil {
+		whole, err = s.trim(plan, asked, terms{e.call.Consent, &e.verdict, riders})
+	}
 	if err != nil {
 		return fmt.Errorf("as an answer of the route %s, the gateway would release nothing of the sample: %w", s.Route.Name, err)
 	}
-	plain, err := s.trim(e.account, &policies.Verdict{})
-	if err != nil {
+
+	base := gjson.ParseBytes(plain.Body)
+	lost := func(under terms) ([]Loss, error) {
+		left, err := s.trim(plan, asked, under)
+		return losses("", base, gjson.ParseBytes(left.Body)), err
+	}
+	e.Trial = &Trial{Route: s.Route.Name, Records: len(s.records()), Released: whole.Body}
+	for _, outcome := range whole.Outcomes {
+		e.Trial.Kept += outcome.Released
+		e.Trial.Withheld = e.Trial.Withheld.Plus(outcome.Withheld)
+	}
+	e.Trial.Unexpected = losses("", gjson.ParseBytes(s.body), base)
+	// The shipped rules about directions and card numbers show those losses.
+	permissions := slices.Concat(e.call.Consent.Permissions,
+		[]string{catalogue.ReadCredits, catalogue.ReadDebits, catalogue.ReadPAN})
+	if e.Trial.Unpermitted, err = lost(terms{consent: &policies.ConsentFacts{Permissions: permissions}}); err != nil {
 		return err
 	}
-	base := gjson.ParseBytes(plain.Released)
-	lost := func(v *policies.Verdict) ([]Loss, error) {
-		left, err := s.trim(e.account, v)
-		if err != nil {
-			return nil, err
-		}
-		return losses("", base, gjson.ParseBytes(left.Released)), nil
-	}
-	e.Trial, whole.Unexpected = whole, losses("", gjson.ParseBytes(s.body), base)
 	for i := range e.Steps {
 		step := &e.Steps[i]
-		if step.Losses, err = lost(alone(&e.gave[i], step.Accounts)); err != nil {
+		if step.Losses, err = lost(step.alone(plan)); err != nil {
 			return err
 		}
-		for _, name := range fieldsNamedBy(&e.gave[i].Trim) {
+		for _, name := range fieldsNamedBy(&step.gave.Trim) {
 			// Trimming knows best what a name matches, since it takes other spellings too.
-			if found, err := lost(&policies.Verdict{Trim: policies.Trim{OtherFields: []string{name}}}); err == nil && len(found) == 0 {
+			found, err := lost(terms{verdict: &policies.Verdict{Trim: policies.Trim{OtherFields: []string{name}}}})
+			isUnknown := func(field catalogue.Unknown) bool { return field.Path == name }
+			if err == nil && len(found) == 0 && step.rider == "" && !slices.ContainsFunc(plain.Unknown, isUnknown) {
 				e.Notes = append(e.Notes, fmt.Sprintf("%s:%d: the field %q matches nothing in the sample%s.", step.File, step.Line, name, s.hint(name)))
 			}
 		}
 	}
-	e.Notes = append(e.Notes, s.remarks(e.account)...)
+	e.Notes = append(e.Notes, s.remarks(asked)...)
 	return nil
 }
 
-// alone is the verdict in which only one step has a part, for some accounts or with nil for all.
-func alone(gave *policies.Verdict, accounts []string) *policies.Verdict {
+// explainRiders decides on the other resources' data in the sample, and adds the steps that only those have.
+func (e *Explanation) explainRiders(ctx context.Context, plan *disclosure.Plan, plain disclosure.Result) []*policies.Verdict {
+	var verdicts []*policies.Verdict
+	for place, resource := range plan.Riders {
+		call := *e.call
+		call.Request.Resource, call.Request.FurtherPage = resource.Name, true
+		rider := Explain(ctx, e.set, &call)
+		verdicts = append(verdicts, &rider.verdict)
+		if !slices.ContainsFunc(plain.Outcomes, func(o disclosure.Outcome) bool { return o.Riders[place].Met }) {
+			continue
+		}
+		for _, step := range rider.Steps {
+			isShown := func(other Step) bool { return other.File == step.File && other.Line == step.Line }
+			if !slices.ContainsFunc(e.Steps, isShown) {
+				step.rider, step.Effect = resource.Name, fmt.Sprintf("For the %s in the answer: %s", resource.Name, step.Effect)
+				e.Steps = append(e.Steps, step)
+			}
+		}
+	}
+	return verdicts
+}
+
+// alone returns the terms in which only this step has a part.
+func (step *Step) alone(plan *disclosure.Plan) terms {
+	v := &policies.Verdict{Allow: true}
 	switch {
-	case len(gave.Reasons) > 0:
-		return &policies.Verdict{Trim: policies.Trim{OtherAccounts: true, Accounts: accounts}}
-	case accounts == nil:
-		return gave
+	case len(step.gave.Reasons) > 0:
+		v.Allow, v.Trim.Accounts = step.Accounts != nil, step.Accounts
+	case step.Accounts == nil:
+		v.Trim = step.gave.Trim
+	default:
+		v.ByAccount = map[string]policies.Trim{}
+		for _, account := range step.Accounts {
+			v.ByAccount[account] = step.gave.Trim
+		}
 	}
-	v := &policies.Verdict{ByAccount: map[string]policies.Trim{}}
-	for _, account := range accounts {
-		v.ByAccount[account] = gave.Trim
+	if step.rider == "" {
+		return terms{verdict: v}
 	}
-	return v
+	riders := make([]*policies.Verdict, len(plan.Riders))
+	riders[slices.IndexFunc(plan.Riders, func(r *catalogue.Resource) bool { return r.Name == step.rider })] = v
+	return terms{riders: riders}
 }
 
 // fieldsNamedBy leaves out the Detail fields, of which any answer has only some.
@@ -98,11 +155,12 @@ func (s *Sample) remarks(asked string) (notes []string) {
 	if ids := s.accounts(); asked != "" && len(ids) > 0 && s.idOf(asked) == "" {
 		notes = append(notes, "No account in the sample is known to be the one asked for, so all its records were taken for that one's.")
 	}
-	if !s.ownRoute {
+	if s.Route.File == "" {
 		return notes
 	}
 	record := &s.Route.Answer.Record
-	for _, path := range slices.Concat(routes.FieldPaths{record.ID, record.Account, record.RelatedAccount, record.Direction}, record.Dates, record.CardNumbers) {
+	named := routes.FieldPaths{record.ID, record.Account, record.RelatedAccount, record.Direction, record.SignedAmount}
+	for _, path := range slices.Concat(named, record.Dates, record.CardNumbers) {
 		if path != "" && len(textsAt(s.records(), path)) == 0 {
 			notes = append(notes, fmt.Sprintf("The route's field %q matches nothing in the sample%s.", path, s.hint(string(path))))
 		}
@@ -118,36 +176,75 @@ func (s *Sample) idOf(pseudonym string) string {
 	return ""
 }
 
-func (s *Sample) trim(asked string, v *policies.Verdict) (*Trial, error) {
-	grants := []disclosure.Grant{{Trim: v.Trim}}
-	ids := s.accounts()
-	if asked != "" && len(ids) == 0 {
-		grants[0].Account, grants[0].Accounts = asked, []string{asked}
-	} else if asked != "" {
-		grants[0].Account = s.idOf(asked)
+// plan lends a permission to a resource that the settings lack, so that its fields can be listed all the same.
+func (s *Sample) plan(settings *catalogue.Settings) *disclosure.Plan {
+	if plan := disclosure.PlanFor(s.Route, s.Route.Catalogue, settings); plan != nil {
+		return plan
 	}
-	for _, id := range ids {
-		if trim, apart := v.ByAccount[s.Pseudonym(id)]; apart {
-			grants = append(grants, disclosure.Grant{Accounts: []string{id}, Trim: trim})
-		} else if !slices.Contains(v.Trim.Accounts, s.Pseudonym(id)) {
-			grants[0].Accounts = append(grants[0].Accounts, id)
+	opened := map[string]catalogue.ResourceSettings{s.Route.Resource: {OpenedBy: []string{catalogue.Never}}}
+	return disclosure.PlanFor(s.Route, s.Route.Catalogue, &catalogue.Settings{StrictDisclosure: true, Resources: opened})
+}
+
+// trim has a grant for each account and bank of the sample.
+func (s *Sample) trim(plan *disclosure.Plan, asked string, under terms) (disclosure.Result, error) {
+	ids, only := s.accounts(), s.idOf(asked)
+	if len(ids) == 0 {
+		ids, only = []string{exampleAccount}, exampleAccount
+	} else if only == "" && len(ids) == 1 && s.Route.Request.Account.Path != "" {
+		only = ids[0]
+	}
+	if only != "" {
+		ids = []string{only}
+	}
+	banks := s.banks()
+	if len(banks) == 0 {
+		banks = []string{""}
+	}
+	var grants []disclosure.Grant
+	for _, bank := range banks {
+		for _, id := range ids {
+			grant := under.grantOn(plan, s.Pseudonym(id))
+			grant.Bank, grant.Account = bank, only
+			if under.verdict == nil || !slices.Contains(under.verdict.Trim.Accounts, s.Pseudonym(id)) {
+				grant.Accounts = []string{id}
+			}
+			grants = append(grants, grant)
 		}
 	}
-	if banks := s.banks(); len(banks) > 0 {
-		each := len(grants)
-		grants = slices.Repeat(grants, len(banks))
-		for i := range grants {
-			grants[i].Bank = banks[i/each]
+	return disclosure.Trim(nil, s.body, plan, grants, disclosure.Options{Zone: s.Zone})
+}
+
+func (t terms) grantOn(plan *disclosure.Plan, account string) disclosure.Grant {
+	grant := disclosure.Grant{Permissions: []string{catalogue.ReadCredits, catalogue.ReadDebits, catalogue.ReadPAN}}
+	for _, resource := range append(slices.Clip(plan.Riders), plan.Resource) {
+		grant.Permissions = slices.Concat(grant.Permissions, resource.OpenedBy, resource.Widest)
+	}
+	if c := t.consent; c != nil {
+		grant.Permissions = c.Permissions
+		if own, differs := c.Rights[account]; differs {
+			grant.Permissions = own
+		}
+		grant.From, grant.To = instantOf(c.FromMS), instantOf(c.ToMS)
+	}
+	if t.verdict != nil {
+		grant.Trim = t.verdict.Trim
+		if orders := t.verdict.OrdersOn(account); orders != nil {
+			grant.Trim = *orders
 		}
 	}
-	result, err := disclosure.Trim(nil, s.body, s.Route.Answer, grants, disclosure.Options{Zone: s.Zone})
-	if err != nil {
-		return nil, err
+	for place := range plan.Riders {
+		orders := &policies.Trim{}
+		if t.riders != nil && t.riders[place] != nil {
+			orders = t.riders[place].OrdersOn(account)
+		}
+		grant.Riders = append(grant.Riders, orders)
 	}
-	trial := &Trial{Route: s.Route.Name, Records: len(s.records()), Released: result.Body}
-	for i := range grants {
-		trial.Kept += result.Released[i]
-		trial.Withheld = trial.Withheld.Plus(result.Withheld[i])
+	return grant
+}
+
+func instantOf(ms *int64) time.Time {
+	if ms == nil {
+		return time.Time{}
 	}
-	return trial, nil
+	return time.UnixMilli(*ms)
 }

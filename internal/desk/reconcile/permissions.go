@@ -5,55 +5,53 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/format/berlin"
+	"github.com/consentgate/consentgate/internal/format/saudi"
+	"github.com/consentgate/consentgate/internal/format/uk"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
-// anyOf is met by any one of its permissions.
-type anyOf []string
+// What opens a resource is taken from the standards' own tables and not from the policy's settings, which a bank
+// can edit. Only the Berlin Group gives each account rights of its own.
+var (
+	sharedRightsTables = []*catalogue.Table{uk.Catalogue, saudi.Catalogue}
+	ownRightsTables    = []*catalogue.Table{berlin.Catalogue, uk.Catalogue}
+)
 
-// needs says what opens each resource: all of its elements. It is taken from the standards and not from
-// the policy's settings, which a bank can edit. A resource that is not here cannot be judged.
-var needs = map[string][]anyOf{
-	"accounts":           {{"ReadAccountsBasic", "ReadAccountsDetail"}},
-	"balances":           {{"ReadBalances"}},
-	"beneficiaries":      {{"ReadBeneficiariesBasic", "ReadBeneficiariesDetail"}},
-	"direct_debits":      {{"ReadDirectDebits"}},
-	"offers":             {{"ReadOffers"}},
-	"parties":            {{"ReadParty"}},
-	"party_psu":          {{"ReadPartyPSU", "ReadPartyPSUIdentity"}},
-	"products":           {{"ReadProducts"}},
-	"scheduled_payments": {{"ReadScheduledPaymentsBasic", "ReadScheduledPaymentsDetail"}},
-	"standing_orders":    {{"ReadStandingOrdersBasic", "ReadStandingOrdersDetail"}},
-	"statement_file":     {{"ReadStatementsDetail"}},
-	"statements":         {{"ReadStatementsBasic", "ReadStatementsDetail"}},
-	"transactions":       {{"ReadTransactionsBasic", "ReadTransactionsDetail"}, {"ReadTransactionsCredits", "ReadTransactionsDebits"}},
-}
-
-// permits returns nil if the permissions open the resource.
-func (r *run) permits(permissions []string, resource string) *Kind {
-	needed, known := needs[resource]
+// permits returns nil if the permissions, which are those of v or of one of its accounts, open the resource.
+func (r *run) permits(v *version, permissions []string, resource string) *Kind {
 	if own, added := r.Opens[resource]; added {
-		needed, known = []anyOf{own}, true
-	}
-	if !known {
-		return unknownResource
-	}
-	for _, choice := range needed {
-		if !slices.ContainsFunc(choice, func(permission string) bool { return slices.Contains(permissions, permission) }) {
+		if (&catalogue.Resource{OpenedBy: own}).Lacks(permissions) != "" {
 			return notPermitted
 		}
+		return nil
 	}
-	return nil
+	tables, finding := sharedRightsTables, unknownResource
+	if v.ownRights {
+		tables = ownRightsTables
+	}
+	for _, table := range tables {
+		if known := table.Resources[resource]; known != nil {
+			if known.Lacks(permissions) == "" {
+				return nil
+			}
+			finding = notPermitted
+		}
+	}
+	return finding
 }
 
 // lacksOwnRight reports whether the read is of an account whose own permissions do not open it. v must have its accounts.
 func (r *run) lacksOwnRight(v *version, read *audit.Record) bool {
 	return v.ownRights && slices.ContainsFunc(read.Accounts, func(account string) bool {
 		place := r.rightsOf(v)[slices.Index(r.accountsOf(v), r.sum(account))]
-		return r.permits(r.permissions[place], read.Request.Resource) == notPermitted
+		return r.permits(v, r.permissions[place], read.Request.Resource) == notPermitted
 	})
 }
 
+// readsList is also true of the balances that ride in a list of accounts.
 func readsList(read *audit.Record) bool {
-	route := read.Request.Route
-	return read.Request.Resource == "accounts" && (strings.HasSuffix(route, "/accounts") || strings.HasSuffix(route, "/card-accounts"))
+	route, resource := read.Request.Route, read.Request.Resource
+	isList := strings.HasSuffix(route, "/accounts") || strings.HasSuffix(route, "/card-accounts")
+	return isList && (resource == "accounts" || resource == "balances")
 }

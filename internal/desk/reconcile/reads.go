@@ -54,7 +54,7 @@ func (r *run) judge(read *audit.Record) *Kind {
 		return kind
 	}
 	later := r.checkLater(v, history[at+1:], read, left)
-	permitted := r.permits(r.permissions[v.permissions], read.Request.Resource)
+	permitted := r.permits(v, r.permissions[v.permissions], read.Request.Resource)
 	if permitted == notPermitted {
 		return permitted
 	}

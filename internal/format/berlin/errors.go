@@ -18,7 +18,7 @@ const (
 	sessionUnsupported = "session_unsupported"
 )
 
-var errorShape = disclosure.ErrorShape{List: "tppMessages", Code: "code", CauseFields: []string{"category", "code", "path", "text"}}
+var errorShape = disclosure.ErrorShape{List: "tppMessages", Code: "code"}
 
 type wording struct {
 	status int

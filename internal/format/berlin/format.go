@@ -88,6 +88,7 @@ func New(config Config) (*Bank, error) {
 func (b *Bank) Format(name string) *pipeline.Format {
 	return &pipeline.Format{
 		Name: name, Routes: []byte(strings.NewReplacer("API_NAME", name, "API_PREFIX", b.base()).Replace(routesFile)),
+		Catalogue: Catalogue, Zone: b.Zone,
 		Endpoint: b.handler, PathPrefix: b.base() + "/", Callers: []caller.Scheme{b},
 		RequestIDHeader: RequestIDHeader, PresenceHeader: CustomerIPHeader, ConsentPrefix: uk.ConsentPrefix,
 		Status: status, Error: errorBody, UpstreamError: errorShape,

@@ -11,7 +11,7 @@ import (
 )
 
 // errorShape is an OBErrorResponse.
-var errorShape = disclosure.ErrorShape{List: "Errors", Code: "Code", CauseFields: []string{"Code", "Message", "Path", "Url"}}
+var errorShape = disclosure.ErrorShape{List: "Errors", Code: "Code"}
 
 // status makes a 401 of a client-credentials token on a data call.
 func status(refused *refusal.Refusal, _ *caller.Caller) int {

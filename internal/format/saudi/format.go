@@ -43,7 +43,8 @@ func Format(config Config, tokens caller.Scheme) *pipeline.Format {
 	consents := endpoints(Base + version + "/account-access-consents")
 	return &pipeline.Format{
 		Name: API, Routes: bytes.Replace(routesFile, []byte("VERSION"), []byte(version), 1),
-		Endpoint: consents.Handler, PathPrefix: Base,
+		Catalogue: Catalogue,
+		Endpoint:  consents.Handler, PathPrefix: Base,
 		Callers:         []caller.Scheme{&ofBanks{tokens, config.Banks}},
 		RequestIDHeader: uk.InteractionHeader, PresenceHeader: uk.CustomerIPHeader, ConsentPrefix: uk.ConsentPrefix,
 		Status: status, Error: errorBody, UpstreamError: errorShape,

@@ -1,5 +1,5 @@
 # The 10 data endpoints of the Saudi Account Information API, 2022.11.01. The account is named once, beside
-# the records. Each `basic` is what the schema defines, less what the policy's settings make Detail.
+# the records. catalogue.yaml says what their fields are.
 version: 1
 
 apis:
@@ -14,7 +14,6 @@ routes:
       record:
         account: AccountId
         card_first_digits: 4
-        basic: [AccountId, AccountHolderName, AccountHolderShortName, Status, Currency, AccountType, AccountSubType, Nickname, OpeningDate]
       links: [Links.Self, Links.First, Links.Prev, Links.Next, Links.Last]
       range_dates: [Meta.FirstAvailableDateTime, Meta.LastAvailableDateTime]
       page_counts: [Meta.TotalPages]
@@ -48,13 +47,6 @@ routes:
         credit: KSAOB.Credit
         debit: KSAOB.Debit
         dates: [BookingDateTime]
-        card_numbers: [CardInstrument.Identification]
-        basic: [AccountId, TransactionId, TransactionDateTime, LocalTimeZone, StatementReference, TransactionReference,
-          TransactionType, SubTransactionType, TerminalId, Flags, PaymentModes, CreditDebitIndicator, Status,
-          TransactionMutability, BookingDateTime, ValueDateTime, Amount.Amount, Amount.Currency, ChargeAmount.Amount,
-          ChargeAmount.Currency, ChargeAmount.ChargeIncluded, ChargeAmountVat.Amount, ChargeAmountVat.Currency,
-          CardInstrument.CardSchemeName, CardInstrument.InstrumentType, CardInstrument.Name,
-          CardInstrument.Identification, BillDetails.BillerID, BillDetails.BillNumber, BillDetails.BillPaymentType]
 
   - name: account-beneficiaries
     path: /accounts/{AccountId}/beneficiaries
@@ -62,7 +54,7 @@ routes:
     answer:
       <<: *one
       records: Data.Beneficiary
-      record: {<<: *plain, basic: [AccountId, AccountHolderName, AccountHolderShortName, BeneficiaryId, BeneficiaryType, Reference]}
+      record: *plain
 
   - name: account-direct-debits
     path: /accounts/{AccountId}/direct-debits
@@ -75,13 +67,7 @@ routes:
     answer:
       <<: *one
       records: Data.StandingOrder
-      record:
-        <<: *plain
-        basic: [AccountId, AccountHolderName, AccountHolderShortName, StandingOrderId, StandingOrderType, Frequency,
-          CreditorReference, Purpose, FirstPaymentDateTime, NextPaymentDateTime, LastPaymentDateTime,
-          FinalPaymentDateTime, NumberOfPayments, StandingOrderStatusCode, FirstPaymentAmount.Amount,
-          FirstPaymentAmount.Currency, NextPaymentAmount.Amount, NextPaymentAmount.Currency, LastPaymentAmount.Amount,
-          LastPaymentAmount.Currency, FinalPaymentAmount.Amount, FinalPaymentAmount.Currency]
+      record: *plain
 
   - name: account-scheduled-payments
     path: /accounts/{AccountId}/scheduled-payments
@@ -89,10 +75,7 @@ routes:
     answer:
       <<: *one
       records: Data.ScheduledPayment
-      record:
-        <<: *plain
-        basic: [AccountId, AccountHolderName, AccountHolderShortName, ScheduledPaymentId, ScheduledType,
-          ScheduledPaymentDateTime, CreditorReference, DebtorReference, InstructedAmount.Amount, InstructedAmount.Currency]
+      record: *plain
 
   - name: account-parties
     path: /accounts/{AccountId}/parties

@@ -11,7 +11,6 @@ import (
 	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/format/uk"
 	"github.com/consentgate/consentgate/internal/pipeline"
-	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -31,11 +30,11 @@ func Format(logins Logins, others caller.Scheme) *pipeline.Format {
 	}
 	return &pipeline.Format{
 		Name: API, Routes: routesFile, Endpoint: func(path string) pipeline.Handler { return endpoints[path] },
-		Callers: []caller.Scheme{logins, others}, Envelope: &pipeline.Envelope{Callers: []caller.Scheme{logins}, Open: OpenEnvelope}, Gather: gathering,
+		Catalogue: uk.Catalogue,
+		Callers:   []caller.Scheme{logins, others}, Envelope: &pipeline.Envelope{Callers: []caller.Scheme{logins}, Open: OpenEnvelope}, Gather: gathering,
 		RequestIDHeader: uk.InteractionHeader, PresenceHeader: uk.CustomerIPHeader, ConsentPrefix: uk.ConsentPrefix,
-		Status:        uk.Status,
-		Error:         func(refused *refusal.Refusal, _ *caller.Caller, _ string) []byte { return Error(refused) },
-		UpstreamError: disclosure.ErrorShape{Fields: []string{"success", "message", "status", "statusCode"}, False: "success"},
+		Status: uk.Status,
+		Error:  func(refused *refusal.Refusal, _ *caller.Caller, _ string) []byte { return Error(refused) },
 	}
 }
 

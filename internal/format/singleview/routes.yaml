@@ -56,4 +56,3 @@ routes:
         credit: Credit
         debit: Debit
         dates: [BookingDateTime]
-        card_numbers: [CardInstrument.Identification]

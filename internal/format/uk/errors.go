@@ -66,9 +66,7 @@ func codeOf(refused *refusal.Refusal) errorCode {
 }
 
 // errorShape is an OBErrorResponse1.
-var errorShape = disclosure.ErrorShape{
-	Fields: []string{"Code", "Id", "Message"}, List: "Errors", Code: "ErrorCode", CauseFields: []string{"ErrorCode", "Message", "Path", "Url"},
-}
+var errorShape = disclosure.ErrorShape{List: "Errors", Code: "ErrorCode"}
 
 // Status treats a token without a live consent as a dead token.
 func Status(refused *refusal.Refusal, to *caller.Caller) int {

@@ -27,6 +27,7 @@ func (v Version) Format(callers ...caller.Scheme) *pipeline.Format {
 	}
 	f := &pipeline.Format{
 		Name: "uk-" + string(v), Endpoint: endpoints.Handler, PathPrefix: "/open-banking/" + string(v), Callers: callers,
+		Catalogue:       Catalogue,
 		RequestIDHeader: InteractionHeader, PresenceHeader: CustomerIPHeader, ConsentPrefix: ConsentPrefix,
 		Status: Status, Error: v.refusalBody, UpstreamError: errorShape,
 	}

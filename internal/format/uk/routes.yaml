@@ -1,6 +1,5 @@
 # The 26 data endpoints of the UK Open Banking Account and Transaction API. Both
-# versions have the same paths and shapes; which fields are Detail is the policy's matter.
-# Each `basic` is what either version defines as Basic, less SupplementaryData and a statement's TotalValue.
+# versions have the same paths and shapes. catalogue.yaml says what the records' fields are.
 version: 1
 
 apis:
@@ -16,8 +15,6 @@ routes:
       records: Data.Account
       record:
         account: AccountId
-        basic: [AccountId, Status, StatusUpdateDateTime, Currency, AccountType, AccountSubType, AccountCategory,
-          AccountTypeCode, Description, Nickname, OpeningDate, MaturityDate, SwitchStatus]
       links: [Links.Self, Links.First, Links.Prev, Links.Next, Links.Last]
       range_dates: [Meta.FirstAvailableDateTime, Meta.LastAvailableDateTime]
       page_counts: [Meta.TotalPages]
@@ -44,18 +41,6 @@ routes:
         credit: Credit
         debit: Debit
         dates: [BookingDateTime]
-        card_numbers: [CardInstrument.Identification]
-        basic: [AccountId, TransactionId, TransactionReference, StatementReference, CreditDebitIndicator, Status,
-          TransactionMutability, BookingDateTime, ValueDateTime, AddressLine, CategoryPurposeCode, PaymentPurposeCode,
-          Amount.Amount, Amount.Currency, ChargeAmount.Amount, ChargeAmount.Currency, CurrencyExchange.SourceCurrency,
-          CurrencyExchange.TargetCurrency, CurrencyExchange.UnitCurrency, CurrencyExchange.ExchangeRate,
-          CurrencyExchange.ContractIdentification, CurrencyExchange.QuotationDate,
-          CurrencyExchange.InstructedAmount.Amount, CurrencyExchange.InstructedAmount.Currency,
-          BankTransactionCode.Code, BankTransactionCode.SubCode, ProprietaryBankTransactionCode.Code,
-          ProprietaryBankTransactionCode.Issuer, ExtendedProprietaryBankTransactionCodes.Code,
-          ExtendedProprietaryBankTransactionCodes.Issuer, ExtendedProprietaryBankTransactionCodes.Description,
-          CardInstrument.CardSchemeName, CardInstrument.AuthorisationType, CardInstrument.Name,
-          CardInstrument.Identification]
   - {<<: *transactions, name: account-transactions, path: "/accounts/{AccountId}/transactions"}
   - <<: *transactions
     name: statement-transactions
@@ -69,7 +54,7 @@ routes:
     answer:
       <<: *page
       records: Data.Beneficiary
-      record: {account: AccountId, account_optional: true, basic: [AccountId, BeneficiaryId, BeneficiaryType, Reference]}
+      record: {account: AccountId, account_optional: true}
   - {<<: *beneficiaries, name: account-beneficiaries, path: "/accounts/{AccountId}/beneficiaries"}
 
   - &direct-debits
@@ -88,15 +73,6 @@ routes:
       records: Data.StandingOrder
       record:
         account: AccountId
-        basic: [AccountId, StandingOrderId, Frequency, Reference, FirstPaymentDateTime, NextPaymentDateTime,
-          LastPaymentDateTime, FinalPaymentDateTime, NumberOfPayments, StandingOrderStatusCode,
-          FirstPaymentAmount.Amount, FirstPaymentAmount.Currency, NextPaymentAmount.Amount, NextPaymentAmount.Currency,
-          LastPaymentAmount.Amount, LastPaymentAmount.Currency, FinalPaymentAmount.Amount, FinalPaymentAmount.Currency,
-          MandateRelatedInformation.MandateIdentification, MandateRelatedInformation.Classification,
-          MandateRelatedInformation.CategoryPurposeCode, MandateRelatedInformation.FirstPaymentDateTime,
-          MandateRelatedInformation.RecurringPaymentDateTime, MandateRelatedInformation.FinalPaymentDateTime,
-          MandateRelatedInformation.Frequency, MandateRelatedInformation.Reason, RemittanceInformation.Structured,
-          RemittanceInformation.Unstructured]
   - {<<: *standing-orders, name: account-standing-orders, path: "/accounts/{AccountId}/standing-orders"}
 
   - &scheduled-payments
@@ -108,8 +84,6 @@ routes:
       records: Data.ScheduledPayment
       record:
         account: AccountId
-        basic: [AccountId, ScheduledPaymentId, ScheduledPaymentDateTime, ScheduledType, Reference, DebtorReference,
-          InstructedAmount.Amount, InstructedAmount.Currency]
   - {<<: *scheduled-payments, name: account-scheduled-payments, path: "/accounts/{AccountId}/scheduled-payments"}
 
   - &products
@@ -132,7 +106,7 @@ routes:
     answer: &parties
       <<: *page
       records: Data.Party
-      record: {account: Relationships.Account.Id, account_optional: true, links: Relationships.Account.Related}
+      record: {account: Relationships.Account.Id, account_optional: true, numbers: {id: Relationships.Id}}
   - name: account-party
     path: /accounts/{AccountId}/party
     resource: parties
@@ -143,7 +117,7 @@ routes:
     answer:
       <<: *parties
       one_record: true
-      record: {about_customer: true, related_account: Relationships.Account.Id, links: Relationships.Account.Related}
+      record: {about_customer: true, related_account: Relationships.Account.Id}
 
   - &statements
     name: statements
@@ -157,13 +131,6 @@ routes:
         id: StatementId
         account: AccountId
         dates: [StartDateTime, EndDateTime]
-        basic: [AccountId, StatementId, StatementReference, Type, StartDateTime, EndDateTime, CreationDateTime,
-          StatementDescription, StatementBenefit.Type, StatementBenefit.Amount, StatementFee.Description,
-          StatementFee.CreditDebitIndicator, StatementFee.Type, StatementFee.Rate, StatementFee.RateType,
-          StatementFee.Frequency, StatementFee.Amount, StatementInterest.Description,
-          StatementInterest.CreditDebitIndicator, StatementInterest.Type, StatementInterest.Rate,
-          StatementInterest.RateType, StatementInterest.Frequency, StatementInterest.Amount, StatementDateTime.DateTime,
-          StatementDateTime.Type, StatementRate.Rate, StatementRate.Type, StatementValue.Value, StatementValue.Type]
       # The standard's own examples put Links and Meta inside Data, and some banks follow them.
       links: [Links.Self, Links.First, Links.Prev, Links.Next, Links.Last,
               Data.Links.Self, Data.Links.First, Data.Links.Prev, Data.Links.Next, Data.Links.Last]

@@ -45,10 +45,13 @@ const (
 
 var acmeLicence = sandbox.Licence{Organization: "PSDDE-BAFIN-123456", Domain: "acme.example"}
 
-func newBerlin(t *testing.T, settings string) berlinBank {
+func newBerlin(t *testing.T, settings string) berlinBank { return newBerlinWith(t, settings, nil) }
+
+func newBerlinWith(t *testing.T, settings string, policy map[string]string) berlinBank {
 	b := berlinBank{t: t, authority: sandbox.NewAuthority(), Gateway: tk.New(t, tk.Options{
 		Global: "servers {\ntrusted_proxies static 127.0.0.1/32\n}", App: "time_zone Pacific/Kiritimati",
-		Edit: inBankBlock("standard berlin-group {\nprefix /psd2\nqwac_roots roots.pem\ncertificate_header Client-Cert\n" + settings + "\n}"),
+		Policy: policy,
+		Edit:   inBankBlock("standard berlin-group {\nprefix /psd2\nqwac_roots roots.pem\ncertificate_header Client-Cert\n" + settings + "\n}"),
 	})}
 	b.WriteFile("roots.pem", "\ufeff"+strings.ReplaceAll(string(b.authority.Root()), "\n", "\r\n"))
 	b.certificate = b.authority.Issue(acmeLicence)

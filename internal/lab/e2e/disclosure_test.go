@@ -31,14 +31,14 @@ func basicCreditsOf2024() svclient.Terms {
 const (
 	overShared = `"Data":{"Transaction":[
 {"AccountId":"a2","CreditDebitIndicator":"Credit","BookingDateTime":"2024-06-01T00:00:00Z","Id":"secret"},
-{"Sum": 10.10,"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-01-01T03:00:00+0300","TransactionInformation":"secret","Extra":["\u00e9"]},
+{"Amount": 10.10,"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-01-01T03:00:00+0300","TransactionInformation":"secret","StatementReference":["\u00e9"]},
 {"AccountId":"a2","CreditDebitIndicator":"Debit","BookingDateTime":"2024-06-01T00:00:00Z","Id":"secret"},
 {"AccountId":"a1","CreditDebitIndicator":"Debit","BookingDateTime":"2024-06-01T00:00:00Z","Id":"secret"},
 {"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-12-31T00:00:00Z","CardInstrument":{"Identification":"4111111111111234"}},
 {"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-12-31T00:00:01Z","Id":"secret"}
 ],"Offer":[{"AccountId":"a1","Id":"secret"}]}`
 	onlyConsented = `"Data":{"Transaction":[
-{"Sum": 10.10,"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-01-01T03:00:00+0300","Extra":["\u00e9"]},
+{"Amount": 10.10,"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-01-01T03:00:00+0300","StatementReference":["\u00e9"]},
 {"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-12-31T00:00:00Z","CardInstrument":{"Identification":"************1234"}}
 ]}`
 )
@@ -105,7 +105,9 @@ func TestPromise2NoByteBeyondTheConsent(t *testing.T) {
 }
 
 func TestTheWindowAgainstTheSandboxBank(t *testing.T) {
-	g := testkit.Start(t, testkit.Options{App: "time_zone Asia/Riyadh", PublicURL: "https://api.bank.example"})
+	g := testkit.Start(t, testkit.Options{
+		App: "time_zone Asia/Riyadh\npass_parameters bank", PublicURL: "https://api.bank.example",
+	})
 	alice := g.Login(testkit.Acme, testkit.Alice)
 	// The sandbox books the current account's one transaction a day at 09:00, so both ends fall on one.
 	terms := testkit.Terms(testkit.AllPermissions...)

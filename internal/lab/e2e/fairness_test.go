@@ -17,7 +17,7 @@ import (
 
 func TestStalledDownloadsLeaveRoomForAnotherClient(t *testing.T) {
 	t.Parallel()
-	large := `{"Data":{"Balance":[{"AccountId":"a1","Note":"` + strings.Repeat("x", 15<<20) + `"}]}}`
+	large := `{"Data":{"Balance":[{"AccountId":"a1","Type":"` + strings.Repeat("x", 15<<20) + `"}]}}`
 	g := tk.Start(t, tk.Options{App: "max_answer_size 16MiB", AIS: mockAnswer(200, large)})
 	acme, rival := g.Login(tk.Acme, tk.Alice), g.Login(tk.Rival, tk.Rita)
 	id := acme.Consent(balanceTerms(), "a1")

@@ -107,7 +107,7 @@ func TestPromise3StopsADownload(t *testing.T) {
 	t.Parallel()
 	g := tk.Start(t, tk.Options{})
 	acme, terms := g.Login(tk.Acme, tk.Alice), tk.Terms("ReadAccountsBasic", "ReadBalances", "ReadStatementsDetail")
-	large := `{"Data":{"Balance":[{"AccountId":"a1","Note":"` + strings.Repeat("x", 30<<20) + `"}]}}`
+	large := `{"Data":{"Balance":[{"AccountId":"a1","Type":"` + strings.Repeat("x", 30<<20) + `"}]}}`
 	for name, c := range map[string]struct {
 		path string
 		file func(w http.ResponseWriter, revoked <-chan struct{}, gone <-chan struct{})

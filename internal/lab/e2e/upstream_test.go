@@ -79,7 +79,7 @@ func TestAPublicPathIsNoWayToAGuardedOne(t *testing.T) {
 	t.Parallel()
 	g := tk.New(t, tk.Options{App: "routes routes.yaml"})
 	g.WriteFile("routes.yaml", `{version: 1, public: [/health], apis: [{name: cards, prefix: /cards}], routes: [{name: one, path: /one, resource: balances,
-  request: {account: {header: X-Account}}, answer: {records: items, record: {account: card}}}]}`)
+  request: {account: {header: X-Account}}, answer: {records: items, record: {account: card, basic: [sum]}}}]}`)
 	g.Start()
 	request := g.NewCaller(tk.Acme, tk.Alice).Request(http.MethodGet, "/health", nil)
 	names := []string{"X-Original-URL", "X-Rewrite-URL", "X-HTTP-Method-Override", "X-Consent-Accounts", "clientCode"}

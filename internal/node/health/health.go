@@ -12,6 +12,7 @@ import (
 	"github.com/consentgate/consentgate/internal/node/recording"
 	"github.com/consentgate/consentgate/internal/plain/clockwatch"
 	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // ReadyPath is the readiness check. It needs no credentials and is not recorded.
@@ -25,6 +26,7 @@ type Monitor struct {
 	Store   consent.Store
 	Journal *audit.Journal
 	Policy  *policies.Engine
+	Unknown *catalogue.UnknownFields
 	// Clock and Recorder may be nil.
 	Clock    *clockwatch.Watch
 	Recorder *recording.Recorder
@@ -49,6 +51,8 @@ type Status struct {
 	// PolicyStale is true while the policy's source holds an edit that is not in force.
 	PolicyStale  bool   `json:"policy_stale"`
 	ShadowDigest string `json:"shadow_digest,omitempty"`
+	// UnknownFields are those that answers have held under this policy, and that the catalogue lacks.
+	UnknownFields []catalogue.Unknown `json:"unknown_fields,omitempty"`
 }
 
 // Status asks the store, so it takes a round trip. A collector that is behind does not make a node unready.
@@ -57,6 +61,7 @@ func (m *Monitor) Status(ctx context.Context) Status {
 	status := Status{
 		Node: m.Node, Records: trail.Records, SignedRecords: trail.Signed, ForwardingLag: trail.Lag,
 		PolicyDigest: policy.Digest, PolicyStale: policy.Stale, ShadowDigest: policy.ShadowDigest,
+		UnknownFields: m.Unknown.List(policy.Digest),
 	}
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()

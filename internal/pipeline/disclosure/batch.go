@@ -51,9 +51,9 @@ func (s *survey) inOrder() bool {
 }
 
 // surveyRecord notes where the account of the record just read has turned up.
-func (t *trimmer) surveyRecord() {
+func (t *trimmer) surveyRecord(account []byte) {
 	for place, i := range t.bankGrants {
-		if account := t.facts.account; t.item.survey != nil && t.grants[i].asked(account) {
+		if t.item.survey != nil && t.grants[i].asked(account) {
 			t.item.survey.atHome[string(account)] = t.item.survey.atHome[string(account)] || place == t.item.place
 		}
 	}

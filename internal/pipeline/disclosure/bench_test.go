@@ -8,7 +8,6 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
-	"github.com/consentgate/consentgate/policies"
 )
 
 // ledger is compact JSON, which has the most tokens to the byte. Under narrow,
@@ -21,7 +20,7 @@ func ledger(count int) string {
 			`"TransactionInformation":"Café on the corner","BankTransactionCode":{"Code":"ReceivedCreditTransfer","SubCode":"DomesticCreditTransfer"},`+
 			`"Balance":{"Amount":{"Amount":"230.00","Currency":"GBP"},"CreditDebitIndicator":"Credit","Type":"InterimBooked"},`+
 			`"CreditorAccount":{"SchemeName":"UK.OBIE.SortCodeAccountNumber","Identification":"80200112345678"},`+
-			`"CardInstrument":{"CardSchemeName":"VISA","Identification":"4000000000001234"}}`,
+			`"CardInstrument":{"CardSchemeName":"VISA","Identification":"4111111111111111"}}`,
 			[]string{"a1", "a3", "a1", "a3", "a2"}[i%5], i, i, i, []string{"Credit", "Credit", "Debit"}[i%3], 2024+i%7/6)
 	}
 	return page(records...)
@@ -45,21 +44,21 @@ func BenchmarkTrim(b *testing.B) {
 		singleview := batch(uk[:len(uk)-1] + `,"BankCode":"SAMA"}`)
 		for _, c := range []struct {
 			name, path, body string
-			orders           policies.Trim
+			grant            disclosure.Grant
 		}{
 			{"small", "/transactions", smallRecords(count), narrow()},
 			{"narrow", "/transactions", uk, narrow()},
-			{"full", "/transactions", uk, policies.Trim{}},
+			{"full", "/transactions", uk, full()},
 			{"singleview", singleviewTransactions, singleview, narrow()},
 		} {
 			b.Run(fmt.Sprintf("%s/%d", c.name, count), func(b *testing.B) {
 				m := match(b, c.path)
-				body, grants := []byte(c.body), []disclosure.Grant{grantFor(m, c.orders)}
+				body, grants := []byte(c.body), []disclosure.Grant{c.grant}
 				dst := make([]byte, 0, len(body))
 				b.SetBytes(int64(len(body)))
 				b.ReportAllocs()
 				for b.Loop() {
-					if _, err := disclosure.Trim(dst, body, m.Route.Answer, grants, disclosure.Options{}); err != nil {
+					if _, err := disclosure.Trim(dst, body, planOf(m), grants, disclosure.Options{}); err != nil {
 						b.Fatal(err)
 					}
 				}
@@ -70,10 +69,10 @@ func BenchmarkTrim(b *testing.B) {
 
 func TestAllocationsDoNotGrowWithTheAnswer(t *testing.T) {
 	m := match(t, "/transactions")
-	body, grants := []byte(ledger(1000)), []disclosure.Grant{grantFor(m, narrow())}
+	body, grants := []byte(ledger(1000)), []disclosure.Grant{narrow()}
 	dst := make([]byte, 0, len(body))
 	allocations := testing.AllocsPerRun(10, func() {
-		if _, err := disclosure.Trim(dst, body, m.Route.Answer, grants, disclosure.Options{}); err != nil {
+		if _, err := disclosure.Trim(dst, body, planOf(m), grants, disclosure.Options{}); err != nil {
 			t.Fatal(err)
 		}
 	})

@@ -27,9 +27,22 @@ func (t *trimmer) replace(s span, texts []byte) {
 	t.texts = texts
 }
 
+// isRemoved reports whether an edit of the record that begins at an offset takes a member away.
+func (t *trimmer) isRemoved(member span, record int) bool {
+	for _, e := range slices.Backward(t.edits) {
+		if e.start < record {
+			break
+		}
+		if e.start <= member.start && member.end <= e.end {
+			return true
+		}
+	}
+	return false
+}
+
 // apply appends the edited answer to dst. No two edits overlap.
 func (t *trimmer) apply(dst []byte) []byte {
-	// Only totals and links are out of order, since they wait for their item's end.
+	// Only links are out of order, since they wait for their item's end.
 	slices.SortFunc(t.edits, func(a, b edit) int { return cmp.Compare(a.start, b.start) })
 	data, size := t.Data(), len(t.Data())+len(t.texts)
 	for _, e := range t.edits {

@@ -2,7 +2,6 @@ package disclosure
 
 import (
 	"encoding/json"
-	"slices"
 	"strings"
 
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
@@ -25,14 +24,18 @@ func Empty(shape *routes.AnswerShape, account string) []byte {
 		parent, key := document.parentOf(shape.Account)
 		parent[key] = json.RawMessage(wire.JSON(account))
 	}
-	// The standards require a link to the page itself, and the object around the count of pages.
-	if at := slices.IndexFunc(shape.Links, func(path routes.FieldPath) bool { return strings.HasSuffix(string(path), "Self") }); at >= 0 {
-		parent, key := document.parentOf(shape.Links[at])
-		parent[key] = json.RawMessage(`"?"`)
+	// The standards that count pages require that count, and a link to the page itself.
+	if len(shape.PageCounts) == 0 {
+		return wire.JSON(document)
 	}
-	if len(shape.PageCounts) > 0 {
-		parent, key := document.parentOf(shape.PageCounts[0])
-		parent[key] = json.RawMessage("1")
+	parent, key := document.parentOf(shape.PageCounts[0])
+	parent[key] = json.RawMessage("1")
+	for _, path := range shape.Links {
+		if last := path[strings.LastIndexByte(string(path), '.')+1:]; pageNamed([]byte(last)) == linkSelf {
+			parent, key := document.parentOf(path)
+			parent[key] = json.RawMessage(`"?"`)
+			break
+		}
 	}
 	return wire.JSON(document)
 }

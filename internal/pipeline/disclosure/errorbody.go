@@ -3,71 +3,51 @@ package disclosure
 import (
 	"regexp"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
 
-	"github.com/consentgate/consentgate/internal/plain/strictjson"
+	"github.com/consentgate/consentgate/internal/plain/textfile"
 )
 
 const (
-	maxErrorSize = 16 << 10
-	// maxErrorText is the standards' limit on a message.
-	maxErrorText = 500
-	// errorDepth reaches the objects in a list of errors.
-	errorDepth = 3
+	maxErrorSize = 64 << 10
+	mostCodes    = 10
 )
 
-// ErrorShape is all that an error document may hold: short values under the given keys.
+// ErrorShape says where a standard's error document has its codes. Nothing else of it is ever passed on.
 type ErrorShape struct {
-	Fields []string
-	// False, if set, is the field that must say false.
-	False string
-	// List, if set, is the key of one or more causes, each with CauseFields and a string in Code.
-	List, Code  string
-	CauseFields []string
+	// List is the key of the causes, each of which has a string in Code. The document itself may have one too.
+	List, Code string
 }
 
-// plainCode is what an error code looks like. Anything else could be words.
-var plainCode = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9._]{0,127}$`)
+var (
+	// plainCode is what an error code looks like. Anything else could be words.
+	plainCode = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9._]{0,127}$`)
+	// manyDigits could be part of an account's or a card's number.
+	manyDigits = regexp.MustCompile(`(\d\D*){6}`)
+)
 
-// ErrorBody returns the body of an upstream's 4xx or 5xx, and the codes of its causes, if it has one of the shapes.
-// Otherwise it returns nil, and the body must not be passed on.
-func ErrorBody(body []byte, shapes []ErrorShape) (clean []byte, codes []string) {
-	if len(body) > maxErrorSize {
-		return nil, nil
+// ErrorCodes returns the codes in the body of an upstream's 4xx or 5xx, if it has one of the shapes.
+func ErrorCodes(body []byte, shapes []ErrorShape) (codes []string) {
+	body = textfile.TrimBOM(body)
+	if len(body) > maxErrorSize || !gjson.ValidBytes(body) {
+		return nil
 	}
-	clean, err := strictjson.Check(body, errorDepth)
-	document := gjson.ParseBytes(clean)
-	at := slices.IndexFunc(shapes, func(shape ErrorShape) bool { return err == nil && shape.fits(document) })
-	if at < 0 {
-		return nil, nil
-	}
-	for _, cause := range document.Get(shapes[at].List).Array() {
-		if code := cause.Get(shapes[at].Code).Str; plainCode.MatchString(code) {
+	document := gjson.ParseBytes(body)
+	add := func(code string) {
+		isCode := plainCode.MatchString(code) && !manyDigits.MatchString(code)
+		if isCode && len(codes) < mostCodes && !slices.Contains(codes, code) {
 			codes = append(codes, code)
 		}
 	}
-	return clean, codes
-}
-
-func (s ErrorShape) fits(document gjson.Result) bool {
-	if !holdsOnly(document, s.List, s.Fields) || s.False != "" && document.Get(s.False).String() != "false" {
-		return false
+	for _, shape := range shapes {
+		for _, cause := range document.Get(shape.List).Array() {
+			add(cause.Get(shape.Code).Str)
+		}
 	}
-	list := document.Get(s.List)
-	return s.List == "" || list.IsArray() && list.Get("0").Exists() && !slices.ContainsFunc(list.Array(), func(cause gjson.Result) bool {
-		return !holdsOnly(cause, "", s.CauseFields) || cause.Get(s.Code).Type != gjson.String
-	})
-}
-
-// holdsOnly reports whether object has nothing but short values under the given keys, and perhaps the list.
-func holdsOnly(object gjson.Result, list string, keys []string) bool {
-	plain := object.IsObject()
-	object.ForEach(func(key, value gjson.Result) bool {
-		short := value.Type != gjson.JSON && utf8.RuneCountInString(value.String()) <= maxErrorText
-		plain = plain && (short && slices.Contains(keys, key.Str) || list != "" && key.Str == list)
-		return plain
-	})
-	return plain
+	// The form of RFC 7807, which the Berlin Group allows too.
+	if codes == nil && document.Get("type").Exists() {
+		add(document.Get("code").Str)
+	}
+	return codes
 }

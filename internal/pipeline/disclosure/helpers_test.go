@@ -2,6 +2,7 @@ package disclosure_test
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -9,60 +10,124 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/format"
+	"github.com/consentgate/consentgate/internal/format/berlin"
+	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
-var shipped = sync.OnceValues(func() (*routes.Table, error) { return format.All(format.Config{}).Routes() })
+var shipped = sync.OnceValues(func() (*routes.Table, error) {
+	return format.All(format.Config{Saudi: saudi.Config{Banks: []string{"SAMA"}}, Berlin: []*berlin.Bank{{}}}).Routes()
+})
 
-const singleviewTransactions = "/v1/api/openBanking/aisp/accountsTransaction"
+const (
+	singleviewTransactions = "/v1/api/openBanking/aisp/accountsTransaction"
+	saudiPrefix            = saudi.Base + saudi.DefaultVersion
+	berlinTransactions     = "/v1/accounts/a1/transactions"
+)
 
-// match takes a Singleview path, or a UK one without its prefix.
+// match takes a whole path, or a UK one without its prefix.
 func match(t require.TestingT, path string) routes.Match {
 	table, err := shipped()
 	require.NoError(t, err)
-	method := http.MethodPost
-	if !strings.HasPrefix(path, "/v1/") {
-		method, path = http.MethodGet, "/open-banking/v3.1/aisp"+path
+	method := http.MethodGet
+	if strings.HasPrefix(path, "/v1/api/") {
+		method = http.MethodPost
+	} else if !strings.HasPrefix(path, "/v1/") && !strings.HasPrefix(path, "/open-banking/") {
+		path = "/open-banking/v3.1/aisp" + path
 	}
 	found, err := table.Match(method, path)
 	require.NoError(t, err)
 	return found
 }
 
-func ms(text string) *int64 {
-	instant, err := time.Parse(time.RFC3339, text)
+var defaults = &catalogue.Settings{StrictDisclosure: true}
+
+func planOf(m routes.Match) *disclosure.Plan {
+	return disclosure.PlanFor(m.Route, m.Route.Catalogue, defaults)
+}
+
+func instant(text string) time.Time {
+	parsed, err := time.Parse(time.RFC3339, text)
 	if err != nil {
 		panic(err)
 	}
-	return new(instant.UnixMilli())
+	return parsed
 }
 
-var transactionDetail = []string{
-	"TransactionInformation", "Balance", "MerchantDetails", "CreditorAgent", "CreditorAccount",
-	"DebtorAgent", "DebtorAccount", "UltimateCreditor", "UltimateDebtor",
-}
+var everyPermission = strings.Fields(`ReadAccountsBasic ReadAccountsDetail ReadBalances ReadBeneficiariesBasic
+	ReadBeneficiariesDetail ReadDirectDebits ReadOffers ReadPAN ReadParty ReadPartyPSU ReadPartyPSUIdentity ReadProducts
+	ReadScheduledPaymentsBasic ReadScheduledPaymentsDetail ReadStandingOrdersBasic ReadStandingOrdersDetail
+	ReadStatementsBasic ReadStatementsDetail ReadTransactionsBasic ReadTransactionsCredits ReadTransactionsDebits
+	ReadTransactionsDetail`)
 
-// narrow allows the Basic fields of credits in 2024, without card numbers.
-func narrow() policies.Trim {
-	return policies.Trim{
-		OtherAccounts: true, DetailFields: transactionDetail, Debits: true, CardNumbers: true,
-		FromMS: ms("2024-01-01T00:00:00Z"), ToMS: ms("2024-12-31T00:00:00Z"),
+// without is a grant on the accounts a1 and a3, with all the permissions but some.
+func without(lacking ...string) disclosure.Grant {
+	isLacking := func(permission string) bool { return slices.Contains(lacking, permission) }
+	return disclosure.Grant{
+		Bank: "SAMA", Accounts: []string{"a1", "a3"}, Riders: []*policies.Trim{{}, {}},
+		Permissions: slices.DeleteFunc(slices.Clone(everyPermission), isLacking),
 	}
 }
 
-// grantFor is a grant on the accounts a1 and a3, for whichever the path names.
-func grantFor(m routes.Match, trim policies.Trim) disclosure.Grant {
-	trim.OtherAccounts = true
-	return disclosure.Grant{Bank: "SAMA", Account: m.Parameter("AccountId"), Accounts: []string{"a1", "a3"}, Trim: trim}
+func full() disclosure.Grant { return without() }
+
+func ordered(orders policies.Trim) disclosure.Grant {
+	g := full()
+	g.Trim = orders
+	return g
 }
 
-func trim(t testing.TB, path, body string, orders policies.Trim) (disclosure.Result, error) {
+// narrow allows the Basic fields of credits in 2024, without card numbers. No rule says so: it is all the consent's.
+func narrow() disclosure.Grant {
+	g := without("ReadTransactionsDetail", "ReadTransactionsDebits", "ReadPAN")
+	g.From, g.To = instant("2024-01-01T00:00:00Z"), instant("2024-12-31T00:00:00Z")
+	return g
+}
+
+// call is an answer to trim, for whichever account the path names.
+type call struct {
+	path     string
+	grant    disclosure.Grant
+	settings *catalogue.Settings
+	options  disclosure.Options
+}
+
+func (c call) trim(t testing.TB, body string) (disclosure.Result, error) {
 	t.Helper()
-	m := match(t, path)
-	return disclosure.Trim(nil, []byte(body), m.Route.Answer, []disclosure.Grant{grantFor(m, orders)}, disclosure.Options{})
+	m := match(t, c.path)
+	plan := planOf(m)
+	if c.settings != nil {
+		plan = disclosure.PlanFor(m.Route, m.Route.Catalogue, c.settings)
+	}
+	if c.grant.Permissions == nil {
+		c.grant = full()
+	}
+	c.grant.Account = m.Parameter("AccountId")
+	return disclosure.Trim(nil, []byte(body), plan, []disclosure.Grant{c.grant}, c.options)
+}
+
+func trim(t testing.TB, path, body string, grant disclosure.Grant) (disclosure.Result, error) {
+	t.Helper()
+	return call{path: path, grant: grant}.trim(t, body)
+}
+
+func withheldBy(result disclosure.Result) (each []audit.Withheld) {
+	for _, outcome := range result.Outcomes {
+		each = append(each, outcome.Withheld)
+	}
+	return each
+}
+
+func releasedBy(result disclosure.Result) (each []int) {
+	for _, outcome := range result.Outcomes {
+		each = append(each, outcome.Released)
+	}
+	return each
 }
 
 // credit holds the members of a record that narrow admits.
@@ -80,7 +145,7 @@ func batch(items ...string) string {
 }
 
 func errorShapes() (shapes []disclosure.ErrorShape) {
-	for _, f := range format.All(format.Config{}) {
+	for _, f := range format.All(format.Config{Berlin: []*berlin.Bank{{}}}) {
 		shapes = append(shapes, f.UpstreamError)
 	}
 	return shapes

@@ -1,16 +1,18 @@
 package disclosure
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/isotime"
-	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/internal/plain/strictjson"
 )
 
-// cause is why a record is withheld.
+// cause is why a record is withheld. Where there are several, the first counts.
 type cause uint8
 
 const (
@@ -23,134 +25,143 @@ const (
 	released
 )
 
-// judge finds the grants under which the record just read falls. There are several only where two consents
-// asked for one account and the answer does not show which item is whose. It then goes out as far as all of them cover it.
-func (t *trimmer) judge() cause {
-	t.judges = t.judges[:0]
-	if t.item.bankMissing {
-		t.failf("an item has records but lacks %s", t.shape.Batch.Bank)
-		return otherAccount
+// verdict is what one grant's limits make of a record.
+type verdict struct {
+	cause cause
+	// doubt is why the record is unjudged.
+	doubt error
+	// These are filled in as far as they could be read, for a record that is released.
+	credit, debit bool
+	dates         Window
+}
+
+// reading is how the facts in a record are to be read.
+type reading struct {
+	shape *routes.RecordShape
+	// zone is where a date with none is read.
+	zone           *time.Location
+	debitsPositive bool
+}
+
+// judge holds a record of one of a grant's accounts against that grant's limits. It has no other effect.
+func judge(r *record, grant int, l *limits, how *reading) (v verdict) {
+	if l.closed {
+		return verdict{cause: byRule}
 	}
-	account := t.facts.account
-	if t.facts.foreign {
-		return otherAccount
+	v.cause = released
+	v.credit, v.debit = how.direction(r)
+	if v.credit && l.noCredits || v.debit && l.noDebits {
+		return verdict{cause: otherDirection}
 	}
-	if len(account) == 0 && !t.vouchedFor() {
-		t.judges = append(t.judges, t.bankGrants[0])
-		return t.doubtf("a record lacks %s", cmp.Or(t.shape.Account, t.shape.Record.Account))
+	if !v.credit && !v.debit && (l.noCredits || l.noDebits) {
+		v.cause, v.doubt = unjudged, how.directionDoubt(r)
 	}
-	// A grant that lets other accounts through has a say only on those that no grant names.
-	for _, byName := range [...]bool{true, false} {
-		outcome := released
-		for _, i := range t.bankGrants {
-			if g := &t.grants[i]; byName && (len(account) == 0 || g.asked(account)) || !byName && !g.Trim.OtherAccounts {
-				t.judges, outcome = append(t.judges, i), min(outcome, t.judgeBy(i))
-			}
+
+	var undated error
+	v.dates, undated = how.dates(r, l.window != Always)
+	if l.window != Always {
+		if !l.window.holds(v.dates) {
+			return verdict{cause: outsideWindow}
 		}
-		if len(t.judges) > 0 {
-			return outcome
-		}
-	}
-	return otherAccount
-}
-
-// vouchedFor reports whether a record that names no account can be judged all the same.
-func (t *trimmer) vouchedFor() bool {
-	record := &t.shape.Record
-	matters, oneAccount := false, true
-	for _, i := range t.bankGrants {
-		g := &t.grants[i]
-		matters = matters || g.Trim.OtherAccounts
-		oneAccount = oneAccount && g.Account != "" && g.Account == t.grants[t.bankGrants[0]].Account
-	}
-	return !matters || record.AboutCustomer || record.AccountOptional && oneAccount && !t.opts.Elsewhere
-}
-
-func (g *Grant) asked(account []byte) bool {
-	return (g.Account == "" || g.Account == string(account)) && g.consented(account)
-}
-
-func (g *Grant) consented(account []byte) bool {
-	// Most consents have few accounts, and a test for equality is quicker than one for order.
-	if len(g.Accounts) <= 8 {
-		for _, have := range g.Accounts {
-			if have == string(account) {
-				return true
-			}
-		}
-		return false
-	}
-	_, found := slices.BinarySearch(g.Accounts, string(account))
-	return found
-}
-
-func (t *trimmer) judgeBy(grant int) cause {
-	trim, outcome := &t.grants[grant].Trim, released
-	if trim.Credits || trim.Debits {
-		outcome = t.judgeDirection(trim)
-	}
-	if outcome != otherDirection && hasWindow(trim) {
-		outcome = min(outcome, t.judgeDates(trim))
-	}
-	if outcome > byRule && len(trim.Records) > 0 {
-		outcome = min(outcome, t.judgeValues(grant))
-	}
-	return outcome
-}
-
-func (t *trimmer) doubtf(format string, args ...any) cause {
-	if t.doubt == nil {
-		t.doubt = fmt.Errorf(format, args...)
-	}
-	return unjudged
-}
-
-func (t *trimmer) judgeDirection(trim *policies.Trim) cause {
-	record, direction := &t.shape.Record, t.facts.direction
-	switch credit, debit := string(direction) == record.Credit, string(direction) == record.Debit; {
-	case record.Direction == "":
-		t.failf("the consent covers only credits or only debits, and the route gives its records no direction")
-	case len(direction) == 0:
-		return t.doubtf("a record lacks %s", record.Direction)
-	case !credit && !debit:
-		return t.doubtf("a record's %s is neither %s nor %s", record.Direction, record.Credit, record.Debit)
-	case credit && !trim.Credits, debit && !trim.Debits:
-		return released
-	}
-	return otherDirection
-}
-
-func (t *trimmer) judgeDates(trim *policies.Trim) cause {
-	wanted, outcome := t.shape.Record.Dates, released
-	if len(wanted) == 0 {
-		t.failf("the consent has a window, and the route gives its records no dates")
-	}
-	for _, date := range t.dates {
-		if instant, err := isotime.Parse(string(date.text), t.opts.Zone); err != nil {
-			outcome = t.doubtf("a record's %s: %w", date.field.name, err)
-		} else if !inWindow(trim, instant) {
-			return outsideWindow
+		if undated != nil && v.doubt == nil {
+			v.cause, v.doubt = unjudged, undated
 		}
 	}
-	for i := 0; len(t.dates) < len(wanted) && i < len(wanted); i++ {
-		f := t.grow(t.recordFields, string(wanted[i]), roleDate)
-		if !slices.ContainsFunc(t.dates, func(date datum) bool { return date.field == f }) {
-			outcome = t.doubtf("a record lacks %s", wanted[i])
+
+	for _, test := range r.tests {
+		if test.grant == grant && test.matches(r.text(test.value)) {
+			return verdict{cause: byRule}
 		}
 	}
-	return outcome
+	return v
 }
 
-// judgeValues applies a grant's orders to withhold records by a field's value. A record with no such field stays.
-func (t *trimmer) judgeValues(grant int) cause {
-	for _, m := range t.marks {
-		for _, o := range t.orders {
-			if m.kind == markOrdered && o.field == m.field && o.grant == grant && o.matches(scalarOrWord(t.text(m.span))) {
-				return byRule
-			}
+// direction is neither credit nor debit if the record does not say.
+func (how *reading) direction(r *record) (credit, debit bool) {
+	if word := r.fact(roleDirection); len(word) > 0 {
+		return string(word) == how.shape.Credit, string(word) == how.shape.Debit
+	}
+	digits, negative := bytes.CutPrefix(bytes.TrimSpace(r.fact(roleSignedAmount)), []byte("-"))
+	digits = bytes.TrimPrefix(digits, []byte("+"))
+	// A sign or a word at the end would mean something that we cannot be sure of.
+	if len(digits) == 0 || len(bytes.Trim(digits, "0123456789.,")) > 0 {
+		return false, false
+	}
+	debit = negative != how.debitsPositive
+	return !debit, debit
+}
+
+func (how *reading) directionDoubt(r *record) error {
+	switch shape := how.shape; {
+	case len(r.fact(roleDirection)) > 0:
+		return fmt.Errorf("a record's %s is neither %s nor %s", shape.Direction, shape.Credit, shape.Debit)
+	case shape.SignedAmount != "":
+		return fmt.Errorf("a record lacks a number in %s", shape.SignedAmount)
+	case shape.Direction != "":
+		return fmt.Errorf("a record lacks %s", shape.Direction)
+	}
+	return errNoDirection
+}
+
+// dates returns the period of those that can be read. If they matter, an error says that some cannot.
+func (how *reading) dates(r *record, matter bool) (period Window, doubt error) {
+	period = noDates
+	found := 0
+	var fallback *fact
+	for i := range r.facts {
+		switch f := &r.facts[i]; {
+		case f.role != roleDate && f.role != roleFallbackDate, r.isBlank(f):
+		case f.role == roleDate:
+			date, err := how.date(r, f, matter)
+			period, doubt, found = period.widened(date), cmp.Or(doubt, err), found+1
+		case fallback == nil || f.place < fallback.place:
+			fallback = f
 		}
 	}
-	return released
+	switch {
+	case found == 0 && fallback != nil:
+		return how.date(r, fallback, matter)
+	case matter && (found == 0 || found < len(how.shape.Dates)):
+		return period, how.missingDate(r)
+	}
+	return period, doubt
+}
+
+func (r *record) isBlank(f *fact) bool { return string(r.raw(f.value)) == `""` }
+
+func (how *reading) date(r *record, f *fact, matters bool) (Window, error) {
+	zone := how.zone
+	if zone == nil && !matters {
+		zone = time.UTC
+	}
+	instant, err := isotime.Parse(string(r.text(f.value)), zone)
+	if err != nil {
+		return noDates, fmt.Errorf("a record's %s: %w", f.name, err)
+	}
+	return around(instant), nil
+}
+
+func (how *reading) missingDate(r *record) error {
+	for i, path := range how.shape.Dates {
+		isIt := func(f fact) bool { return f.role == roleDate && f.place == i && !r.isBlank(&f) }
+		if !slices.ContainsFunc(r.facts, isIt) {
+			return fmt.Errorf("a record lacks %s", path)
+		}
+	}
+	return errNoDates
+}
+
+func (t *test) matches(text []byte) bool {
+	text = bytes.TrimSpace(text)
+	return slices.ContainsFunc(t.values, func(value string) bool { return bytes.EqualFold(text, []byte(value)) })
+}
+
+// scalarText returns a string's text or a number as written, and nil for any other value.
+func scalarText(raw []byte) []byte {
+	if len(raw) > 0 && (raw[0] == '-' || '0' <= raw[0] && raw[0] <= '9') {
+		return raw
+	}
+	return strictjson.Unquote(raw)
 }
 
 // scalarOrWord is scalarText that also takes true and false.
@@ -159,12 +170,4 @@ func scalarOrWord(raw []byte) []byte {
 		return raw
 	}
 	return scalarText(raw)
-}
-
-func hasWindow(trim *policies.Trim) bool { return trim.FromMS != nil || trim.ToMS != nil }
-
-func inWindow(trim *policies.Trim, instant time.Time) bool {
-	ms := instant.UnixMilli() // rounded down
-	return (trim.FromMS == nil || ms >= *trim.FromMS) &&
-		(trim.ToMS == nil || ms < *trim.ToMS || ms == *trim.ToMS && instant.Nanosecond()%int(time.Millisecond) == 0)
 }

@@ -9,46 +9,122 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
-// link is a member of the envelope that leads to a page.
+// The pages that a link can lead to.
+const (
+	linkSelf     = "self"
+	linkPrevious = "prev"
+	linkNext     = "next"
+)
+
+// pageNamed says which page a link with this key leads to, or "" if the key does not tell. Banks write
+// nextPage or next_url too.
+func pageNamed(key []byte) string {
+	var room [32]byte
+	name := string(catalogue.AppendSpelling(room[:0], key))
+	for _, ending := range [...]string{"link", "url", "uri", "href", "page"} {
+		name = strings.TrimSuffix(name, ending)
+	}
+	for _, page := range [...]string{linkSelf, "first", linkPrevious, linkNext, "last"} {
+		if name == page || name == "previous" && page == linkPrevious {
+			return page
+		}
+	}
+	return ""
+}
+
+// link is a member that leads to a page.
 type link struct {
 	member, value span
-	name, sent    string
+	// name is the page that the key stands for.
+	key, name, sent string
 }
 
 // noteLink reads the link in the member that begins at start. It is rewritten at the item's end, when Self is known.
-func (t *trimmer) noteLink(f *field, start int) {
-	if ahead := t.Scanner; t.Peek() != '"' && (t.Peek() != '{' || !gjson.GetBytes(ahead.Raw(), "href").Exists()) {
-		t.refuse("the link "+f.name, "a string")
+func (t *trimmer) noteLink(key []byte, start int) {
+	first, value := t.Peek(), t.Pos()
+	raw := t.Raw()
+	sent, _ := target(raw)
+	member := span{start, t.Pos()}
+	switch {
+	case first != '"' && (first != '{' || !gjson.GetBytes(raw, "href").Exists()):
+		t.failf("the link %s is not a string", shown(key))
+	case sent != "":
+		t.links = append(t.links, link{member, span{value, t.Pos()}, string(key), pageName(key), sent})
+	case first == '{':
+		t.remove(member)
+	}
+}
+
+func pageName(key []byte) string {
+	if page := pageNamed(key); page != "" {
+		return page
+	}
+	return string(key)
+}
+
+// noteNextInRecord takes in a link to the next page that a bank has put among one record's own links.
+func (t *trimmer) noteNextInRecord(r *record, index int, recordStays bool) {
+	m := &r.members[index]
+	member := r.span(m.whole())
+	sent, _ := target(r.raw(m.value))
+	stays := recordStays && !t.isRemoved(member, r.ends[0])
+	switch {
+	case sent == "":
+		t.item.unfollowable = t.item.unfollowable || isSet(gjson.ParseBytes(r.raw(m.value)))
+		if stays {
+			t.remove(member)
+		}
+	case stays:
+		t.links = append(t.links, link{member, r.span(m.value), string(m.key), linkNext, sent})
+	default:
+		t.item.nextInWithheld = sent
+	}
+}
+
+// addNextLink gives the answer itself a link to the next page that stood in a withheld record. The scanner is just
+// past the answer's closing brace.
+func (t *trimmer) addNextLink(hasLinks bool) {
+	if slices.ContainsFunc(t.links, func(l link) bool { return l.name == linkNext }) {
 		return
 	}
-	value := t.Pos()
-	if sent, _ := target(t.Raw()); sent != "" {
-		t.links = append(t.links, link{span{start, t.Pos()}, span{value, t.Pos()}, f.name, sent})
-	} else if t.Err() == nil && t.Data()[value] == '{' {
-		t.remove(span{start, t.Pos()})
+	group := slices.IndexFunc(t.plan.item.children, func(n *node) bool { return n.leads(roleLink) && !n.onSpine() })
+	if hasLinks || group < 0 || t.plan.shape.OneRecord || t.opts.PageLink == nil || t.Err() != nil {
+		t.item.unfollowable = true
+		return
 	}
+	public, err := t.opts.PageLink(linkNext, t.item.nextInWithheld, "")
+	if err != nil {
+		t.Fail(fmt.Errorf("the link to the next page: %w", err))
+		return
+	}
+	if public == "" {
+		return
+	}
+	text := appendQuoted(append(t.texts, ','), t.plan.item.children[group].name)
+	text = appendQuoted(append(text, `:{"next":{"href":`...), public)
+	t.replace(span{t.Pos() - 1, t.Pos()}, append(text, "}}}"...))
+	t.item.hasNext = true
 }
 
 func (t *trimmer) rewriteLinks() {
 	var self string
 	for _, l := range t.links {
-		if strings.EqualFold(l.name, "self") {
+		if l.name == linkSelf {
 			self = l.sent
 		}
 	}
 	for _, l := range t.links {
-		if strings.EqualFold(l.name, "next") || strings.EqualFold(l.name, "prev") || strings.EqualFold(l.name, "previous") {
-			// The totals may count another page, which we cannot see.
-			t.item.partial = t.item.partial || t.anyGrant(func(g *Grant) bool { return g.Trim.OtherAccounts })
-		}
+		t.item.hasNext = t.item.hasNext || l.name == linkNext
+		t.item.hasPrevious = t.item.hasPrevious || l.name == linkPrevious
 		if t.opts.PageLink == nil || t.Err() != nil {
 			continue
 		}
 		switch public, err := t.opts.PageLink(l.name, l.sent, self); {
 		case err != nil:
-			t.Fail(fmt.Errorf("the link %s: %w", l.name, err))
+			t.Fail(fmt.Errorf("the link %s: %w", l.key, err))
 		case public == "":
 			t.remove(l.member)
 		default:
@@ -58,36 +134,11 @@ func (t *trimmer) rewriteLinks() {
 	t.links = t.links[:0]
 }
 
-// linksIn reads a record's field of links. If it is a group of them, each of its members is marked as one.
-func (t *trimmer) linksIn(f *field) {
-	if ahead := t.Scanner; !isGroupOfLinks(ahead.Raw()) {
-		t.Skip()
-		return
-	}
-	group := func() {
-		for t.Enter(); t.More('}'); {
-			start, key := t.Pos(), t.Key()
-			t.Skip()
-			member := span{start, t.Pos()}
-			t.marks = append(t.marks, mark{span: member, field: f.find(key)}, mark{span: member, field: t.anywhere.find(key)}, mark{span: member, kind: markLink})
-		}
-	}
-	if t.Peek() == '{' {
-		group()
-		return
-	}
-	for t.Enter(); t.More(']'); {
-		group()
-	}
-}
-
 // isGroupOfLinks reports whether a value is an object of named links, or a list of such objects.
 func isGroupOfLinks(value []byte) bool {
-	if len(value) == 0 || value[0] != '{' && value[0] != '[' {
-		return false
-	}
+	isOneLink := func(group gjson.Result) bool { return !group.IsObject() || group.Get("href").Exists() }
 	// A lone object counts as a list of one.
-	return !slices.ContainsFunc(gjson.ParseBytes(value).Array(), func(group gjson.Result) bool { return !group.IsObject() || group.Get("href").Exists() })
+	return len(value) > 0 && !slices.ContainsFunc(gjson.ParseBytes(value).Array(), isOneLink)
 }
 
 // target reads a link that is a string, or an object with an href. Plain is false if the object holds more.
@@ -99,35 +150,31 @@ func target(value []byte) (url string, plain bool) {
 	return members.Get("href").Str, members.Get("@keys.#").Int() == 1
 }
 
-// repoint makes a link lead to url, in the form that it had, and reports whether that changed it.
-func (t *trimmer) repoint(value span, url string) bool {
+// repoint makes a link lead to url, in the form that it had.
+func (t *trimmer) repoint(value span, url string) {
 	switch sent, plain := target(t.text(value)); {
 	case sent == url && plain:
-		return false
 	case t.text(value)[0] == '{':
 		t.replace(value, append(appendQuoted(append(t.texts, `{"href":`...), url), '}'))
 	default:
 		t.replace(value, appendQuoted(t.texts, url))
 	}
-	return true
 }
 
-// recordLink rewrites or removes a member that links to another endpoint, and reports whether it did.
-func (t *trimmer) recordLink(member span, counts *audit.Withheld) bool {
+// endpointLink rewrites or removes a member that links to another endpoint.
+func (t *trimmer) endpointLink(member span, counts *audit.Withheld) {
 	if t.opts.RecordLink == nil || t.Err() != nil {
-		return false
+		return
 	}
 	s := strictjson.NewScanner(t.text(member), maxDepth)
 	s.Key()
-	if s.Peek() == 'n' {
-		return false
-	}
+	s.Peek()
 	value := span{member.start + s.Pos(), member.end}
 	sent, _ := target(t.text(value))
 	if public := t.opts.RecordLink(sent); public != "" {
-		return t.repoint(value, public)
+		t.repoint(value, public)
+		return
 	}
 	t.remove(member)
 	counts.Unexpected++
-	return true
 }

@@ -5,10 +5,7 @@ import (
 	"unicode/utf8"
 )
 
-const (
-	shownDigits               = 4
-	shortestCard, longestCard = 13, 19
-)
+const shownDigits = 4
 
 // masked is a value of which parts are being turned into asterisks. Each method reports whether it hid anything.
 type masked struct {
@@ -62,7 +59,7 @@ func (m *masked) hideDigits(start, end int) (hid bool) {
 	return hid
 }
 
-// hideCards finds card numbers in free text: whole groups of digits, with single spaces or hyphens between them.
+// hideCards finds card numbers in free text: whole groups of digits, with single spaces, hyphens or dots between them.
 func (m *masked) hideCards() (hid bool) {
 	isDigit := func(i int) bool { return i >= 0 && i < len(m.plain) && unicode.IsDigit(m.plain[i]) }
 	for start := range m.plain {
@@ -70,44 +67,11 @@ func (m *masked) hideCards() (hid bool) {
 			continue
 		}
 		for end := start; end-start < 2*longestCard && (isDigit(end) || isDigit(end+1) && isSeparator(m.plain[end])); end++ {
-			if isDigit(end) && !isDigit(end+1) && isValidCard(m.plain[start:end+1]) {
+			endsGroup := isDigit(end) && !isDigit(end+1)
+			if endsGroup && isValidCard(m.plain[start:end+1]) && !isInIBAN(m.plain, start, end+1) {
 				hid = m.hideDigits(start, end+1) || hid
 			}
 		}
 	}
 	return hid
-}
-
-func isSeparator(r rune) bool { return r == '-' || unicode.IsSpace(r) }
-
-// isValidCard reports whether text is nothing but a number that could be a card's, and passes the Luhn check.
-func isValidCard(text []rune) bool {
-	var digits []int
-	for _, r := range text {
-		if unicode.IsDigit(r) {
-			digits = append(digits, digitValue(r))
-		} else if !isSeparator(r) {
-			return false
-		}
-	}
-	// No issuer's numbers start like a year, or with a zero.
-	if len(digits) < shortestCard || len(digits) > longestCard || digits[0] == 0 || digits[0] == 2 && digits[1] == 0 {
-		return false
-	}
-	sum := 0
-	for i, digit := range digits {
-		if (len(digits)-i)%2 == 0 {
-			digit = digit*2%10 + digit/5
-		}
-		sum += digit
-	}
-	return sum%10 == 0
-}
-
-// digitValue reads a digit of any script, each of which has its ten in a row.
-func digitValue(r rune) (value int) {
-	for unicode.IsDigit(r - rune(value) - 1) {
-		value++
-	}
-	return value % 10
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/isotime"
-	"github.com/consentgate/consentgate/policies"
 )
 
 // Narrowed is a query for the upstream.
@@ -32,8 +31,8 @@ type bound struct {
 
 // Narrow limits a query's date filter to the window, and keeps every parameter in its place.
 // It only spares the upstream work: Trim makes the exact cut. An error is the client's, and names the parameter.
-func Narrow(rawQuery string, filter routes.DateFilter, trim policies.Trim, zone *time.Location) (Narrowed, error) {
-	if filter == (routes.DateFilter{}) || rawQuery == "" && !hasWindow(&trim) {
+func Narrow(rawQuery string, filter routes.DateFilter, window Window, zone *time.Location) (Narrowed, error) {
+	if filter == (routes.DateFilter{}) || rawQuery == "" && window == Always {
 		return Narrowed{Query: rawQuery}, nil
 	}
 	var from, to bound
@@ -60,7 +59,7 @@ func Narrow(rawQuery string, filter routes.DateFilter, trim policies.Trim, zone 
 	if from.set || to.set {
 		asked = from.String() + "/" + to.String()
 	}
-	from, to = intersect(from, to, &trim, zone)
+	from, to = intersect(from, to, window, zone)
 	put := func(name string, b bound) {
 		if !b.set || name == "" {
 			return
@@ -122,15 +121,15 @@ func fractionNanos(fraction string) int {
 	return nanos
 }
 
-func intersect(from, to bound, trim *policies.Trim, zone *time.Location) (bound, bound) {
+func intersect(from, to bound, window Window, zone *time.Location) (bound, bound) {
 	var first, last bound
-	if trim.FromMS != nil {
-		start := time.UnixMilli(*trim.FromMS).UTC().Truncate(time.Second)
+	if window.From != Always.From {
+		start := time.UnixMilli(window.From).UTC().Truncate(time.Second)
 		behind, _ := offsets(start, zone)
 		first = writable(start.Add(behind))
 	}
-	if trim.ToMS != nil {
-		end := time.UnixMilli(*trim.ToMS).UTC().Add(time.Second - 1).Truncate(time.Second)
+	if window.To != Always.To {
+		end := time.UnixMilli(window.To).UTC().Add(time.Second - 1).Truncate(time.Second)
 		_, ahead := offsets(end, zone)
 		last = writable(end.Add(ahead))
 	}

@@ -12,13 +12,12 @@ import (
 
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
-	"github.com/consentgate/consentgate/policies"
 )
 
 var filter = routes.DateFilter{From: "from", To: "to"}
 
 func TestNarrow(t *testing.T) {
-	window := policies.Trim{FromMS: ms("2024-01-01T00:00:00.5Z"), ToMS: ms("2024-06-30T12:00:00.5Z")}
+	window := disclosure.Window{From: ms("2024-01-01T00:00:00.5Z"), To: ms("2024-06-30T12:00:00.5Z")}
 	const whole = "from=2024-01-01T00:00:00&to=2024-06-30T12:00:01"
 	for query, want := range map[string]disclosure.Narrowed{
 		"":                                {Query: whole},
@@ -38,7 +37,8 @@ func TestNarrow(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, "from=2023-12-31T12:00:00&to=2024-07-01T02:00:01", got.Query, "with no setting, the upstream may be in any zone")
 
-	got, err = disclosure.Narrow("", filter, policies.Trim{ToMS: ms("9999-12-31T23:59:59Z")}, nil)
+	forEver := disclosure.Window{From: disclosure.Always.From, To: ms("9999-12-31T23:59:59Z")}
+	got, err = disclosure.Narrow("", filter, forEver, nil)
 	require.NoError(t, err)
 	assert.Empty(t, got.Query, "a year of five digits is not sent")
 
@@ -52,7 +52,7 @@ func TestABadFilterNamesItsParameter(t *testing.T) {
 		"from=yesterday": "from: not an ISO 8601", "to=2024-02-30": "to: the calendar has no such day",
 		"to=%zz": "to: not an ISO 8601", "from=2024-01-01&from=2024-01-02": "from: the parameter is repeated",
 	} {
-		_, err := disclosure.Narrow(query, filter, policies.Trim{}, nil)
+		_, err := disclosure.Narrow(query, filter, disclosure.Always, nil)
 		assert.ErrorContains(t, err, want)
 	}
 }
@@ -73,7 +73,8 @@ func TestNarrowingLosesNoRecordInEitherReadingOfTheFilter(t *testing.T) {
 			from, to = to, from
 		}
 		asked := url.Values{"from": {from.Format(layout)}, "to": {to.Format(layout)}}
-		narrowed, err := disclosure.Narrow(asked.Encode(), filter, policies.Trim{FromMS: new(start.UnixMilli()), ToMS: new(end.UnixMilli())}, setting)
+		window := disclosure.Window{From: start.UnixMilli(), To: end.UnixMilli()}
+		narrowed, err := disclosure.Narrow(asked.Encode(), filter, window, setting)
 		require.NoError(t, err)
 		sent, err := url.ParseQuery(narrowed.Query)
 		require.NoError(t, err)
@@ -92,13 +93,17 @@ func TestNarrowingLosesNoRecordInEitherReadingOfTheFilter(t *testing.T) {
 func FuzzNarrow(f *testing.F) {
 	f.Add("page=2&from=2024-02-01T10:40:12.567+01&to=20240301")
 	f.Fuzz(func(t *testing.T, query string) {
-		once, err := disclosure.Narrow(query, filter, narrow(), nil)
+		once, err := disclosure.Narrow(query, filter, year2024, nil)
 		if err != nil {
 			return
 		}
 		// A paging link brings the narrowed query back.
-		twice, err := disclosure.Narrow(once.Query, filter, narrow(), nil)
+		twice, err := disclosure.Narrow(once.Query, filter, year2024, nil)
 		require.NoError(t, err)
 		assert.Equal(t, once.Query, twice.Query)
 	})
 }
+
+func ms(text string) int64 { return instant(text).UnixMilli() }
+
+var year2024 = disclosure.Window{From: ms("2024-01-01T00:00:00Z"), To: ms("2024-12-31T00:00:00Z")}

@@ -33,23 +33,23 @@ func TestRecordsAreRemovedAndCountedByCause(t *testing.T) {
 	), narrow())
 	require.NoError(t, err)
 	assert.Equal(t, page(first, last), string(result.Body))
-	assert.Equal(t, []audit.Withheld{{Accounts: 2, Direction: 1, Window: 3}}, result.Withheld)
-	assert.Equal(t, []int{2}, result.Released)
+	assert.Equal(t, []audit.Withheld{{Accounts: 2, Direction: 1, Window: 3}}, withheldBy(result))
+	assert.Equal(t, []int{2}, releasedBy(result))
 }
 
 func TestWhatIsKept(t *testing.T) {
 	const a1, a2 = `{"AccountId":"a1"}`, `{"AccountId":"a2"}`
-	cards := policies.Trim{CardNumbers: true}
+	cards := without("ReadPAN")
 	for name, c := range map[string]struct {
 		path     string
-		orders   policies.Trim
+		orders   disclosure.Grant
 		in, want string
 		withheld audit.Withheld
 	}{
-		"amounts, order, escapes and unknown fields": {
+		"amounts, order and escapes": {
 			path: "/transactions", orders: narrow(), withheld: audit.Withheld{Detail: 1},
-			in:   page(`{"z": 10.10, "Balance": {}, "big":12345678901234567890.10e+1,` + credit + `,"x":{"Balance":"\u00e9\/\ud83d","x":1,"X":2}}`),
-			want: page(`{"z": 10.10, "big":12345678901234567890.10e+1,` + credit + `,"x":{"Balance":"\u00e9\/\ud83d","x":1,"X":2}}`),
+			in:   page(`{"Amount": 10.10, "Balance": {}, "Status":1234567890.10e+1,` + credit + `,"AddressLine":"\u00e9\/\ud83d"}`),
+			want: page(`{"Amount": 10.10, "Status":1234567890.10e+1,` + credit + `,"AddressLine":"\u00e9\/\ud83d"}`),
 		},
 		"indentation": {
 			path: "/accounts", withheld: audit.Withheld{Accounts: 3},
@@ -66,20 +66,19 @@ func TestWhatIsKept(t *testing.T) {
 			in: `{"D\u0061ta":{"Account":[{"Account\u0049d":"a\u0032"},{"AccountId":"a\u0031"}]}}`, want: `{"D\u0061ta":{"Account":[{"AccountId":"a\u0031"}]}}`,
 		},
 		"a rule's fields, through lists and even the one judged by": {
-			path: "/accounts", orders: policies.Trim{OtherFields: []string{"Account.Name", "AccountId"}}, withheld: audit.Withheld{Rule: 3},
-			in:   `{"Data":{"Account":[{"AccountId":"a1","Name":1,"Account":[{"Name":2},{"Id":3,"Name":4}]}]}}`,
-			want: `{"Data":{"Account":[{"Name":1,"Account":[{},{"Id":3}]}]}}`,
+			path: "/accounts", orders: withholding("Account.Name", "AccountId"), withheld: audit.Withheld{Rule: 3},
+			in:   `{"Data":{"Account":[{"AccountId":"a1","Nickname":1,"Account":[{"Name":2},{"LEI":3,"Name":4}]}]}}`,
+			want: `{"Data":{"Account":[{"Nickname":1,"Account":[{"LEI":3}]}]}}`,
 		},
 		"an account's path shows no other account of the consent": {
 			path: "/accounts/a1", withheld: audit.Withheld{Accounts: 1},
-			in: `{"Data":{"Account":[{"AccountId":"a3"}]}}`, want: `{"Data":{"Account":[]}}`,
+			in: `{"Data":{"Account":[{"AccountId":"a3"},` + a1 + `]}}`, want: `{"Data":{"Account":[` + a1 + `]}}`,
 		},
 		"a total goes with a record": {
 			path: "/balances", withheld: audit.Withheld{Accounts: 1, Totals: 1},
 			in: `{"Data":{"TotalValue":{"Amount":"3"},"Balance":[` + a1 + `,` + a2 + `]}}`, want: `{"Data":{"Balance":[` + a1 + `]}}`,
 		},
-		"a total of what is shown stays": {path: "/balances", in: `{"Data":{"Balance":[` + a1 + `],"TotalValue":{"Amount":"3"}}}`},
-		"a total may count another page": {
+		"nothing ties a total to the records": {
 			path: "/balances", withheld: audit.Withheld{Totals: 1},
 			in:   `{"Data":{"Balance":[` + a1 + `],"TotalValue":{}},"Links":{"Next":"n"}}`,
 			want: `{"Data":{"Balance":[` + a1 + `]},"Links":{"Next":"n"}}`,
@@ -102,17 +101,13 @@ func TestWhatIsKept(t *testing.T) {
 			in: `{"Data":{"Beneficiary":[{"Reference":"x"},` + a2 + `]}}`, want: `{"Data":{"Beneficiary":[{"Reference":"x"}]}}`,
 		},
 		"a party": {path: "/accounts/a1/party", in: `{"Data":{"Party":{"PartyId":"p"}}}`},
-		"the party of another account": {
-			path: "/accounts/a1/party", withheld: audit.Withheld{Accounts: 1},
-			in: `{"Data":{"Party":{"PartyId":"p","Relationships":{"Account":{"Id":"a2"}}}}}`, want: `{"Data":{}}`,
-		},
 		"the customer, less the mention of another account": {
 			path: "/party", withheld: audit.Withheld{Unexpected: 1},
 			in: `{"Data":{"Party":{"PartyId":"p","Relationships":{"Account":{"Id":"a2"}}}}}`, want: `{"Data":{"Party":{"PartyId":"p"}}}`,
 		},
 		"the customer with a consented account": {path: "/party", in: `{"Data":{"Party":{"Relationships":{"Account":{"Id":"a3"}}}}}`},
 		"a statement must lie wholly inside": {
-			path: "/statements", orders: policies.Trim{ToMS: ms("2024-01-15T00:00:00Z")}, withheld: audit.Withheld{Window: 1},
+			path: "/statements", orders: until("2024-01-15T00:00:00Z"), withheld: audit.Withheld{Window: 1},
 			in:   `{"Data":{"Statement":[{"AccountId":"a1","StartDateTime":"2024-01-01T00:00:00Z","EndDateTime":"2024-01-31T00:00:00Z"}]}}`,
 			want: `{"Data":{"Statement":[]}}`,
 		},
@@ -147,7 +142,7 @@ func TestWhatIsKept(t *testing.T) {
 			}
 			assert.Equal(t, c.want, string(result.Body))
 			assert.Equal(t, c.want != c.in, result.Changed)
-			assert.Equal(t, []audit.Withheld{c.withheld}, result.Withheld)
+			assert.Equal(t, []audit.Withheld{c.withheld}, withheldBy(result))
 		})
 	}
 }
@@ -190,19 +185,19 @@ func TestWhatCannotBeCheckedIsAnErrorThatQuotesNothing(t *testing.T) {
 		{uk, page(`{"AccountId":"a1","CreditDebitIndicator":"Credit"}`), "a record lacks BookingDateTime"},
 		{uk, page(transaction("a1", "Credit", "secret")), "BookingDateTime: not an ISO 8601"},
 		{uk, page(transaction("a1", "Credit", "2024-06-01T00:00:00")), "zone is missing"},
-		{uk, page(`{` + credit + `,"CardInstrument":{"Identification":{"secret":1}}}`), "card number Identification is not a string"},
-		{uk, page(`{` + credit + `,"x":{"SchemeName":"UK.OBIE.PAN","Identification":["secret"]}}`), "card number Identification is not a string"},
-		{uk, page(`{` + credit + `,"x":{"SchemeName":"UK.OBIE.PAN","SchemeName":"secret"}}`), "SchemeName is repeated"},
+		{uk, page(`{`+credit+`,"x":1}`, `{`+credit+`,"x":1secret}`), "expected a comma"},
+		{uk, page(`{`+credit+`,"x":1}`, `{`+credit+`,"x":{secret}}`), "expected a key"},
+		{uk, page(`{`+credit+`,"x":1}`, `{`+credit+`,"x":"\secret"}`), "no valid escape"},
+		{uk, page(`{`+credit+`}`, `{`+credit+`,"AccountId":"secret"}`), "AccountId is repeated"},
 		{"/beneficiaries", `{"Data":{"Beneficiary":[{"Reference":"secret"}]}}`, "a record lacks AccountId"},
 		{"/accounts/a1/beneficiaries", `{"Data":{"Beneficiary":{"secret":{"AccountId":"a2"}}}}`, "Beneficiary is not a list"},
-		{"/accounts", `{"Data":{"Account":[{"AccountId":"a1"}]}}`, "the route gives its records no direction"},
 		{sv, batch(page(`{` + credit + `}`)), "lacks BankCode"},
 		{sv, batch(`{"BankCode":"SAMA","BankCode":"secret"}`), "BankCode is repeated"},
 		{sv, batch(`{"BankCode":"SAMA","secret":{}}`), "an item lacks Data"},
 		{sv, `{"success":true,"secret":{}}`, "the answer lacks SVTransByIdResponse"},
 		{sv, `{"SVTransByIdResponse":{"SVTransInfoMessage":[{"secret":{}}]}}`, "SVTransInfoMessage lacks SVTransInfoResponse"},
 	} {
-		result, err := trim(t, c.path, c.body, narrow())
+		result, err := trim(t, c.path, c.body+room, narrow())
 		if assert.ErrorContains(t, err, c.cause, c.body) {
 			assert.NotContains(t, err.Error(), "secret")
 		}
@@ -210,26 +205,52 @@ func TestWhatCannotBeCheckedIsAnErrorThatQuotesNothing(t *testing.T) {
 	}
 }
 
+func until(end string) disclosure.Grant {
+	g := full()
+	g.To = instant(end)
+	return g
+}
+
+func TestARepeatedSchemeCannotHideACard(t *testing.T) {
+	record := `{` + credit + `,"DebtorAccount":{"SchemeName":"IBAN","Identification":"1234","SchemeName":"PAN"}}`
+	_, err := trim(t, "/transactions", page(record), without("ReadPAN"))
+	assert.ErrorContains(t, err, "SchemeName is repeated")
+}
+
+func TestARuleAboutDatesOrDirectionsAppliesWhereRecordsHaveThem(t *testing.T) {
+	grant := ordered(policies.Trim{Debits: true, FromMS: new(int64(1))})
+	result, err := trim(t, "/balances", `{"Data":{"Balance":[{"AccountId":"a1","CreditDebitIndicator":"Debit"}]}}`, grant)
+	require.NoError(t, err)
+	assert.False(t, result.Changed)
+}
+
 func TestADateWithNoZoneIsReadInTheSetting(t *testing.T) {
-	m, inside := match(t, "/transactions"), transaction("a1", "Credit", "2024-01-01T03:00:00")
-	result, err := disclosure.Trim(nil, []byte(page(transaction("a1", "Credit", "2024-01-01T02:59:59"), inside)), m.Route.Answer,
-		[]disclosure.Grant{grantFor(m, narrow())}, disclosure.Options{Zone: time.FixedZone("", 3*3600)})
+	inside := transaction("a1", "Credit", "2024-01-01T03:00:00")
+	c := call{path: "/transactions", grant: narrow(), options: disclosure.Options{Zone: time.FixedZone("", 3*3600)}}
+	result, err := c.trim(t, page(transaction("a1", "Credit", "2024-01-01T02:59:59"), inside))
 	require.NoError(t, err)
 	assert.Equal(t, page(inside), string(result.Body))
 }
 
 func TestLinksAreRewritten(t *testing.T) {
-	m := match(t, "/accounts")
-	body, grants := []byte(`{"Data":{},"Links":{"Self":"http:\/\/in\/a","Next":"http://in/a?p=2\u0026q=\""}}`), []disclosure.Grant{grantFor(m, policies.Trim{})}
-	result, err := disclosure.Trim([]byte("kept "), body, m.Route.Answer, grants, disclosure.Options{
+	plan, grants := planOf(match(t, "/accounts")), []disclosure.Grant{full()}
+	body := []byte(`{"Data":{},"Links":{"Self":"http:\/\/in\/a","Next":"http://in/a?p=2\u0026q=\""}}`)
+	result, err := disclosure.Trim([]byte("kept "), body, plan, grants, disclosure.Options{
 		PageLink: func(name, url, _ string) (string, error) { return strings.Replace(url, "//in", "//"+name, 1), nil },
 	})
 	require.NoError(t, err)
-	assert.Equal(t, `kept {"Data":{},"Links":{"Self":"http://Self/a","Next":"http://Next/a?p=2&q=\u0022"}}`, string(result.Body))
+	assert.Equal(t, `kept {"Data":{},"Links":{"Self":"http://self/a","Next":"http://next/a?p=2&q=\u0022"}}`, string(result.Body))
 
 	refused := errors.New("it leads elsewhere")
-	_, err = disclosure.Trim(nil, body, m.Route.Answer, grants, disclosure.Options{PageLink: func(_, _, _ string) (string, error) { return "", refused }})
+	refuse := func(_, _, _ string) (string, error) { return "", refused }
+	_, err = disclosure.Trim(nil, body, plan, grants, disclosure.Options{PageLink: refuse})
 	assert.ErrorIs(t, err, refused)
+}
+
+func grantAt(bank, account string, lacking ...string) disclosure.Grant {
+	g := without(lacking...)
+	g.Bank, g.Account, g.Accounts = bank, account, []string{account}
+	return g
 }
 
 func TestABatchIsTrimmedByBankAndAccount(t *testing.T) {
@@ -239,29 +260,30 @@ func TestABatchIsTrimmedByBankAndAccount(t *testing.T) {
 		return strings.TrimSuffix(page(records...), "}") + `,"BankCode":"` + bank + `"}`
 	}
 	grants := []disclosure.Grant{
-		{Bank: "SAMA", Account: "a1", Accounts: []string{"a1"}, Trim: policies.Trim{OtherAccounts: true, Debits: true}},
-		{Bank: "RIBL", Account: "a1", Accounts: []string{"a1"}, Trim: policies.Trim{OtherAccounts: true, Credits: true}},
+		grantAt("SAMA", "a1", "ReadTransactionsDebits"), grantAt("RIBL", "a1", "ReadTransactionsCredits"),
 	}
-	shape := match(t, singleviewTransactions).Route.Answer
+	shape := planOf(match(t, singleviewTransactions))
 	result, err := disclosure.Trim(nil, []byte(batch(item("RIBL", in, out), failure, item("ELSE", in), item("SAMA", in, out))), shape, grants, disclosure.Options{})
 	require.NoError(t, err)
 	assert.Equal(t, batch(item("RIBL", out), failure, item("ELSE"), item("SAMA", in)), string(result.Body))
-	assert.Equal(t, []audit.Withheld{{Direction: 1, Accounts: 1}, {Direction: 1}}, result.Withheld)
-	assert.Equal(t, []int{1, 1}, result.Released)
+	assert.Equal(t, []audit.Withheld{{Direction: 1, Accounts: 1}, {Direction: 1}}, withheldBy(result))
+	assert.Equal(t, []int{1, 1}, releasedBy(result))
 
 	result, err = disclosure.Trim(nil, []byte(`{"success":false,"message":"closed"}`), shape, grants, disclosure.Options{})
 	require.NoError(t, err)
 	assert.False(t, result.Changed)
+
+	words := []byte(`{"success":false,"message":"card 4111111111111111 is closed"}`)
+	result, err = disclosure.Trim(nil, words, shape, grants, disclosure.Options{})
+	require.NoError(t, err)
+	assert.Equal(t, `{"success":false,"message":"card ************1111 is closed"}`, string(result.Body))
 }
 
 func TestEachItemOfABatchIsTrimmedUnderItsOwnConsent(t *testing.T) {
-	grant := func(account string, trim policies.Trim) disclosure.Grant {
-		trim.OtherAccounts = true
-		return disclosure.Grant{Bank: "SAMA", Account: account, Accounts: []string{account}, Trim: trim}
-	}
-	credits, basic, second := grant("a1", policies.Trim{Debits: true}), grant("a1", policies.Trim{DetailFields: transactionDetail}), grant("a2", policies.Trim{})
-	spell := strings.NewReplacer("C", `{`+credit+`,"Balance":1}`, "c", `{`+credit+`}`, "2", `{"AccountId":"a2"}`,
-		"D", `{"AccountId":"a1","CreditDebitIndicator":"Debit","Balance":1}`, "d", `{"AccountId":"a1","CreditDebitIndicator":"Debit"}`)
+	credits, basic := grantAt("SAMA", "a1", "ReadTransactionsDebits"), grantAt("SAMA", "a1", "ReadTransactionsDetail")
+	second, plan := grantAt("SAMA", "a2"), planOf(match(t, singleviewTransactions))
+	spell := strings.NewReplacer("C", `{`+credit+`,"DebtorAgent":1}`, "c", `{`+credit+`}`, "2", `{"AccountId":"a2"}`,
+		"D", `{"AccountId":"a1","CreditDebitIndicator":"Debit","DebtorAgent":1}`, "d", `{"AccountId":"a1","CreditDebitIndicator":"Debit"}`)
 	// A capital letter is a credit or debit with its Detail, and a bar parts the items.
 	answer := func(brief string) string {
 		items := strings.Split(brief, "|")
@@ -283,10 +305,10 @@ func TestEachItemOfABatchIsTrimmedUnderItsOwnConsent(t *testing.T) {
 		"under both, if merged":       {[]disclosure.Grant{credits, basic}, "C,D", "c", []int{1, 1}},
 		"under both, if out of order": {[]disclosure.Grant{credits, basic, second}, "2|C,D|C,D", "2|c|c", []int{2, 2, 1}},
 	} {
-		result, err := disclosure.Trim(nil, []byte(answer(c.sent)), match(t, singleviewTransactions).Route.Answer, c.grants, disclosure.Options{})
+		result, err := disclosure.Trim(nil, []byte(answer(c.sent)), plan, c.grants, disclosure.Options{})
 		require.NoError(t, err, name)
 		assert.Equal(t, answer(c.want), string(result.Body), name)
-		assert.Equal(t, c.released, result.Released, name)
+		assert.Equal(t, c.released, releasedBy(result), name)
 	}
 }
 
@@ -295,6 +317,8 @@ func TestSeek(t *testing.T) {
 	statement := func(account, id, end string) string {
 		return fmt.Sprintf(`{"AccountId":%q,"StatementId":%q,"StartDateTime":"2024-01-01T00:00:00Z","EndDateTime":"%sT00:00:00Z"}`, account, id, end)
 	}
+	plan, grant := disclosure.PlanFor(m.Route.DescribedBy, m.Route.Catalogue, defaults), until("2024-01-31T00:00:00Z")
+	grant.Account = "a1"
 	inside, outside := statement("a1", "s1", "2024-01-31"), statement("a1", "s1", "2024-02-01")
 	for records, want := range map[string]string{
 		inside:                 "allowed",
@@ -307,7 +331,7 @@ func TestSeek(t *testing.T) {
 		statement("a1", "s2", "2024-01-31"):                                            "refused",
 		`{"AccountId":"a1","StatementId":"s1","StartDateTime":"2024-01-01T00:00:00Z"}`: "a record lacks EndDateTime",
 	} {
-		sought, err := disclosure.Seek([]byte(`{"Data":{"Statement":[`+records+`]}}`), m.Route.DescribedBy.Answer, m.RecordID(), grantFor(m, policies.Trim{ToMS: ms("2024-01-31T00:00:00Z")}), nil)
+		sought, err := disclosure.Seek([]byte(`{"Data":{"Statement":[`+records+`]}}`), plan, m.RecordID(), grant, nil)
 		assert.Equal(t, want == "allowed", sought.Covered && err == nil, records)
 		if want == "allowed" || want == "refused" {
 			assert.NoError(t, err, records)
@@ -317,25 +341,17 @@ func TestSeek(t *testing.T) {
 	}
 }
 
-func TestErrorBody(t *testing.T) {
-	for body, plain := range map[string]bool{
-		`{"Code":"400","Id":"1","Message":"m","Errors":[{"ErrorCode":"UK.OBIE.Field.Invalid","Message":"m","Path":"p","Url":"u"}]}`: true,
-		`{"Errors":[{"ErrorCode":"U002"}]}`:                              true,
-		`{"success":false,"message":"closed"}`:                           true,
-		`{"success":true,"message":"fine"}`:                              false,
-		`{"success":false,"message":{"Balance":1}}`:                      false,
-		`{"success":false,"message":"` + strings.Repeat("x", 501) + `"}`: false,
-		`{"success":false,"message":"a","message":"b"}`:                  false,
-		`{"success":false,"":[1]}`:                                       false,
-		`{"Errors":[{"ErrorCode":"U002"}],"Data":{}}`:                    false,
-		`{"Errors":[{"ErrorCode":"U002","AccountId":"a2"}]}`:             false,
-		`{"Errors":[{"ErrorCode":"U002"},"x"]}`:                          false,
-		`{"Errors":[]}`:                                                  false,
-		`[{"success":false}]`:                                            false,
-		`<html>`:                                                         false,
-		``:                                                               false,
+func TestOnlyAnErrorsCodesAreTaken(t *testing.T) {
+	for body, codes := range map[string][]string{
+		`{"Code":"400","Errors":[{"ErrorCode":"UK.OBIE.Field.Invalid","Message":"m"}]}`: {"UK.OBIE.Field.Invalid"},
+		`{"Errors":[{"ErrorCode":"U002","AccountId":"a2"},"x",null],"Data":{}}`:         {"U002"},
+		`{"tppMessages":[{"code":"PERIOD_INVALID","path":null}],"_links":null}`:         {"PERIOD_INVALID"},
+		`{"type":"https://bank.example/problem","code":"PERIOD_INVALID"}`:               {"PERIOD_INVALID"},
+		`{"Errors":[{"ErrorCode":"GB29NWBK60161331926819"},{"ErrorCode":"a b"}]}`:       nil,
+		`{"success":false,"message":"closed"}`:                                          nil,
+		`{"Errors":[{"ErrorCode":"U002"}`:                                               nil,
+		`<html>`:                                                                        nil,
 	} {
-		clean, _ := disclosure.ErrorBody([]byte(body), errorShapes())
-		assert.Equal(t, plain, len(clean) > 0, body)
+		assert.Equal(t, codes, disclosure.ErrorCodes([]byte(body), errorShapes()), body)
 	}
 }

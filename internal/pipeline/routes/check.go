@@ -119,8 +119,15 @@ func (e *entry) checkAnswer(here place) error {
 	if answer.Account != "" {
 		paths = append(paths, answer.Account)
 	}
-	aboutOne := answer.Account != "" || answer.Numbers != Numbers{} || answer.Beside != nil
-	if aboutOne && e.Request.Account.places() == 0 || (aboutOne || answer.Record.Numbers != Numbers{}) && (e.Request.Items != "" || answer.Batch != nil) {
+	for _, riding := range answer.Riding {
+		if !namePattern.MatchString(riding.Resource) || riding.Resource == e.Resource || riding.Records == nil {
+			return here.at("riding").fault("each entry of riding needs records, and another resource than the route's")
+		}
+		paths = append(paths, riding.Records...)
+	}
+	aboutOne := answer.Account != "" || answer.Numbers.Given() || answer.Beside != nil
+	isBatch := e.Request.Items != "" || answer.Batch != nil
+	if aboutOne && e.Request.Account.places() == 0 || isBatch && (aboutOne || answer.Record.Numbers.Given()) {
 		return here.fault("account, numbers and beside are for a route that is about one account, and no batch")
 	}
 	if batch := answer.Batch; batch != nil {
@@ -137,8 +144,14 @@ func (e *entry) checkAnswer(here place) error {
 
 func (e *entry) checkRecord(here place) error {
 	record := &e.Answer.Record
-	paths := slices.Concat(FieldPaths{record.ID, record.Account, record.RelatedAccount, record.Direction}, record.Dates, record.CardNumbers, record.Links)
+	paths := slices.Concat(
+		FieldPaths{record.ID, record.Account, record.RelatedAccount, record.Direction, record.SignedAmount},
+		record.Dates, record.FallbackDates, record.CardNumbers, record.Links)
 	switch {
+	case record.Wrapper != "" && (!e.Answer.OneRecord || strings.Contains(string(record.Wrapper), ".")):
+		return here.at("wrapper").fault("wrapper is one key, on a route with one_record")
+	case record.FallbackDates != nil && record.Dates == nil:
+		return here.at("fallback_dates").fault("fallback_dates needs dates")
 	case record.AboutCustomer && (record.Account != "" || record.AccountOptional):
 		return here.fault("a record that is about_customer has no account")
 	case record.CardFirstDigits < 0 || record.CardFirstDigits > 6:

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/internal/plain/textfile"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 const maxFileSize = 1 << 20
@@ -17,11 +18,14 @@ type Shipped struct {
 	// Formats are their names. The first is the default.
 	Formats []string
 	Files   [][]byte
+	// Catalogues are the formats' tables, by name.
+	Catalogues map[string]*catalogue.Table
 }
 
 // Load returns the shipped routes with those of the files laid over them. An error names the file and line.
 func Load(builtIn Shipped, files ...string) (*Table, error) {
 	l := loader{apis: map[string]apiSpec{}, formats: builtIn.Formats, basic: map[string]FieldPaths{}}
+	l.catalogues = builtIn.Catalogues
 	for _, text := range builtIn.Files {
 		if err := l.read(shipped, text); err != nil {
 			return nil, fmt.Errorf("%s: %w", shipped, err)
@@ -43,9 +47,10 @@ func Load(builtIn Shipped, files ...string) (*Table, error) {
 const shipped = "the shipped routes"
 
 type loader struct {
-	formats []string
-	apis    map[string]apiSpec
-	entries []*entry
+	formats    []string
+	catalogues map[string]*catalogue.Table
+	apis       map[string]apiSpec
+	entries    []*entry
 	// basic holds the first list of Basic fields for each resource.
 	basic map[string]FieldPaths
 }
@@ -125,7 +130,13 @@ func (l *loader) addRoute(api apiSpec, e *entry) error {
 		Name: name, Method: strings.ToUpper(cmp.Or(spec.Method, "GET")), Path: api.Prefix + strings.TrimSuffix(spec.Path, "/"),
 		Format: api.Format, API: api.Name, Resource: spec.Resource, Envelope: spec.Envelope,
 		Request: *cmp.Or(spec.Request, &RequestShape{}), DateFilter: *cmp.Or(spec.DateFilter, &DateFilter{}), Answer: spec.Answer,
-		Query: spec.Query, prefix: api.Prefix,
+		Query: spec.Query, prefix: api.Prefix, Catalogue: l.catalogues[api.Format],
+	}
+	if e.file == shipped {
+		// The catalogue describes a shipped resource, so its routes take no list from one another.
+		l.basic[e.Resource] = FieldPaths{}
+	} else {
+		e.File = e.file
 	}
 	if e.Answer != nil && e.Answer.Record.Basic == nil {
 		e.Answer.Record.Basic = l.basic[e.Resource]

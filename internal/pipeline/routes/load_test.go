@@ -61,8 +61,8 @@ func TestAFileReadsTheSameHoweverItIsSaved(t *testing.T) {
 		require.NoError(t, err, name)
 		match, err := table.Match(http.MethodGet, "/cards/v1/cards")
 		require.NoError(t, err, name)
-		want.Answer.Record.Basic = match.Route.Answer.Record.Basic
-		assert.Contains(t, want.Answer.Record.Basic, routes.FieldPath("Nickname"), "taken from the shipped route for the resource")
+		want.Answer.Record.Basic, want.Catalogue, want.File = routes.FieldPaths{}, match.Route.Catalogue, match.Route.File
+		assert.Equal(t, "uk", match.Route.Catalogue.Standard)
 		assert.EqualExportedValues(t, want, *match.Route, name)
 	}
 }

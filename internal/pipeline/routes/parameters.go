@@ -3,105 +3,57 @@ package routes
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
-// Decided is what a call has been allowed for, and so all that its query may name.
+// Decided is what a call has been allowed for.
 type Decided struct {
-	Accounts            []string
-	Customer, ConsentID string
+	Accounts  []string
+	ConsentID string
 	// Exempt are parameters that the operator lets through.
 	Exempt []string
-	// Strict refuses every other parameter that the route does not name.
-	Strict bool
 }
 
-var (
-	// The patterns match a parameter's name once it is reduced to lower-case letters.
-	namesAccount   = regexp.MustCompile(`account|acct|[ib]ban|^(acc|card)(s|ids?|no|num|number)?$|^(resource)?ids?$|^pan$`)
-	namesParty     = regexp.MustCompile(`part(y|ies)|customer|psu|holder|owner|^(user|cust|cif)(s|ids?|no|name|number)?$`)
-	namesStatement = regexp.MustCompile(`statement|stmt`)
-	namesConsent   = regexp.MustCompile(`consent|intent`)
-	picksAccount   = regexp.MustCompile(`^account(s|ids?)?$`)
-	// qualities are the endings of parameters that describe something without picking it, as accountType does.
-	qualities = regexp.MustCompile(`(date|time|type|status|format|currency|size)$`)
-	// expressions are parameters whose value can hold names of its own, as in $filter=AccountId eq 'a2'.
-	expressions = regexp.MustCompile(`filter|where|query|search|^q$`)
-	idInValue   = regexp.MustCompile(`(account|party|customer|statement|consent)(id|number)`)
-	// plainName matches a name as sent that has no operator, such as [ne], to turn one id into all the others.
-	plainName = regexp.MustCompile(`(?i)^(account|acct|acc|iban|party|customer|psu|statement|consent)[_.-]?(s|ids?|no|number)?(\[\])?$`)
-)
-
-// subjects are what a parameter may name only if the call is for it.
-var subjects = [...]struct {
-	words string
-	names *regexp.Regexp
-}{{"an account", namesAccount}, {"a party", namesParty}, {"a statement", namesStatement}, {"a consent", namesConsent}}
-
-// meaning is what the patterns make of a parameter's name.
-type meaning struct {
-	plain, expression bool
-	names             [len(subjects)]bool
-}
-
-// Clients send the same few names again and again, and the patterns are slow.
-var meanings, _ = lru.New[string, meaning](1024)
-
-const longestRemembered = 64
-
-func meaningOf(name string) meaning {
-	m, known := meanings.Get(name)
-	if known {
-		return m
-	}
-	letters := lettersOf(name)
-	m.plain, m.expression = plainName.MatchString(name), expressions.MatchString(letters)
-	for i, subject := range subjects {
-		m.names[i] = subject.names.MatchString(letters) && !qualities.MatchString(letters)
-	}
-	if len(name) <= longestRemembered {
-		meanings.Add(strings.Clone(name), m)
-	}
-	return m
-}
-
-// CheckQuery refuses a client's query if it names any account, party, statement or consent but the ones decided on. Trimming
-// is not enough, since the records that it brings back need not say whose they are. The error quotes no name, which can hold an id.
+// CheckQuery refuses a parameter that the route does not name. It could steer the upstream to another's records,
+// and trimming is not enough, since those need not say whose they are.
 func (m Match) CheckQuery(rawQuery string, decided Decided) error {
 	route := m.Route
 	named := []string{route.Request.Account.Query, route.Request.Bank.Query, route.DateFilter.From, route.DateFilter.To}
-	allowed := [len(subjects)][]string{decided.Accounts, {decided.Customer}, {m.RecordID()}, {decided.ConsentID}}
-	for name, values := range parseQuery(rawQuery) {
-		var means meaning
+	query := parseQuery(rawQuery)
+	for _, name := range slices.Sorted(maps.Keys(query)) {
 		switch {
-		case name == "" && !decided.Strict, name != "" && (slices.Contains(named, name) || slices.Contains(route.Query, name) || slices.Contains(decided.Exempt, name)):
-			continue
-		case name != "" && name == route.Request.Consent.Query:
+		case name == "":
+			return errors.New("a query parameter has no name")
+		case slices.Contains(named, name), slices.Contains(route.Query, name), slices.Contains(decided.Exempt, name):
+		case name == route.Request.Consent.Query:
 			// A token's own consent is the one decided on, whatever the route reads here.
-			means = meaningOf("consent")
-		case decided.Strict:
-			return errors.New("a query parameter is not one that this endpoint takes")
-		default:
-			means = meaningOf(name)
-		}
-		if means.expression && idInValue.MatchString(lettersOf(strings.Join(values, " "))) {
-			return errors.New("a filter in the query names an account, party, statement or consent")
-		}
-		for i, subject := range subjects {
-			if means.names[i] && (!means.plain || !allAmong(values, allowed[i])) {
-				return fmt.Errorf("a query parameter names %s that this call is not for", subject.words)
+			if !allAmong(query[name], []string{decided.ConsentID}) {
+				return fmt.Errorf("the query parameter %s names a consent that this call is not for", name)
 			}
+		case catalogue.LooksLikeName(withoutMarks.Replace(name)):
+			return fmt.Errorf("the query parameter %s is not one that this endpoint takes", name)
+		default:
+			// The message is recorded, and this name could hold an id.
+			return errors.New("a query parameter is not one that this endpoint takes")
 		}
 	}
 	return nil
 }
+
+// withoutMarks takes out those that parameters such as $top and page[size] have in their names.
+var withoutMarks = strings.NewReplacer("$", "", "[", "", "]", "", ".", "")
+
+// picksAccount matches a parameter's name once it is reduced to lower-case letters.
+var picksAccount = regexp.MustCompile(`^account(s|ids?)?$`)
 
 // CheckIssuedQuery is CheckQuery for the bank's own link, which may well quote the last id of the page before.
 func CheckIssuedQuery(rawQuery string, decided Decided) error {

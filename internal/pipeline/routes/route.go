@@ -2,6 +2,8 @@
 // shipped ones and a platform team's own are read from the same kind of file.
 package routes
 
+import "github.com/consentgate/consentgate/policies/catalogue"
+
 // Route is one endpoint of the upstream.
 type Route struct {
 	// Name is the API's name and the route's own, such as v3.1/account-balances.
@@ -14,6 +16,10 @@ type Route struct {
 	Public bool
 	// Format names the wire format of the route's callers and errors.
 	Format string
+	// Catalogue is the format's table of fields.
+	Catalogue *catalogue.Table
+	// File is the routes file that defines or changes the route. It is empty for one that is as shipped.
+	File string
 	// API is given to the policy: a shipped name such as "v3.1", or a team's own.
 	API string
 	// Resource is what the policy is asked about. The shipped ones are accounts,
@@ -92,13 +98,17 @@ type AnswerShape struct {
 	OneRecord bool      `yaml:"one_record"`
 	// MoreRecords lead to further lists of the same kind of record.
 	MoreRecords FieldPaths `yaml:"more_records"`
+	// Riding are lists of another resource's records, which the policy decides on apart.
+	Riding []Riding `yaml:"riding"`
+	// DebitsPositive says true if the records' signed amounts are the other way round, as on some card accounts.
+	DebitsPositive FieldPath `yaml:"debits_positive"`
 	// Account names the account of all the records, which must be the one asked for.
 	Account FieldPath `yaml:"account"`
 	// Numbers must not contradict what the bank said of the account asked for.
 	Numbers Numbers `yaml:"numbers"`
 	// Beside hold more of that account's data. Each is trimmed like a record's field of the same name.
 	Beside FieldPaths `yaml:"beside"`
-	// Totals are worked out from the records, so they go when any record does.
+	// Totals are worked out from the records, and nothing ties them to those that leave. They are removed.
 	Totals FieldPaths `yaml:"totals"`
 	// Links are URLs that must point at the gateway.
 	Links FieldPaths `yaml:"links"`
@@ -106,7 +116,7 @@ type AnswerShape struct {
 	EndpointLinks FieldPaths `yaml:"endpoint_links"`
 	// RangeDates tell how far the records reach. They go when outside the window.
 	RangeDates FieldPaths `yaml:"range_dates"`
-	// PageCounts tell how many pages there are. Strict disclosure removes them above one.
+	// PageCounts tell how many pages there are. They are removed above one.
 	PageCounts FieldPaths `yaml:"page_counts"`
 	// Keep are strings, numbers and booleans that hold no account data.
 	Keep FieldPaths `yaml:"keep"`
@@ -114,12 +124,24 @@ type AnswerShape struct {
 	Record RecordShape `yaml:"record"`
 }
 
-// Numbers are the fields in which an answer gives an account as its holder knows it.
+// Riding is where an answer holds the records of another resource than its own.
+type Riding struct {
+	Resource string     `yaml:"resource"`
+	Records  FieldPaths `yaml:"records"`
+}
+
+// Numbers are the fields in which an answer says which account it is about. Each may be in several places.
 type Numbers struct {
-	IBAN     FieldPath `yaml:"iban"`
-	BBAN     FieldPath `yaml:"bban"`
-	Card     FieldPath `yaml:"card"`
-	Currency FieldPath `yaml:"currency"`
+	ID       FieldPaths `yaml:"id"`
+	IBAN     FieldPaths `yaml:"iban"`
+	BBAN     FieldPaths `yaml:"bban"`
+	Card     FieldPaths `yaml:"card"`
+	Currency FieldPaths `yaml:"currency"`
+}
+
+// Given reports whether the route names any.
+func (n *Numbers) Given() bool {
+	return len(n.ID)+len(n.IBAN)+len(n.BBAN)+len(n.Card)+len(n.Currency) > 0
 }
 
 // BatchShape describes the envelope of a batch answer.
@@ -148,14 +170,21 @@ type RecordShape struct {
 	Direction FieldPath `yaml:"direction"`
 	Credit    string    `yaml:"credit"`
 	Debit     string    `yaml:"debit"`
+	// SignedAmount gives the direction of a record that has no Direction: a debit is negative.
+	SignedAmount FieldPath `yaml:"signed_amount"`
 	// Dates must all lie inside the consent's window.
 	Dates FieldPaths `yaml:"dates"`
+	// FallbackDates date a record that has none of Dates. The first that it has counts.
+	FallbackDates FieldPaths `yaml:"fallback_dates"`
+	// Wrapper is a key under which a lone record may stand, one level further in.
+	Wrapper FieldPath `yaml:"wrapper"`
 	// CardNumbers always hold one. An Identification whose SchemeName is a PAN needs no mention.
 	CardNumbers FieldPaths `yaml:"card_numbers"`
 	// CardFirstDigits is how many a masked card number keeps at its start.
 	CardFirstDigits int `yaml:"card_first_digits"`
 	// Links are URLs of other endpoints, or objects of them, which must point at the gateway.
 	Links FieldPaths `yaml:"links"`
-	// Basic are the fields that strict disclosure leaves under a Basic permission. The default is those of the first route for the resource.
+	// Basic are fields of the bank's own that any permission for the resource opens.
+	// For a resource of the bank's own, the default is those of its first route.
 	Basic FieldPaths `yaml:"basic"`
 }

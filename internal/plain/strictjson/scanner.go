@@ -59,9 +59,6 @@ func (s *Scanner) Data() []byte { return s.data }
 // Pos is the start of the next token after Peek or More, and otherwise the end of the last.
 func (s *Scanner) Pos() int { return s.pos }
 
-// Depth is how many objects and arrays are open. It passes the limit by one at most.
-func (s *Scanner) Depth() int { return s.limit - max(s.room, -1) }
-
 // Fail stops the scan with err, unless it has stopped already.
 func (s *Scanner) Fail(err error) {
 	if s.err == nil {

@@ -3,6 +3,7 @@ package strictjson_test
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -116,43 +117,24 @@ func BenchmarkCheckManyKeys(b *testing.B) {
 	}
 }
 
-func TestAKeyIsKnownAgainOnlyIfEveryByteIsTheSame(t *testing.T) {
-	for length := range 40 {
-		key := `"` + strings.Repeat("k", length) + `":`
-		written := strictjson.NewWritten([]byte(key))
-		repeats := func(text string) (times int) {
-			s := strictjson.NewScanner([]byte(text), 2)
-			for s.Enter(); ; times++ {
-				if value, _ := s.RepeatsMember(&written); value == 0 {
-					return times
-				}
-				s.Skip()
-			}
-		}
-		text := "{" + key + "1," + key + "1"
-		assert.Equal(t, 2, repeats(text), text)
-		for at := 1; at < len(text)-1; at++ {
-			assert.Less(t, max(repeats(text[:at]+"x"+text[at+1:]), repeats(text[:at])), 2, "%s at %d", text, at)
-		}
-		assert.Zero(t, repeats("{,"+key+"1"), "no comma may come first")
-	}
-}
-
-func FuzzARepeatedMemberReadsLikeAnyOther(f *testing.F) {
-	for _, value := range []string{`""`, `"a long enough text"`, `"esc\"aped"`, "\"line\nbreak\"", ` "spaced"`, `"open`, `1`, `"é"`} {
+func FuzzAValueEndsWhereTheScannerEndsIt(f *testing.F) {
+	for _, value := range []string{`""`, `"a long enough text"`, `"esc\"aped"`, "\"line\nbreak\"", `"open`, `1`, `[[1]]`} {
 		f.Add(value + `,"more":"members"}`)
 	}
-	f.Fuzz(func(t *testing.T, rest string) {
-		written := strictjson.NewWritten([]byte(`"AccountId":`))
-		quick := strictjson.NewScanner([]byte(`{"AccountId":`+rest), 64)
-		quick.Enter()
-		usual := quick
-		if _, text := quick.RepeatsMember(&written); text != nil {
-			require.True(t, usual.More('}'))
-			usual.Key()
-			assert.Equal(t, `"`+string(text)+`"`, string(usual.Raw()))
-			assert.NotContains(t, string(text), `\`)
-			assert.Equal(t, usual, quick)
+	f.Fuzz(func(t *testing.T, text string) {
+		usual := strictjson.NewScanner([]byte(text), 64)
+		if usual.Err() != nil || len(usual.Data()) == 0 {
+			return
 		}
+		end := usual.EndOfValue(0, 0)
+		usual.Skip()
+		assert.Equal(t, usual.Err() == nil, end > 0 && end == usual.Pos())
+
+		var padded [strictjson.PatternSize]byte
+		copy(padded[:], text)
+		plain := slices.IndexFunc(padded[:8], func(c byte) bool { return c < ' ' || c == '"' || c == '\\' })
+		assert.Equal(t, (plain+9)%9, strictjson.PlainLength((*[8]byte)(padded[:])))
+		pattern := strictjson.NewPattern([]byte(`"a long enough text",`))
+		assert.Equal(t, strings.HasPrefix(text, `"a long enough text",`), pattern.Begins(&padded))
 	})
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // topRows is the length of each of the overview's lists.
@@ -32,6 +33,7 @@ type overviewPage struct {
 	Causes     []auditview.Cause
 	Stock      *stock
 	Checks     []check
+	Unknown    []catalogue.Unknown
 	// Nodes is set when the trail has several.
 	Nodes []audit.Node
 }
@@ -75,7 +77,7 @@ func (v *visit) overview() error {
 	for _, reason := range page.Reasons[:min(len(page.Reasons), topRows)] {
 		page.TopReasons = append(page.TopReasons, rankedReason{reason, fmt.Sprintf("%d%%", max(100*reason.Count/page.Reasons[0].Count, 1))})
 	}
-	page.Checks = v.checks()
+	page.Checks, page.Unknown = v.checks(), v.Unknown.List(v.Policy.Stats().Digest)
 	beside.Wait()
 	return v.show(http.StatusOK, view{"overview", "Overview", "overview", page})
 }

@@ -36,6 +36,8 @@ const (
 	RequestIDReused    = "request_id_reused"
 	BankUnknown        = "bank_unknown"
 	BatchRefused       = "batch_refused"
+	AnswerIncomplete   = "answer_incomplete"
+	RecordWithheld     = "record_withheld"
 	OutsideWindow      = "outside_window"
 	ConsentBusy        = "consent_busy"
 	IllegalTransition  = "illegal_transition"

@@ -26,6 +26,7 @@ _permitted if {
 }
 
 _permitted if {
-	some permission in data.settings.standards[input.request.api].resources[input.request.resource].also_opened_by
+	some standard in _standards
+	some permission in standard.resources[input.request.resource].also_opened_by
 	permission in input.consent.permissions
 }

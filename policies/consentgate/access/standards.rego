@@ -8,30 +8,15 @@ deny contains {"code": "permission_missing", "message": "The consent opens only 
 }
 
 # METADATA
-# title: A standard's own fields need their permission
-withhold contains {"detail_fields": fields} if {
-	some standard in _standards
-	some permission, fields in standard.resources[input.request.resource].needs
-	not permission in input.consent.permissions
-}
-
-# METADATA
-# title: Where a standard lists the fields that a permission gives, all others are removed
-withhold contains {"all_but_basic_and": resource.only_fields} if {
-	some standard in _standards
-	resource := standard.resources[input.request.resource]
-	not object.get(resource, "all_fields_by", "") in input.consent.permissions
-}
-
-# METADATA
 # title: Card numbers are always masked in a standard that has no ReadPAN
 withhold contains "card_numbers" if {
 	some standard in _standards
 	"ReadPAN" in standard.never_accepts
 }
 
+# Balances can ride in the list.
 _reads_list if {
-	input.request.resource == "accounts"
+	input.request.resource in {"accounts", "balances"}
 	endswith(input.request.route, "accounts")
 }
 

@@ -3,29 +3,27 @@ package consentgate.access_test
 import data.consentgate.access
 import data.consentgate.examples
 
-test_a_standard_adds_its_orders if {
-	secret := {"detail_fields": ["Secret"]}
-	only_name := {"all_but_basic_and": ["Name"]}
-
+test_a_standard_with_no_permission_for_card_numbers_masks_them if {
 	every case in [
-		{"used_on": "saudi-2022", "made_on": "v3.1", "has": ["ReadPAN"], "orders": {secret, only_name, "card_numbers"}},
-		{"used_on": "cards", "made_on": "saudi-2022", "has": ["ReadParty"], "orders": {secret, "card_numbers"}},
-		{"used_on": "saudi-2022", "made_on": "v3.1", "has": ["ReadOffers"], "orders": {only_name, "card_numbers"}},
-		{"used_on": "v3.1", "made_on": "v3.1", "has": ["ReadPAN"], "orders": set()},
+		{"used_on": "saudi-2022", "made_on": "v3.1", "orders": {"card_numbers"}},
+		{"used_on": "cards", "made_on": "saudi-2022", "orders": {"card_numbers"}},
+		{"used_on": "v3.1", "made_on": "v3.1", "orders": set()},
 	] {
-		access.withhold & {secret, only_name, "card_numbers"} == case.orders
+		access.withhold & {"card_numbers"} == case.orders
 			with input as examples.read
 			with input.request.api as case.used_on
 			with input.consent.api as case.made_on
-			with input.consent.permissions as case.has
-			with data.settings.standards as {"saudi-2022": {
-				"never_accepts": ["ReadPAN"],
-				"resources": {"accounts": {
-					"needs": {"ReadOffers": ["Secret"]},
-					"only_fields": ["Name"],
-					"all_fields_by": "ReadParty",
-				}},
-			}}
+	}
+}
+
+test_the_right_to_transactions_opens_standing_orders_at_every_berlin_group_bank if {
+	every made_on, refusals in {"berlin-group": 0, "v3.1": 1} {
+		count(access.deny) == refusals
+			with input as examples.read
+			with input.request.api as "berlin-group.SECOND"
+			with input.request.resource as "standing_orders"
+			with input.consent.api as made_on
+			with input.consent.permissions as ["ReadTransactionsDetail"]
 	}
 }
 

@@ -46,6 +46,8 @@ const (
 	record
 	table
 	byPermission
+	byField
+	category
 )
 
 // standardShape is what a standard adds to the other settings.
@@ -70,6 +72,7 @@ var SettingsShape = &Shape{kind: record, Fields: map[string]*Shape{
 	"unattended_window_hours":   {kind: count, most: LongestWindowHours},
 	"max_refreshes_per_day":     {kind: count, most: 10000},
 	"max_token_consent_days":    {kind: count, most: 36500},
+	"fields":                    {kind: table, Each: &Shape{kind: byField, Each: &Shape{kind: category}}},
 	"strict_disclosure":         {kind: yesOrNo},
 	"blocked_clients":           {kind: names},
 	"blocked_accounts":          {kind: accountPseudonyms},
@@ -127,6 +130,8 @@ func (r *settingsReader) value(name string, node *yaml.Node, want *Shape) any {
 			r.fail(node, "%s must be true or false", name)
 		}
 		return yes
+	case category:
+		return r.category(name, node)
 	case onePermission:
 		r.permissions = append(r.permissions, Mention{r.file, node.Value, node.Line})
 		return node.Value
@@ -180,6 +185,8 @@ func (r *settingsReader) mapping(name string, node *yaml.Node, want *Shape) map[
 			r.resources = append(r.resources, Mention{r.file, key, pair[0].Line})
 		} else if want.kind == byPermission {
 			r.permissions = append(r.permissions, Mention{r.file, key, pair[0].Line})
+		} else if want.kind == byField {
+			r.checkPath(pair[0])
 		} else if inner = want.Fields[key]; inner == nil {
 			r.fail(pair[0], "there is no setting called %q%s", key, nearest.Hint(key, slices.Sorted(maps.Keys(want.Fields))))
 			continue
@@ -217,8 +224,8 @@ func (r *settingsReader) finish(merged any) error {
 			others := slices.DeleteFunc(slices.Sorted(maps.Keys(resources)), func(name string) bool { return name == m.Name })
 			r.problems = append(r.problems, Problem(m.File, m.Line, "the new resource %q needs opened_by%s", m.Name, nearest.Hint(m.Name, others)))
 		}
-		if detail, ok := resource["detail"].(map[string]any); ok && (detail["permission"] == nil || detail["fields"] == nil) {
-			r.problems = append(r.problems, Problem(m.File, m.Line, "the detail of %q needs both permission and fields", m.Name))
+		if detail, ok := resource["detail"].(map[string]any); ok && detail["permission"] == nil {
+			r.problems = append(r.problems, Problem(m.File, m.Line, "the detail of %q needs a permission", m.Name))
 		}
 	}
 	return errors.Join(r.problems...)

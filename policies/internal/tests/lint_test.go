@@ -141,7 +141,6 @@ func TestGuardsKeepOutALooserPolicy(t *testing.T) {
 		"admits a read of balances without ReadBalances":                      {settingsFile: "resources: {balances: {opened_by: [ReadAccountsBasic]}}"},
 		"for an account that was not selected":                                replaced("access/accounts.rego", `account != ""`, `account == "a_3b524f0c9a416e2f7a0e3b52"`),
 		"look at consentgate/any_call/bank.rego":                              {"consentgate/any_call/bank.rego": "package consentgate.any_call\n"},
-		"releases Detail fields without ReadAccountsDetail":                   {settingsFile: "resources: {accounts: {detail: {fields: [Servicer]}}}"},
 		"releases records outside the window in statements":                   {settingsFile: "resources: {statements: {dated: false}}"},
 		"does not refuse a read of accounts without":                          masked,
 		"cannot decide":                 denyIf(`to_number(input.caller.client) > 1`, ""),

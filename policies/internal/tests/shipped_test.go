@@ -73,8 +73,8 @@ func TestVerdictsAsTheTrailHoldsThem(t *testing.T) {
 	for want, in := range map[string]*policies.Input{
 		`{"allow":true}`: creating("ReadAccountsBasic"),
 		`{"allow":true,"expires_ms":1897300800000}`: call(policies.Refresh),
-		`{"allow":false,"reasons":[{"code":"permission_unknown","message":"\"ReadBalance\" is not a permission that can be granted. Did you mean \"ReadBalances\"?","field":"Permissions"}]}`:                              creating("ReadBalance"),
-		`{"allow":true,"trim":{"other_accounts":true,"card_numbers":true,"detail_fields":["StatementAmount","SupplementaryData"],"from_ms":1892116800000,"to_ms":1894795200000},"quota":{"calls":4,"window_ms":86400000}}`: read("statements", narrow, holding("ReadStatementsBasic")),
+		`{"allow":false,"reasons":[{"code":"permission_unknown","message":"\"ReadBalance\" is not a permission that can be granted. Did you mean \"ReadBalances\"?","field":"Permissions"}]}`: creating("ReadBalance"),
+		`{"allow":true,"trim":{"other_accounts":true,"card_numbers":true,"from_ms":1892116800000,"to_ms":1894795200000},"quota":{"calls":4,"window_ms":86400000}}`:                            read("statements", narrow, holding("ReadStatementsBasic")),
 	} {
 		v := s.Decide(t.Context(), in, testTimeout)
 		assert.Equal(t, want, string(v.AppendJSON(nil)))

@@ -14,8 +14,14 @@
 # The longest expiry for such a caller. It is max_consent_days if a folder sets that, and otherwise there is no limit.
 #max_token_consent_days: 3650
 
-# Whether to release only what is known to be covered, instead of removing what is known not to be.
-#strict_disclosure: false
+# Fields of the bank's own, each with its category. `consentgate policy fields` lists the categories.
+#fields:
+#  transactions:
+#    dayStartBalance: balance
+
+# Whether a field that the catalogue lacks is always withheld. With false, it passes to a consent
+# that holds every permission of its resource.
+#strict_disclosure: true
 
 # How far back transactions and statements may go. As shipped there is no limit.
 #max_history_days: 90

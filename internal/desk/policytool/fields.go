@@ -1,0 +1,100 @@
+package policytool
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
+	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
+)
+
+// ResourceFields is one standard's resource, as the gateway would trim it.
+type ResourceFields struct {
+	Standard string `json:"standard"`
+	Resource string `json:"resource"`
+	// Route is set for a route of the bank's own, which may describe fields too.
+	Route    string     `json:"route,omitempty"`
+	OpenedBy []string   `json:"opened_by"`
+	Fields   []FieldRow `json:"fields"`
+}
+
+// FieldRow is a field, with those of its parts that are no different from it.
+type FieldRow struct {
+	Path string `json:"path"`
+	// Category is empty for a link.
+	Category string   `json:"category"`
+	Needs    []string `json:"needs,omitempty"`
+	Parts    []string `json:"parts,omitempty"`
+	// Added is true of a field that the bank has described.
+	Added bool `json:"added,omitempty"`
+}
+
+// Fields lists the catalogue with all that a policy and routes files add to it.
+func Fields(set *policies.Set, routeFiles []string) ([]ResourceFields, error) {
+	table, err := allRoutes(routeFiles...)
+	if err != nil {
+		return nil, err
+	}
+	var all []ResourceFields
+	for _, standard := range catalogue.Tables() {
+		for _, name := range slices.Sorted(maps.Keys(standard.Resources)) {
+			all = append(all, fieldsOf(standard, set.Fields().Resource(standard, name, catalogue.RouteFields{})))
+		}
+	}
+	for _, route := range table.Routes() {
+		if route.File == "" || route.Public {
+			continue
+		}
+		if plan := disclosure.PlanFor(route, route.Catalogue, set.Fields()); plan != nil {
+			own := fieldsOf(route.Catalogue, plan.Resource)
+			own.Route = route.Name
+			all = append(all, own)
+		}
+	}
+	return all, nil
+}
+
+func fieldsOf(standard *catalogue.Table, resource *catalogue.Resource) ResourceFields {
+	listed := ResourceFields{Standard: standard.Standard, Resource: resource.Name, OpenedBy: resource.OpenedBy}
+	// rowOf has the row under which each path is listed.
+	rowOf := map[string]int{}
+	for path, field := range resource.Record.Below() {
+		row := FieldRow{Path: path, Category: field.Category.String(), Needs: field.Needs, Added: field.Added}
+		if dot := strings.LastIndexByte(path, '.'); dot >= 0 {
+			above := &listed.Fields[rowOf[path[:dot]]]
+			if above.Category == row.Category && above.Added == row.Added && slices.Equal(above.Needs, row.Needs) {
+				rowOf[path] = rowOf[path[:dot]]
+				above.Parts = append(above.Parts, strings.TrimPrefix(path, above.Path+"."))
+				continue
+			}
+		}
+		rowOf[path] = len(listed.Fields)
+		listed.Fields = append(listed.Fields, row)
+	}
+	return listed
+}
+
+// linesToAdd are the settings that would describe unknown fields, or "" if none has a name that can be shown.
+func linesToAdd(unknown []catalogue.Unknown) string {
+	byResource := map[string][]string{}
+	for _, field := range unknown {
+		if !strings.Contains(field.Path, "*") && field.Path != catalogue.FurtherFields {
+			byResource[field.Resource] = append(byResource[field.Resource], field.Path)
+		}
+	}
+	if len(byResource) == 0 {
+		return ""
+	}
+	var lines strings.Builder
+	lines.WriteString("fields:\n")
+	for _, resource := range slices.Sorted(maps.Keys(byResource)) {
+		fmt.Fprintf(&lines, "  %s:\n", resource)
+		for _, path := range slices.Sorted(slices.Values(byResource[resource])) {
+			fmt.Fprintf(&lines, "    %s: other\n", path)
+		}
+	}
+	return lines.String()
+}
