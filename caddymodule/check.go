@@ -190,9 +190,11 @@ func (c *Config) checkHolder(bank Bank, errs *problems) {
 		return
 	}
 	if bank.Tokens != nil {
-		errs.add("bank %s: give consents_url or a tokens block, not both: the bank's tokens name its own consents, and their holders call it directly", bank.Code)
+		errs.add("bank %s: give consents_url or a tokens block, not both: "+
+			"the bank's tokens name its own consents, and their holders call it directly", bank.Code)
 	}
 	if c.Store.Driver == "postgres" && len(c.TokenKeys) == 0 {
-		errs.add("bank %s: with PostgreSQL, consents_url needs token_keys, the same on every node: make one with `openssl rand -base64 32`", bank.Code)
+		errs.add("bank %s: with PostgreSQL, consents_url needs token_keys, the same on every node: "+
+			"make one with `openssl rand -base64 32`", bank.Code)
 	}
 }

@@ -100,10 +100,12 @@ func signedIn(r *http.Request, userHeader string) string {
 	return user
 }
 
-// folderWithoutSlash returns "console" for /console when handle_path has stripped all of it. Relative links need the slash.
+// folderWithoutSlash returns "console" for /console when handle_path has stripped all of it.
+// Relative links need the slash.
 func folderWithoutSlash(r *http.Request) string {
 	original, ok := r.Context().Value(caddyhttp.OriginalRequestCtxKey).(http.Request)
-	if !ok || strings.Trim(r.URL.Path, "/") != "" || original.URL.Path == "" || strings.HasSuffix(original.URL.Path, "/") {
+	allStripped := strings.Trim(r.URL.Path, "/") == ""
+	if !ok || !allStripped || original.URL.Path == "" || strings.HasSuffix(original.URL.Path, "/") {
 		return ""
 	}
 	return path.Base(original.URL.EscapedPath())

@@ -93,26 +93,60 @@ func TestSigningKeyFiles(t *testing.T) {
 func TestConfigMistakesAreNamed(t *testing.T) {
 	otherCurve, _ := newKey(t, elliptic.P384())
 	for cause, spoil := range map[string]func(*journey.Config, *journey.OIDC){
-		"bank SAMA: oidc: client_id is missing": func(_ *journey.Config, o *journey.OIDC) { o.ClientID = "" },
-		"issuer: plain http":                    func(_ *journey.Config, o *journey.OIDC) { o.Issuer = "http://bank.example" },
-		"no /.well-known/ path":                 func(_ *journey.Config, o *journey.OIDC) { o.Issuer += "/.well-known/openid-configuration" },
-		`"none" is not one of`:                  func(_ *journey.Config, o *journey.OIDC) { o.AuthMethod = "none" },
-		"needs a client_secret":                 func(_ *journey.Config, o *journey.OIDC) { o.AuthMethod = oauthclient.ClientSecretPost },
+		"bank SAMA: oidc: client_id is missing": func(_ *journey.Config, o *journey.OIDC) {
+			o.ClientID = ""
+		},
+		"issuer: plain http": func(_ *journey.Config, o *journey.OIDC) {
+			o.Issuer = "http://bank.example"
+		},
+		"no /.well-known/ path": func(_ *journey.Config, o *journey.OIDC) {
+			o.Issuer += "/.well-known/openid-configuration"
+		},
+		`"none" is not one of`: func(_ *journey.Config, o *journey.OIDC) {
+			o.AuthMethod = "none"
+		},
+		"needs a client_secret": func(_ *journey.Config, o *journey.OIDC) {
+			o.AuthMethod = oauthclient.ClientSecretPost
+		},
 		"takes no client_secret": func(_ *journey.Config, o *journey.OIDC) {
 			o.AuthMethod, o.ClientSecret = oauthclient.PrivateKeyJWT, "s"
 		},
-		"needs a client_certificate": func(_ *journey.Config, o *journey.OIDC) { o.AuthMethod = oauthclient.TLSClientAuth },
-		"holds no private key":       func(_ *journey.Config, o *journey.OIDC) { o.SigningKeyFile = saved(t, "junk") },
-		"EC on P-256":                func(_ *journey.Config, o *journey.OIDC) { o.SigningKeyFile = saved(t, otherCurve) },
-		"is neither \"code\"":        func(_ *journey.Config, o *journey.OIDC) { o.ResponseType = "token" },
-		`response_mode "jarm"`:       func(_ *journey.Config, o *journey.OIDC) { o.ResponseMode = "jarm" },
-		"travel in a query":          func(_ *journey.Config, o *journey.OIDC) { o.ResponseType, o.ResponseMode = "id_token code", "query" },
-		"neither on nor off":         func(_ *journey.Config, o *journey.OIDC) { o.RequestObject = "no" },
-		"prompt none":                func(_ *journey.Config, o *journey.OIDC) { o.Prompt = []string{"none"} },
-		"back to public_url":         func(c *journey.Config, _ *journey.OIDC) { c.PublicURL = "" },
-		"not both":                   func(c *journey.Config, o *journey.OIDC) { c.Banks["B"] = journey.Bank{AuthorizeURL: o.Issuer, OIDC: o} },
-		"bank B: authorize_url":      func(c *journey.Config, _ *journey.OIDC) { c.Banks["B"] = journey.Bank{AuthorizeURL: "bank.example/x"} },
-		"client acme: return_url":    func(c *journey.Config, _ *journey.OIDC) { c.ReturnURLs["acme"] = "javascript://x" },
+		"needs a client_certificate": func(_ *journey.Config, o *journey.OIDC) {
+			o.AuthMethod = oauthclient.TLSClientAuth
+		},
+		"holds no private key": func(_ *journey.Config, o *journey.OIDC) {
+			o.SigningKeyFile = saved(t, "junk")
+		},
+		"EC on P-256": func(_ *journey.Config, o *journey.OIDC) {
+			o.SigningKeyFile = saved(t, otherCurve)
+		},
+		"is neither \"code\"": func(_ *journey.Config, o *journey.OIDC) {
+			o.ResponseType = "token"
+		},
+		`response_mode "jarm"`: func(_ *journey.Config, o *journey.OIDC) {
+			o.ResponseMode = "jarm"
+		},
+		"travel in a query": func(_ *journey.Config, o *journey.OIDC) {
+			o.ResponseType, o.ResponseMode = "id_token code", "query"
+		},
+		"neither on nor off": func(_ *journey.Config, o *journey.OIDC) {
+			o.RequestObject = "no"
+		},
+		"prompt none": func(_ *journey.Config, o *journey.OIDC) {
+			o.Prompt = []string{"none"}
+		},
+		"back to public_url": func(c *journey.Config, _ *journey.OIDC) {
+			c.PublicURL = ""
+		},
+		"not both": func(c *journey.Config, o *journey.OIDC) {
+			c.Banks["B"] = journey.Bank{AuthorizeURL: o.Issuer, OIDC: o}
+		},
+		"bank B: authorize_url": func(c *journey.Config, _ *journey.OIDC) {
+			c.Banks["B"] = journey.Bank{AuthorizeURL: "bank.example/x"}
+		},
+		"client acme: return_url": func(c *journey.Config, _ *journey.OIDC) {
+			c.ReturnURLs["acme"] = "javascript://x"
+		},
 	} {
 		registration := new(journey.OIDC)
 		registration.Issuer, registration.ClientID = "https://bank.example", "gateway"

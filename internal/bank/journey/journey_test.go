@@ -38,7 +38,9 @@ func parameter(t *testing.T, raw, name string) (value string) {
 
 func TestApprovalWithEachKindOfRequestAndCredential(t *testing.T) {
 	for _, push := range []bool{false, true} {
-		for _, method := range []string{oauthclient.PrivateKeyJWT, oauthclient.ClientSecretBasic, oauthclient.ClientSecretPost} {
+		for _, method := range []string{
+			oauthclient.PrivateKeyJWT, oauthclient.ClientSecretBasic, oauthclient.ClientSecretPost,
+		} {
 			t.Run(fmt.Sprint(method, " pushed ", push), func(t *testing.T) {
 				w := newWorld(t, func(ours *journey.Config, bank *provider.Config) {
 					bank.Push, bank.Client.AuthMethod, ours.Banks["SAMA"].OIDC.AuthMethod = push, method, method

@@ -63,7 +63,8 @@ func newIntrospector(bank Config, logger *slog.Logger) (*introspector, error) {
 		return nil, fmt.Errorf("cache is at most %s, since a withdrawn token works for that long", longestCache)
 	}
 	config.CAFile = cmp.Or(config.CAFile, bank.CAFile)
-	client, err := oauthclient.New(oauthclient.Config{Issuer: bank.Issuer, Credentials: config.Credentials}, callTimeout)
+	registration := oauthclient.Config{Issuer: bank.Issuer, Credentials: config.Credentials}
+	client, err := oauthclient.New(registration, callTimeout)
 	if err != nil {
 		return nil, err
 	}

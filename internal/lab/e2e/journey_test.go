@@ -70,7 +70,9 @@ func (b *oidcBank) start(settings string) *oidcBank {
 }
 
 func startOIDCBank(t *testing.T, push bool) *oidcBank {
-	return newOIDCBank(t, false, provider.Config{Push: push, Client: provider.Client{AuthMethod: oauthclient.PrivateKeyJWT}}).start("accounts_claim accounts")
+	client := provider.Client{AuthMethod: oauthclient.PrivateKeyJWT}
+	return newOIDCBank(t, false, provider.Config{Push: push, Client: client}).
+		start("accounts_claim accounts")
 }
 
 func (b *oidcBank) create() (id, link string) {
@@ -200,7 +202,10 @@ func TestFaultyJourneysAdmitNobody(t *testing.T) {
 
 func TestEachWayOfProvingOurselvesToTheBank(t *testing.T) {
 	t.Parallel()
-	for _, method := range []string{oauthclient.PrivateKeyJWT, oauthclient.TLSClientAuth, oauthclient.ClientSecretBasic, oauthclient.ClientSecretPost} {
+	for _, method := range []string{
+		oauthclient.PrivateKeyJWT, oauthclient.TLSClientAuth,
+		oauthclient.ClientSecretBasic, oauthclient.ClientSecretPost,
+	} {
 		t.Run(method, func(t *testing.T) {
 			t.Parallel()
 			own := newSelfSigned(t)
