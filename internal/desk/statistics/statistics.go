@@ -16,7 +16,6 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
-	"github.com/consentgate/consentgate/internal/plain/isotime"
 )
 
 // All stands for every endpoint of an API.
@@ -201,14 +200,10 @@ func (c *counter) row(s *series, t time.Time) *Row {
 	return s.days[date]
 }
 
-// day returns the bounds of t's day. isotime knows of days that lack a midnight.
+// day returns the bounds of t's day.
 func (c *counter) day(t time.Time) (start, end time.Time) {
 	year, month, day := t.In(c.zone).Date()
-	midnight := func(day int) time.Time {
-		t, _ := isotime.Parse(time.Date(year, month, day, 0, 0, 0, 0, time.UTC).Format(time.DateOnly), c.zone) // a date that Go has written
-		return t
-	}
-	return midnight(day), midnight(day + 1)
+	return time.Date(year, month, day, 0, 0, 0, 0, c.zone), time.Date(year, month, day+1, 0, 0, 0, 0, c.zone)
 }
 
 // eachDay calls visit with the part of the interval that falls in each day.

@@ -12,7 +12,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"path"
 	"path/filepath"
 	"strings"
@@ -187,15 +186,6 @@ func (s *Source) overlayName(inBundle string) string {
 		}
 	}
 	return name[1:]
-}
-
-func readBundleFile(name string) ([]byte, error) {
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	return readBounded(file)
 }
 
 func readBounded(r io.Reader) ([]byte, error) {

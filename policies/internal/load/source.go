@@ -12,6 +12,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/bundle"
 
 	"github.com/consentgate/consentgate/internal/plain/durable"
+	"github.com/consentgate/consentgate/internal/plain/textfile"
 )
 
 // FolderInterval is how often a folder is read. Reading the files, unlike waiting
@@ -78,7 +79,7 @@ func (s *Source) Read(ctx context.Context) (Contents, error) {
 	case s.Remote():
 		raw, err = s.fetch(ctx)
 	default:
-		raw, err = readBundleFile(s.cfg.Source)
+		raw, err = textfile.ReadBytes(s.cfg.Source, maxPolicyBytes)
 	}
 	if err != nil {
 		return Contents{}, err
@@ -107,7 +108,7 @@ func (s *Source) Keep() error {
 
 // Kept returns that after a restart. It verifies the copy again, so that writing to the state folder gives no way round the signature.
 func (s *Source) Kept() (Contents, bool) {
-	raw, err := readBundleFile(s.keptAt)
+	raw, err := textfile.ReadBytes(s.keptAt, maxPolicyBytes)
 	if err != nil {
 		return Contents{}, false
 	}
