@@ -81,6 +81,7 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 		note(err)
 	}
 	policyConfig := c.policyConfig(p.nodeConfig.Dir, logger)
+	policyConfig.Banks = p.banks
 	if p.routes != nil {
 		policyConfig.CheckFields = func(fields *catalogue.Settings) error { return disclosure.CheckDescribed(p.routes, fields) }
 	}
@@ -103,7 +104,7 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 func (c *Config) policyConfig(dataDir string, logger *slog.Logger) policies.Config {
 	config := policies.Config{
 		Dir: c.PolicyDir, ShadowDir: c.ShadowPolicyDir, Timeout: time.Duration(c.PolicyTimeout),
-		StateDir: filepath.Join(dataDir, "bundle"), AllowOverrides: c.PolicyAllowOverrides, Logger: logger,
+		StateDir: filepath.Join(dataDir, "bundle"), Logger: logger,
 	}
 	if b := c.PolicyBundle; b != nil {
 		config.Bundle = &b.BundleConfig

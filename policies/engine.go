@@ -27,8 +27,6 @@ type Config struct {
 	ShadowDir string
 	// Banks are the codes of the gateway's banks. If any is given, a policy that names another is rejected.
 	Banks []string
-	// AllowOverrides has no effect.
-	AllowOverrides bool
 	// CheckFields, if set, rejects a policy that leaves the gateway's routes without the fields that they need.
 	CheckFields func(*catalogue.Settings) error
 	// Timeout bounds one evaluation. The default is DefaultTimeout.
