@@ -78,7 +78,8 @@ func TestPromise3ARestoreBringsBackNoRightAndNoDroppedAccount(t *testing.T) {
 	live.Add(&batch, consent.New("c", "B", "berlin-group", consent.Owner{Client: "acme"}, terms, consent.Change{At: time.Now(), RecordID: record.ID}), record)
 	require.NoError(t, live.Commit(ctx, &batch))
 	authorise := func(first, second rights) {
-		_, err := live.AuthoriseFor(ctx, bank, "c", nil, "pat", []consent.Account{{ID: "a1", Rights: first}, {ID: "a2", Rights: second}, {ID: "a3"}})
+		accounts := []consent.Account{{ID: "a1", Rights: first}, {ID: "a2", Rights: second}, {ID: "a3"}}
+		_, err := live.Authorise(ctx, bank, "c", nil, "pat", accounts)
 		require.NoError(t, err)
 	}
 	authorise(rights{"balances", "transactions"}, rights{"balances"})

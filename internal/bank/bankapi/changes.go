@@ -28,7 +28,7 @@ func (q *request) authorise() {
 		q.refuse(refused)
 		return
 	}
-	q.sendResult(q.Changes.AuthoriseFor(q.r.Context(), q.origin, q.id, client, customer, accounts))
+	q.sendResult(q.Changes.Authorise(q.r.Context(), q.origin, q.id, client, customer, accounts))
 }
 
 func (q *request) reject() { q.end(q.Changes.Reject) }

@@ -8,16 +8,6 @@ import (
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
-// Erased is one step of a customer's erasure.
-type Erased struct {
-	IDs []string `json:"erased"`
-	// Live consents are left as they are.
-	Live []string `json:"live"`
-	Next string   `json:"next,omitempty"`
-	// Scrubbed says, on the last step, that the store's free space holds nothing of them either.
-	Scrubbed bool `json:"scrubbed"`
-}
-
 func (q *request) erase()          { q.eraseCustomer(false) }
 func (q *request) previewErasure() { q.eraseCustomer(true) }
 
@@ -36,11 +26,6 @@ func (q *request) eraseCustomer(dryRun bool) {
 	}
 	who := lifecycle.Customer{Bank: filter.Bank, ID: filter.Customer}
 	done, err := q.Changes.EraseCustomer(q.r.Context(), q.origin, who, filter.After, reason, dryRun)
-	answer := Erased{IDs: append([]string{}, done.Erased...), Live: append([]string{}, done.Live...), Next: done.Next}
-	if err == nil && done.Next == "" && !dryRun {
-		answer.Scrubbed, err = q.Changes.Store.Scrub(q.r.Context())
-		err = lifecycle.StoreError(err)
-	}
 	if err != nil {
 		q.refuse(q.refusalOf(err))
 		return
@@ -50,5 +35,5 @@ func (q *request) eraseCustomer(dryRun bool) {
 	if dryRun {
 		record.Message = fmt.Sprintf("Listed %d consents.", len(done.Erased)+len(done.Live))
 	}
-	sendRecorded(q, record, answer)
+	sendRecorded(q, record, done)
 }

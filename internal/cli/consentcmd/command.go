@@ -56,13 +56,7 @@ func Command(send Send, findAdmin FindAdmin) *cobra.Command {
 	return cmd
 }
 
-// call posts selection, or with none gets the path.
-func call[T any](s *server, path string, selection *bankapi.Selection) (T, error) {
-	if selection != nil {
-		return post[T](s, path, selection)
-	}
-	return ask[T](s, http.MethodGet, path, nil)
-}
+func get[T any](s *server, path string) (T, error) { return ask[T](s, http.MethodGet, path, nil) }
 
 func post[T, Body any](s *server, path string, body Body) (answer T, err error) {
 	encoded, err := json.Marshal(body)
@@ -126,7 +120,7 @@ func selectionFlags(cmd *cobra.Command, selection *criteria) {
 // eachMatch visits the selected consents until visit returns false.
 func (s *server) eachMatch(selection criteria, visit func(bankapi.Consent) bool) error {
 	for {
-		page, err := call[bankapi.Page](s, "/search", &selection.Selection)
+		page, err := post[bankapi.Page](s, "/search", selection.Selection)
 		if err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
+	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
 const whatStays = `What stays: each consent's client, user name, terms and dates; the trail, where the customer and
@@ -46,20 +47,20 @@ func (s *server) erase(cmd *cobra.Command, selection bankapi.Selection, dryRun b
 	if dryRun {
 		path, ifEnded, ifLive = "/preview-erasure", "would be erased", "is live, and would be left"
 	}
-	var step bankapi.Erased
+	var step lifecycle.Erased
 	var erased, live int
 	for more := true; more; more = step.Next != "" {
 		var err error
-		if step, err = call[bankapi.Erased](s, path, &selection); err != nil {
+		if step, err = post[lifecycle.Erased](s, path, selection); err != nil {
 			return fmt.Errorf("the erasure is not complete; run the command again to go on: %w", err)
 		}
-		for _, id := range step.IDs {
+		for _, id := range step.Erased {
 			s.report(cmd, id, ifEnded)
 		}
 		for _, id := range step.Live {
 			s.report(cmd, id, ifLive)
 		}
-		erased, live, selection.After = erased+len(step.IDs), live+len(step.Live), step.Next
+		erased, live, selection.After = erased+len(step.Erased), live+len(step.Live), step.Next
 	}
 	if dryRun {
 		cmd.PrintErrln("Nothing was changed.")

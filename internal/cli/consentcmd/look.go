@@ -78,11 +78,11 @@ func showCommand(s *server) *cobra.Command {
 		Use: "show ID", Short: "Shows a consent and its history", Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := "/consents/" + url.PathEscape(args[0])
-			c, err := call[bankapi.Consent](s, path, nil)
+			c, err := get[bankapi.Consent](s, path)
 			if err != nil {
 				return err
 			}
-			history, err := call[bankapi.History](s, path+"/history", nil)
+			history, err := get[bankapi.History](s, path+"/history")
 			if err != nil {
 				return err
 			}

@@ -50,7 +50,8 @@ func revokeCommand(s *server) *cobra.Command {
 func (s *server) revokeEach(cmd *cobra.Command, ids []string, reason string) (revoked int, err error) {
 	var errs []error
 	for _, id := range ids {
-		if _, err := call[bankapi.Consent](s, "/consents/"+url.PathEscape(id)+"/revoke", &bankapi.Selection{Reason: reason}); err != nil {
+		path := "/consents/" + url.PathEscape(id) + "/revoke"
+		if _, err := post[bankapi.Consent](s, path, bankapi.Selection{Reason: reason}); err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", plain(id), err))
 		} else {
 			s.report(cmd, id, "revoked")
@@ -95,7 +96,7 @@ func (s *server) revokeForAccount(cmd *cobra.Command, selection criteria) error 
 func (s *server) revokeSelection(cmd *cobra.Command, selection bankapi.Selection) error {
 	count := 0
 	for {
-		step, err := call[bankapi.Revoked](s, "/revoke", &selection)
+		step, err := post[bankapi.Revoked](s, "/revoke", selection)
 		if err != nil {
 			return fmt.Errorf("stopped after revoking %d; run the command again to go on: %w", count, err)
 		}

@@ -130,8 +130,9 @@ func TestWhatIsWrittenIsReadBackAndRunsNoFormula(t *testing.T) {
 	var file bytes.Buffer
 	require.NoError(t, WriteHeader(&file))
 	require.NoError(t, WriteRow(&file, bankapi.Consent{
-		ID: "c1", Status: consent.Revoked, Deleted: true, Bank: "B", Client: "=1+1", Customer: `x;@y "z"`,
-		Accounts: []string{"a b", "c;d"}, Permissions: []string{"ReadPAN"}, ExpiresAt: expiry, CreatedAt: expiry, StatusUpdatedAt: expiry,
+		ID: "c1", Status: consent.Revoked, Deleted: true, Bank: "B", Owner: consent.Owner{Client: "=1+1"},
+		Terms: consent.Terms{Permissions: []string{"ReadPAN"}, ExpiresAt: expiry}, Customer: `x;@y "z"`,
+		Accounts: []string{"a b", "c;d"}, CreatedAt: expiry, StatusUpdatedAt: expiry,
 	}))
 	assert.Contains(t, file.String(), ",'=1+1,")
 	rows, err := read(file.String(), Options{})

@@ -45,7 +45,7 @@ func TestPromise3WhatNarrowsOrConfirmsOutlastsTheLease(t *testing.T) {
 		return err
 	}
 	narrow := func(s *lifecycle.Service, _ *consent.Consent) error {
-		_, err := s.Authorise(t.Context(), bank, "c", "psu", []string{"a1"})
+		_, err := s.Authorise(t.Context(), bank, "c", nil, "psu", []consent.Account{{ID: "a1"}})
 		return err
 	}
 	bulk := func(s *lifecycle.Service, _ *consent.Consent) error {
@@ -73,7 +73,7 @@ func TestPromise3WhatNarrowsOrConfirmsOutlastsTheLease(t *testing.T) {
 			t.Parallel()
 			first, wrapped, _ := newService(t)
 			seed(t, wrapped, "c", time.Now())
-			_, err := first.Authorise(t.Context(), bank, "c", "psu", []string{"a1", "a2"})
+			_, err := first.Authorise(t.Context(), bank, "c", nil, "psu", []consent.Account{{ID: "a1"}, {ID: "a2"}})
 			require.NoError(t, err)
 			for i, call := range calls {
 				// Each call comes to another node, which cannot know whether the first has been answered.

@@ -14,12 +14,15 @@ import (
 // erasePage is how many consents are looked at in one step.
 const erasePage = 500
 
-// Erased is what an erasure did.
+// Erased is what one step of an erasure did.
 type Erased struct {
 	// Erased consents have lost their ids. Live ones are left as they are.
-	Erased, Live []string
+	Erased []string `json:"erased"`
+	Live   []string `json:"live"`
 	// Next is where the next page starts, or "" after the last.
-	Next string
+	Next string `json:"next,omitempty"`
+	// Scrubbed says, on the last step, that the store's free space holds nothing of them either.
+	Scrubbed bool `json:"scrubbed"`
 }
 
 // erasure says which consents to erase, and why.
@@ -63,18 +66,18 @@ func (s *Service) EraseCustomer(ctx context.Context, origin Origin, who Customer
 		return c.Customer == who.ID || strings.EqualFold(c.CustomerHint, who.ID) || asksFor(c, accounts)
 	}}
 	// These go first, since only the customer's own consents say which accounts are theirs.
-	var requests Erased
-	unclaimed := consent.Filter{Bank: who.Bank, NoCustomer: true}
-	for more := after == ""; more; more = unclaimed.After != "" {
-		page, err := s.erasePage(ctx, e, unclaimed)
-		if err != nil {
-			return Erased{}, err
+	done := Erased{Erased: []string{}, Live: []string{}}
+	for more := after == ""; more; more = done.Next != "" {
+		unclaimed := consent.Filter{Bank: who.Bank, NoCustomer: true, After: done.Next}
+		if err := s.erasePage(ctx, e, unclaimed, &done); err != nil {
+			return done, err
 		}
-		requests.Erased, requests.Live = append(requests.Erased, page.Erased...), append(requests.Live, page.Live...)
-		unclaimed.After = page.Next
 	}
-	done, err := s.erasePage(ctx, e, theirs)
-	return Erased{append(done.Erased, requests.Erased...), append(done.Live, requests.Live...), done.Next}, err
+	if err := s.erasePage(ctx, e, theirs, &done); err != nil || done.Next != "" || dryRun {
+		return done, err
+	}
+	done.Scrubbed, err = s.Store.Scrub(ctx)
+	return done, StoreError(err)
 }
 
 // asksFor reports whether c's client named one of the accounts, in whatever currency.
@@ -88,13 +91,18 @@ func asksFor(c *consent.Consent, accounts []consent.Account) bool {
 }
 
 // erasePage erases, in one commit, the consents that are due and have ended in one page of those that match filter.
-func (s *Service) erasePage(ctx context.Context, e erasure, filter consent.Filter) (done Erased, err error) {
-	for range Attempts {
-		if done, err = s.tryErasePage(ctx, e, filter); !errors.Is(err, consent.ErrConflict) {
-			break
+// It adds what it did to total.
+func (s *Service) erasePage(ctx context.Context, e erasure, filter consent.Filter, total *Erased) error {
+	for attempt := 1; ; attempt++ {
+		done, err := s.tryErasePage(ctx, e, filter)
+		if err == nil {
+			total.Erased, total.Live = append(total.Erased, done.Erased...), append(total.Live, done.Live...)
+			total.Next = done.Next
+		}
+		if !errors.Is(err, consent.ErrConflict) || attempt == Attempts {
+			return err
 		}
 	}
-	return done, err
 }
 
 func (s *Service) tryErasePage(ctx context.Context, e erasure, filter consent.Filter) (done Erased, err error) {

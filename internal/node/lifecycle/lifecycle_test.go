@@ -75,7 +75,7 @@ func TestPromise4ACrashCannotPartAChangeFromItsRecord(t *testing.T) {
 	bank := lifecycle.Origin{Actor: "bank:B"}
 
 	store.beforeMark = true
-	_, err := service.Authorise(t.Context(), bank, "c", "psu", []string{"a"})
+	_, err := service.Authorise(t.Context(), bank, "c", nil, "psu", []consent.Account{{ID: "a"}})
 	require.NoError(t, err)
 	store.afterCommit = true
 	failed, err := service.Revoke(t.Context(), bank, "c", "")

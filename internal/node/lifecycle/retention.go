@@ -32,8 +32,8 @@ func (s *Service) eraseExpired(ctx context.Context, now time.Time) error {
 	after := string(place)
 	// It hurries while it finds work, but leaves the rest of the upkeep its turn.
 	for start := time.Now(); time.Since(start) < time.Second; {
-		done, err := s.erasePage(ctx, sweep, consent.Filter{After: after})
-		if err != nil {
+		var done Erased
+		if err := s.erasePage(ctx, sweep, consent.Filter{After: after}, &done); err != nil {
 			return err
 		}
 		after = done.Next

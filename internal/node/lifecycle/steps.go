@@ -38,15 +38,10 @@ type Result struct {
 // Step makes the next version of a consent, or says why there is none.
 type Step func(current *consent.Consent, change consent.Change) (*consent.Consent, error)
 
-// Authorise stores a customer's approval, or their approval again.
-func (s *Service) Authorise(ctx context.Context, origin Origin, id, customer string, accounts []string) (Result, error) {
-	return s.Change(ctx, origin, id, consent.ActionAuthorise, "", func(c *consent.Consent, change consent.Change) (*consent.Consent, error) {
-		return c.Authorise(customer, accounts, change)
-	})
-}
-
-// AuthoriseFor is Authorise for a bank that may describe the accounts, and say at which client's request the customer approved.
-func (s *Service) AuthoriseFor(ctx context.Context, origin Origin, id string, client *string, customer string, accounts []consent.Account) (Result, error) {
+// Authorise stores a customer's approval, or their approval again. If client is set, the consent must be that client's.
+func (s *Service) Authorise(ctx context.Context, origin Origin, id string, client *string, customer string,
+	accounts []consent.Account,
+) (Result, error) {
 	return s.Change(ctx, origin, id, consent.ActionAuthorise, "", func(c *consent.Consent, change consent.Change) (*consent.Consent, error) {
 		if client != nil && c.Owner.Client != *client {
 			return nil, ErrOtherClient

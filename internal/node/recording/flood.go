@@ -58,8 +58,8 @@ func (f *floodGate) admit(address string, now time.Time) bool {
 	return false
 }
 
-// summary leaves the count in place until forget, so that a failed write loses nothing.
-func (f *floodGate) summary(now time.Time) *audit.Record {
+// summaries starts the count anew.
+func (f *floodGate) summaries(now time.Time) []*audit.Record {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.throttled == 0 {
@@ -73,17 +73,12 @@ func (f *floodGate) summary(now time.Time) *audit.Record {
 		}
 		source.throttled = 0
 	}
-	return &audit.Record{
+	summary := &audit.Record{
 		Kind: audit.KindSummary, Action: "throttle", Start: f.since, End: now,
 		Outcome: audit.Deny, Reasons: []string{"throttled"}, Count: f.throttled,
 		Request: audit.Request{Source: busiest},
 		Message: fmt.Sprintf("%d requests without valid credentials were throttled, %d of them from the busiest address.", f.throttled, most),
 	}
-}
-
-func (f *floodGate) forget(summary *audit.Record) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.throttled -= summary.Count
-	f.since = summary.End
+	f.throttled = 0
+	return []*audit.Record{summary}
 }

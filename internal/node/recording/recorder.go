@@ -35,6 +35,7 @@ type Recorder struct {
 	shed    shedCounts
 	// summarising keeps the two configs of a reload from summing up the same requests.
 	summarising sync.Mutex
+	unwritten   []*audit.Record
 	suspension  atomic.Pointer[error]
 }
 
@@ -98,20 +99,22 @@ func (r *Recorder) AppendStranger(record *audit.Record) error {
 func (r *Recorder) Summarise() error {
 	r.summarising.Lock()
 	defer r.summarising.Unlock()
-	if shed := r.shed.summaries(time.Now()); len(shed) > 0 {
-		if err := r.Append(shed...); err != nil {
-			return err
-		}
-		r.shed.forget(shed)
-	}
-	summary := r.flood.summary(time.Now())
-	if summary == nil {
-		return nil
-	}
-	if err := r.Append(summary); err != nil {
+	// Counting goes on while earlier summaries wait, so a trail that is down loses no count and piles up no records.
+	if err := r.writeSummaries(); err != nil {
 		return err
 	}
-	r.flood.forget(summary)
+	r.unwritten = append(r.shed.summaries(time.Now()), r.flood.summaries(time.Now())...)
+	return r.writeSummaries()
+}
+
+func (r *Recorder) writeSummaries() error {
+	if len(r.unwritten) == 0 {
+		return nil
+	}
+	if err := r.Append(r.unwritten...); err != nil {
+		return err
+	}
+	r.unwritten = nil
 	return nil
 }
 

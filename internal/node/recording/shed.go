@@ -30,7 +30,7 @@ func (r *Recorder) CountShed(client string) {
 	s.clients[client].reads++
 }
 
-// summaries leaves the counts in place until forget, so that a failed write loses nothing.
+// summaries starts the counts anew.
 func (s *shedCounts) summaries(now time.Time) (records []*audit.Record) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -40,16 +40,6 @@ func (s *shedCounts) summaries(now time.Time) (records []*audit.Record) {
 			Outcome: audit.Deny, Reasons: []string{"overloaded"}, Status: http.StatusServiceUnavailable,
 		})
 	}
+	clear(s.clients)
 	return records
-}
-
-func (s *shedCounts) forget(summaries []*audit.Record) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, summary := range summaries {
-		count := s.clients[summary.Client]
-		if count.reads, count.since = count.reads-summary.Count, summary.End; count.reads == 0 {
-			delete(s.clients, summary.Client)
-		}
-	}
 }

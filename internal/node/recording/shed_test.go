@@ -16,7 +16,7 @@ func TestEachShedReadIsInOneSummary(t *testing.T) {
 	var recorder *recording.Recorder
 	recorder = recording.New(journal, audit.NewPseudonyms([]byte("key")), func(r *audit.Record) {
 		if counted[r.Client] += r.Count; r.Count == 2 {
-			recorder.CountShed("a") // between a summary's being made and its being forgotten
+			recorder.CountShed("a") // between a summary's being made and its being written
 		}
 	})
 	for _, client := range []string{"a", "b", "a"} {
