@@ -55,7 +55,7 @@ func (b *Bank) Register(ctx context.Context, c *consent.Consent) (string, error)
 		return nil
 	})
 	if err == nil && crowded {
-		err = b.sendErrand(ctx, c)
+		err = b.queueWithdrawal(ctx, c)
 	}
 	return g.ID, err
 }
@@ -154,7 +154,7 @@ func (b *Bank) Abandon(ctx context.Context, consentID, bankConsent string) error
 	if err != nil {
 		return err
 	}
-	return b.sendErrand(ctx, &consent.Consent{ID: consentID, Bank: b.config.Code})
+	return b.queueWithdrawal(ctx, &consent.Consent{ID: consentID, Bank: b.config.Code})
 }
 
 // ApprovedUntil is the expiry that the customer approved at the bank. With no approval there, it is that of c.

@@ -34,15 +34,16 @@ func (b *Bank) end(ctx context.Context, consentID, bankConsent, reason string) e
 	return err
 }
 
-// errand follows each change that leaves a grant unused: an end, or an authorisation after the first.
-func (b *Bank) errand() webhook.Errand {
-	return webhook.Errand{Name: "bank:" + b.config.Code, Run: b.withdraw, Wants: func(c *consent.Consent) bool {
+// withdrawalJob follows each change that leaves a grant unused: an end, or an authorisation after the first.
+func (b *Bank) withdrawalJob() webhook.Job {
+	return webhook.Job{Name: "bank:" + b.config.Code, Run: b.withdraw, Wants: func(c *consent.Consent) bool {
 		return c.Bank == b.config.Code && (c.Ended() || c.Change.Action == consent.ActionAuthorise && c.AuthorisedAt.After(c.StatusUpdatedAt))
 	}}
 }
 
-func (b *Bank) sendErrand(ctx context.Context, c *consent.Consent) error {
-	err := b.changes.Store.Commit(ctx, consent.Commit{Events: []consent.Event{b.errand().Event(c, "unused")}})
+func (b *Bank) queueWithdrawal(ctx context.Context, c *consent.Consent) error {
+	event := b.withdrawalJob().Event(c, "unused")
+	err := b.changes.Store.Commit(ctx, consent.Commit{Events: []consent.Event{event}})
 	b.changes.Notifier.Wake()
 	return lifecycle.StoreError(err)
 }

@@ -43,14 +43,14 @@ func New(keys []string, standards standard.List, logger *slog.Logger) (*Consents
 	return h, nil
 }
 
-// Start gives the outbox an errand for each bank. With no keys, it keeps one in the data folder.
+// Start gives the outbox a job for each bank. With no keys, it keeps one in the data folder.
 func (h *Consents) Start(changes *lifecycle.Service, outbox *webhook.Sender, dataDir string) error {
 	h.changes = changes
 	if len(h.banks) == 0 {
 		return nil
 	}
 	for _, b := range h.banks {
-		outbox.Add(b.errand())
+		outbox.Add(b.withdrawalJob())
 	}
 	if err := h.keys.addFile(filepath.Join(dataDir, "keys", KeyFile)); err != nil {
 		return fmt.Errorf("keys/%s: %w", KeyFile, err)

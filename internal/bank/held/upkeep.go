@@ -75,7 +75,7 @@ func (h *Consents) tidy(ctx context.Context, row consent.BankConsents) (*bankCon
 		return t, err
 	}
 	if retired {
-		err = errors.Join(err, b.sendErrand(ctx, &consent.Consent{ID: row.ID, Bank: t.Bank}))
+		err = errors.Join(err, b.queueWithdrawal(ctx, &consent.Consent{ID: row.ID, Bank: t.Bank}))
 	}
 	for _, g := range t.Grants {
 		if tokens, unreadable := b.open(row.ID, g); unreadable == nil && hasCome(g.IdleAt) {

@@ -54,7 +54,7 @@ func (s *Sender) Events(c *consent.Consent) []consent.Event {
 	body := bodyOf(c, name, happened)
 	var events []consent.Event
 	for _, t := range s.targets {
-		if t.wants(c.Owner.Client, c.Bank, name) && (t.errand == nil || t.errand.Wants(c)) {
+		if t.wants(c.Owner.Client, c.Bank, name) && (t.job == nil || t.job.Wants(c)) {
 			events = append(events, newEvent(t.name, body, c.Change.At))
 		}
 	}

@@ -29,7 +29,7 @@ type attempt struct {
 	err    error
 	// wait is how long the endpoint asked to be left alone.
 	wait time.Duration
-	// idle is an errand that found nothing to do.
+	// idle is a job that found nothing to do.
 	idle bool
 }
 
@@ -44,8 +44,8 @@ func (a attempt) endpointDown() bool {
 }
 
 func (t *target) post(ctx context.Context, event consent.Event) attempt {
-	if t.errand != nil {
-		return t.errand.attempt(ctx, event)
+	if t.job != nil {
+		return t.job.attempt(ctx, event)
 	}
 	request, err := t.request(ctx, event)
 	if err != nil {

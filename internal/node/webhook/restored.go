@@ -47,7 +47,7 @@ func (r run) passOnRestored(ctx context.Context) error {
 			var copies []consent.Event
 			for _, t := range r.targets {
 				// A consent that is held at a bank is withdrawn there by its own upkeep.
-				if t.errand == nil && t.wants(about.Data.Client, about.Data.Bank, name) {
+				if t.job == nil && t.wants(about.Data.Client, about.Data.Bank, name) {
 					copies = append(copies, newEvent(t.name, event.Body, event.At))
 				}
 			}

@@ -53,8 +53,8 @@ type target struct {
 	events  []string
 	client  *http.Client
 	wake    chan struct{}
-	// errand, if set, stands in for all but name and wake.
-	errand *Errand
+	// job, if set, stands in for all but name and wake.
+	job *Job
 }
 
 // New checks the endpoints. It starts nothing.

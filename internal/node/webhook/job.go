@@ -8,8 +8,8 @@ import (
 	"github.com/consentgate/consentgate/consent"
 )
 
-// Errand is work that follows a change, with the outbox's retries and records, and is no webhook.
-type Errand struct {
+// Job is work that follows a change, with the outbox's retries and records, and is no webhook.
+type Job struct {
 	// Name identifies it in the outbox, logs and the trail.
 	Name  string
 	Wants func(*consent.Consent) bool
@@ -18,22 +18,22 @@ type Errand struct {
 }
 
 // Add is called before Run.
-func (s *Sender) Add(e Errand) {
-	s.targets = append(s.targets, &target{name: e.Name, errand: &e, wake: make(chan struct{}, 1)})
+func (s *Sender) Add(j Job) {
+	s.targets = append(s.targets, &target{name: j.Name, job: &j, wake: make(chan struct{}, 1)})
 }
 
-// Event asks for the errand when no change to c does.
-func (e Errand) Event(c *consent.Consent, name string) consent.Event {
+// Event asks for the job when no change to c does.
+func (j Job) Event(c *consent.Consent, name string) consent.Event {
 	now := time.Now()
-	return newEvent(e.Name, bodyOf(c, name, now), now)
+	return newEvent(j.Name, bodyOf(c, name, now), now)
 }
 
-func (e Errand) attempt(ctx context.Context, event consent.Event) (result attempt) {
+func (j Job) attempt(ctx context.Context, event consent.Event) (result attempt) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	var about payload
 	if result.err = json.Unmarshal(event.Body, &about); result.err == nil {
-		result.status, result.err = e.Run(ctx, about.Data.ConsentID)
+		result.status, result.err = j.Run(ctx, about.Data.ConsentID)
 	}
 	result.idle = result.err == nil && result.status == 0
 	return result
