@@ -137,10 +137,10 @@ func (a *App) run(shared *node.Node) (*running, error) {
 		gateway: pipeline.New(pipeline.Config{
 			PublicURL: a.PublicURL, Banks: p.banks, Zone: p.zone, MaxAnswerSize: a.MaxAnswerSize, PassHeaders: a.PassHeaders,
 			PassParameters: a.PassParameters, FiltersAsSent: p.asSent, PublicUpgrades: a.PublicUpgrades,
-			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: p.journey, Held: held, Speakers: p.speakers,
+			PageKey: shared.PageKey, Routes: p.routes, Policy: p.policy, Journeys: p.journey, Held: held,
 			Formats: p.formats(standard.Callers{Logins: singleview.Logins{Sessions: logins}, Tokens: p.tokens}),
 			Store:   shared.Store, Changes: changes, Recorder: shared.Recorder, Buffers: buffers, Gate: gate, Logger: a.logger,
-			Unknown: observeUnknown,
+			Speakers: p.speakers, Unknown: observeUnknown,
 		}),
 	}
 

@@ -56,10 +56,10 @@ func parseApp(d *caddyfile.Dispenser, existing any) (any, error) {
 	if existing != nil {
 		return nil, d.Err("consentgate is set twice in the global options")
 	}
-	var c Config
+	c := Config{DisplayNames: map[string]string{}}
 	err := wordsOf(&c).with(words{
 		"store":               once(c.parseStore),
-		"display_name":        repeated(c.parseDisplayName),
+		"display_name":        entries(c.DisplayNames),
 		"max_calls_in_flight": limit(&c.MaxCallsInFlight),
 		"policy_bundle":       once(c.parsePolicyBundle),
 		"audit":               once(c.parseAudit),
@@ -80,20 +80,6 @@ func (c *Config) parseStore(d *caddyfile.Dispenser) error {
 	default:
 		return d.Err("store is either `store sqlite` or `store postgres URL`")
 	}
-	return nil
-}
-
-func (c *Config) parseDisplayName(d *caddyfile.Dispenser) error {
-	var client, name string
-	if err := arguments(d, &client, &name); err != nil {
-		return err
-	}
-	if c.DisplayNames[client] != "" {
-		return d.Errf("display_name is set twice for %s", client)
-	} else if c.DisplayNames == nil {
-		c.DisplayNames = map[string]string{}
-	}
-	c.DisplayNames[client] = name
 	return nil
 }
 
@@ -126,12 +112,7 @@ func (c *Config) parseOTLP(d *caddyfile.Dispenser) error {
 	}
 	return wordsOf(o, "endpoint", "signals").with(words{
 		"signal": list(&o.Signals),
-		"header": repeated(func(d *caddyfile.Dispenser) error {
-			var name, value string
-			err := arguments(d, &name, &value)
-			o.Headers[name] = value
-			return err
-		}),
+		"header": entries(o.Headers),
 	}).parse(d, "otlp")
 }
 

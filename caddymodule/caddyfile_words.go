@@ -139,64 +139,63 @@ func flag(target *bool) word {
 	})
 }
 
-func duration(target *caddy.Duration) word {
+// parsed reads one value that is no secret. Fault says what is wrong with one that parse refuses.
+func parsed[T any](target *T, fault string, parse func(text string) (value T, ok bool)) word {
 	return once(func(d *caddyfile.Dispenser) error {
-		name, value := d.Val(), ""
-		if err := arguments(d, &value); err != nil {
-			return err
-		}
-		parsed, err := caddy.ParseDuration(value)
-		if err != nil || parsed < 0 {
-			return d.Errf("%s is %q, which is not a length of time such as 250ms, 30s or 90d", name, value)
-		}
-		*target = caddy.Duration(parsed)
-		return nil
-	})
-}
-
-func atLeastOne(target *int) word {
-	return once(func(d *caddyfile.Dispenser) (err error) {
 		name, given := d.Val(), ""
 		if err := arguments(d, &given); err != nil {
 			return err
 		}
-		if *target, err = strconv.Atoi(given); err != nil || *target < 1 {
-			return d.Errf("%s must be a whole number, and at least 1", name)
+		value, ok := parse(given)
+		if !ok {
+			return d.Errf("%s is %q, which is %s", name, given, fault)
 		}
+		*target = value
 		return nil
 	})
 }
 
-// limit reads a whole number, or off.
-func limit(target *int) word {
-	return once(func(d *caddyfile.Dispenser) (err error) {
-		name, value := d.Val(), ""
-		if err := arguments(d, &value); err != nil {
-			return err
-		}
-		if value == "off" {
-			*target = noLimit
-			return nil
-		}
-		*target, err = strconv.Atoi(value)
-		if err != nil || *target < 1 {
-			return d.Errf("%s is %q, which is neither off nor a whole number of 1 or more", name, value)
-		}
-		return nil
+func duration(target *caddy.Duration) word {
+	return parsed(target, "not a length of time such as 250ms, 30s or 90d", func(text string) (caddy.Duration, bool) {
+		length, err := caddy.ParseDuration(text)
+		return caddy.Duration(length), err == nil && length >= 0
 	})
 }
 
 func size(target *int64) word {
-	return once(func(d *caddyfile.Dispenser) error {
-		name, value := d.Val(), ""
-		if err := arguments(d, &value); err != nil {
+	return parsed(target, "not a size such as 32MiB", func(text string) (int64, bool) {
+		bytes, err := humanize.ParseBytes(text)
+		return int64(bytes), err == nil && bytes > 0 && bytes <= math.MaxInt64 //nolint:gosec // it is checked here
+	})
+}
+
+func atLeastOne(target *int) word { return parsed(target, "not a whole number of 1 or more", positive) }
+
+func limit(target *int) word {
+	return parsed(target, "neither off nor a whole number of 1 or more", func(text string) (int, bool) {
+		if text == "off" {
+			return noLimit, true
+		}
+		return positive(text)
+	})
+}
+
+func positive(text string) (int, bool) {
+	number, err := strconv.Atoi(text)
+	return number, err == nil && number > 0
+}
+
+// entries reads lines that each have a key and its value.
+func entries(target map[string]string) word {
+	return repeated(func(d *caddyfile.Dispenser) error {
+		name, key, value := d.Val(), "", ""
+		if err := arguments(d, &key, &value); err != nil {
 			return err
 		}
-		parsed, err := humanize.ParseBytes(value)
-		if err != nil || parsed == 0 || parsed > math.MaxInt64 {
-			return d.Errf("%s is %q, which is not a size such as 32MiB", name, value)
+		if target[key] != "" {
+			return d.Errf("%s is set twice for %s", name, key)
 		}
-		*target = int64(parsed)
+		target[key] = value
 		return nil
 	})
 }

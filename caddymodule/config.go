@@ -75,7 +75,8 @@ type Store struct {
 
 // Audit tunes the trail.
 type Audit struct {
-	// The key that signs checkpoints, from `consentgate audit keygen`. Changing it is a recorded rotation. Default: generated.
+	// The key that signs checkpoints, from `consentgate audit keygen`.
+	// Changing it is a recorded rotation. Default: generated.
 	SigningKey string `json:"signing_key,omitempty"`
 	// The secret behind the pseudonyms of customers and accounts. It can never change. Default: generated.
 	PseudonymKey string `json:"pseudonym_key,omitempty"`

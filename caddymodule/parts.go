@@ -83,7 +83,9 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 	policyConfig := c.policyConfig(p.nodeConfig.Dir, logger)
 	policyConfig.Banks = p.banks
 	if p.routes != nil {
-		policyConfig.CheckFields = func(fields *catalogue.Settings) error { return disclosure.CheckDescribed(p.routes, fields) }
+		policyConfig.CheckFields = func(fields *catalogue.Settings) error {
+			return disclosure.CheckDescribed(p.routes, fields)
+		}
 	}
 	p.policy, err = policies.New(policyConfig)
 	note(err)
@@ -119,9 +121,15 @@ func (c *Config) nodeConfig() (node.Config, error) {
 		return node.Config{}, fmt.Errorf("data_dir: %w", err)
 	}
 	config := node.Config{
-		Identity: node.Identity{Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey, PostgresURL: c.Store.URL, TrailURL: cmp.Or(c.Audit.Postgres, c.Store.URL)},
+		Identity: node.Identity{
+			Dir: dir, Name: c.Node, PseudonymKey: c.Audit.PseudonymKey,
+			PostgresURL: c.Store.URL, TrailURL: cmp.Or(c.Audit.Postgres, c.Store.URL),
+		},
 		Trail: node.Trail{
-			Settings:  audit.Settings{SigningKey: c.Audit.SigningKey, Retention: time.Duration(c.Audit.Retention), SegmentSize: c.Audit.SegmentSize},
+			Settings: audit.Settings{
+				SigningKey: c.Audit.SigningKey, SegmentSize: c.Audit.SegmentSize,
+				Retention: time.Duration(c.Audit.Retention),
+			},
 			Witnesses: c.Audit.Witnesses,
 		},
 	}
@@ -190,7 +198,8 @@ func (c *Config) speakers(table *routes.Table) (map[string]pipeline.Speaker, err
 		if api := apis[bank.Speaks]; api != "" {
 			speakers[bank.Code] = pipeline.Speaker{API: api, Timeout: time.Duration(bank.Timeout)}
 		} else if bank.Speaks != "" {
-			errs.add("bank %s: speaks is one of %s, not %q", bank.Code, strings.Join(slices.Sorted(maps.Keys(apis)), ", "), bank.Speaks)
+			errs.add("bank %s: speaks is one of %s, not %q",
+				bank.Code, strings.Join(slices.Sorted(maps.Keys(apis)), ", "), bank.Speaks)
 		}
 	}
 	return speakers, errors.Join(errs...)
