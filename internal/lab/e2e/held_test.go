@@ -327,10 +327,12 @@ func TestMistakesAboutHeldConsentsAreReported(t *testing.T) {
 		"needs speaks":                         {"speaks uk-v3.1", ""},
 		"must end in /account-access-consents": {"/account-access-consents", "/consents"},
 		"must start with https://":             {"consents_url http", "consents_url ftp"},
-		"needs an oidc block":                  {"data_dir", "bank B {\nconsents_url " + h.bank.URL + "\n}\ndata_dir"},
-		"or a tokens block":                    {"authorize_url https://bank.example/approve", "consents_url " + h.bank.URL},
-		"needs token_keys":                     {"data_dir", "store postgres postgres://127.0.0.1/unused\ndata_dir"},
-		"key 2: it must have at least 32":      {"data_dir", tokenKeys(oldTokenKey, "short") + "data_dir"},
+		"needs an oidc block": {
+			"data_dir", "bank B {\napi_key the-key-of-bank-B\nconsents_url " + h.bank.URL + "\n}\ndata_dir",
+		},
+		"or a tokens block":               {"authorize_url https://bank.example/approve", "consents_url " + h.bank.URL},
+		"needs token_keys":                {"data_dir", "store postgres postgres://127.0.0.1/unused\ndata_dir"},
+		"key 2: it must have at least 32": {"data_dir", tokenKeys(oldTokenKey, "short") + "data_dir"},
 	} {
 		h.WriteFile("Caddyfile", strings.Replace(h.Caddyfile(), edit[0], edit[1], 1))
 		output := h.Run("validate", "--config", "Caddyfile")
