@@ -14,7 +14,6 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/consentgate/consentgate/internal/format"
-	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/policies"
@@ -107,7 +106,7 @@ func isKnown(route *routes.Route, path string, isOpen bool) bool {
 }
 
 func TestTheCatalogueHasEveryFieldOfTheOpenAPIFiles(t *testing.T) {
-	table, err := format.All(format.Config{Saudi: saudi.Config{Banks: []string{"SAMA"}}, Berlin: []*berlin.Bank{{}}}).Routes()
+	table, err := format.Standards.Formats().Routes()
 	require.NoError(t, err)
 	for _, standard := range []struct{ api, variable, file, prefix string }{
 		{"v3.1", "CONSENTGATE_UK_DATA", "account-info-openapi-v3.1.11.json", "/open-banking/v3.1/aisp"},

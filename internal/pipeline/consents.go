@@ -17,6 +17,9 @@ import (
 	"github.com/consentgate/consentgate/policies"
 )
 
+// consentPrefix goes before the UUID in a new consent's id.
+const consentPrefix = "aac-"
+
 // ConsentCall is a consent call of any format, once it has been parsed.
 type ConsentCall struct {
 	Action policies.Action
@@ -215,7 +218,7 @@ func (c *Call) apply(cc *ConsentCall, item ConsentItem, d *decision, now time.Ti
 	change := consent.Change{At: now, By: "client:" + c.Caller.Client, RecordID: d.record.ID}
 	switch {
 	case cc.Action == policies.Create:
-		return consent.New(c.format.ConsentPrefix+uuid.NewString(), item.Bank, cc.API, c.Caller.Owner, item.Terms, change), nil
+		return consent.New(consentPrefix+uuid.NewString(), item.Bank, cc.API, c.Caller.Owner, item.Terms, change), nil
 	case cc.Action == policies.Refresh:
 		return d.consent.Refresh(time.UnixMilli(d.verdict.ExpiresMS), change)
 	case cc.Action == policies.Delete && !d.consent.Deleted:

@@ -44,9 +44,6 @@ type Format struct {
 	// RequestIDHeader is echoed, recorded and forwarded. PresenceHeader is sent while the customer is at the screen. Both are in canonical form.
 	RequestIDHeader, PresenceHeader string
 
-	// ConsentPrefix goes before the UUID in a new consent's id.
-	ConsentPrefix string
-
 	// Status gives a refusal the status that the format has for it.
 	Status func(refused *refusal.Refusal, to *caller.Caller) int
 	// Error words a refusal, or returns nil for one that has no body.

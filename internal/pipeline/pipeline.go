@@ -96,19 +96,15 @@ type Gateway struct {
 	envelope    *Envelope
 	schemes     []caller.Scheme
 	errorShapes []disclosure.ErrorShape
-	// unredacted matches our other paths, which hold at most a consent's id.
-	unredacted *regexp.Regexp
 }
 
 // New returns a gateway.
 func New(config Config) *Gateway {
 	g := &Gateway{Config: config, releasedHeaders: releasedHeaders(config.PassHeaders), cursors: paging.NewSealer(config.PageKey)}
-	var prefixes []string
 	for _, f := range config.Formats {
 		g.envelope, g.errorShapes = cmp.Or(g.envelope, f.Envelope), append(g.errorShapes, f.UpstreamError)
-		g.schemes, prefixes = appendNew(g.schemes, f.Callers...), append(prefixes, regexp.QuoteMeta(f.ConsentPrefix))
+		g.schemes = appendNew(g.schemes, f.Callers...)
 	}
-	g.unredacted = regexp.MustCompile(`^/(consentgate(/[a-z.]+)+|consents(/(` + strings.Join(prefixes, "|") + `)[0-9a-f-]{36}(/[a-z]+)?)?|metrics)$`)
 	return g
 }
 
@@ -181,13 +177,17 @@ func (c *Call) Begin(kind audit.Kind, action, route string, methods ...string) *
 	return refused
 }
 
+// unredacted matches our other paths, which hold at most a consent's id.
+var unredacted = regexp.MustCompile(
+	`^/(consentgate(/[a-z.]+)+|consents(/` + consentPrefix + `[0-9a-f-]{36}(/[a-z]+)?)?|metrics)$`)
+
 // Redact returns an escaped path without the ids that it may hold, for a log.
 func (g *Gateway) Redact(path string) string {
 	match, err := g.Routes.Match(http.MethodGet, path)
 	switch _, own := g.formatOf(path, match, err); {
 	case err == nil && !match.Route.Public:
 		return match.Route.Path
-	case err == nil, own != nil, g.unredacted.MatchString(path):
+	case err == nil, own != nil, unredacted.MatchString(path):
 		return path
 	default:
 		return g.Routes.Mask(path)

@@ -23,6 +23,7 @@ import (
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/format/uk"
 	"github.com/consentgate/consentgate/internal/lab/audittest"
@@ -86,10 +87,13 @@ func newRig(t testing.TB, settings string, changes ...func(*pipeline.Config)) *r
 	webhooks, err := webhook.New(nil, quiet)
 	require.NoError(t, err)
 
+	formats, err := standard.List{uk.V31.Standard(), uk.V40.Standard()}.Serve(nil)
+	require.NoError(t, err)
+
 	const maxAnswer = 3 << 20
 	config := pipeline.Config{
 		PublicURL: publicURL, Banks: []string{"BANK"}, MaxAnswerSize: maxAnswer, PageKey: []byte("the page key"),
-		Formats: pipeline.Formats{uk.V31.Format(consentTokens{}), uk.V40.Format(consentTokens{})},
+		Formats: formats(standard.Callers{Logins: consentTokens{}, Tokens: consentTokens{}}),
 		Policy:  policy, Store: r.store, Recorder: recorder, Buffers: share.NewBuffers(maxAnswer), Logger: quiet,
 		Unknown: new(catalogue.UnknownFields).Add,
 		Changes: &lifecycle.Service{Store: store, Recorder: recorder, Notifier: webhooks, Node: "n", Logger: quiet},

@@ -87,6 +87,11 @@ type Callers struct{ Logins, Tokens caller.Scheme }
 // Formats makes the formats once the store is open, which the callers need.
 type Formats func(Callers) pipeline.Formats
 
+// Always is Serve for a standard that has no settings.
+func Always(formats Formats) func([]Bank) (Formats, error) {
+	return func([]Bank) (Formats, error) { return formats, nil }
+}
+
 // List is some standards. The first is the default of a routes file.
 type List []*Standard
 

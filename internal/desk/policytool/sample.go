@@ -13,8 +13,6 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/consentgate/consentgate/internal/format"
-	"github.com/consentgate/consentgate/internal/format/berlin"
-	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
@@ -88,9 +86,7 @@ var onlyStandardFields = &catalogue.Settings{StrictDisclosure: true}
 
 // allRoutes returns those of every standard, whether or not a bank serves it, with the files' laid over them.
 func allRoutes(files ...string) (*routes.Table, error) {
-	// The prefix keeps these routes clear of any of the bank's own.
-	bank := &berlin.Bank{Config: berlin.Config{Prefix: "/" + berlin.API}}
-	return format.All(format.Config{Saudi: saudi.Config{Spoken: true}, Berlin: []*berlin.Bank{bank}}).Routes(files...)
+	return format.Standards.Formats().Routes(files...)
 }
 
 func (c RouteChoice) candidates(body []byte) ([]*Sample, error) {

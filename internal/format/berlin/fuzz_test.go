@@ -14,7 +14,8 @@ import (
 )
 
 func FuzzParseTerms(f *testing.F) {
-	bank, now := &Bank{Config: Config{Zone: time.UTC, MaxDays: defaultDays, MaxFrequency: defaultFrequency}}, time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
+	bank := &Bank{Zone: time.UTC, Settings: Settings{MaxDays: defaultDays, MaxFrequency: defaultFrequency}}
+	now := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
 	parse := func(text string) (terms consent.Terms, accepted bool) {
 		r := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(text))
 		r.Header.Set("Content-Type", "application/json")

@@ -1,17 +1,39 @@
+// Package berlin is the wire format of the Berlin Group's NextGenPSD2 1.3, for account information.
 package berlin
 
 import (
+	_ "embed"
 	"errors"
 	"net/http"
 	"slices"
-	"time"
+	"strings"
 
 	"github.com/google/uuid"
 
 	"github.com/consentgate/consentgate/internal/bank/standard"
-	"github.com/consentgate/consentgate/internal/caller/certificates"
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
+
+// API is the name of the standard, and of the first bank's format and routes.
+const API = "berlin-group"
+
+// RequestIDHeader and the others are in canonical form.
+const (
+	RequestIDHeader  = "X-Request-Id"
+	ConsentHeader    = "Consent-Id"
+	CustomerIPHeader = "Psu-Ip-Address"
+)
+
+//go:embed routes.yaml
+var routesFile string
+
+//go:embed catalogue.yaml
+var catalogueFile []byte
+
+// Catalogue says what each field of the standard's answers is.
+var Catalogue = catalogue.Register(catalogueFile)
 
 // Standard describes NextGenPSD2.
 var Standard = &standard.Standard{
@@ -40,29 +62,11 @@ func ClientHeader(method, consentID string) http.Header {
 	return header
 }
 
-// Settings are a bank's.
-type Settings struct {
-	// Prefix goes before /v1. A certificate names no bank, so each bank needs its own.
-	Prefix string `json:"prefix,omitempty"`
-	// QWACRoots is a PEM file of the authorities whose website certificates are taken. QWACCRL are their lists.
-	QWACRoots string   `json:"qwac_roots,omitempty"`
-	QWACCRL   []string `json:"qwac_crl,omitempty"`
-	// CertificateHeader is where a trusted proxy passes the client's certificate.
-	CertificateHeader string `json:"certificate_header,omitempty"`
-	// RedirectURIs are taken from any client, besides those in its certificate's domains.
-	RedirectURIs []string `json:"redirect_uris,omitempty"`
-	// TimeZone is the one in which validUntil is a date. It defaults to the gateway's, or UTC.
-	TimeZone string `json:"time_zone,omitempty"`
-	// MaxDays and MaxFrequency cap validUntil and frequencyPerDay. They default to 180 and 4.
-	MaxDays      int `json:"max_days,omitempty"`
-	MaxFrequency int `json:"max_frequency,omitempty"`
-}
-
 func serve(banks []standard.Bank) (standard.Formats, error) {
 	var formats pipeline.Formats
 	if len(banks) == 0 {
 		// The prefix keeps these routes clear of any of an operator's own.
-		formats = append(formats, (&Bank{Config: Config{Prefix: "/" + API}}).Format(API))
+		formats = append(formats, (&Bank{Settings: Settings{Prefix: "/" + API}}).format(API))
 	}
 	var errs []error
 	for i, bank := range banks {
@@ -75,26 +79,21 @@ func serve(banks []standard.Bank) (standard.Formats, error) {
 		case err != nil:
 			errs = append(errs, bank.Problem(API, err))
 		case i == 0:
-			formats = append(formats, served.Format(API))
+			formats = append(formats, served.format(API))
 		default:
-			formats = append(formats, served.Format(API+"."+bank.Code))
+			formats = append(formats, served.format(API+"."+bank.Code))
 		}
 	}
 	return func(standard.Callers) pipeline.Formats { return formats }, errors.Join(errs...)
 }
 
-func newBank(bank standard.Bank) (_ *Bank, err error) {
-	s, zone := bank.Settings[API].(*Settings), bank.Zone
-	if s.TimeZone != "" {
-		if zone, err = time.LoadLocation(s.TimeZone); err != nil || s.TimeZone == "Local" {
-			return nil, errors.New("time_zone is not a zone such as Europe/Berlin")
-		}
+// format returns the bank's endpoints for the pipeline, under a name that no other format has.
+func (b *Bank) format(name string) *pipeline.Format {
+	return &pipeline.Format{
+		Name: name, Routes: []byte(strings.NewReplacer("API_NAME", name, "API_PREFIX", b.base()).Replace(routesFile)),
+		Catalogue: Catalogue, Zone: b.Zone,
+		Endpoint: b.handler, PathPrefix: b.base() + "/", Callers: []caller.Scheme{b},
+		RequestIDHeader: RequestIDHeader, PresenceHeader: CustomerIPHeader,
+		Status: status, Error: errorBody, UpstreamError: errorShape,
 	}
-	return New(Config{
-		Certificates: certificates.Config{
-			Bank: bank.Code, RootsFile: s.QWACRoots, RevocationFiles: s.QWACCRL, Header: s.CertificateHeader,
-		},
-		Prefix: s.Prefix, Zone: zone, MaxDays: s.MaxDays, MaxFrequency: s.MaxFrequency,
-		RedirectURIs: s.RedirectURIs, Redirects: bank.Redirects,
-	})
 }

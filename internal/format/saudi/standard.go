@@ -1,16 +1,42 @@
+// Package saudi is the wire format of the Saudi Account Information API, 2022.11.01, with plain JSON bodies.
 package saudi
 
 import (
+	"bytes"
 	"cmp"
+	_ "embed"
 	"errors"
 	"net/http"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/consentgate/consentgate/internal/bank/standard"
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/format/uk"
 	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/internal/wire/refusal"
+	"github.com/consentgate/consentgate/internal/wire/reqbody"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
+
+const (
+	// API is the name of the standard, of its format and of its routes' API.
+	API = "saudi-2022"
+	// DefaultVersion is the segment of the path that banks run.
+	DefaultVersion = "2022.11.01-final-errata2"
+	// Base is the path before the version.
+	Base = "/open-banking/account-information/"
+)
+
+//go:embed routes.yaml
+var routesFile []byte
+
+//go:embed catalogue.yaml
+var catalogueFile []byte
+
+// Catalogue says what each field of the standard's answers is.
+var Catalogue = catalogue.Register(catalogueFile)
 
 // Standard describes the Saudi standard.
 var Standard = &standard.Standard{
@@ -43,7 +69,8 @@ type Settings struct {
 var versionSegment = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
 
 func serve(banks []standard.Bank) (standard.Formats, error) {
-	config := Config{Version: DefaultVersion}
+	var codes []string
+	served := DefaultVersion
 	var errs []error
 	for _, bank := range banks {
 		var err error
@@ -52,15 +79,45 @@ func serve(banks []standard.Bank) (standard.Formats, error) {
 			err = errors.New("its clients hold the bank's tokens, so the bank needs a tokens block")
 		case !versionSegment.MatchString(version):
 			err = errors.New("version must be one segment of a path, such as " + DefaultVersion)
-		case config.Banks != nil && config.Version != version:
+		case codes != nil && served != version:
 			err = errors.New("all banks must have the same version")
 		default:
-			config.Banks, config.Version = append(config.Banks, bank.Code), version
+			codes, served = append(codes, bank.Code), version
 			continue
 		}
 		errs = append(errs, bank.Problem(API, err))
 	}
 	return func(callers standard.Callers) pipeline.Formats {
-		return pipeline.Formats{Format(config, callers.Tokens)}
+		return pipeline.Formats{{
+			Name: API, Routes: bytes.Replace(routesFile, []byte("VERSION"), []byte(served), 1), Catalogue: Catalogue,
+			Endpoint: endpoints(Base + served + uk.ConsentsPath).Handler, PathPrefix: Base,
+			Callers:         []caller.Scheme{&ofBanks{callers.Tokens, codes}},
+			RequestIDHeader: uk.InteractionHeader, PresenceHeader: uk.CustomerIPHeader,
+			Status: status, Error: errorBody, UpstreamError: errorShape,
+		}}
 	}, errors.Join(errs...)
+}
+
+// ofBanks admits only the callers of banks that serve the standard.
+type ofBanks struct {
+	caller.Scheme
+	banks []string
+}
+
+func (s *ofBanks) Identify(r *http.Request, trustedProxy bool, who *caller.Caller) *refusal.Refusal {
+	if refused := s.Scheme.Identify(r, trustedProxy, who); refused != nil {
+		return refused
+	}
+	isJWT := func(header string) bool {
+		return strings.Contains(strings.ToLower(r.Header.Get(header)), "application/jwt")
+	}
+	switch {
+	case !slices.Contains(s.banks, who.Bank):
+		return refusal.New(http.StatusForbidden, refusal.CallerNotAllowed, "The token's bank does not serve this standard.")
+	case isJWT("Content-Type") && r.ContentLength != 0:
+		return refusal.New(http.StatusUnsupportedMediaType, refusal.BodyUnsupported, "A JWT body is not implemented. Send application/json.")
+	case isJWT("Accept") && reqbody.CheckAccept(r.Header) != nil:
+		return refusal.New(http.StatusNotAcceptable, refusal.NotAcceptable, "A JWT answer is not implemented. Accept application/json.")
+	}
+	return nil
 }

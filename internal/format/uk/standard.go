@@ -1,14 +1,32 @@
+// Package uk is the wire format of UK Open Banking v3.1 and v4.0.
 package uk
 
 import (
+	_ "embed"
 	"net/http"
 
 	"github.com/consentgate/consentgate/internal/bank/standard"
+	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
-// ConsentsPath is below the prefix, here and in the standards that follow this one.
-const ConsentsPath = "/account-access-consents"
+// What the formats that follow this one take from it.
+const (
+	InteractionHeader = "X-Fapi-Interaction-Id"
+	CustomerIPHeader  = "X-Fapi-Customer-Ip-Address"
+	// ConsentsPath is below the prefix.
+	ConsentsPath = "/account-access-consents"
+)
+
+//go:embed routes.yaml
+var routesFile []byte
+
+//go:embed catalogue.yaml
+var catalogueFile []byte
+
+// Catalogue says what each field of the UK's answers is.
+var Catalogue = catalogue.Register(catalogueFile)
 
 // Held has the words of both versions, since banks mix them.
 var Held = standard.Held{
@@ -20,12 +38,8 @@ var Held = standard.Held{
 
 // Standard describes this version.
 func (v Version) Standard() *standard.Standard {
-	formats := func(callers standard.Callers) pipeline.Formats {
-		return pipeline.Formats{v.Format(callers.Logins, callers.Tokens)}
-	}
 	return &standard.Standard{
-		Name: v.name(), API: string(v), Prefix: v.prefix(),
-		Serve:    func([]standard.Bank) (standard.Formats, error) { return formats, nil },
+		Name: v.name(), API: string(v), Prefix: v.prefix(), Serve: standard.Always(v.formats),
 		Consents: standard.Consents{Path: ConsentsPath, IDField: "Data.ConsentId", EndMethod: http.MethodDelete},
 		Held:     &Held,
 	}
@@ -34,3 +48,20 @@ func (v Version) Standard() *standard.Standard {
 func (v Version) name() string { return "uk-" + string(v) }
 
 func (v Version) prefix() string { return "/open-banking/" + string(v) + "/aisp" }
+
+func (v Version) formats(callers standard.Callers) pipeline.Formats {
+	endpoints := &Endpoints{
+		API: string(v), Path: v.ConsentsPath(), EndMethod: http.MethodDelete, HidesDeleted: true,
+		Parse: ParseTerms, Consent: v.Consent, Error: v.Error,
+	}
+	f := &pipeline.Format{
+		Name: v.name(), Catalogue: Catalogue, Endpoint: endpoints.Handler, PathPrefix: "/open-banking/" + string(v),
+		Callers:         []caller.Scheme{callers.Logins, callers.Tokens},
+		RequestIDHeader: InteractionHeader, PresenceHeader: CustomerIPHeader,
+		Status: Status, Error: v.refusalBody, UpstreamError: errorShape,
+	}
+	if v == V31 {
+		f.Routes, f.PathPrefix = routesFile, "/open-banking/"
+	}
+	return pipeline.Formats{f}
+}

@@ -12,7 +12,6 @@ import (
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/format"
-	"github.com/consentgate/consentgate/internal/format/berlin"
 	"github.com/consentgate/consentgate/internal/format/saudi"
 	"github.com/consentgate/consentgate/internal/pipeline/disclosure"
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
@@ -21,7 +20,7 @@ import (
 )
 
 var shipped = sync.OnceValues(func() (*routes.Table, error) {
-	return format.All(format.Config{Saudi: saudi.Config{Banks: []string{"SAMA"}}, Berlin: []*berlin.Bank{{}}}).Routes()
+	return format.Standards.Formats().Routes()
 })
 
 const (
@@ -37,7 +36,9 @@ func match(t require.TestingT, path string) routes.Match {
 	method := http.MethodGet
 	if strings.HasPrefix(path, "/v1/api/") {
 		method = http.MethodPost
-	} else if !strings.HasPrefix(path, "/v1/") && !strings.HasPrefix(path, "/open-banking/") {
+	} else if strings.HasPrefix(path, "/v1/") {
+		path = "/berlin-group" + path
+	} else if !strings.HasPrefix(path, "/open-banking/") {
 		path = "/open-banking/v3.1/aisp" + path
 	}
 	found, err := table.Match(method, path)
@@ -145,7 +146,7 @@ func batch(items ...string) string {
 }
 
 func errorShapes() (shapes []disclosure.ErrorShape) {
-	for _, f := range format.All(format.Config{Berlin: []*berlin.Bank{{}}}) {
+	for _, f := range format.Standards.Formats() {
 		shapes = append(shapes, f.UpstreamError)
 	}
 	return shapes

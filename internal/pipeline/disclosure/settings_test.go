@@ -58,7 +58,7 @@ func TestARouteWithNoFieldsDescribedIsRefused(t *testing.T) {
 		file := filepath.Join(t.TempDir(), "routes.yaml")
 		require.NoError(t, os.WriteFile(file, []byte("apis: [{name: cards, prefix: /cards}]\n"+
 			"routes: [{name: list, path: /list, resource: "+resource+", answer: {records: items, record: "+record+"}}]"), 0o600))
-		table, err := format.All(format.Config{}).Routes(file)
+		table, err := format.Standards.Formats().Routes(file)
 		require.NoError(t, err)
 		return disclosure.CheckDescribed(table, settingsOf(t, settings))
 	}

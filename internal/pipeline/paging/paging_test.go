@@ -16,7 +16,7 @@ import (
 const uk = "/open-banking/v3.1/aisp"
 
 func readOf(t testing.TB, path string) paging.Read {
-	table, err := format.All(format.Config{}).Routes()
+	table, err := format.Standards.Formats().Routes()
 	require.NoError(t, err)
 	match, err := table.Match(http.MethodGet, uk+path)
 	require.NoError(t, err)

@@ -38,7 +38,7 @@ func load(t testing.TB, texts ...string) (*routes.Table, error) {
 		names = append(names, filepath.Join(folder, fmt.Sprintf("team%d.yaml", i+1)))
 		require.NoError(t, os.WriteFile(names[i], []byte(text), 0o600))
 	}
-	return format.All(format.Config{}).Routes(names...)
+	return format.Standards[:3].Formats().Routes(names...)
 }
 
 func TestAFileReadsTheSameHoweverItIsSaved(t *testing.T) {

@@ -18,7 +18,7 @@ const uk = "/open-banking/v3.1/aisp"
 
 func shipped(t testing.TB) *routes.Table {
 	t.Helper()
-	table, err := format.All(format.Config{}).Routes()
+	table, err := format.Standards[:3].Formats().Routes()
 	require.NoError(t, err)
 	return table
 }

@@ -1,9 +1,7 @@
-// Package berlin is the wire format of the Berlin Group's NextGenPSD2 1.3, for account information.
 package berlin
 
 import (
 	"cmp"
-	_ "embed"
 	"errors"
 	"fmt"
 	"net"
@@ -16,83 +14,73 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/consentgate/consentgate/internal/bank/standard"
 	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/caller/certificates"
-	"github.com/consentgate/consentgate/internal/format/uk"
-	"github.com/consentgate/consentgate/internal/pipeline"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
-)
-
-// API is the name of the standard, and of the first bank's format and routes.
-const API = "berlin-group"
-
-// RequestIDHeader and the others are in canonical form.
-const (
-	RequestIDHeader  = "X-Request-Id"
-	ConsentHeader    = "Consent-Id"
-	CustomerIPHeader = "Psu-Ip-Address"
 )
 
 const defaultDays, defaultFrequency = 180, 4
 
-//go:embed routes.yaml
-var routesFile string
-
-// Config is how one bank serves the standard.
-type Config struct {
-	Certificates certificates.Config
+// Settings are a bank's.
+type Settings struct {
 	// Prefix goes before /v1. A certificate names no bank, so each bank needs its own.
-	Prefix string
-	// Zone is the bank's, in which validUntil is a date. It defaults to UTC.
-	Zone *time.Location
-	// MaxDays and MaxFrequency cap validUntil and frequencyPerDay. They default to 180 and 4.
-	MaxDays, MaxFrequency int
+	Prefix string `json:"prefix,omitempty"`
+	// QWACRoots is a PEM file of the authorities whose website certificates are taken. QWACCRL are their lists.
+	QWACRoots string   `json:"qwac_roots,omitempty"`
+	QWACCRL   []string `json:"qwac_crl,omitempty"`
+	// CertificateHeader is where a trusted proxy passes the client's certificate.
+	CertificateHeader string `json:"certificate_header,omitempty"`
 	// RedirectURIs are taken from any client, besides those in its certificate's domains.
-	RedirectURIs []string
-	// Redirects is true if the bank has a page or a provider to send customers to.
-	Redirects bool
+	RedirectURIs []string `json:"redirect_uris,omitempty"`
+	// TimeZone is the one in which validUntil is a date. It defaults to the gateway's, or UTC.
+	TimeZone string `json:"time_zone,omitempty"`
+	// MaxDays and MaxFrequency cap validUntil and frequencyPerDay. They default to 180 and 4.
+	MaxDays      int `json:"max_days,omitempty"`
+	MaxFrequency int `json:"max_frequency,omitempty"`
 }
 
 // Bank serves the standard.
 type Bank struct {
-	Config
+	Settings
 	*certificates.Verifier
+	// Zone is that of Settings.TimeZone.
+	Zone *time.Location
+	// Redirects is true if the bank has a page or a provider to send customers to.
+	Redirects bool
 }
 
 func (b *Bank) base() string { return b.Prefix + "/v1" }
 
 var prefixPattern = regexp.MustCompile(`^(/[A-Za-z0-9_][A-Za-z0-9._-]*)*$`)
 
-// New checks the config and reads the files that it names.
-func New(config Config) (*Bank, error) {
-	config.Prefix, config.Zone = strings.TrimSuffix(config.Prefix, "/"), cmp.Or(config.Zone, time.UTC)
-	config.MaxDays, config.MaxFrequency = cmp.Or(config.MaxDays, defaultDays), cmp.Or(config.MaxFrequency, defaultFrequency)
+// newBank checks the settings and reads the files that they name.
+func newBank(bank standard.Bank) (_ *Bank, err error) {
+	b := &Bank{Settings: *bank.Settings[API].(*Settings), Zone: cmp.Or(bank.Zone, time.UTC), Redirects: bank.Redirects}
+	b.Prefix = strings.TrimSuffix(b.Prefix, "/")
+	b.MaxDays, b.MaxFrequency = cmp.Or(b.MaxDays, defaultDays), cmp.Or(b.MaxFrequency, defaultFrequency)
+	if b.TimeZone != "" {
+		if b.Zone, err = time.LoadLocation(b.TimeZone); err != nil || b.TimeZone == "Local" {
+			return nil, errors.New("time_zone is not a zone such as Europe/Berlin")
+		}
+	}
 	switch {
-	case !prefixPattern.MatchString(config.Prefix):
-		return nil, fmt.Errorf("prefix: %q is not a path such as /psd2", config.Prefix)
-	case config.MaxDays < 1 || config.MaxDays > 36500:
+	case !prefixPattern.MatchString(b.Prefix):
+		return nil, fmt.Errorf("prefix: %q is not a path such as /psd2", b.Prefix)
+	case b.MaxDays < 1 || b.MaxDays > 36500:
 		return nil, errors.New("max_days must be from 1 to 36500")
-	case config.MaxFrequency < 1 || config.MaxFrequency > 10000:
+	case b.MaxFrequency < 1 || b.MaxFrequency > 10000:
 		return nil, errors.New("max_frequency must be from 1 to 10000")
 	}
-	for _, uri := range config.RedirectURIs {
+	for _, uri := range b.RedirectURIs {
 		if parsed, err := url.Parse(uri); err != nil || parsed.Scheme == "" || strings.ContainsAny(uri, "?#") {
 			return nil, fmt.Errorf("redirect_uris: %q is not a whole address without a query", uri)
 		}
 	}
-	verifier, err := certificates.New(config.Certificates)
-	return &Bank{Config: config, Verifier: verifier}, err
-}
-
-// Format returns the bank's endpoints for the pipeline, under a name that no other format has.
-func (b *Bank) Format(name string) *pipeline.Format {
-	return &pipeline.Format{
-		Name: name, Routes: []byte(strings.NewReplacer("API_NAME", name, "API_PREFIX", b.base()).Replace(routesFile)),
-		Catalogue: Catalogue, Zone: b.Zone,
-		Endpoint: b.handler, PathPrefix: b.base() + "/", Callers: []caller.Scheme{b},
-		RequestIDHeader: RequestIDHeader, PresenceHeader: CustomerIPHeader, ConsentPrefix: uk.ConsentPrefix,
-		Status: status, Error: errorBody, UpstreamError: errorShape,
-	}
+	b.Verifier, err = certificates.New(certificates.Config{
+		Bank: bank.Code, RootsFile: b.QWACRoots, RevocationFiles: b.QWACCRL, Header: b.CertificateHeader,
+	})
+	return b, err
 }
 
 // Secrets is empty but not nil: there is no header to hide, yet the caller is not the upstream's to judge, so its 401 is a 502.
