@@ -13,6 +13,7 @@ import (
 
 	"github.com/consentgate/consentgate/internal/caller"
 	"github.com/consentgate/consentgate/internal/pipeline"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // Standard is the descriptor.
@@ -21,12 +22,14 @@ type Standard struct {
 	Name, API string
 	// Prefix is the path above its endpoints, unless a bank's settings give another.
 	Prefix string
+	// Catalogue says what each field of its answers is, and which permission opens it.
+	Catalogue *catalogue.Table
 
 	// NewSettings returns a pointer to the struct for a bank's `standard NAME` block, whose JSON keys are the
 	// block's words. It is nil for a standard that every bank serves.
 	NewSettings func() any
 	// Serve checks the settings of the banks that serve it, of which there may be none.
-	// Its formats bring the routes and the catalogue, which say what each permission opens.
+	// Its formats bring the routes.
 	Serve func(banks []Bank) (Formats, error)
 
 	// Certificates is true if its callers are known by a certificate, and its consents have rights for each account.

@@ -5,20 +5,13 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/audit"
-	"github.com/consentgate/consentgate/internal/format/berlin"
-	"github.com/consentgate/consentgate/internal/format/saudi"
+	"github.com/consentgate/consentgate/internal/format"
 	"github.com/consentgate/consentgate/internal/format/uk"
 	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
-// What opens a resource is taken from the standards' own tables and not from the policy's settings, which a bank
-// can edit. Only the Berlin Group gives each account rights of its own.
-var (
-	sharedRightsTables = []*catalogue.Table{uk.Catalogue, saudi.Catalogue}
-	ownRightsTables    = []*catalogue.Table{berlin.Catalogue, uk.Catalogue}
-)
-
 // permits returns nil if the permissions, which are those of v or of one of its accounts, open the resource.
+// That is taken from the standards' own tables and not from the policy's settings, which a bank can edit.
 func (r *run) permits(v *version, permissions []string, resource string) *Kind {
 	if own, added := r.Opens[resource]; added {
 		if (&catalogue.Resource{OpenedBy: own}).Lacks(permissions) != "" {
@@ -26,12 +19,13 @@ func (r *run) permits(v *version, permissions []string, resource string) *Kind {
 		}
 		return nil
 	}
-	tables, finding := sharedRightsTables, unknownResource
-	if v.ownRights {
-		tables = ownRightsTables
-	}
-	for _, table := range tables {
-		if known := table.Resources[resource]; known != nil {
+	finding := unknownResource
+	for _, s := range format.Standards {
+		// The UK's endpoints take any consent. Another standard's take only those of their own kind.
+		if s.Catalogue != uk.Catalogue && s.Certificates != v.ownRights {
+			continue
+		}
+		if known := s.Catalogue.Resources[resource]; known != nil {
 			if known.Lacks(permissions) == "" {
 				return nil
 			}

@@ -37,7 +37,7 @@ var Catalogue = catalogue.Register(catalogueFile)
 
 // Standard describes NextGenPSD2.
 var Standard = &standard.Standard{
-	Name: API, API: API, Prefix: "/psd2/v1",
+	Name: API, API: API, Prefix: "/psd2/v1", Catalogue: Catalogue,
 	NewSettings: func() any { return new(Settings) }, Serve: serve,
 	Certificates: true,
 	Consents:     standard.Consents{Path: "/consents", IDField: "consentId", EndMethod: http.MethodDelete},

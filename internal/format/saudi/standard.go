@@ -40,7 +40,7 @@ var Catalogue = catalogue.Register(catalogueFile)
 
 // Standard describes the Saudi standard.
 var Standard = &standard.Standard{
-	Name: API, API: API, Prefix: Base + DefaultVersion,
+	Name: API, API: API, Prefix: Base + DefaultVersion, Catalogue: Catalogue,
 	NewSettings: func() any { return new(Settings) }, Serve: serve,
 	ConsentInScope: true,
 	Consents: standard.Consents{

@@ -39,7 +39,7 @@ var Held = standard.Held{
 // Standard describes this version.
 func (v Version) Standard() *standard.Standard {
 	return &standard.Standard{
-		Name: v.name(), API: string(v), Prefix: v.prefix(), Serve: standard.Always(v.formats),
+		Name: v.name(), API: string(v), Prefix: v.prefix(), Catalogue: Catalogue, Serve: standard.Always(v.formats),
 		Consents: standard.Consents{Path: ConsentsPath, IDField: "Data.ConsentId", EndMethod: http.MethodDelete},
 		Held:     &Held,
 	}
