@@ -53,7 +53,8 @@ func (s *Set) decideOne(ctx context.Context, in *Input, limit *budget) (v Verdic
 	return v
 }
 
-// decideWithin evaluates the whole policy in at most this many steps, a limit that does not depend on how busy the machine is.
+// decideWithin evaluates the whole policy in at most this many steps,
+// a limit that does not depend on how busy the machine is.
 func (s *Set) decideWithin(ctx context.Context, in *Input, timeout time.Duration, steps int) Verdict {
 	return s.decideInFull(ctx, in, &budget{ctx: ctx, timeout: timeout, maxSteps: steps}, nil)
 }

@@ -85,7 +85,9 @@ func (s *Set) withoutAdditions() (*Set, error) {
 
 // suspects names the overlay's files that can loosen a shipped rule, for the message of a failed guard.
 func (s *Set) suspects() string {
-	replaced := slices.DeleteFunc(slices.Clone(s.policy.Own), func(name string) bool { return s.policy.Shipped.Files[name] == "" })
+	replaced := slices.DeleteFunc(slices.Clone(s.policy.Own), func(name string) bool {
+		return s.policy.Shipped.Files[name] == ""
+	})
 	if len(replaced) == 0 {
 		return "the settings and the added rules"
 	}
@@ -142,7 +144,8 @@ func (c guardCall) rights() []guard {
 		c.refused("on an account that lacks the right", "permission_missing", c.with(func(f *ConsentFacts) {
 			f.Accounts, f.Rights = []string{"account-1", "account-2"}, map[string][]string{"account-1": {}, "account-2": f.Permissions}
 		})),
-		c.refused("under a consent for the list alone", "permission_missing", c.with(func(f *ConsentFacts) { f.ListOnly = true })),
+		c.refused("under a consent for the list alone", "permission_missing",
+			c.with(func(f *ConsentFacts) { f.ListOnly = true })),
 	}
 }
 
@@ -214,14 +217,16 @@ func (c guardCall) status() []guard {
 		c.refused("under a rejected consent", "consent_rejected", stored("Rejected")),
 		c.refused("under a revoked consent", "consent_revoked", stored("Revoked")),
 		c.refused("under an expired consent", "consent_expired", stored("Expired")),
-		c.refused("once the consent has expired by the clock", "consent_expired", c.with(func(f *ConsentFacts) { f.ExpiresMS = guardNowMS })),
+		c.refused("once the consent has expired by the clock", "consent_expired",
+			c.with(func(f *ConsentFacts) { f.ExpiresMS = guardNowMS })),
 	}
 }
 
 func (c guardCall) permission() []guard {
 	all := []guard{
 		c.refused("without "+strings.Join(c.openers(), " or "), "permission_missing", c.without(c.openers()...)),
-		c.refused("for an account that was not selected", "account_not_covered", c.with(func(f *ConsentFacts) { f.Accounts = []string{"account-2"} })),
+		c.refused("for an account that was not selected", "account_not_covered",
+			c.with(func(f *ConsentFacts) { f.Accounts = []string{"account-2"} })),
 	}
 	if c.resource == "transactions" {
 		all = append(all, c.refused("without credits or debits", "permission_missing", c.without("ReadTransactionsCredits", "ReadTransactionsDebits")))
@@ -237,12 +242,15 @@ func (c guardCall) trimming() []guard {
 	add("other accounts' records", c.without(), func(t *Trim) bool { return t.OtherAccounts })
 	add("card numbers without ReadPAN", c.without("ReadPAN"), func(t *Trim) bool { return t.CardNumbers })
 	if c.resource == "transactions" {
-		add("credits without ReadTransactionsCredits", c.without("ReadTransactionsCredits"), func(t *Trim) bool { return t.Credits })
-		add("debits without ReadTransactionsDebits", c.without("ReadTransactionsDebits"), func(t *Trim) bool { return t.Debits })
+		add("credits without ReadTransactionsCredits", c.without("ReadTransactionsCredits"),
+			func(t *Trim) bool { return t.Credits })
+		add("debits without ReadTransactionsDebits", c.without("ReadTransactionsDebits"),
+			func(t *Trim) bool { return t.Debits })
 	}
 	if c.resource == "transactions" || strings.HasPrefix(c.resource, "statement") {
 		from, to := guardNowMS-dayMS/2, guardNowMS
-		add("records outside the window", c.with(func(f *ConsentFacts) { f.FromMS, f.ToMS = &from, &to }), func(t *Trim) bool {
+		windowed := c.with(func(f *ConsentFacts) { f.FromMS, f.ToMS = &from, &to })
+		add("records outside the window", windowed, func(t *Trim) bool {
 			return t.FromMS != nil && *t.FromMS >= from && t.ToMS != nil && *t.ToMS <= to
 		})
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/consentgate/consentgate/consent/sqlite"
 	"github.com/consentgate/consentgate/internal/bank/bankapi"
 	"github.com/consentgate/consentgate/internal/bank/journey"
+	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
 	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
@@ -36,7 +37,7 @@ type world struct {
 	changes  *lifecycle.Service
 	journal  *audit.Journal
 	bank     *provider.Provider
-	bankAPI  provider.BankAPI
+	bankAPI  svclient.BankAPI
 	bankURL  string
 	bankDown atomic.Pointer[string]
 }
@@ -62,7 +63,7 @@ func newWorld(t *testing.T, adjust ...func(*journey.Config, *provider.Config)) *
 
 	gateway := serve(t, func(rw http.ResponseWriter, r *http.Request) { w.journey.ServeHTTP(rw, r) })
 	api := &bankapi.API{Keys: map[string][]string{"SAMA": {"key"}}, Changes: w.changes, Logger: logger}
-	w.bankAPI = provider.BankAPI{URL: serve(t, api.ServeBank), Key: "key"}
+	w.bankAPI = svclient.BankAPI{URL: serve(t, api.ServeBank), Key: "key"}
 	w.bankURL = serve(t, func(rw http.ResponseWriter, r *http.Request) {
 		if path := w.bankDown.Load(); path != nil && cmp.Or(*path, r.URL.Path) == r.URL.Path {
 			rw.WriteHeader(http.StatusBadGateway)

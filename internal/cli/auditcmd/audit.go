@@ -2,10 +2,8 @@
 package auditcmd
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"path/filepath"
 	"slices"
@@ -15,9 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
-	"github.com/consentgate/consentgate/internal/plain/nearest"
 )
 
 // Command returns `audit` and its subcommands.
@@ -27,17 +25,8 @@ func Command() *cobra.Command {
 		Short: "Searches, sums up, exports and verifies the audit trail",
 		Long: `Reads the audit trail: from a node's data folder, live or copied, or for all
 nodes from PostgreSQL. None of these commands changes the trail.`,
-		Args: cobra.ArbitraryArgs,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return cmd.Help()
-			}
-			var names []string
-			for _, sub := range cmd.Commands() {
-				names = append(names, sub.Name())
-			}
-			return fmt.Errorf("audit has no command %.40q%s", args[0], nearest.Hint(args[0], names))
-		},
+		Args:         cobra.ArbitraryArgs,
+		RunE:         cli.RunGroup,
 		SilenceUsage: true,
 	}
 	for _, sub := range []*cobra.Command{
@@ -63,34 +52,6 @@ func withTrail(source *trailflags.Source, run func(*cobra.Command, *audit.Trail)
 		defer trail.Close()
 		return run(cmd, trail)
 	}
-}
-
-// format is the --format flag, which takes one of a few words.
-type format struct {
-	chosen  string
-	choices []string
-}
-
-func formatFlag(cmd *cobra.Command, choices ...string) *format {
-	f := &format{chosen: choices[0], choices: choices}
-	cmd.Flags().Var(f, "format", strings.Join(choices, ", "))
-	return f
-}
-
-func (f *format) String() string { return f.chosen }
-func (f *format) Type() string   { return "string" }
-
-func (f *format) Set(word string) error {
-	if f.chosen = strings.ToLower(word); !slices.Contains(f.choices, f.chosen) {
-		return fmt.Errorf("choose from %s", strings.Join(f.choices, ", "))
-	}
-	return nil
-}
-
-func writeJSON(w io.Writer, value any) error {
-	out := json.NewEncoder(w)
-	out.SetIndent("", "  ")
-	return out.Encode(value)
 }
 
 // searchFlags are the filters of a command that searches.

@@ -11,13 +11,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 )
 
 type query struct {
 	searchFlags
-	format              *format
+	format              *cli.Format
 	limit               int
 	after               string
 	newestFirst, follow bool
@@ -36,7 +37,7 @@ func queryCommand() *cobra.Command {
 	q.register(cmd, "id", "consent", "client", "bank", "customer", "account",
 		"kind", "action", "outcome", "reason", "trace-id")
 	q.period.Register(cmd)
-	q.format = formatFlag(cmd, "table", "json", "csv")
+	q.format = cli.FormatFlag(cmd, "table", "json", "csv")
 	flags := cmd.Flags()
 	flags.IntVar(&q.limit, "limit", 0, "stop after this many records")
 	flags.StringVar(&q.after, "after", "", "go on from where a query with --limit stopped")
@@ -64,7 +65,7 @@ func (q *query) run(cmd *cobra.Command, trail *audit.Trail) error {
 	progress := trailflags.NewProgress(cmd, "Searched")
 	filter.Progress = progress.Update
 	buffered := bufio.NewWriterSize(clearing{cmd.OutOrStdout(), progress}, 64<<10)
-	out := newWriter(q.format.chosen, buffered, zone)
+	out := newWriter(q.format.Chosen, buffered, zone)
 	flush := func() error {
 		progress.Clear()
 		return errors.Join(out.Flush(), buffered.Flush())
@@ -88,7 +89,7 @@ func (q *query) run(cmd *cobra.Command, trail *audit.Trail) error {
 	if next != "" {
 		fmt.Fprintf(cmd.ErrOrStderr(), "There are more. Go on with --after %s\n", next)
 	}
-	if !found && q.format.chosen == "table" {
+	if !found && q.format.Chosen == "table" {
 		fmt.Fprintln(cmd.ErrOrStderr(), "No record matches.")
 	}
 	return sayHowCurrent(cmd, trail, zone)

@@ -20,6 +20,7 @@ import (
 	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/consent/postgres"
 	"github.com/consentgate/consentgate/consent/sqlite"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/desk/reconcile"
@@ -33,7 +34,7 @@ const (
 type reconciliation struct {
 	source         trailflags.Source
 	period         trailflags.Period
-	format         *format
+	format         *cli.Format
 	keys, opens    []string
 	store, keyFile string
 	allowUnjudged  bool
@@ -57,7 +58,7 @@ cannot be judged. --since and --until choose the reads.`,
 	r.source.Register(cmd)
 	r.period.Register(cmd)
 	registerKeyFile(cmd, &r.keyFile)
-	r.format = formatFlag(cmd, "text", "json")
+	r.format = cli.FormatFlag(cmd, "text", "json")
 	flags := cmd.Flags()
 	flags.StringArrayVar(&r.keys, "public-key", nil, "a public key to trust, or a file of them (default: the trail's own)")
 	flags.StringVar(&r.store, "store", "", "the consent store: a file, a postgres:// URL, or none (default: consents.db in the data folder)")
@@ -82,8 +83,8 @@ func (r *reconciliation) run(cmd *cobra.Command, trail *audit.Trail) error {
 	if progress.End(err); err != nil {
 		return err
 	}
-	if r.format.chosen == "json" {
-		err = writeJSON(cmd.OutOrStdout(), result)
+	if r.format.Chosen == "json" {
+		err = cli.WriteJSON(cmd.OutOrStdout(), result)
 	} else {
 		err = printReconciled(cmd.OutOrStdout(), result, now.Location())
 	}

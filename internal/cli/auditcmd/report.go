@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/desk/customer"
@@ -52,7 +53,7 @@ type policyChange struct {
 
 func reportCommand() *cobra.Command {
 	var flags searchFlags
-	var chosen *format
+	var chosen *cli.Format
 	cmd := &cobra.Command{
 		Use:     "report",
 		Short:   "Sums up a period: calls, data withheld, consents and policy changes, or who saw what of one customer",
@@ -66,8 +67,8 @@ func reportCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if chosen.chosen == "json" {
-				err = writeJSON(cmd.OutOrStdout(), report)
+			if chosen.Chosen == "json" {
+				err = cli.WriteJSON(cmd.OutOrStdout(), report)
 			} else {
 				err = report.print(cmd.OutOrStdout(), zone)
 			}
@@ -76,7 +77,7 @@ func reportCommand() *cobra.Command {
 	}
 	flags.register(cmd, "consent", "client", "bank", "customer", "account")
 	flags.period.Register(cmd)
-	chosen = formatFlag(cmd, "text", "json")
+	chosen = cli.FormatFlag(cmd, "text", "json")
 	return cmd
 }
 

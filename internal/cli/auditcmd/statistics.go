@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/desk/statistics"
@@ -19,7 +20,7 @@ import (
 
 func statisticsCommand() *cobra.Command {
 	var flags searchFlags
-	var chosen *format
+	var chosen *cli.Format
 	cmd := &cobra.Command{
 		Use:     "statistics",
 		Short:   "Gives daily availability, response time and error rate, by API and endpoint",
@@ -36,13 +37,13 @@ func statisticsCommand() *cobra.Command {
 			if progress.End(err); err != nil {
 				return err
 			}
-			return cmp.Or(printStatistics(cmd, figures, chosen.chosen), sayHowCurrent(cmd, trail, zone))
+			return cmp.Or(printStatistics(cmd, figures, chosen.Chosen), sayHowCurrent(cmd, trail, zone))
 		}),
 	}
 	flags.source.Register(cmd)
 	flags.period.Register(cmd)
 	cmd.Flags().StringVar(&flags.search.Bank, "bank", "", "only this bank's calls; those refused before their bank was known are then left out")
-	chosen = formatFlag(cmd, "table", "csv", "json")
+	chosen = cli.FormatFlag(cmd, "table", "csv", "json")
 	return cmd
 }
 
@@ -50,7 +51,7 @@ func printStatistics(cmd *cobra.Command, figures *statistics.Figures, format str
 	out := cmd.OutOrStdout()
 	switch format {
 	case "json":
-		return writeJSON(out, figures)
+		return cli.WriteJSON(out, figures)
 	case "csv":
 		text := "date,time_zone,api,endpoint,requests,served,refused,failed,errors,error_rate_percent,mean_response_ms,downtime_seconds,uptime_percent\r\n"
 		_, err := io.WriteString(out, text)

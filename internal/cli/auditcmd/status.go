@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 )
@@ -36,10 +37,10 @@ func nodesCommand(use, short string, show func(*cobra.Command, []audit.Node) err
 }
 
 func statusCommand() *cobra.Command {
-	var chosen *format
+	var chosen *cli.Format
 	cmd := nodesCommand("status", "Says how far each node's part of the trail goes, without verifying it", func(cmd *cobra.Command, nodes []audit.Node) error {
-		if chosen.chosen == "json" {
-			return writeJSON(cmd.OutOrStdout(), nodes)
+		if chosen.Chosen == "json" {
+			return cli.WriteJSON(cmd.OutOrStdout(), nodes)
 		}
 		out := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 		fmt.Fprintln(out, "NODE\tRECORDS\tSIGNED\tPRUNED\tNEWEST RECORD\tSHIPPED\tORIGIN")
@@ -49,7 +50,7 @@ func statusCommand() *cobra.Command {
 		}
 		return out.Flush()
 	})
-	chosen = formatFlag(cmd, "table", "json")
+	chosen = cli.FormatFlag(cmd, "table", "json")
 	return cmd
 }
 

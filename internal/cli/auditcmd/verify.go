@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 )
@@ -20,7 +21,7 @@ type verify struct {
 	source            trailflags.Source
 	keys, checkpoints []string
 	witnesses         []string
-	format            *format
+	format            *cli.Format
 	show              bool
 }
 
@@ -46,7 +47,7 @@ file that lacks that witness's cosignature fails.`,
 	cmd.Flags().StringArrayVar(&v.checkpoints, "checkpoint", nil, "file of checkpoints that you kept earlier; may be repeated")
 	cmd.Flags().StringArrayVar(&v.witnesses, "witness", nil, "the key of a witness whose cosignature to demand, or a file of them; may be repeated")
 	cmd.Flags().BoolVar(&v.show, "show", false, "list an evidence file's records")
-	v.format = formatFlag(cmd, "text", "json")
+	v.format = cli.FormatFlag(cmd, "text", "json")
 	return cmd
 }
 
@@ -84,8 +85,8 @@ func (v *verify) trail(cmd *cobra.Command, trail *audit.Trail, options audit.Ver
 	if progress.End(err); err != nil {
 		return err
 	}
-	if v.format.chosen == "json" {
-		err = writeJSON(cmd.OutOrStdout(), struct {
+	if v.format.Chosen == "json" {
+		err = cli.WriteJSON(cmd.OutOrStdout(), struct {
 			Intact bool `json:"intact"`
 			*audit.Verification
 		}{result.Intact(), result})
@@ -153,8 +154,8 @@ func (v *verify) evidence(cmd *cobra.Command, path string, keys, witnesses []str
 		return err
 	}
 	defer file.Close()
-	out, asJSON := cmd.OutOrStdout(), v.format.chosen == "json"
-	records := newWriter(v.format.chosen, out, time.Local)
+	out, asJSON := cmd.OutOrStdout(), v.format.Chosen == "json"
+	records := newWriter(v.format.Chosen, out, time.Local)
 	var each func(*audit.Record) error
 	if v.show {
 		each = records.Write
@@ -167,7 +168,7 @@ func (v *verify) evidence(cmd *cobra.Command, path string, keys, witnesses []str
 		out = cmd.ErrOrStderr()
 	}
 	if asJSON && !v.show {
-		err = writeJSON(out, evidence)
+		err = cli.WriteJSON(out, evidence)
 	} else {
 		printEvidence(out, evidence)
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/policies"
@@ -19,7 +20,7 @@ import (
 type explainer struct {
 	trail  trailflags.Source
 	dir    string
-	format format
+	format *cli.Format
 	source bool
 	facts  factFlags
 	answer sampleFlags
@@ -39,7 +40,7 @@ func explainCommand() *cobra.Command {
 		RunE: x.run,
 	}
 	x.trail.Register(cmd)
-	x.format.register(cmd)
+	x.format = cli.FormatFlag(cmd, "text", "json")
 	x.facts.register(cmd)
 	x.answer.register(cmd)
 	cmd.Flags().StringVar(&x.dir, "policy-dir", "", "explain under the rules of this folder or bundle")
@@ -85,8 +86,8 @@ func (x *explainer) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if x.format == "json" {
-		return writeJSON(cmd.OutOrStdout(), e)
+	if x.format.Chosen == "json" {
+		return cli.WriteJSON(cmd.OutOrStdout(), e)
 	}
 	x.print(cmd, e)
 	if len(args) == 0 && set == nil {
@@ -157,7 +158,8 @@ func (x *explainer) madeUp(cmd *cobra.Command, set *policies.Set, now time.Time,
 			return nil, errors.New("the rules name accounts by pseudonym, and --account is a real id. " + convert)
 		}
 		if account == "" && sample != nil && x.answer.pseudonyms == nil {
-			e.Notes = append(e.Notes, "The rules name accounts by pseudonym, so none matched a real id here. "+convert+".")
+			e.Notes = append(e.Notes,
+				"The rules name accounts by pseudonym, so none matched a real id here. "+convert+".")
 		}
 	}
 	if sample != nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/internal/plain/nearest"
@@ -19,7 +20,7 @@ import (
 type fieldLister struct {
 	dir, standard, resource string
 	routes                  []string
-	format                  format
+	format                  *cli.Format
 }
 
 func fieldsCommand() *cobra.Command {
@@ -37,7 +38,7 @@ func fieldsCommand() *cobra.Command {
 	flags.StringArrayVar(&l.routes, "routes", nil, "also show those of a routes file; may be repeated")
 	flags.StringVar(&l.standard, "standard", "", "only this standard's")
 	flags.StringVar(&l.resource, "resource", "", "only this resource's, such as transactions")
-	l.format.register(cmd)
+	l.format = cli.FormatFlag(cmd, "text", "json")
 	return cmd
 }
 
@@ -59,8 +60,8 @@ func (l *fieldLister) run(cmd *cobra.Command, _ []string) error {
 	if all, err = only(all, "resource", l.resource, func(r policytool.ResourceFields) string { return r.Resource }); err != nil {
 		return err
 	}
-	if l.format == "json" {
-		return writeJSON(cmd.OutOrStdout(), all)
+	if l.format.Chosen == "json" {
+		return cli.WriteJSON(cmd.OutOrStdout(), all)
 	}
 	return printFields(cmd, all)
 }

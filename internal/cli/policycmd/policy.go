@@ -2,10 +2,7 @@
 package policycmd
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -14,24 +11,18 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
-	"github.com/consentgate/consentgate/internal/plain/nearest"
 )
 
 // Command returns the `policy` command and its subcommands.
 func Command() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "policy",
-		Short: "Starts, tests, explains and replays the rules",
-		Args:  cobra.ArbitraryArgs,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return cmd.Help()
-			}
-			known := []string{"init", "test", "explain", "replay", "fields"}
-			return fmt.Errorf("policy has no command %.40q%s", args[0], nearest.Hint(args[0], known))
-		},
+		Use:          "policy",
+		Short:        "Starts, tests, explains and replays the rules",
+		Args:         cobra.ArbitraryArgs,
+		RunE:         cli.RunGroup,
 		SilenceUsage: true,
 	}
 	cmd.AddCommand(initCommand(), testCommand(), explainCommand(), replayCommand(), fieldsCommand())
@@ -90,29 +81,4 @@ func say(cmd *cobra.Command, format string, args ...any) {
 
 func counted(n int, noun string) string {
 	return humanize.Comma(int64(n)) + " " + english.PluralWord(n, noun, "")
-}
-
-// format is the --format flag.
-type format string
-
-func (f *format) register(cmd *cobra.Command) {
-	*f = "text"
-	cmd.Flags().Var(f, "format", "text or json")
-}
-
-func (f *format) String() string { return string(*f) }
-func (*format) Type() string     { return "string" }
-
-func (f *format) Set(value string) error {
-	if value != "text" && value != "json" {
-		return errors.New("it can be text or json")
-	}
-	*f = format(value)
-	return nil
-}
-
-func writeJSON(w io.Writer, value any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
 }

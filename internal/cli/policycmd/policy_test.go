@@ -92,7 +92,7 @@ func TestWrongUseIsNamed(t *testing.T) {
 		"or make up a call":           {"explain"},
 		"not both":                    {"explain", "abc", "--client", "acme"},
 		`did you mean "Revoked"`:      {"explain", "--status", "revoked"},
-		"text or json":                {"explain", "--format", "xml"},
+		"text, json":                  {"explain", "--format", "xml"},
 	} {
 		_, err := run(t, args...)
 		assert.ErrorContains(t, err, want)

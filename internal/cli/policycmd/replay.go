@@ -8,6 +8,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/policies"
@@ -16,7 +17,7 @@ import (
 type replayer struct {
 	trail        trailflags.Source
 	period       trailflags.Period
-	format       format
+	format       *cli.Format
 	options      policytool.ReplayOptions
 	against      string
 	failOnChange bool
@@ -36,7 +37,7 @@ func replayCommand() *cobra.Command {
 	}
 	r.trail.Register(cmd)
 	r.period.Register(cmd)
-	r.format.register(cmd)
+	r.format = cli.FormatFlag(cmd, "text", "json")
 	flags := cmd.Flags()
 	flags.StringVar(&r.options.Filter.Client, "client", "", "only this client's calls")
 	flags.StringVar(&r.options.Filter.ConsentID, "consent", "", "only calls about this consent")
@@ -72,9 +73,9 @@ func (r *replayer) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if r.format != "json" {
+	if r.format.Chosen != "json" {
 		r.print(cmd, result, now.Location())
-	} else if err := writeJSON(cmd.OutOrStdout(), result); err != nil {
+	} else if err := cli.WriteJSON(cmd.OutOrStdout(), result); err != nil {
 		return err
 	}
 	switch {

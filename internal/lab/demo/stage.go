@@ -39,7 +39,7 @@ var (
 // stage is the bank, the gateway and their folder. The exported fields fill the Caddyfile.
 type stage struct {
 	Gateway, Console, Upstream, Provider, JWKS string
-	BankAPI                                    provider.BankAPI
+	BankAPI                                    svclient.BankAPI
 	// SecondUpstream and SecondKey are those of the second bank.
 	SecondUpstream, SecondKey string
 	// Customer signs in to Dashboard.

@@ -206,7 +206,8 @@ func (r *settingsReader) requireAmong(these, those []Mention, complaint string, 
 	}
 	for _, m := range these {
 		if !slices.Contains(known, m.Name) {
-			r.problems = append(r.problems, Problem(m.File, m.Line, "%q %s%s", m.Name, complaint, nearest.Hint(m.Name, known)))
+			r.problems = append(r.problems,
+				Problem(m.File, m.Line, "%q %s%s", m.Name, complaint, nearest.Hint(m.Name, known)))
 		}
 	}
 }
@@ -221,8 +222,11 @@ func (r *settingsReader) finish(merged any) error {
 	for _, m := range r.resources {
 		resource, _ := resources[m.Name].(map[string]any)
 		if resource["opened_by"] == nil {
-			others := slices.DeleteFunc(slices.Sorted(maps.Keys(resources)), func(name string) bool { return name == m.Name })
-			r.problems = append(r.problems, Problem(m.File, m.Line, "the new resource %q needs opened_by%s", m.Name, nearest.Hint(m.Name, others)))
+			others := slices.DeleteFunc(slices.Sorted(maps.Keys(resources)), func(name string) bool {
+				return name == m.Name
+			})
+			r.problems = append(r.problems,
+				Problem(m.File, m.Line, "the new resource %q needs opened_by%s", m.Name, nearest.Hint(m.Name, others)))
 		}
 		if detail, ok := resource["detail"].(map[string]any); ok && detail["permission"] == nil {
 			r.problems = append(r.problems, Problem(m.File, m.Line, "the detail of %q needs a permission", m.Name))

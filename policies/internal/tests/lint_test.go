@@ -132,14 +132,16 @@ func TestGuardsKeepOutALooserPolicy(t *testing.T) {
 		require.Contains(t, shipped.Texts[file], old)
 		return files{file: strings.Replace(shipped.Texts[file], old, with, 1)}
 	}
+	revokedToo := replaced("status/status.rego", `status == "Authorised"`, `status in {"Authorised", "Revoked"}`)
+	oneAccount := replaced("access/accounts.rego", `account != ""`, `account == "a_3b524f0c9a416e2f7a0e3b52"`)
 	masked := replaced("access/permissions.rego", "permission in input.consent.permissions", "permission")
 	masked["known.rego"] = denyIf(`input.caller.client != "acme"`, "")["mine.rego"]
 	for want, overlay := range map[string]files{
 		"admits a read of accounts once the consent has expired by the clock": replaced("status/status.rego", "input.now_ms < ", "0 < "),
-		"admits a read of accounts under a revoked consent":                   replaced("status/status.rego", `status == "Authorised"`, `status in {"Authorised", "Revoked"}`),
+		"admits a read of accounts under a revoked consent":                   revokedToo,
 		"before the customer has authorised":                                  replaced("status/status.rego", `status == "Authorised"`, `status in {"Authorised", "AwaitingAuthorisation"}`),
 		"admits a read of balances without ReadBalances":                      {settingsFile: "resources: {balances: {opened_by: [ReadAccountsBasic]}}"},
-		"for an account that was not selected":                                replaced("access/accounts.rego", `account != ""`, `account == "a_3b524f0c9a416e2f7a0e3b52"`),
+		"for an account that was not selected":                                oneAccount,
 		"look at consentgate/any_call/bank.rego":                              {"consentgate/any_call/bank.rego": "package consentgate.any_call\n"},
 		"releases records outside the window in statements":                   {settingsFile: "resources: {statements: {dated: false}}"},
 		"does not refuse a read of accounts without":                          masked,

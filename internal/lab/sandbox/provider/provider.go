@@ -34,15 +34,12 @@ const (
 	mutualTLS = "/mtls"
 )
 
-// BankAPI is how the provider reaches the gateway.
-type BankAPI = svclient.BankAPI
-
 // Config describes the provider and the gateway that it serves.
 type Config struct {
 	// Issuer is the provider's own URL, with no path.
 	Issuer  string
 	Client  Client
-	BankAPI BankAPI
+	BankAPI svclient.BankAPI
 	// Push offers, and requires, pushed authorisation requests.
 	Push bool
 	// AccountsByAPI names the ticked accounts through the bank API, and not in the ID token.
