@@ -59,6 +59,8 @@ func TestPromise3NoRetryBeginsOnAnOldLook(t *testing.T) {
 type slowTokens struct {
 	pipeline.HeldConsents
 	renew func()
+	// inquiries counts the refusals that were looked into, which takes more calls to the bank.
+	inquiries int
 }
 
 func (*slowTokens) Holds(string) bool { return true }
@@ -68,8 +70,22 @@ func (s *slowTokens) Present(*consent.Consent, *http.Request) *refusal.Refusal {
 	return nil
 }
 
-func (*slowTokens) Answered(*consent.Consent, *http.Request, int, http.Header, []byte) bool {
+func (s *slowTokens) Answered(*consent.Consent, *http.Request, int, http.Header, []byte) bool {
+	s.inquiries++
 	return false
+}
+
+func TestPromise3TheBankIsNotAskedWhyItRefusedARevokedConsent(t *testing.T) {
+	t.Parallel()
+	tokens := &slowTokens{renew: func() {}}
+	r := newRig(t, "", func(c *pipeline.Config) { c.Held = tokens })
+	id := r.consent("a1")
+	r.host.upstream = func(w http.ResponseWriter, _ *http.Request) {
+		r.revoke(id)
+		w.WriteHeader(http.StatusUnauthorized)
+	}
+	require.Equal(t, []any{401, "consent_revoked"}, r.get(v31+"/balances", id).ending())
+	require.Zero(t, tokens.inquiries)
 }
 
 func TestPromise3TheBankIsNotCalledAfterASlowTokenRenewal(t *testing.T) {

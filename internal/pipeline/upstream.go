@@ -131,6 +131,10 @@ func (u *upstream) ask(page paging.Page, answer *capture) *refusal.Refusal {
 		if failed := u.forward(request, bank, answer); failed != nil {
 			return failed
 		}
+		// So is finding out why the bank refused.
+		if lapse := u.lease.checkCall(halfLease); lapse != nil && answer.status != http.StatusOK {
+			return lapse
+		}
 		tryAgain := tokens.Answered(ours, request, answer.status, answer.final, answer.body.Bytes)
 		if !tryAgain || secondTry {
 			return nil
