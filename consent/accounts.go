@@ -130,6 +130,15 @@ type Account struct {
 	Rights []Right `json:"rights,omitempty"`
 }
 
+// AccountsOf returns accounts of which only the ids are given.
+func AccountsOf(ids ...string) []Account {
+	accounts := make([]Account, len(ids))
+	for i, id := range ids {
+		accounts[i].ID = id
+	}
+	return accounts
+}
+
 // Errors of an authorisation that does not fit what the client asked for.
 var (
 	ErrNotAskedFor = errors.New("none of the accounts is one that the client asked for: give each with its iban or other number, and its currency")

@@ -23,7 +23,7 @@ func (c *Consent) DropAccount(id string, change Change) (*Consent, error) {
 	case len(kept) == 0:
 		return nil, ErrLastAccount
 	}
-	next, err := c.Authorise(c.Customer, kept, change)
+	next, err := c.Authorise(c.Customer, AccountsOf(kept...), change)
 	if err != nil {
 		return nil, err
 	}

@@ -14,7 +14,8 @@ func TestDroppingAnAccountApprovesNothingAnew(t *testing.T) {
 	later := consent.Change{At: start.Add(time.Hour)}
 	proposed := consent.New("c", "SAMA", "v4.0", consent.Owner{Client: "acme"}, consent.Terms{ExpiresAt: start.AddDate(0, 1, 0)}, consent.Change{At: start})
 	kept := consent.Account{ID: "b", Reference: consent.Reference{IBAN: "DE02"}}
-	c, err := proposed.AuthoriseAccounts("layla", []consent.Account{{ID: "a", Reference: consent.Reference{IBAN: "DE01"}}, kept}, consent.Change{At: start})
+	accounts := []consent.Account{{ID: "a", Reference: consent.Reference{IBAN: "DE01"}}, kept}
+	c, err := proposed.Authorise("layla", accounts, consent.Change{At: start})
 	require.NoError(t, err)
 
 	next, err := c.DropAccount("a", later)

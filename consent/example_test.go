@@ -19,7 +19,8 @@ func Example() {
 	terms := consent.Terms{Permissions: []string{"ReadBalances"}, ExpiresAt: now.AddDate(0, 3, 0)}
 	asked := consent.New("c-1", "BANK", "v4.0", consent.Owner{Client: "acme"}, terms, consent.Change{At: now, By: "client:acme"})
 
-	granted, err := asked.Authorise("customer-1", []string{"account-1"}, consent.Change{At: now, By: "bank:BANK"})
+	accounts := consent.AccountsOf("account-1")
+	granted, err := asked.Authorise("customer-1", accounts, consent.Change{At: now, By: "bank:BANK"})
 	if err != nil {
 		log.Panic(err)
 	}
@@ -52,7 +53,7 @@ func ExampleStore() {
 	asked := consent.New("c-1", "BANK", "v4.0", consent.Owner{Client: "acme"}, consent.Terms{Permissions: []string{"ReadBalances"}}, change)
 	// A consent that awaits its customer allows either step.
 	revoked, _ := asked.Revoke(change)
-	granted, _ := asked.Authorise("customer-1", []string{"account-1"}, change)
+	granted, _ := asked.Authorise("customer-1", consent.AccountsOf("account-1"), change)
 
 	fmt.Println(store.Commit(ctx, consent.Commit{Versions: []*consent.Consent{asked, revoked}}))
 	err = store.Commit(ctx, consent.Commit{Versions: []*consent.Consent{granted}})

@@ -32,18 +32,9 @@ func New(id, bank, api string, owner Owner, terms Terms, change Change) *Consent
 }
 
 // Authorise returns the version in which customer has approved the consent for
-// accounts. On an Authorised consent it is a re-authorisation, and an account that stays keeps its details.
-func (c *Consent) Authorise(customer string, accounts []string, change Change) (*Consent, error) {
-	bare := make([]Account, len(accounts))
-	for i, id := range accounts {
-		bare[i].ID = id
-	}
-	return c.AuthoriseAccounts(customer, bare, change)
-}
-
-// AuthoriseAccounts is Authorise for a bank that says more of each account than its id.
+// accounts. On an Authorised consent it is a re-authorisation.
 // An account that stays keeps its reference, labels and rights where it is given none.
-func (c *Consent) AuthoriseAccounts(customer string, accounts []Account, change Change) (*Consent, error) {
+func (c *Consent) Authorise(customer string, accounts []Account, change Change) (*Consent, error) {
 	next, err := c.step(ActionAuthorise, change, Authorised, AwaitingAuthorisation, Authorised)
 	if err != nil {
 		return nil, err

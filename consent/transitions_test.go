@@ -22,7 +22,7 @@ func TestEveryStepFromEveryStatus(t *testing.T) {
 		require.NoError(t, err)
 		return c
 	}
-	authorised := must(awaiting(100*time.Hour).Authorise("psu", []string{"a"}, at(0)))
+	authorised := must(awaiting(100*time.Hour).Authorise("psu", consent.AccountsOf("a"), at(0)))
 	type state struct {
 		*consent.Consent
 		now consent.Change
@@ -64,11 +64,11 @@ func TestAnUnansweredConsentEndsByWhicheverComesFirst(t *testing.T) {
 }
 
 func TestReauthorisationAndRefresh(t *testing.T) {
-	first, err := awaiting(100*time.Hour).Authorise("psu", []string{"a"}, at(time.Hour))
+	first, err := awaiting(100*time.Hour).Authorise("psu", consent.AccountsOf("a"), at(time.Hour))
 	require.NoError(t, err)
-	_, err = first.Authorise("someone else", []string{"a"}, at(2*time.Hour))
+	_, err = first.Authorise("someone else", consent.AccountsOf("a"), at(2*time.Hour))
 	require.ErrorIs(t, err, consent.ErrOtherCustomer)
-	again, err := first.Authorise("psu", []string{"c", "b", "c"}, at(2*time.Hour))
+	again, err := first.Authorise("psu", consent.AccountsOf("c", "b", "c"), at(2*time.Hour))
 	require.NoError(t, err)
 	require.Equal(t, []any{[]string{"b", "c"}, start.Add(2 * time.Hour), start.Add(time.Hour)}, []any{again.Accounts, again.AuthorisedAt, again.StatusUpdatedAt})
 

@@ -42,7 +42,7 @@ func fillAndErase(t *testing.T, store *Store, count int) (kept []*consent.Consen
 			if i%99 == 0 {
 				length = 1000 // The row overflows its page.
 			}
-			return all[i].Authorise(customer, []string{strings.Repeat(customer, length)}, change)
+			return all[i].Authorise(customer, consent.AccountsOf(strings.Repeat(customer, length)), change)
 		})
 	}
 	commit(func(i int) (*consent.Consent, error) { return all[i].Revoke(change) })

@@ -111,7 +111,7 @@ func authoriseAgain(ctx context.Context, s *lifecycle.Service, c *consent.Consen
 	if err != nil || slices.ContainsFunc(history, madeByIt) {
 		return nil, lifecycle.StoreError(err)
 	}
-	next, _ := c.AuthoriseAccounts(c.Customer, accounts, change)
+	next, _ := c.Authorise(c.Customer, accounts, change)
 	if next != nil {
 		next.AuthorisedAt = c.AuthorisedAt // the customer has approved nothing just now
 	}

@@ -171,7 +171,7 @@ func (r *rig) consentWith(terms consent.Terms, accounts ...string) string {
 // authorise and revoke return when the change has been confirmed.
 func (r *rig) authorise(id string, accounts ...string) {
 	step := func(c *consent.Consent, change consent.Change) (*consent.Consent, error) {
-		return c.Authorise("psu", accounts, change)
+		return c.Authorise("psu", consent.AccountsOf(accounts...), change)
 	}
 	_, err := r.Changes.Change(r.t.Context(), recording.Origin{Actor: "bank:BANK"}, id, consent.ActionAuthorise, "", step)
 	require.NoError(r.t, err)

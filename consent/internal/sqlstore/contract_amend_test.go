@@ -31,7 +31,7 @@ func authorisedFor(t *testing.T, history []*consent.Consent, account string) []*
 		history = append(history, consent.New("c1", "SAMA", "v3.1", consent.Owner{}, consent.Terms{ExpiresAt: noon.AddDate(1, 0, 0)}, consent.Change{At: noon}))
 	}
 	last := history[len(history)-1]
-	next, err := last.Authorise("psu", []string{account}, consent.Change{At: last.Change.At.Add(time.Second)})
+	next, err := last.Authorise("psu", consent.AccountsOf(account), consent.Change{At: last.Change.At.Add(time.Second)})
 	require.NoError(t, err)
 	return append(history, next)
 }

@@ -107,7 +107,7 @@ func created(id string) *consent.Consent {
 }
 
 func authorised(c *consent.Consent, customer string) *consent.Consent {
-	return must(c.Authorise(customer, []string{"a1", "a2"}, consent.Change{At: noon, By: "bank:SAMA"}))
+	return must(c.Authorise(customer, consent.AccountsOf("a1", "a2"), consent.Change{At: noon, By: "bank:SAMA"}))
 }
 
 func revoked(c *consent.Consent) *consent.Consent {

@@ -103,7 +103,7 @@ func (v *visit) authorise(ctx context.Context, approved *approval) (lifecycle.Re
 				v.config.Logger.Warn("a consent covers no account yet, since the ID token lacks the accounts_claim",
 					"bank", current.Bank, "consent", current.ID, "accounts_claim", v.provider.AccountsClaim)
 			}
-			return current.Authorise(approved.customer, accounts, change)
+			return current.Authorise(approved.customer, consent.AccountsOf(accounts...), change)
 		})
 }
 
@@ -121,7 +121,8 @@ func (v *visit) takeBack(ctx context.Context) error {
 	case len(inBoth(m.latest.Accounts, m.before.Accounts)) < len(m.latest.Accounts):
 		_, err = v.changes.Change(ctx, origin, v.consent.ID, consent.ActionAuthorise, journeyFailed,
 			func(current *consent.Consent, change consent.Change) (*consent.Consent, error) {
-				return current.Authorise(current.Customer, inBoth(current.Accounts, m.before.Accounts), change)
+				kept := consent.AccountsOf(inBoth(current.Accounts, m.before.Accounts)...)
+				return current.Authorise(current.Customer, kept, change)
 			})
 	}
 	if _, ended := errors.AsType[*consent.TransitionError](err); ended {

@@ -25,7 +25,7 @@ func TestAStepFindsEveryEarlierChangeInTheHistory(t *testing.T) {
 					history, err := store.History(t.Context(), "c")
 					assert.NoError(t, err)
 					assert.Len(t, history, current.Version)
-					return current.Authorise("psu", []string{"a1"}, change)
+					return current.Authorise("psu", consent.AccountsOf("a1"), change)
 				})
 			assert.NoError(t, err)
 		})

@@ -46,7 +46,7 @@ func (s *Service) Authorise(ctx context.Context, origin Origin, id string, clien
 		if client != nil && c.Owner.Client != *client {
 			return nil, ErrOtherClient
 		}
-		return c.AuthoriseAccounts(customer, accounts, change)
+		return c.Authorise(customer, accounts, change)
 	})
 }
 

@@ -19,7 +19,7 @@ func TestPromise3NoNoticeOfANarrowingLeavesWithinTheLease(t *testing.T) {
 	r.start()
 	// The change was made a while before the store took it.
 	made := time.Now().Add(-2 * time.Second)
-	authorised := must(waiting("c", made).Authorise("pat", []string{"a1", "a2"}, consent.Change{At: made}))
+	authorised := must(waiting("c", made).Authorise("pat", consent.AccountsOf("a1", "a2"), consent.Change{At: made}))
 	dropped := must(authorised.DropAccount("a2", consent.Change{At: made}))
 	for _, c := range []*consent.Consent{dropped, revoked("c", made)} {
 		committing := time.Now()

@@ -124,7 +124,7 @@ func TestEachChangeHasItsEvent(t *testing.T) {
 	noon := time.Date(2030, 1, 2, 12, 0, 0, 0, time.UTC)
 	now, late := consent.Change{At: noon, Reason: "private"}, consent.Change{At: noon.AddDate(0, 1, 0)}
 	created := waiting("c1", noon)
-	live := must(created.Authorise("private", []string{"private"}, now))
+	live := must(created.Authorise("private", consent.AccountsOf("private"), now))
 	assert.Empty(t, sender.Events(created))
 	for c, want := range map[*consent.Consent]string{
 		live:                             "consent.authorised all",

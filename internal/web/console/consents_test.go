@@ -59,7 +59,7 @@ func TestRowsSayWhatWasReleasedAndWhoActed(t *testing.T) {
 		Request: audit.Request{Method: http.MethodGet, Site: "api.bank.example", Port: 8443},
 	}
 	require.NoError(t, w.Recorder.Append(stop, &audit.Record{Kind: audit.KindDecision, Action: "sent", Outcome: audit.Allow, ConsentID: c.ID}))
-	c = w.commit(c.Authorise(c.Customer, []string{"a", "b"}, changeAt(time.Now(), "gateway", "")))
+	c = w.commit(c.Authorise(c.Customer, consent.AccountsOf("a", "b"), changeAt(time.Now(), "gateway", "")))
 	c = w.commit(c.DropAccount("a", changeAt(time.Now(), "customer:dashboard", "")))
 	w.commit(c.Revoke(consent.Change{At: time.Now(), By: "operator:restore"}))
 

@@ -22,7 +22,8 @@ func TestOverviewReportsAStoreThatDiffersFromTheTrail(t *testing.T) {
 	w.verifyAgain()
 	require.Regexp(t, "The trail verifies .* Every release was consented 1 read, .* No witness is configured", textOf(w.page("")))
 
-	widened, err := c.Authorise(c.Customer, []string{"acc-1", "acc-2"}, changeAt(time.Now().Add(-30*time.Second), "bank:SAMA", ""))
+	both := consent.AccountsOf("acc-1", "acc-2")
+	widened, err := c.Authorise(c.Customer, both, changeAt(time.Now().Add(-30*time.Second), "bank:SAMA", ""))
 	require.NoError(t, err)
 	require.NoError(t, w.Store.Commit(t.Context(), consent.Commit{Versions: []*consent.Consent{widened}}))
 	w.verifyAgain()

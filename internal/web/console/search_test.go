@@ -56,7 +56,7 @@ func TestRealIdsReachNoPageAddressOrRecord(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	c := w.liveConsent(1)
-	c = w.commit(c.Authorise("psu-1", []string{"acc-2"}, changeAt(time.Now(), "bank:SAMA", "")))
+	c = w.commit(c.Authorise("psu-1", consent.AccountsOf("acc-2"), changeAt(time.Now(), "bank:SAMA", "")))
 	revoked, err := c.Revoke(changeAt(time.Now(), "bank:SAMA", "psu-1 closed acc-1"))
 	require.NoError(t, err)
 	require.NoError(t, w.Store.Commit(context.Background(), consent.Commit{Versions: []*consent.Consent{revoked}}))

@@ -40,7 +40,8 @@ func (w *world) propose(n int, at, expires time.Time) *consent.Consent {
 }
 
 func (w *world) authorise(c *consent.Consent, n int, at time.Time) *consent.Consent {
-	return w.commit(c.Authorise(fmt.Sprint("psu-", n), []string{fmt.Sprint("acc-", n)}, changeAt(at, "bank:SAMA", "")))
+	accounts := consent.AccountsOf(fmt.Sprint("acc-", n))
+	return w.commit(c.Authorise(fmt.Sprint("psu-", n), accounts, changeAt(at, "bank:SAMA", "")))
 }
 
 func changeAt(at time.Time, by, reason string) consent.Change {

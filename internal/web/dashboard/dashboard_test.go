@@ -177,7 +177,7 @@ func TestHistorySaysWhoEndedWhatAndKeepsTheBanksNotes(t *testing.T) {
 	for _, days := range []float64{30, 20} {
 		c = w.commit(c.Refresh(c.ExpiresAt.Add(oneDay), consent.Change{At: ago(days), By: "client:acme"}))
 	}
-	c = w.commit(c.Authorise(w.customer, c.Accounts, consent.Change{At: ago(10), By: "bank:SAMA"}))
+	c = w.commit(c.Authorise(w.customer, c.AllAccounts(), consent.Change{At: ago(10), By: "bank:SAMA"}))
 	c = deleted(w.commit(c.Revoke(consent.Change{At: ago(5), By: "operator:nadia", Reason: "Suspected fraud"})))
 	text := w.text("connection?id=" + c.ID)
 	assert.Regexp(t, `History Stopped through the bank [^A-Z]*\w+[^A-Z]*You approved it again .* Acme Budgeting extended it .* You began sharing`, text)

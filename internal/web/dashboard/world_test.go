@@ -78,7 +78,7 @@ func ago(days float64) time.Time { return time.Now().Add(-time.Duration(days * f
 func (w *world) grant(client string, at time.Time, terms consent.Terms, accounts ...consent.Account) *consent.Consent {
 	terms.ExpiresAt, terms.From = at.Add(90*oneDay), at.AddDate(-1, 0, 0)
 	c := w.commit(consent.New("aac-"+uuid.NewString(), w.Bank, "v4.0", consent.Owner{Client: client}, terms, consent.Change{At: at, By: "client:" + client}), nil)
-	return w.commit(c.AuthoriseAccounts(w.customer, accounts, consent.Change{At: at, By: "bank:" + w.Bank}))
+	return w.commit(c.Authorise(w.customer, accounts, consent.Change{At: at, By: "bank:" + w.Bank}))
 }
 
 func (w *world) budgeting() *consent.Consent {
