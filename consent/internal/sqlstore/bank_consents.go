@@ -26,14 +26,17 @@ func (s *Store) BankConsents(ctx context.Context, id string) (consent.BankConsen
 // PutBankConsents stores the next revision of a row, or with no Body deletes it.
 func (s *Store) PutBankConsents(ctx context.Context, row consent.BankConsents) error {
 	due := sql.NullInt64{Int64: row.DueAt.UnixMicro(), Valid: !row.DueAt.IsZero()}
-	query := `UPDATE twins SET revision = revision + 1, key_id = $3, due_at = $4, body = $5 WHERE id = $1 AND revision = $2`
+	query := `UPDATE twins SET revision = revision + 1, key_id = $3, due_at = $4, body = $5
+		WHERE id = $1 AND revision = $2`
 	args := []any{key(row.ID), row.Revision, row.Key, due, row.Body}
 	switch {
 	case row.Body == nil:
 		query, args = `DELETE FROM twins WHERE id = $1 AND revision = $2`, args[:2]
 	case row.Revision == 0:
 		// It starts from the clock, so that no revision of a deleted row comes again.
-		query, args[1] = `INSERT INTO twins (id, revision, key_id, due_at, body) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`, time.Now().UnixMicro()
+		args[1] = time.Now().UnixMicro()
+		query = `INSERT INTO twins (id, revision, key_id, due_at, body) VALUES ($1, $2, $3, $4, $5)
+			ON CONFLICT DO NOTHING`
 	}
 	return s.engine.Write(ctx, Brief, func(tx Tx) error {
 		written, err := tx.Exec(query, args...)
@@ -49,6 +52,7 @@ func (s *Store) UntidyBankConsents(
 	ctx context.Context, key string, now time.Time, after string, limit int,
 ) ([]consent.BankConsents, error) {
 	return read(ctx, s, Lengthy, scanBankConsents, selectBankConsents+`LEFT JOIN consents c ON c.id = t.id
-		WHERE t.id > $1 AND (t.due_at <= $2 OR t.key_id NOT IN ('', $3) OR c.id IS NULL OR c.status NOT IN ($4, $5)) ORDER BY t.id LIMIT $6`,
+		WHERE t.id > $1 AND (t.due_at <= $2 OR t.key_id NOT IN ('', $3) OR c.id IS NULL OR c.status NOT IN ($4, $5))
+		ORDER BY t.id LIMIT $6`,
 		after, now.UnixMicro(), key, string(consent.AwaitingAuthorisation), string(consent.Authorised), max(limit, 0))
 }
