@@ -12,7 +12,8 @@ import (
 func authorisedWith(t *testing.T, terms consent.Terms, accounts ...consent.Account) *consent.Consent {
 	t.Helper()
 	change := consent.Change{At: time.Now()}
-	c, err := consent.New("id", "BANK", "api", consent.Owner{}, terms, change).Authorise("psu", accounts, change)
+	created := consent.New("id", "BANK", "api", consent.Owner{}, terms, change)
+	c, err := created.Authorise("psu", accounts, change)
 	require.NoError(t, err)
 	return c
 }

@@ -111,7 +111,7 @@ func TestTheCatalogueHasEveryFieldOfTheOpenAPIFiles(t *testing.T) {
 	for _, standard := range []struct{ api, variable, file, prefix string }{
 		{"v3.1", "CONSENTGATE_UK_DATA", "account-info-openapi-v3.1.11.json", "/open-banking/v3.1/aisp"},
 		{"v4.0", "CONSENTGATE_UK_DATA", "account-info-openapi-v4.0.json", "/open-banking/v4.0/aisp"},
-		{"saudi-2022", "CONSENTGATE_SAUDI_DATA", "account-information-2022.11.01.yaml", saudi.Base + saudi.DefaultVersion},
+		{"saudi-2022", "CONSENTGATE_SAUDI_DATA", "account-information-2022.11.01.yaml", saudi.Standard.Prefix},
 		{"berlin-group", "CONSENTGATE_BERLIN_DATA", "psd2-api-v1.3.12.json", "/berlin-group"},
 	} {
 		t.Run(standard.api, func(t *testing.T) {

@@ -35,7 +35,7 @@ type capture struct {
 	body   share.Buffer
 	// trimmed is where the body's trimmed copy goes.
 	trimmed share.Buffer
-	// beforeBody, if set, is called for a 200. Unless it refuses, it must see to it that there is a stream for the body.
+	// beforeBody, if set, is called for a 200. Unless it refuses, there must be a stream when it returns.
 	beforeBody func() *refusal.Refusal
 	stream     io.Writer
 	refused    *refusal.Refusal
@@ -110,7 +110,8 @@ func (c *capture) isEmpty() bool {
 }
 
 func uncheckable(cause string) *refusal.Refusal {
-	return refusal.New(http.StatusBadGateway, refusal.AnswerUnchecked, "The upstream's answer cannot be checked: %s.", cause)
+	return refusal.New(http.StatusBadGateway, refusal.AnswerUnchecked,
+		"The upstream's answer cannot be checked: %s.", cause)
 }
 
 func checkJSON(header http.Header) *refusal.Refusal {

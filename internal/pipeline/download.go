@@ -27,7 +27,7 @@ const (
 func (c *Call) deliver(reply *Reply) {
 	first := reply.body[:min(len(reply.body), firstWrite)]
 	c.writeHeader(reply)
-	_, _ = c.w.Write(first) // It fails only if the caller has gone.
+	_, _ = c.w.Write(first) //nolint:gosec // The body is JSON, and a write fails only if the caller has gone.
 	if !c.flushBy(c.lease.lastLook().Add(lifecycle.Lease + lifecycle.LeaseMargin)) {
 		late := refusal.Unavailable(refusal.Overloaded, "The node stalled for longer than it may rely on a consent.")
 		c.endDownload(late, 0, nil)
@@ -35,7 +35,7 @@ func (c *Call) deliver(reply *Reply) {
 
 	rest := reply.body[len(first):]
 	if reply.file == nil && len(reply.body) <= share.SmallAnswer {
-		_, _ = c.w.Write(rest)
+		_, _ = c.w.Write(rest) //nolint:gosec // As above.
 		return
 	}
 	d := &download{call: c, file: reply.file, sent: int64(len(first))}

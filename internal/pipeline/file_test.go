@@ -47,6 +47,7 @@ func TestAFileLeavesOnlyIfItsStatementIsCovered(t *testing.T) {
 	open := r.consent("a1")
 	since2024 := r.consentWith(consent.Terms{From: time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC)}, "a1")
 	missing, ours, other := says(404, ""), statement("a1", "s1", "2024"), statement("a1", "s2", "2024")
+	old, theirs := statement("a1", "s1", "2023"), statement("a2", "s1", "2024")
 	// paged has the statement on one page, and gives each page the link that next makes.
 	paged := func(onPage int, next func(page int) int) http.HandlerFunc {
 		return func(w http.ResponseWriter, r *http.Request) {
@@ -59,6 +60,7 @@ func TestAFileLeavesOnlyIfItsStatementIsCovered(t *testing.T) {
 		}
 	}
 	onwards := func(page int) int { return page + 1 }
+	round := func(page int) int { return page%3 + 1 }
 
 	for name, c := range map[string]struct {
 		id           string
@@ -67,8 +69,8 @@ func TestAFileLeavesOnlyIfItsStatementIsCovered(t *testing.T) {
 		reason       string
 	}{
 		"described":               {since2024, statements(ours, ""), nil, 200, ""},
-		"too old":                 {since2024, statements(statement("a1", "s1", "2023"), ""), nil, 403, "outside_window"},
-		"another account's":       {open, statements(statement("a2", "s1", "2024"), ""), missing, 403, "account_not_covered"},
+		"too old":                 {since2024, statements(old, ""), nil, 403, "outside_window"},
+		"another account's":       {open, statements(theirs, ""), missing, 403, "account_not_covered"},
 		"another statement":       {open, statements(other, ""), nil, 502, "answer_uncheckable"},
 		"a look-up that fails":    {open, says(500, ""), nil, 500, "upstream_error"},
 		"no look-up, no window":   {open, missing, missing, 200, ""},
@@ -77,7 +79,7 @@ func TestAFileLeavesOnlyIfItsStatementIsCovered(t *testing.T) {
 		"on a later page":         {since2024, missing, paged(3, onwards), 200, ""},
 		"on no page":              {open, missing, statements(other, ""), 403, "account_not_covered"},
 		"a list without end":      {open, missing, paged(-1, onwards), 502, "answer_uncheckable"},
-		"a list that goes round":  {open, missing, paged(-1, func(page int) int { return page%3 + 1 }), 502, "answer_uncheckable"},
+		"a list that goes round":  {open, missing, paged(-1, round), 502, "answer_uncheckable"},
 	} {
 		asked := false
 		r.host.upstream = bankWith(func(w http.ResponseWriter, r *http.Request) {
@@ -104,7 +106,8 @@ func TestAFileIsRecordedBeforeItsFirstByteAndAfterItsLast(t *testing.T) {
 	require.Equal(t, []int{1, 200}, []int{record.Released, record.UpstreamStatus})
 	commitment := r.Recorder.NewCommitment(record.ID)
 	_, _ = io.WriteString(commitment, "%PDF")
-	require.Equal(t, []string{record.ID, commitment.Sum()}, []string{r.followUp("sent").Call, r.followUp("sent").Commitment})
+	sent := r.followUp("sent")
+	require.Equal(t, []string{record.ID, commitment.Sum()}, []string{sent.Call, sent.Commitment})
 
 	serve(func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, "%P")
@@ -121,7 +124,8 @@ func TestAFileIsRecordedBeforeItsFirstByteAndAfterItsLast(t *testing.T) {
 	})
 	a = r.get(fileOfA1, id)
 	require.Equal(t, []any{true, "early"}, []any{a.aborted, a.Body.String()})
-	require.Equal(t, []any{audit.Deny, []string{"consent_revoked"}}, []any{r.followUp("stop").Outcome, r.followUp("stop").Reasons})
+	stop := r.followUp("stop")
+	require.Equal(t, []any{audit.Deny, []string{"consent_revoked"}}, []any{stop.Outcome, stop.Reasons})
 	require.Positive(t, r.host.breakOffs.Load())
 
 	id = r.consent("a1")

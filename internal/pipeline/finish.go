@@ -171,7 +171,7 @@ func (c *Call) unrecorded(reply *Reply, err error) *Reply {
 // write sends a reply that needs no consent.
 func (c *Call) write(reply *Reply) {
 	c.writeHeader(reply)
-	_, _ = c.w.Write(reply.body) // It fails only if the caller has gone.
+	_, _ = c.w.Write(reply.body) //nolint:gosec // The body is JSON, and a write fails only if the caller has gone.
 }
 
 func (c *Call) writeHeader(reply *Reply) {

@@ -88,12 +88,12 @@ func accountLeft() *refusal.Refusal {
 		"An account, or a right on one, left the consent during the call.")
 }
 
-// checkCall is stopsCall for the whole read, by a look that began within maxAge.
-func (l *lease) checkCall(maxAge time.Duration) *refusal.Refusal {
-	return l.each(maxAge, func(_ int, item *leased, now time.Time) *refusal.Refusal { return item.stopsCall(now) })
+// checkCall is stopsCall for the whole read.
+func (l *lease) checkCall() *refusal.Refusal {
+	return l.each(halfLease, func(_ int, item *leased, now time.Time) *refusal.Refusal { return item.stopsCall(now) })
 }
 
-// checkAnswer is the same for stopsAnswer.
+// checkAnswer is the same for stopsAnswer, by a look that began within maxAge.
 func (l *lease) checkAnswer(maxAge time.Duration) *refusal.Refusal {
 	return l.each(maxAge, func(_ int, item *leased, now time.Time) *refusal.Refusal { return item.stopsAnswer(now) })
 }

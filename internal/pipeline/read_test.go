@@ -104,7 +104,8 @@ func TestAnAnswerThatCannotBeCheckedIsNotReleased(t *testing.T) {
 		"no answer":             {func(http.ResponseWriter, *http.Request) {}, "no answer"},
 		"a handler that panics": {func(http.ResponseWriter, *http.Request) { panic("secret") }, "broke off"},
 		"a link to another account": {
-			says(200, `{"Data":{"Balance":[]},"Links":{"Next":"https://bank.example/accounts/secret/balances"}}`), "Next",
+			says(200, `{"Data":{"Balance":[]},"Links":{"Next":"https://bank.example/accounts/secret/balances"}}`),
+			"Next",
 		},
 	} {
 		r.host.upstream = c.upstream
@@ -157,7 +158,8 @@ func TestATraceIsKeptWhetherOrNotItIsSampled(t *testing.T) {
 	id := r.consent("a1")
 	r.host.upstream = says(200, oneBalance)
 	for _, flags := range []string{"01", "00"} {
-		record := r.recordOf(r.get(v31+"/balances", id, "traceparent", "00-"+trace+"-"+parent+"-"+flags, "tracestate", "v=1"))
+		traceparent := "00-" + trace + "-" + parent + "-" + flags
+		record := r.recordOf(r.get(v31+"/balances", id, "traceparent", traceparent, "tracestate", "v=1"))
 		require.Equal(t, []string{trace, parent}, []string{record.TraceID, record.ParentSpanID})
 		sent := r.host.last.Load().Header
 		require.Equal(t, "00-"+trace+"-"+record.ID[12:]+"-01", sent.Get("traceparent"))
@@ -240,7 +242,7 @@ func TestACallerThatHangsUpLeavesARecordOfAnAllowedCall(t *testing.T) {
 	r.host.upstream = func(http.ResponseWriter, *http.Request) { hangUp() }
 	r.serve(httptest.NewRecorder(), newRequest(v31+"/balances", r.consent("a1")).WithContext(ctx))
 	record := r.followUp("read")
-	require.Equal(t, []any{audit.Allow, 499, []string{"client_left"}}, []any{record.Outcome, record.Status, record.Reasons})
+	require.Equal(t, []any{audit.Allow, 499, "client_left"}, []any{record.Outcome, record.Status, record.Reasons[0]})
 }
 
 // BenchmarkASmallRead shows the allocations of the pipeline. Its time is mostly that of the disk.

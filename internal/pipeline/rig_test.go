@@ -173,7 +173,8 @@ func (r *rig) authorise(id string, accounts ...string) {
 	step := func(c *consent.Consent, change consent.Change) (*consent.Consent, error) {
 		return c.Authorise("psu", consent.AccountsOf(accounts...), change)
 	}
-	_, err := r.Changes.Change(r.t.Context(), recording.Origin{Actor: "bank:BANK"}, id, consent.ActionAuthorise, "", step)
+	bank := recording.Origin{Actor: "bank:BANK"}
+	_, err := r.Changes.Change(r.t.Context(), bank, id, consent.ActionAuthorise, "", step)
 	require.NoError(r.t, err)
 }
 

@@ -122,7 +122,7 @@ func (u *upstream) ask(page paging.Page, answer *capture) *refusal.Refusal {
 	ours := u.decisions[0].consent
 	for secondTry := false; ; secondTry = true {
 		// To renew a token is a call to the bank too.
-		if lapse := u.lease.checkCall(halfLease); lapse != nil {
+		if lapse := u.lease.checkCall(); lapse != nil {
 			return lapse
 		}
 		if refused := tokens.Present(ours, request); refused != nil {
@@ -132,7 +132,7 @@ func (u *upstream) ask(page paging.Page, answer *capture) *refusal.Refusal {
 			return failed
 		}
 		// So is finding out why the bank refused.
-		if lapse := u.lease.checkCall(halfLease); lapse != nil && answer.status != http.StatusOK {
+		if lapse := u.lease.checkCall(); lapse != nil && answer.status != http.StatusOK {
 			return lapse
 		}
 		tryAgain := tokens.Answered(ours, request, answer.status, answer.final, answer.body.Bytes)
@@ -146,7 +146,7 @@ func (u *upstream) ask(page paging.Page, answer *capture) *refusal.Refusal {
 
 // forward hands one request to the handlers behind us, and cancels it if the lease runs out on its consent.
 func (u *upstream) forward(request *http.Request, bank string, answer *capture) (failed *refusal.Refusal) {
-	if lapse := u.lease.checkCall(halfLease); lapse != nil {
+	if lapse := u.lease.checkCall(); lapse != nil {
 		return lapse
 	}
 	defer u.call.stage("upstream")()
@@ -222,7 +222,7 @@ func (ctx *forwardContext) check() {
 	if ctx.Err() != nil {
 		return
 	}
-	if lapse := ctx.lease.checkCall(halfLease); lapse != nil {
+	if lapse := ctx.lease.checkCall(); lapse != nil {
 		ctx.lapse.Store(lapse)
 		ctx.cancel()
 	}

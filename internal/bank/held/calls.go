@@ -61,9 +61,11 @@ func (b *Bank) usable(ctx context.Context, c *consent.Consent) (opened, error) {
 	if !hasCome(tokens.LapsesAt) {
 		early, cancel := context.WithTimeout(ctx, earlyPatience)
 		defer cancel()
-		if renewed, err := b.renew(early, c.ID, tokens); err == nil && renewed.Access != "" || errors.Is(err, errEnded) {
+		renewed, err := b.renew(early, c.ID, tokens)
+		if err == nil && renewed.Access != "" || errors.Is(err, errEnded) {
 			return renewed, err
-		} else if !hasCome(tokens.LapsesAt) {
+		}
+		if !hasCome(tokens.LapsesAt) {
 			return tokens, nil
 		}
 	}

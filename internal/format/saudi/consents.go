@@ -20,7 +20,9 @@ import (
 func endpoints(path string) *uk.Endpoints {
 	return &uk.Endpoints{
 		API: API, Path: path, EndMethod: http.MethodPatch, Ends: parsePatch, Parse: parseTerms,
-		Consent: func(c *consent.Consent, publicURL string, now time.Time) []byte { return word(c, publicURL+path, now) },
+		Consent: func(c *consent.Consent, publicURL string, now time.Time) []byte {
+			return word(c, publicURL+path, now)
+		},
 		Error: func(refused *refusal.Refusal, _ string) []byte {
 			if refused.Code() == refusal.ConsentNotFound {
 				refused.Status = http.StatusBadRequest

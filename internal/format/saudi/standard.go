@@ -113,11 +113,14 @@ func (s *ofBanks) Identify(r *http.Request, trustedProxy bool, who *caller.Calle
 	}
 	switch {
 	case !slices.Contains(s.banks, who.Bank):
-		return refusal.New(http.StatusForbidden, refusal.CallerNotAllowed, "The token's bank does not serve this standard.")
+		return refusal.New(http.StatusForbidden, refusal.CallerNotAllowed,
+			"The token's bank does not serve this standard.")
 	case isJWT("Content-Type") && r.ContentLength != 0:
-		return refusal.New(http.StatusUnsupportedMediaType, refusal.BodyUnsupported, "A JWT body is not implemented. Send application/json.")
+		return refusal.New(http.StatusUnsupportedMediaType, refusal.BodyUnsupported,
+			"A JWT body is not implemented. Send application/json.")
 	case isJWT("Accept") && reqbody.CheckAccept(r.Header) != nil:
-		return refusal.New(http.StatusNotAcceptable, refusal.NotAcceptable, "A JWT answer is not implemented. Accept application/json.")
+		return refusal.New(http.StatusNotAcceptable, refusal.NotAcceptable,
+			"A JWT answer is not implemented. Accept application/json.")
 	}
 	return nil
 }
