@@ -163,7 +163,7 @@ func (rd *reading) part(ctx context.Context, i int) (*reading, *refusal.Refusal)
 // joinPages follows one item's pages while there is room for them.
 func (rd *reading) joinPages(item *Gathered, room *atomic.Int64) (failed *refusal.Refusal) {
 	var taken, total int64
-	var hasErrors bool
+	var shortfall *refusal.Refusal
 	joined, repeats := map[[sha256.Size]byte]bool{}, false
 	pages := paging.Read{Routes: rd.gateway.Routes, Match: rd.match, Sent: rd.page.Page}
 	err := pages.Follow(func(at paging.Page, number int) (links paging.Links, more bool) {
@@ -181,7 +181,7 @@ func (rd *reading) joinPages(item *Gathered, room *atomic.Int64) (failed *refusa
 		}
 		item.Records = append(item.Records, page.records...)
 		page.trimmed.addToRecords()
-		hasErrors = hasErrors || page.trimmed.HasErrors
+		shortfall = cmp.Or(shortfall, page.trimmed.shortfall(rd.page))
 		joined[page.digest] = page.digest != [sha256.Size]byte{}
 		taken, total = taken+1, max(total, page.total)
 		return page.links, true
@@ -196,11 +196,11 @@ func (rd *reading) joinPages(item *Gathered, room *atomic.Int64) (failed *refusa
 			"The bank has more than %d pages. These are the records of the first %[1]d.", paging.MaxPages)
 	case err != nil:
 		failed = uncheckable(err.Error())
-	case hasErrors:
-		item.Partial = errorBeside()
 	case taken < total:
 		item.Partial = refusal.New(http.StatusOK, refusal.TooManyPages,
 			"The bank counts %d pages, and gave no link to the next after %d.", total, taken)
+	default:
+		item.Partial = shortfall
 	}
 	return failed
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/wire/refusal"
 )
 
@@ -33,7 +34,9 @@ func (rd *reading) prepareRecords() (*Reply, *refusal.Refusal) {
 	}
 	result.addToRecords()
 	if result.Empty && !answer.isEmpty() {
-		return nil, refusal.New(http.StatusNotFound, refusal.RecordWithheld, "There is no such record within the consent.")
+		rd.decisions[0].record.Outcome = audit.Deny
+		return nil, refusal.New(http.StatusNotFound, refusal.RecordWithheld,
+			"There is no such record within the consent.")
 	}
 	header := rd.gateway.releasedOf(sentHeader, !result.Changed)
 	if partial := result.shortfall(rd.page); partial != nil {

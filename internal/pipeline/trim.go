@@ -51,16 +51,12 @@ func (rd *reading) trim(dst, body []byte, header http.Header, links pageLinker) 
 func (t trimmed) shortfall(page paging.Cursor) *refusal.Refusal {
 	switch {
 	case t.HasErrors:
-		return errorBeside()
+		return refusal.New(http.StatusOK, refusal.AnswerIncomplete,
+			"The bank reported an error beside these records, so it may have more.")
 	case t.UnlinkedPages && !page.Sealed:
-		return refusal.New(http.StatusOK, refusal.TooManyPages, "The bank counts several pages, and links to no other.")
+		return refusal.New(http.StatusOK, refusal.TooManyPages, "The bank counts more than this page, and links to no other.")
 	}
 	return nil
-}
-
-func errorBeside() *refusal.Refusal {
-	return refusal.New(http.StatusOK, refusal.AnswerIncomplete,
-		"The bank reported an error beside these records, so it may have more.")
 }
 
 // addToRecords notes in the call's records what the page releases and withholds. It is called once for each

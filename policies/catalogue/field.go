@@ -24,6 +24,8 @@ const (
 	Open Form = "open"
 	// Whole is a field of the bank's own. All that it holds is of its category.
 	Whole Form = "whole"
+	// Parent only leads to fields of the bank's own. Nothing is known of a value that it has in their place.
+	Parent Form = "parent"
 	// Nested has parts whose names count at any depth below it.
 	Nested Form = "nested"
 	// Link leads to another endpoint, or is a group of such links. The gateway points each at itself.

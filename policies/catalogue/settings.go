@@ -58,7 +58,7 @@ func (s *Settings) Resource(table *Table, name string, route RouteFields) *Resou
 	r.LetsUnknownPass = !s.StrictDisclosure
 
 	for _, path := range slices.Sorted(maps.Keys(s.Fields[name])) {
-		r.describe(path, table.like(model, Named(s.Fields[name][path])))
+		r.describe(path, table.like(r, model, Named(s.Fields[name][path])))
 	}
 	for _, path := range slices.Sorted(maps.Keys(route.Named)) {
 		field := r.add(path, route.Named[path])
@@ -129,7 +129,7 @@ func (t *Table) start(name string, own ResourceSettings) (r, model *Resource) {
 
 // like returns a field of the category that is as hard to get as any such field of the model.
 // One of the category Other could be any of them.
-func (t *Table) like(model *Resource, category Set) *Field {
+func (t *Table) like(r, model *Resource, category Set) *Field {
 	like, found := &Field{Category: category}, false
 	for _, field := range model.Record.Below() {
 		isLikeIt := field.Category == category || category == Other && !slices.Contains(field.Needs, Never)
@@ -142,9 +142,13 @@ func (t *Table) like(model *Resource, category Set) *Field {
 	if found {
 		return like
 	}
+	// What opens a resource of the bank's own is for the bank to say.
 	for name, permission := range t.home {
-		if Named(name).Meets(category) {
+		if t.Resources[r.Name] != nil && Named(name).Meets(category) {
 			like.need(permission)
+			if category == Balance {
+				like.Rides = "balances"
+			}
 			return like
 		}
 	}
@@ -155,7 +159,12 @@ func (t *Table) like(model *Resource, category Set) *Field {
 // describe gives a field a category, and the needs of that category on top of any that it has.
 func (r *Resource) describe(path string, like *Field) {
 	field := r.add(path, like.Category)
-	if like.Category == Other && field.Added && !field.HasParts() {
+	if field.Form == Open && Spelling(field.Name) != Spelling(path[strings.LastIndexByte(path, '.')+1:]) {
+		// One part of an open object does not speak for the whole.
+		field.need(like.Needs...)
+		return
+	}
+	if like.Category == Other && field.Added {
 		field.Form = Open
 	}
 	field.change(func(each *Field) {
@@ -165,29 +174,27 @@ func (r *Resource) describe(path string, like *Field) {
 	})
 }
 
-// add returns the field at path, which is of the given category if it is new.
+// add returns the field at path, which is of the given category if it is new. The parts of an Open or a Nested
+// field are not told apart, so a path into one gives that field.
 func (r *Resource) add(path string, category Set) *Field {
 	field := r.Record
-	for name, rest, more := strings.Cut(path, "."); ; name, rest, more = strings.Cut(rest, ".") {
+	for name := range strings.SplitSeq(path, ".") {
 		if field.Form == Open || field.Form == Nested {
-			// Its parts are not told apart.
 			return field
 		}
 		isNew, inWhole := field.parts[Spelling(name)] == nil, field.Form == Whole
 		field = field.grow(name)
 		if isNew {
-			field.Added = true
+			field.Added, field.Form = true, Parent
 		}
-		if isNew && (inWhole || !more) {
+		if isNew && inWhole {
 			field.Form = Whole
 		}
-		if !more {
-			if isNew {
-				field.Category = category
-			}
-			return field
-		}
 	}
+	if field.Form == Parent {
+		field.Form, field.Category = Whole, category
+	}
+	return field
 }
 
 // restrict makes a field need a permission. A path such as **.ownerName means that name at any depth.

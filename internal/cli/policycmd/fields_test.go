@@ -1,6 +1,7 @@
 package policycmd
 
 import (
+	"os"
 	"strings"
 	"testing"
 
@@ -64,4 +65,16 @@ func TestFieldsListsTheBanksOwn(t *testing.T) {
 		assert.Error(t, err)
 		assert.Contains(t, out, want)
 	}
+}
+
+func TestExplainDoesNotAllowWhatTheGatewayWouldRefuse(t *testing.T) {
+	orders(t)
+	must(t, "init", "draft", "--copy", "access/permissions")
+	const file = "draft/consentgate/access/permissions.rego"
+	rule, err := os.ReadFile(file)
+	require.NoError(t, err)
+	save(t, file, strings.Replace(string(rule), "not _permitted", "not _permitted\n\tinput.caller.client != \"fin\"", 1))
+	out := must(t, "explain", "--policy-dir", "draft", "--client", "fin", "--resource", "balances",
+		"--permissions", "ReadAccountsBasic")
+	assert.Regexp(t, `Refused\.(?s).*no rule can open more than the consent does: it does not include ReadBalances`, out)
 }

@@ -8,7 +8,9 @@ import (
 	"strings"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/consent"
 	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // Explanation says what a policy decided, and why.
@@ -86,10 +88,40 @@ func Explain(ctx context.Context, set *policies.Set, call *Call) *Explanation {
 			gave: f.Gave,
 		})
 	}
+	if beyond := call.beyondConsent(); v.Allow && beyond != "" {
+		e.Allowed = false
+		e.Notes = append(e.Notes, "The rules would allow the call, but no rule can open more than the consent does: "+beyond+".")
+	}
 	if v.Err != nil {
 		e.Notes = append(e.Notes, fmt.Sprintf("The policy gave no answer, so the call is refused with policy_error: %v.", v.Err))
 	}
 	return e
+}
+
+// beyondConsent says why the gateway refuses a read whatever the rules say, or is empty.
+func (c *Call) beyondConsent() string {
+	if c.Action != policies.Read || c.Consent == nil {
+		return ""
+	}
+	expired := c.Consent.ExpiresMS != 0 && c.NowMS >= c.Consent.ExpiresMS
+	if c.Consent.Status != string(consent.Authorised) || expired {
+		return "it is not in force"
+	}
+	if c.Request.Account != "" && !slices.Contains(c.Consent.Accounts, c.Request.Account) {
+		return "it does not cover the account"
+	}
+	var lacking string
+	for _, table := range catalogue.Tables() {
+		if resource := table.Resources[c.Request.Resource]; resource != nil {
+			if lacking = resource.Lacks(c.Consent.Permissions); lacking == "" {
+				return ""
+			}
+		}
+	}
+	if lacking == "" {
+		return ""
+	}
+	return "it does not include " + lacking
 }
 
 // accountsReached says which accounts each finding is about, where a verdict treats some apart.
@@ -141,7 +173,7 @@ func (l *Library) Explain(ctx context.Context, record *audit.Record, other *poli
 		e.Notes = append(e.Notes, "The record holds another verdict. "+inWords(&recorded))
 	case record.Kind == audit.KindShadow:
 		e.Notes = append(e.Notes, "This is the shadow policy's verdict, which had no effect. The enforced one is in the record "+record.Call+".")
-	case e.Allowed && (record.Outcome == audit.Deny || len(record.Reasons) > 0):
+	case e.Allowed && record.Ending() != audit.Served:
 		e.Notes = append(e.Notes, "The policy allowed the call, but the gateway did not complete it: "+summary(record)+".")
 	}
 	return e, nil

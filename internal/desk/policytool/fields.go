@@ -63,10 +63,13 @@ func fieldsOf(standard *catalogue.Table, resource *catalogue.Resource) ResourceF
 	rowOf := map[string]int{}
 	for path, field := range resource.Record.Below() {
 		row := FieldRow{Path: path, Category: field.Category.String(), Needs: field.Needs, Added: field.Added}
-		if dot := strings.LastIndexByte(path, '.'); dot >= 0 {
-			above := &listed.Fields[rowOf[path[:dot]]]
+		if field.Form == catalogue.Parent {
+			continue
+		}
+		if at, found := rowOf[path[:max(strings.LastIndexByte(path, '.'), 0)]]; found {
+			above := &listed.Fields[at]
 			if above.Category == row.Category && above.Added == row.Added && slices.Equal(above.Needs, row.Needs) {
-				rowOf[path] = rowOf[path[:dot]]
+				rowOf[path] = at
 				above.Parts = append(above.Parts, strings.TrimPrefix(path, above.Path+"."))
 				continue
 			}

@@ -106,7 +106,7 @@ func (e *Explanation) explainRiders(ctx context.Context, plan *disclosure.Plan, 
 			continue
 		}
 		for _, step := range rider.Steps {
-			isShown := func(other Step) bool { return other.File == step.File && other.Line == step.Line }
+			isShown := func(own Step) bool { return own.rider == "" && own.File == step.File && own.Line == step.Line }
 			if !slices.ContainsFunc(e.Steps, isShown) {
 				step.rider, step.Effect = resource.Name, fmt.Sprintf("For the %s in the answer: %s", resource.Name, step.Effect)
 				e.Steps = append(e.Steps, step)

@@ -42,7 +42,8 @@ shapes:
     transactionAmount: *amount
     currencyExchange:
       is: payment.amount
-      has: {sourceCurrency, exchangeRate, unitCurrency, targetCurrency, quotationDate, contractIdentification}
+      has: {sourceCurrency, exchangeRate, unitCurrency, targetCurrency, quotationDate,
+        contractIdentification: reference}
     creditorName: counterparty.name
     debtorName: counterparty.name
     ultimateCreditor: counterparty.name

@@ -104,6 +104,7 @@ routes:
       # Some banks leave out the odd s.
       more_records: transactionDetails
       one_record: true
+      riding: [{resource: standing_orders, marked_by: additionalInformationStructured.standingOrderDetails}]
       numbers: *numbers
       beside: [account, cardAccount]
       # The schema has the record one level further in than the standard's example does.

@@ -9,6 +9,11 @@ home:
   balance: ReadBalances
   credit_limit: ReadBalances
   holder: ReadParty
+  counterparty: ReadTransactionsDetail
+  merchant: ReadTransactionsDetail
+  narrative: ReadTransactionsDetail
+  payment: ReadTransactionsDetail
+  reference: ReadTransactionsDetail
 
 shapes:
   - &qualifier {form: qualifier}
@@ -120,8 +125,8 @@ resources:
       CurrencyExchange:
         is: payment.amount
         ours: ReadTransactionsDetail
-        has: {SourceCurrency, TargetCurrency, UnitCurrency, ExchangeRate, ContractIdentification, QuotationDate,
-          InstructedAmount: {has: *money}}
+        has: {SourceCurrency, TargetCurrency, UnitCurrency, ExchangeRate, QuotationDate,
+          ContractIdentification: reference, InstructedAmount: {has: *money}}
       TransactionInformation: {is: narrative, needs: ReadTransactionsDetail}
       Balance:
         is: balance

@@ -8,6 +8,11 @@ home:
   balance: ReadBalances
   credit_limit: ReadBalances
   holder: ReadParty
+  counterparty: ReadTransactionsDetail
+  merchant: ReadTransactionsDetail
+  narrative: ReadTransactionsDetail
+  payment: ReadTransactionsDetail
+  reference: ReadTransactionsDetail
 
 shapes:
   - &qualifier {form: qualifier}
@@ -129,8 +134,8 @@ resources:
       ChargeAmount: *amount
       CurrencyExchange:
         is: payment.amount
-        has: {SourceCurrency, TargetCurrency, UnitCurrency, ExchangeRate, ContractIdentification, QuotationDate,
-          InstructedAmount: {has: *money}}
+        has: {SourceCurrency, TargetCurrency, UnitCurrency, ExchangeRate, QuotationDate,
+          ContractIdentification: reference, InstructedAmount: {has: *money}}
       AddressLine: merchant.details
       CardInstrument:
         is: card.details

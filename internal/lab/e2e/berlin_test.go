@@ -318,7 +318,7 @@ func TestTheQuirksOfBerlinBanks(t *testing.T) {
 			`{"accounts":[{"resourceId":"pot==","bban":null,"_links":[{"transactions":{"href":"` + ours + `/accounts/pot==/transactions?currency=EUR"}}]}]}`},
 		{"/accounts", `{"accounts":[{"iban":"DE11","currency":"EUR"},{"iban":"DE11","currency":"XXX"},{"iban":"DE22"},{"resourceId":"a1","iban":"DE22"},{"name":"x"}]}`,
 			`{"accounts":[{"iban":"DE11","currency":"EUR"}]}`},
-		{"/accounts/a1", `{"account":{"iban":"DE11","more":{"owner_name":"E","balances":[1]},"ownerNames":[{}],"_links":{"x":{"href":"https://bank.example/x"}}}}`, `{"account":{"iban":"DE11","more":{},"_links":{}}}`},
+		{"/accounts/a1", `{"account":{"iban":"DE11","more":{"owner_name":"E","balances":[1]},"ownerNames":[{}],"_links":{"x":{"href":"https://bank.example/x"}}}}`, `{"account":{"iban":"DE11"}}`},
 		{"/accounts/a1/transactions" + booked, `{"transactions":{"booked":[{"transactionAmount":{"amount":-12.5},"balanceAfterTransaction":{}}],"pending":null,"info":[{"remittanceInformationStructured":{"reference":"R1"}}]},"balances":[{}]}`,
 			`{"transactions":{"booked":[{"transactionAmount":{"amount":-12.5}}],"pending":null,"info":[{"remittanceInformationStructured":{"reference":"R1"}}]}}`},
 		{"/accounts/a1/transactions/t1", `{"transactionsDetails":{"transactionDetails":{"balanceAfterTransaction":{},"creditorAccount":{"pan":"` + sandbox.CardNumber + `"}}}}`,

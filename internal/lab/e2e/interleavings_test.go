@@ -62,9 +62,11 @@ func TestPromise3OverRandomInterleavings(t *testing.T) {
 		_, _ = io.WriteString(w, `{"Data":{"Balance":[{"AccountId":"a1"},{"AccountId":"a2"},{"AccountId":"a3"},{"AccountId":"a4"}]}}`)
 	})
 	for store, start := range map[string]func(t *testing.T) []*tk.Gateway{
-		"SQLite": func(t *testing.T) []*tk.Gateway { return []*tk.Gateway{tk.Start(t, tk.Options{AIS: slowBank})} },
+		"SQLite": func(t *testing.T) []*tk.Gateway {
+			return []*tk.Gateway{tk.Start(t, tk.Options{AIS: slowBank, App: "pass_parameters delay"})}
+		},
 		"PostgreSQL": func(t *testing.T) []*tk.Gateway {
-			options := tk.Options{AIS: slowBank, Postgres: pgtest.URL(t)}
+			options := tk.Options{AIS: slowBank, App: "pass_parameters delay", Postgres: pgtest.URL(t)}
 			return []*tk.Gateway{tk.Start(t, options), tk.Start(t, options)}
 		},
 	} {

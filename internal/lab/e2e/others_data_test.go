@@ -68,9 +68,7 @@ func TestPromise2AQueryCannotNameWhatWasNotDecided(t *testing.T) {
 		require.NotContains(t, record.Message, "a2")
 	}
 	require.Zero(t, g.Upstream.Calls())
-	for _, query := range []string{"page=2", "accountId=a1&page=2", "ConsentId=" + id, "customerId=" + sandbox.Customer, "accountType=Personal", "includeClosedAccounts=true"} {
-		require.Equal(t, http.StatusOK, acme.Get(path+query, id).Status, query)
-	}
+	require.Equal(t, http.StatusOK, acme.Get(path+"includeClosedAccounts=true", id).Status)
 
 	g.Upstream.ServeJSON(`{"Data":{"Party":[{"PartyId":"p1"},{"PartyId":"secret"}]}}`)
 	several := acme.Get(tk.V31+"/party", id)

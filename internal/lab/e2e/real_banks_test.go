@@ -29,7 +29,7 @@ func settings(lines string) map[string]string { return map[string]string{"settin
 
 func TestPromise2FollowingNextGivesEachConsentedRecordOnce(t *testing.T) {
 	t.Parallel()
-	g := tk.Start(t, tk.Options{Policy: settings("max_unattended_calls: 1\nstrict_disclosure: true")})
+	g := tk.Start(t, tk.Options{Policy: settings("max_unattended_calls: 1")})
 	acme, newest := g.Login(tk.Acme, tk.Alice), time.Now().UTC().Truncate(time.Second)
 	terms := tk.Terms("ReadAccountsBasic", "ReadTransactionsBasic", "ReadTransactionsCredits")
 	terms.From, terms.To = newest.Add(-9000*time.Hour), newest.Add(-600*time.Hour)
@@ -131,9 +131,9 @@ func TestRealBanksWaysOfAnswering(t *testing.T) {
 	require.Equal(t, currentAccount+"/transactions"+filter, g.Upstream.Last().URI)
 }
 
-func TestPromise2StrictDisclosureIsAnAllowList(t *testing.T) {
+func TestPromise2OnlyWhatIsKnownLeaves(t *testing.T) {
 	t.Parallel()
-	g := tk.Start(t, tk.Options{Policy: settings("strict_disclosure: true\nresources: {transactions: {detail: {also_basic: [Category]}}}")})
+	g := tk.Start(t, tk.Options{Policy: settings("resources: {transactions: {detail: {also_basic: [Category]}}}")})
 	acme := g.Login(tk.Acme, tk.Alice)
 	basic := acme.Consent(basicCreditsOf2024(), "a1")
 	detail := acme.Consent(tk.Terms("ReadAccountsBasic", "ReadTransactionsDetail", "ReadTransactionsCredits"), "a1")
@@ -142,7 +142,7 @@ func TestPromise2StrictDisclosureIsAnAllowList(t *testing.T) {
 
 	g.Upstream.ServeJSON("{" + sent + "}")
 	require.Equal(t, `{"Data":{"Transaction":[{`+known+`}]},"Meta":{}}`, string(acme.Get(tk.V31+"/transactions", basic).Body))
-	require.Equal(t, `{"Data":{"Transaction":[{`+known+`,"Memo":"m"}]},"Meta":{}}`, string(acme.Get(tk.V31+"/transactions?fromBookingDateTime=2024-01-01", detail).Body))
+	require.Equal(t, `{"Data":{"Transaction":[{`+known+`}]},"Meta":{}}`, string(acme.Get(tk.V31+"/transactions?fromBookingDateTime=2024-01-01", detail).Body))
 	requireRefused(t, g, acme.Get(tk.V31+"/transactions?search=clinic", basic), http.StatusBadRequest, "field_unexpected")
 	g.Upstream.ServeJSON(transactionsBatchAnswer(sent + `,"BankCode":"SAMA"`))
 	require.NotContains(t, string(acme.Batch(svclient.Transactions, svclient.Item{Bank: tk.Bank, ConsentID: basic, Account: "a1"}).Body), "Memo")

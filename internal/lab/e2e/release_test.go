@@ -35,7 +35,8 @@ func TestWhatTheFirstReleaseWroteStillWorks(t *testing.T) {
 		g.MustRun("audit", "verify", "evidence.jsonl", "--public-key", "trail.pub")
 		g.MustRun("policy", "test", "policy")
 		replayed := g.MustRun("policy", "replay", "policy", "--data-dir", "data", "--since", "2000-01-01")
-		require.Regexp(t, `(?s)Replayed 7 decisions.*\n1 would change.*now: Allowed.*StatementFrequencyAndFormat, SupplementaryData\.`, replayed, "the one leak that was closed")
+		require.Regexp(t, `(?s)Replayed 7 decisions.*\n1 would change.*allowed differently: fields`, replayed,
+			"the catalogue has taken over the Detail fields")
 		before := g.Records(audit.Filter{})
 		require.Len(t, before, strings.Count(read("records.jsonl"), "\n"))
 		now := strings.Split(g.MustRun("audit", "query", "--data-dir", "data", "--format", "json"), "\n")

@@ -140,7 +140,7 @@ func TestTheStandardsAreOffUntilABankNamesThem(t *testing.T) {
 		assert.Equal(t, 404, g.Bearer(g.Token(tk.Acme, id), http.MethodGet, g.URL+path, "").Status)
 	}
 	for lines, problem := range map[string]string{
-		"standard saudi-2024":                              "saudi-2022 or berlin-group",
+		"standard saudi-2024":                              "one of berlin-group, saudi-2022",
 		"standard berlin-group":                            "qwac_roots is missing",
 		"standard saudi-2022 {\nversion a/b\n}":            "one segment",
 		"standard berlin-group {\nqwac_roots Caddyfile\n}": "holds no CERTIFICATE",

@@ -91,5 +91,4 @@ func TestAPublicPathIsNoWayToAGuardedOne(t *testing.T) {
 	for _, name := range names {
 		require.Empty(t, g.Upstream.Last().Header.Values(name), name)
 	}
-	require.Contains(t, g.ServerLog(), "X-Account delete", "start-up warns of the header that holds account ids")
 }

@@ -32,6 +32,7 @@ func TestBerlinEntriesAreJudgedBySignAndDate(t *testing.T) {
 		fields{noDebits, amount(`-12.5`), gone, direction},
 		fields{noDebits, amount(`"12.50"`) + `,"creditDebitIndicator":"DBIT"`, gone, direction},
 		fields{recent, `"valueDate":"2024-06-02"`, same, none},
+		fields{recent, amount("1"), gone, audit.Withheld{Unjudged: 1}},
 		fields{recent, `"bookingDate":null,"transactionDate":"2024-06-02"`, same, none},
 		fields{recent, `"transactionDate":"2024-06-02","valueDate":"2024-05-31"`, gone, window},
 		fields{recent, `"valueDate":"2024-06-02","bookingDate":"2024-05-31"`, gone, window},
@@ -107,6 +108,16 @@ func TestRidersAreLeftOutIfRefused(t *testing.T) {
 	result, err := trim(t, berlinTransactions, `{"transactions":{"information":[`+order+`]}}`, recent)
 	require.NoError(t, err)
 	assert.False(t, result.Changed, "a standing order has no date, and no window applies to it")
+
+	const single = `{"transactionsDetails":{"transactionAmount":{"amount":"1"},` +
+		`"additionalInformationStructured":{"standingOrderDetails":{}}}}`
+	result, err = trim(t, berlinTransactions+"/t1", single, recent)
+	require.NoError(t, err)
+	assert.False(t, result.Changed || result.Outcomes[0].Disclosed[0].Credits)
+	recent.Riders = []*policies.Trim{allowed, nil}
+	result, err = trim(t, berlinTransactions+"/t1", single, recent)
+	require.NoError(t, err)
+	assert.True(t, result.Empty, "it is refused on its own as it is in a list")
 }
 
 func TestAnAnswerAboutAnotherAccountIsRefused(t *testing.T) {
@@ -158,13 +169,25 @@ func TestAPartNeverPassesForTheWhole(t *testing.T) {
 	for _, envelope := range []string{
 		`"Meta":{"NextPageToken":"abc"}`, `"continuation_key":"abc"`, `"paging":{"next":"/n"}`, `"Meta":{"hasMore":true}`,
 		`"Links":{"Forward":"/transactions?page=2"}`, `"links":[{"rel":"next","href":"/n"}]`, `"@odata.nextLink":"x"`,
-		`"Meta":{"lastPage":false}`,
+		`"Meta":{"lastPage":false}`, `"Meta":{"cursor":{"after":"abc"}}`,
 	} {
 		_, err := trim(t, "/transactions", `{"Data":{},`+envelope+`}`, full())
 		assert.Error(t, err, envelope)
 	}
 	_, err := call{path: "/transactions", options: disclosure.Options{NextInHeader: true}}.trim(t, page())
 	assert.ErrorContains(t, err, "further page")
+
+	for envelope, isPart := range map[string]bool{
+		`"Meta":{"TotalRecords":500}`:                               true,
+		`"Meta":{"TotalRecords":1}`:                                 false,
+		`"Links":{"Self":"/t?p=1","Last":"/t?p=5"}`:                 true,
+		`"Links":{"Self":"/t","First":"/t?p=1","Last":"/t?p=1"}`:    false,
+		`"Links":{"Self":"/t?p=1","Next":"/t?p=2","Last":"/t?p=5"}`: false,
+	} {
+		result, err := trim(t, "/transactions", `{"Data":{"Transaction":[{`+credit+`}]},`+envelope+`}`, full())
+		require.NoError(t, err)
+		assert.Equal(t, isPart, result.UnlinkedPages, envelope)
+	}
 
 	const failure = `"Errors":[{"ErrorCode":"UK.OBIE.UnexpectedError","Message":"secret"}]}`
 	for _, empty := range []string{`{"Data":{},`, `{"Data":{"Transaction":[]},`} {

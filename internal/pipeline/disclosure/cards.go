@@ -77,7 +77,7 @@ func digitValue(r rune) (value int) {
 	return value % 10
 }
 
-func isSeparator(r rune) bool { return r == '-' || r == '.' || unicode.IsSpace(r) }
+func isSeparator(r rune) bool { return r == '.' || unicode.IsSpace(r) || unicode.Is(unicode.Pd, r) }
 
 // mayHoldCard rules most texts out without decoding them. A digit of another script takes two bytes or more.
 func mayHoldCard(text []byte) bool {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/isotime"
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
 )
@@ -62,8 +63,8 @@ func (t *trimmer) readItem() {
 	t.item = item{reading: reading{shape: &t.plan.shape.Record, zone: t.opts.Zone}}
 	bank, isBatch := "", t.plan.top != nil
 	if isBatch && t.Peek() == '{' {
-		// An item may name its bank after its records. The key itself is checked when the item is read.
-		bank = string(scalarText([]byte(gjson.GetBytes(t.Data()[t.Pos():], t.plan.bankPath).Raw)))
+		// An item may name its bank after its records.
+		bank = string(scalarText([]byte(t.ahead(t.plan.shape.Batch.Bank).Raw)))
 		t.item.bankMissing = bank == ""
 	}
 	for i := range t.grants {
@@ -244,7 +245,7 @@ func (t *trimmer) records(n *node, start int) {
 		wrapper := &node{name: n.name}
 		wrapper.grow(shape.Record.Wrapper, roleRecords)
 		t.envelope(wrapper)
-	case t.takeRecord(k) == released:
+	case t.takeRecord(t.kindOfLone(k)) == released:
 	case start == wholeDocument:
 		t.replace(span{value, t.Pos()}, append(t.texts, "{}"...))
 		t.result.Empty = true
@@ -270,14 +271,34 @@ func (t *trimmer) list(k *kind) (count int) {
 	return count
 }
 
+// kindOfLone tells from the object that the scanner is at whether a lone record is a rider's.
+func (t *trimmer) kindOfLone(usual *kind) *kind {
+	shape := t.plan.shape
+	has := func(path routes.FieldPath) bool {
+		return path != "" && t.ahead(path).Type != gjson.Null
+	}
+	isDated := slices.ContainsFunc(slices.Concat(shape.Record.Dates, shape.Record.FallbackDates), has)
+	for _, riding := range shape.Riding {
+		if !isDated && has(riding.MarkedBy) {
+			return &t.kinds[1+t.plan.rider(riding.Resource)]
+		}
+	}
+	return usual
+}
+
+// ahead looks into the object that the scanner is at. The keys on the path are checked when the object is read.
+func (t *trimmer) ahead(path routes.FieldPath) gjson.Result {
+	keys := strings.Split(string(path), ".")
+	for i, key := range keys {
+		keys[i] = gjson.Escape(key)
+	}
+	return gjson.GetBytes(t.Data()[t.Pos():], strings.Join(keys, "."))
+}
+
 // isWrapper reports whether the object that the scanner is at holds the record, in place of being it.
 func (t *trimmer) isWrapper() bool {
-	wrapper := string(t.plan.shape.Record.Wrapper)
-	if wrapper == "" {
-		return false
-	}
-	inner := gjson.GetBytes(t.Data()[t.Pos():], gjson.Escape(wrapper))
-	return inner.IsObject()
+	wrapper := t.plan.shape.Record.Wrapper
+	return wrapper != "" && t.ahead(wrapper).IsObject()
 }
 
 // keep reads a value that holds no account data. The bank may have put its own words there.

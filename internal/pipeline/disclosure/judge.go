@@ -145,7 +145,7 @@ func (how *reading) missingDate(r *record) error {
 	for i, path := range how.shape.Dates {
 		isIt := func(f fact) bool { return f.role == roleDate && f.place == i && !r.isBlank(&f) }
 		if !slices.ContainsFunc(r.facts, isIt) {
-			return fmt.Errorf("a record lacks %s", path)
+			return fmt.Errorf("%w %s", errUndated, path)
 		}
 	}
 	return errNoDates

@@ -52,6 +52,10 @@ func (l *learner) read(m member, n *node, levels int32) {
 	}
 	first := l.Peek()
 	isStructure := first == '{' || first == '['
+	if m.field != nil && m.field.Form == catalogue.Parent && !isStructure {
+		// A later record may have an object here.
+		m.field, l.unique = nil, true
+	}
 	// Whether such a field is one link or a group of them depends on its value.
 	mayBeGroup := m.field != nil && m.field.Form == catalogue.Link && !m.isLink
 	if mayBeGroup {

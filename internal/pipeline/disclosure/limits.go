@@ -193,7 +193,7 @@ func (l *limits) addOrders(resource *catalogue.Resource, trim *policies.Trim, wi
 		}
 		hides := o.kind == orderRemove || o.kind == orderMask
 		l.hidesFields = l.hidesFields || hides && o.Known
-		l.hidesRecords = l.hidesRecords || o.kind == orderRecords && o.Known
+		l.hidesRecords = l.hidesRecords || o.kind == orderRecords && (o.Known || o.Categories == 0)
 		// A card's number can also stand where any account's may, and in free text.
 		l.masksCards = l.masksCards || hides && o.Categories.Meets(catalogue.CardNumber)
 	}

@@ -51,6 +51,8 @@ func (t *trimmer) noteLink(key []byte, start int) {
 	switch {
 	case first != '"' && (first != '{' || !gjson.GetBytes(raw, "href").Exists()):
 		t.failf("the link %s is not a string", shown(key))
+	case sent == "null":
+		t.remove(member)
 	case sent != "":
 		t.links = append(t.links, link{member, span{value, t.Pos()}, string(key), pageName(key), sent})
 	case first == '{':
@@ -110,12 +112,16 @@ func (t *trimmer) addNextLink(hasLinks bool) {
 }
 
 func (t *trimmer) rewriteLinks() {
-	var self string
-	for _, l := range t.links {
-		if l.name == linkSelf {
-			self = l.sent
+	sentAs := func(name string) string {
+		if at := slices.IndexFunc(t.links, func(l link) bool { return l.name == name }); at >= 0 {
+			return t.links[at].sent
 		}
+		return ""
 	}
+	self, first, last := sentAs(linkSelf), sentAs("first"), sentAs("last")
+	// A bank with one page may number it in First and Last, and not in Self.
+	isOnLast := last == "" || last == self || last == first || first == "" && !strings.Contains(self, "?")
+	t.item.countsPages = t.item.countsPages || !isOnLast
 	for _, l := range t.links {
 		t.item.hasNext = t.item.hasNext || l.name == linkNext
 		t.item.hasPrevious = t.item.hasPrevious || l.name == linkPrevious

@@ -59,16 +59,25 @@ func (m *masked) hideDigits(start, end int) (hid bool) {
 	return hid
 }
 
-// hideCards finds card numbers in free text: whole groups of digits, with single spaces, hyphens or dots between them.
+// hideCards finds card numbers in free text: whole groups of digits, with a few spaces, dashes or dots between them.
 func (m *masked) hideCards() (hid bool) {
+	const widestGap = 3
 	isDigit := func(i int) bool { return i >= 0 && i < len(m.plain) && unicode.IsDigit(m.plain[i]) }
 	for start := range m.plain {
 		if !isDigit(start) || isDigit(start-1) {
 			continue
 		}
-		for end := start; end-start < 2*longestCard && (isDigit(end) || isDigit(end+1) && isSeparator(m.plain[end])); end++ {
-			endsGroup := isDigit(end) && !isDigit(end+1)
-			if endsGroup && isValidCard(m.plain[start:end+1]) && !isInIBAN(m.plain, start, end+1) {
+		for end, digits, gap := start, 0, 0; end < len(m.plain) && digits < longestCard && gap <= widestGap; end++ {
+			if !isDigit(end) {
+				if !isSeparator(m.plain[end]) {
+					break
+				}
+				gap++
+				continue
+			}
+			digits, gap = digits+1, 0
+			mayEnd := digits >= shortestCard && !isDigit(end+1)
+			if mayEnd && isValidCard(m.plain[start:end+1]) && !isInIBAN(m.plain, start, end+1) {
 				hid = m.hideDigits(start, end+1) || hid
 			}
 		}

@@ -79,6 +79,7 @@ func TestOrdersAboutRecordsAndValues(t *testing.T) {
 		fields{gambling, `"MerchantDetails":{"MerchantCategoryCode":" BET"}`, gone, byRule},
 		fields{gambling, `"MerchantDetails":{"MerchantCategoryCode":"5411","MerchantName":"7995"}`, same, audit.Withheld{}},
 		fields{dropping("Risk.Flag", "true"), `"Risk":{"Flag":true}`, gone, byRule},
+		fields{dropping("Risk.Flag", "true"), `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
 		fields{gambling, `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
 		fields{ordered(policies.Trim{Debits: true}), `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
 		fields{masking(payee, 4), `"CreditorAccount":[{"Identification":"GB29 NWBK é819"}]`,
@@ -125,6 +126,7 @@ func TestCardNumbersInFreeTextAreMaskedWithoutReadPAN(t *testing.T) {
 		text("بطاقة ٤١١١١١١١١١١١١١١١", "بطاقة ************١١١١"),
 		text("CARD5555-5555-5555-4444x", "CARD****-****-****-4444x"),
 		text(`amex \u00337828224631000\u0035`, "amex ***********0005"),
+		text("4111 – 1111 – 1111  1111", "**** – **** – ****  1111"),
 		text("2223.0031.2200.3222", "****.****.****.3222"),
 		// Each of these passes the Luhn check, and has no issuer's prefix and length or is part of an IBAN.
 		text("order 1234567812345670", same),
@@ -148,8 +150,18 @@ func TestFieldsThatTheBankDescribes(t *testing.T) {
 	check(t, call{path: "/transactions", settings: settings}, page, credit,
 		fields{full(), own, `"DayStart":{"Sum":1},"Shop":{"Mcc":"7995"},"Batch":"b"`, audit.Withheld{Unexpected: 1}},
 		fields{without("ReadTransactionsDetail"), own, `"Batch":"b"`, audit.Withheld{Detail: 2, Unexpected: 1}},
+		fields{full(), `"Shop":"text"`, "nothing", audit.Withheld{Unexpected: 1}},
+		fields{full(), `"Shop":["text",{"Mcc":1}]`, `"Shop":[{"Mcc":1}]`, audit.Withheld{Unexpected: 1}},
 		fields{without("ReadTransactionsDebits"), `"DayStart":1`, "nothing", audit.Withheld{Totals: 1}},
 		fields{dropping("merchant.category", "7995"), own, gone, audit.Withheld{RuleRecords: 1}},
+	)
+	settings.Fields["accounts"] = map[string]string{"LastPayee": "counterparty.name", "Funds": "balance"}
+	paused := full()
+	paused.Riders = []*policies.Trim{nil}
+	accounts := func(records ...string) string { return `{"Data":{"Account":[` + strings.Join(records, ",") + `]}}` }
+	check(t, call{path: "/accounts", settings: settings}, accounts, `"AccountId":"a1"`,
+		fields{without("ReadTransactionsDetail"), `"LastPayee":"x","Funds":1`, `"Funds":1`, audit.Withheld{Detail: 1}},
+		fields{paused, `"Funds":1`, "nothing", audit.Withheld{Rule: 1}},
 	)
 	check(t, call{path: berlinTransactions, settings: settings}, booked, entry,
 		fields{full(), `"dayStart":1`, same, audit.Withheld{}},

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	lru "github.com/hashicorp/golang-lru/v2"
-	"github.com/tidwall/gjson"
 
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/policies/catalogue"
@@ -20,8 +19,6 @@ type Plan struct {
 	shape *routes.AnswerShape
 	// top is nil unless the answer is a batch. Heading has what an item says of its account, outside the records.
 	top, item, heading, record *node
-	// bankPath leads gjson to an item's bank.
-	bankPath string
 }
 
 type planKey struct {
@@ -176,11 +173,6 @@ func (p *Plan) placeEnvelope() {
 		p.top.assign(roleItems, batch.Items)
 		p.top.assign(roleKeep, batch.Keep...)
 		p.item.assign(roleKeep, batch.Bank)
-		keys := strings.Split(string(batch.Bank), ".")
-		for i, key := range keys {
-			keys[i] = gjson.Escape(key)
-		}
-		p.bankPath = strings.Join(keys, ".")
 	}
 	for _, path := range slices.Concat(routes.FieldPaths{shape.Records}, shape.MoreRecords) {
 		p.item.grow(path, roleRecords)

@@ -15,6 +15,8 @@ var (
 	errNoDates     = errors.New("the consent has a window, and the route gives its records no dates")
 )
 
+var errUndated = errors.New("a record lacks")
+
 // takeRecord reads one record, judges it, and copies what is allowed. It returns why it is withheld, if it is.
 func (t *trimmer) takeRecord(k *kind) cause {
 	if t.Peek() != '{' {
@@ -34,6 +36,10 @@ func (t *trimmer) takeRecord(k *kind) cause {
 	t.count(k, &v)
 	if t.soughtID != "" {
 		t.noteSought(&r, &v)
+	}
+	if k.rider >= 0 {
+		// The directions and dates on record are those of the answer's own resource.
+		v.credit, v.debit, v.dates = false, false, noDates
 	}
 	if v.cause == released {
 		t.disclose(account, t.copyRecord(k, &r), &v)
@@ -108,7 +114,9 @@ func (t *trimmer) count(k *kind, v *verdict) {
 			t.Fail(v.doubt)
 		}
 	}
-	t.judged = t.judged || v.cause != unjudged
+	// A route with fallback dates expects records that lack their date, so those cast no doubt on it.
+	isExpected := errors.Is(v.doubt, errUndated) && t.plan.shape.Record.FallbackDates != nil
+	t.judged = t.judged || v.cause != unjudged || isExpected
 	t.item.records++
 	for _, grant := range t.judges {
 		outcome := &t.result.Outcomes[grant]

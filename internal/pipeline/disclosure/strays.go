@@ -2,6 +2,7 @@ package disclosure
 
 import (
 	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -18,8 +19,10 @@ type signs struct {
 	hasNext, hasPrevious bool
 	// unfollowable is true if something else tells of a further page.
 	unfollowable bool
-	countsPages  bool
-	hasErrors    bool
+	// countsPages is true if the bank shows that it has several pages. total is how many records it counts.
+	countsPages bool
+	total       int64
+	hasErrors   bool
 	// nextInWithheld is a link to the next page that stood in a record which is withheld.
 	nextInWithheld string
 }
@@ -27,8 +30,10 @@ type signs struct {
 // These match the Spelling of a key.
 var (
 	tellsOfMore = regexp.MustCompile(
-		`next(page)?(link|url|uri|href|token|key|cursor|id|offset|number)?$|continuation|^has(more|next)|^more(pages|records|data|results)`)
+		`next(page)?(link|url|uri|href|token|key|cursor|id|offset|number)?$|continuation|^has(more|next)|^after$|` +
+			`^more(pages|records|data|results)`)
 	tellsOfEnd    = regexp.MustCompile(`^(is)?last(page)?$`)
+	tellsOfTotal  = regexp.MustCompile(`^total(number(of)?)?(records?|elements|items|results|entries|transactions)?(count)?$`)
 	tellsOfErrors = regexp.MustCompile(`^(errors?|tppmessages)$`)
 )
 
@@ -51,6 +56,9 @@ func (t *trimmer) stray(parent *node, key []byte, start int) bool {
 	t.unowned().Unexpected++
 	t.item.strays++
 	spelling := catalogue.Spelling(string(key))
+	if total, err := strconv.ParseInt(string(scalarText(raw)), 10, 64); err == nil && tellsOfTotal.MatchString(spelling) {
+		t.item.total = max(t.item.total, total)
+	}
 	if tellsOfErrors.MatchString(spelling) {
 		t.item.hasErrors = t.item.hasErrors || isError(gjson.ParseBytes(raw))
 	} else if len(raw) <= largestSearched {
@@ -114,5 +122,6 @@ func (t *trimmer) checkSigns() {
 		t.failf("it tells of a further page, in a form that the gateway cannot follow")
 	}
 	t.result.HasErrors = t.result.HasErrors || signs.hasErrors
-	t.result.UnlinkedPages = t.result.UnlinkedPages || signs.countsPages && !signs.hasNext && !signs.hasPrevious
+	hasMore := signs.countsPages || signs.total > int64(t.item.records)
+	t.result.UnlinkedPages = t.result.UnlinkedPages || hasMore && !signs.hasNext && !signs.hasPrevious
 }

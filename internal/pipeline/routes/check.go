@@ -120,7 +120,8 @@ func (e *entry) checkAnswer(here place) error {
 		paths = append(paths, answer.Account)
 	}
 	for _, riding := range answer.Riding {
-		if !namePattern.MatchString(riding.Resource) || riding.Resource == e.Resource || riding.Records == nil {
+		isPlaced := riding.Records != nil || riding.MarkedBy != "" && answer.OneRecord
+		if !namePattern.MatchString(riding.Resource) || riding.Resource == e.Resource || !isPlaced {
 			return here.at("riding").fault("each entry of riding needs records, and another resource than the route's")
 		}
 		paths = append(paths, riding.Records...)

@@ -128,6 +128,8 @@ type AnswerShape struct {
 type Riding struct {
 	Resource string     `yaml:"resource"`
 	Records  FieldPaths `yaml:"records"`
+	// MarkedBy is a field which shows that a lone record with no date is one of that resource's.
+	MarkedBy FieldPath `yaml:"marked_by"`
 }
 
 // Numbers are the fields in which an answer says which account it is about. Each may be in several places.
