@@ -133,6 +133,22 @@ func (n *Node) Leave() {
 	}
 }
 
+// AwaitClosed returns when the last user has left the node of a data folder, or the context ends.
+func AwaitClosed(ctx context.Context, dataDir string) error {
+	openMu.Lock()
+	n := opened[dataDir]
+	openMu.Unlock()
+	if n == nil {
+		return nil
+	}
+	select {
+	case <-n.closed:
+		return nil
+	case <-ctx.Done():
+		return fmt.Errorf("%s is still in use: %w", dataDir, ctx.Err())
+	}
+}
+
 func (n *Node) checkIdentity(config Config) error {
 	for setting, changed := range map[string]bool{
 		"store":            config.PostgresURL != n.identity.PostgresURL,

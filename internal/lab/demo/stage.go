@@ -2,6 +2,7 @@ package demo
 
 import (
 	"bytes"
+	"context"
 	"crypto/rand"
 	_ "embed"
 	"errors"
@@ -20,6 +21,7 @@ import (
 	"github.com/consentgate/consentgate/internal/cli/svclient"
 	"github.com/consentgate/consentgate/internal/lab/sandbox"
 	"github.com/consentgate/consentgate/internal/lab/sandbox/provider"
+	"github.com/consentgate/consentgate/internal/node"
 	"github.com/consentgate/consentgate/internal/plain/oauthclient"
 )
 
@@ -152,8 +154,15 @@ func (s *stage) startGateway(run Runner) error {
 	if err != nil {
 		return err
 	}
-	s.closers = append(s.closers, stop)
+	s.closers = append(s.closers, s.awaitGateway, stop)
 	return s.write("Caddyfile", caddyfile)
+}
+
+// awaitGateway lets the last calls end before their folder is removed. Caddy stops without waiting for them.
+func (s *stage) awaitGateway() error {
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+	defer cancel()
+	return node.AwaitClosed(ctx, s.path("data"))
 }
 
 func findFreePorts(urls ...*string) error {

@@ -227,8 +227,15 @@ func TestTheChartNamesAWrongValue(t *testing.T) {
 
 func TestTheImageIsBuiltAsAReleaseIs(t *testing.T) {
 	t.Parallel()
-	image, build := operatingFile(t, "Dockerfile"), regexp.MustCompile(`(?s)CGO_ENABLED=0 .*?(go build .*? -o ).*?(-ldflags "[^$]*)`)
-	assert.Equal(t, build.FindStringSubmatch(operatingFile(t, "scripts/release.sh"))[1:], build.FindStringSubmatch(image)[1:])
+	image := operatingFile(t, "Dockerfile")
+	var release struct {
+		Builds []struct{ Env, Flags, Tags, Ldflags []string }
+	}
+	require.NoError(t, yaml.Unmarshal([]byte(operatingFile(t, ".goreleaser.yaml")), &release))
+	build := release.Builds[0]
+	assert.Contains(t, image, "RUN "+strings.Join(build.Env, " ")+" ")
+	assert.Contains(t, image, "go build "+strings.Join(build.Flags, " ")+" -tags "+strings.Join(build.Tags, ",")+" -o ")
+	assert.Contains(t, image, `-ldflags "`+strings.Replace(build.Ldflags[0], "{{ .Version }}", "$VERSION", 1)+`"`)
 	assert.Contains(t, image, "golang:"+regexp.MustCompile(`(?m)^go (.*)`).FindStringSubmatch(operatingFile(t, "go.mod"))[1]+" ")
 
 	list := exec.CommandContext(t.Context(), "go", "list", "-deps", "./cmd/consentgate")

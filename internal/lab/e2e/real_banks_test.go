@@ -100,7 +100,10 @@ func TestPromise2APageFromAnotherPathMustNameItsAccount(t *testing.T) {
 
 func TestRealBanksWaysOfAnswering(t *testing.T) {
 	t.Parallel()
-	g := tk.Start(t, tk.Options{AIS: sandbox.Quirks{Paging: sandbox.BySignedLink, History: 600}.AIS()})
+	g := tk.Start(t, tk.Options{
+		AIS: sandbox.Quirks{Paging: sandbox.BySignedLink, History: 600}.AIS(),
+		App: "pass_parameters after",
+	})
 	acme := g.Login(tk.Acme, tk.Alice)
 	id := acme.Consent(tk.Terms(tk.AllPermissions...), sandbox.CurrentAccount)
 	get := func(path string) *svclient.Answer { return acme.Get(currentAccount+path, id) }

@@ -203,6 +203,8 @@ type oracle struct {
 	withheld audit.Withheld
 	released int
 	left     catalogue.Set
+	// excused is set by an undated record of a standard that allows one. It casts no doubt on the answer.
+	excused bool
 }
 
 func (o *oracle) trimList(records []any, grants []disclosure.Grant) []any {
@@ -236,6 +238,7 @@ func (o *oracle) judge(record object, grants []disclosure.Grant) *disclosure.Gra
 		}
 		doubtful = record[o.direction] == nil && (!credits || !debits)
 	}
+	undirected := doubtful
 	for _, name := range o.dates {
 		text, dated := record[name].(string)
 		doubtful = doubtful || !dated && (!g.From.IsZero() || !g.To.IsZero())
@@ -252,6 +255,7 @@ func (o *oracle) judge(record object, grants []disclosure.Grant) *disclosure.Gra
 	}
 	if doubtful {
 		o.withheld.Unjudged++
+		o.excused = o.excused || !undirected && strings.HasPrefix(o.path, "/v1/")
 		return nil
 	}
 	return g
@@ -398,7 +402,7 @@ func TestNoLeakAndNoOverTrimmingAgainstANaiveOracle(t *testing.T) {
 	for seed := range uint64(2500) {
 		o, path, grants, sent, want := dice{rand.New(rand.NewPCG(seed, 0))}.scenario(t)
 		result, err := disclosure.Trim(nil, []byte(sent), planOf(match(t, path)), grants, disclosure.Options{})
-		if o.withheld.Unjudged > 0 && o.withheld.Unjudged == o.withheld.Records()+o.released {
+		if o.withheld.Unjudged > 0 && !o.excused && o.withheld.Unjudged == o.withheld.Records()+o.released {
 			require.Error(t, err, "seed %d: no record could be judged", seed)
 			continue
 		}
