@@ -133,7 +133,8 @@ func standardGuards(shipped *load.Shipped) (all []guard) {
 			in := c.with(func(f *ConsentFacts) { f.API = api })
 			in.Request.API = api
 			masks := func(t *Trim) bool { return t.CardNumbers }
-			all = append(all, guard{name: fmt.Sprintf("card numbers in %s (%s)", resource, api), input: in, trimmed: masks})
+			name := fmt.Sprintf("card numbers in %s (%s)", resource, api)
+			all = append(all, guard{name: name, input: in, trimmed: masks})
 		}
 	}
 	return all

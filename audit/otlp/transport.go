@@ -25,7 +25,7 @@ type transport interface {
 
 func newTransport(config Config, address *url.URL) (transport, error) {
 	if config.Protocol == protocolGRPC {
-		security, err := config.TLS.Config()
+		security, err := config.Config()
 		if err != nil {
 			return nil, err
 		}

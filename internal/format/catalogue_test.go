@@ -84,7 +84,8 @@ func (doc openAPI) fieldsOf(route *routes.Route, prefix string) map[string]bool 
 func isKnown(route *routes.Route, path string, isOpen bool) bool {
 	shape, record := route.Answer, route.Catalogue.Resources[route.Resource].Record
 	path = strings.TrimSuffix(path, ".href")
-	lists := slices.Concat(routes.FieldPaths{shape.Records + "." + shape.Record.Wrapper, shape.Records}, shape.MoreRecords)
+	lists := slices.Concat(routes.FieldPaths{shape.Records + "." + shape.Record.Wrapper, shape.Records},
+		shape.MoreRecords)
 	for _, riding := range shape.Riding {
 		lists = append(lists, riding.Records...)
 	}

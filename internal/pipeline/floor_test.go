@@ -65,7 +65,8 @@ func TestPromise1NoRuleOpensWhatTheConsentDoesNot(t *testing.T) {
 func TestPromise2NoRuleReleasesWhatTheConsentDoesNot(t *testing.T) {
 	r := newRig(t, "", loosened(t))
 	from := time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
-	id := r.consentWith(consent.Terms{Permissions: []string{"ReadTransactionsBasic", "ReadTransactionsCredits"}, From: from}, "a1")
+	basicCredits := []string{"ReadTransactionsBasic", "ReadTransactionsCredits"}
+	id := r.consentWith(consent.Terms{Permissions: basicCredits, From: from}, "a1")
 	record := func(account, direction, year, more string) string {
 		return `{"AccountId":"` + account + `","CreditDebitIndicator":"` + direction + `","BookingDateTime":"` + year +
 			`-03-01T00:00:00Z"` + more + `}`
@@ -73,17 +74,21 @@ func TestPromise2NoRuleReleasesWhatTheConsentDoesNot(t *testing.T) {
 	page := func(records ...string) string { return `{"Data":{"Transaction":[` + strings.Join(records, ",") + `]}}` }
 	r.host.upstream = says(http.StatusOK, page(
 		record("a2", "Credit", "2026", ""), record("a1", "Debit", "2026", ""), record("a1", "Credit", "2025", ""),
-		record("a1", "Credit", "2026", `,"TransactionInformation":"x","Own":1,"TransactionReference":"4111111111111111"`),
+		record("a1", "Credit", "2026",
+			`,"TransactionInformation":"x","Own":1,"TransactionReference":"4111111111111111"`),
 	))
 	answer := r.get(v31+"/transactions", id)
-	assert.Equal(t, page(record("a1", "Credit", "2026", `,"TransactionReference":"************1111"`)), answer.Body.String())
+	assert.Equal(t, page(record("a1", "Credit", "2026", `,"TransactionReference":"************1111"`)),
+		answer.Body.String())
 	assert.Contains(t, r.host.last.Load().URL.RawQuery, "fromBookingDateTime=2025-12-31")
 
 	recorded, booked := r.recordOf(answer), from.AddDate(0, 2, 0)
-	assert.Equal(t, audit.Withheld{Accounts: 1, Direction: 1, Window: 1, Detail: 1, CardNumbers: 1, Unexpected: 1}, recorded.Withheld)
+	assert.Equal(t, audit.Withheld{Accounts: 1, Direction: 1, Window: 1, Detail: 1, CardNumbers: 1, Unexpected: 1},
+		recorded.Withheld)
 	assert.Equal(t, []audit.Disclosure{{
-		Account: recorded.Accounts[0], Categories: []string{"account.id", "payment.date", "payment.details", "reference"},
-		Credits: true, Earliest: booked, Latest: booked,
+		Account:    recorded.Accounts[0],
+		Categories: []string{"account.id", "payment.date", "payment.details", "reference"},
+		Credits:    true, Earliest: booked, Latest: booked,
 	}}, recorded.Disclosed)
 }
 
@@ -111,8 +116,10 @@ func TestAPageThatMayBeIncompleteSaysSo(t *testing.T) {
 	}{
 		{says(http.StatusOK, head+`,"Errors":[{"ErrorCode":"U000"}]}`), []any{http.StatusOK, "answer_incomplete"}},
 		{says(http.StatusOK, head+`,"Meta":{"TotalPages":2}}`), []any{http.StatusOK, "too_many_pages"}},
-		{says(http.StatusOK, `{"Data":{},"Errors":[{"ErrorCode":"U000"}]}`), []any{http.StatusBadGateway, "answer_uncheckable"}},
-		{says(http.StatusOK, oneBalance, "Link", `</b?p=2>; rel="next"`), []any{http.StatusBadGateway, "answer_uncheckable"}},
+		{says(http.StatusOK, `{"Data":{},"Errors":[{"ErrorCode":"U000"}]}`),
+			[]any{http.StatusBadGateway, "answer_uncheckable"}},
+		{says(http.StatusOK, oneBalance, "Link", `</b?p=2>; rel="next"`),
+			[]any{http.StatusBadGateway, "answer_uncheckable"}},
 	} {
 		r.host.upstream = c.upstream
 		assert.Equal(t, c.ending, r.get(v31+"/balances", id).ending())

@@ -54,7 +54,8 @@ func (t trimmed) shortfall(page paging.Cursor) *refusal.Refusal {
 		return refusal.New(http.StatusOK, refusal.AnswerIncomplete,
 			"The bank reported an error beside these records, so it may have more.")
 	case t.UnlinkedPages && !page.Sealed:
-		return refusal.New(http.StatusOK, refusal.TooManyPages, "The bank counts more than this page, and links to no other.")
+		return refusal.New(http.StatusOK, refusal.TooManyPages,
+			"The bank counts more than this page, and links to no other.")
 	}
 	return nil
 }

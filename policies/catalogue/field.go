@@ -147,7 +147,8 @@ func (f *Field) clone() *Field {
 	return &copied
 }
 
-// Spelling is the same for keys that differ only in case and in the marks between words, as account_id and AccountId do.
+// Spelling is the same for keys that differ only in case and in the marks between words,
+// as account_id and AccountId do.
 func Spelling(key string) string { return string(AppendSpelling(nil, []byte(key))) }
 
 // Spells reports whether key has the given Spelling.
@@ -161,10 +162,10 @@ func AppendSpelling(dst, key []byte) []byte {
 	for i, r := range string(key) {
 		switch {
 		case 'A' <= r && r <= 'Z':
-			dst = append(dst, byte(r)+'a'-'A')
+			dst = append(dst, key[i]+'a'-'A')
 		case i > 0 && (r == '_' || r == '-' || r == ' '):
 		case r < utf8.RuneSelf:
-			dst = append(dst, byte(r))
+			dst = append(dst, key[i])
 		default:
 			dst = utf8.AppendRune(dst, strictjson.Fold(r))
 		}

@@ -14,8 +14,8 @@ type Unknown struct {
 }
 
 const (
-	// mostUnknown bounds a list of unknown fields. Further ones are counted under the path FurtherFields.
-	mostUnknown   = 100
+	mostUnknown = 100
+	// FurtherFields is the path under which a full list counts further unknown fields.
 	FurtherFields = "(others)"
 )
 

@@ -38,7 +38,8 @@ func (f *sampleFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.file, "answer", "", "a JSON file with an answer of the upstream's, to see what it would lose")
 	flags.StringArrayVar(&f.choice.Files, "routes", nil, "a routes file for --answer; may be repeated")
-	flags.StringVar(&f.choice.Name, "route", "", "the route of --answer, such as v3.1/balances (default: the one that fits it best)")
+	flags.StringVar(&f.choice.Name, "route", "",
+		"the route of --answer, such as v3.1/balances (default: the one that fits it best)")
 	flags.StringVar(&f.keyFile, "pseudonym-key-file", "", "turns real account ids into pseudonyms (default: keys/pseudonym.key in the data folder)")
 }
 
@@ -118,8 +119,10 @@ func printFieldsToAdd(cmd *cobra.Command, lines string) {
 	if lines == "" {
 		return
 	}
-	say(cmd, "The catalogue lacks some of the sample's fields. To describe them, add these lines to settings/data.yaml.")
-	say(cmd, "A field of the category other needs every permission of its resource, so choose a closer one where you can:")
+	say(cmd, "The catalogue lacks some of the sample's fields. "+
+		"To describe them, add these lines to settings/data.yaml.")
+	say(cmd, "A field of the category other needs every permission of its resource, "+
+		"so choose a closer one where you can:")
 	say(cmd, "`consentgate policy fields` lists them.")
 	say(cmd, "")
 	for line := range strings.SplitSeq(lines, "\n") {

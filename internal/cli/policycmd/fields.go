@@ -54,10 +54,12 @@ func (l *fieldLister) run(cmd *cobra.Command, _ []string) error {
 	if err != nil {
 		return err
 	}
-	if all, err = only(all, "standard", l.standard, func(r policytool.ResourceFields) string { return r.Standard }); err != nil {
+	all, err = only(all, "standard", l.standard, func(r policytool.ResourceFields) string { return r.Standard })
+	if err != nil {
 		return err
 	}
-	if all, err = only(all, "resource", l.resource, func(r policytool.ResourceFields) string { return r.Resource }); err != nil {
+	all, err = only(all, "resource", l.resource, func(r policytool.ResourceFields) string { return r.Resource })
+	if err != nil {
 		return err
 	}
 	if l.format.Chosen == "json" {
@@ -99,7 +101,8 @@ func printFields(cmd *cobra.Command, all []policytool.ResourceFields) error {
 			if row.Added {
 				notes = append(notes, "yours")
 			}
-			fmt.Fprintf(table, "  %s\t%s\t%s\n", auditview.Printable(row.Path), cmp.Or(row.Category, "(link)"), strings.Join(notes, "; "))
+			category := cmp.Or(row.Category, "(link)")
+			fmt.Fprintf(table, "  %s\t%s\t%s\n", auditview.Printable(row.Path), category, strings.Join(notes, "; "))
 		}
 		fmt.Fprintln(table)
 	}

@@ -11,11 +11,14 @@ import (
 
 func TestTheLinesThatExplainPrintsDescribeTheSample(t *testing.T) {
 	for route, sample := range map[string]string{
-		"v3.1/transactions": `{"Data":{"Transaction":[{"AccountId":"a1","Amount":{"Amount":"1","Own":1},"ownBalance":1}]}}`,
+		"v3.1/transactions": `{"Data":{"Transaction":[{"AccountId":"a1","Amount":{"Amount":"1","Own":1},` +
+			`"ownBalance":1}]}}`,
 		"saudi-2022/account-transactions": `{"Data":{"AccountId":"a1",` +
 			`"Transaction":[{"TerminalId":"t","Amount":{"Own":1},"ownBalance":1}]}}`,
-		"berlin-group/account-transactions": `{"transactions":{"pending":[{"transactionAmount":{"Own":1},"ownBalance":1}]}}`,
-		"berlin-group/account-transaction":  `{"transactionsDetails":{"transactionDetails":{"ownBalance":1,"DE02120300":1}}}`,
+		"berlin-group/account-transactions": `{"transactions":{"pending":[{"transactionAmount":{"Own":1},` +
+			`"ownBalance":1}]}}`,
+		"berlin-group/account-transaction": `{"transactionsDetails":{"transactionDetails":{"ownBalance":1,` +
+			`"DE02120300":1}}}`,
 	} {
 		orders(t)
 		save(t, "sample.json", sample)
@@ -30,7 +33,8 @@ func TestTheLinesThatExplainPrintsDescribeTheSample(t *testing.T) {
 		save(t, "draft/settings/data.yaml", "fields:\n"+lines)
 		assert.NotContains(t, tried(t), "fields:")
 		assert.Contains(t, tried(t, "--format", "json"), `"ownBalance": 1`)
-		assert.Contains(t, tried(t, "--permissions", "ReadTransactionsBasic,ReadTransactionsCredits,ReadTransactionsDebits"),
+		assert.Contains(t,
+			tried(t, "--permissions", "ReadTransactionsBasic,ReadTransactionsCredits,ReadTransactionsDebits"),
 			"ownBalance is removed")
 	}
 }
@@ -40,7 +44,8 @@ func TestExplainShowsWhatARuleDoesToARider(t *testing.T) {
 	save(t, "draft/pause.rego", "package consentgate.access\n\n"+
 		`deny contains {"code": "paused", "message": "Paused."} if input.request.resource == "balances"`)
 	save(t, "sample.json", `{"accounts":[{"resourceId":"a1","balances":[{"balanceType":"expected"}]}]}`)
-	assert.Regexp(t, `For the balances in the answer: Paused. \(paused\)\n.*\n.*accounts\[0\].balances is removed`, tried(t))
+	assert.Regexp(t, `For the balances in the answer: Paused. \(paused\)\n.*\n.*accounts\[0\].balances is removed`,
+		tried(t))
 }
 
 func TestFieldsListsTheBanksOwn(t *testing.T) {
@@ -54,7 +59,7 @@ func TestFieldsListsTheBanksOwn(t *testing.T) {
 	assert.ErrorContains(t, err, `did you mean "transactions"`)
 
 	for settings, want := range map[string]string{
-		"transactions: {a: balanse}":      `there is no category "balanse" (did you mean "balance"?)`,
+		"transactions: {a: balancd}":      `there is no category "balancd" (did you mean "balance"?)`,
 		"transactions: {a: holder}":       "choose one of holder.contact,",
 		"transactions: {a: {b: balance}}": "give each part of a a line of its own",
 		"transactions: {a.: balance}":     "is not a field's path",
@@ -73,8 +78,10 @@ func TestExplainDoesNotAllowWhatTheGatewayWouldRefuse(t *testing.T) {
 	const file = "draft/consentgate/access/permissions.rego"
 	rule, err := os.ReadFile(file)
 	require.NoError(t, err)
-	save(t, file, strings.Replace(string(rule), "not _permitted", "not _permitted\n\tinput.caller.client != \"fin\"", 1))
+	save(t, file,
+		strings.Replace(string(rule), "not _permitted", "not _permitted\n\tinput.caller.client != \"fin\"", 1))
 	out := must(t, "explain", "--policy-dir", "draft", "--client", "fin", "--resource", "balances",
 		"--permissions", "ReadAccountsBasic")
-	assert.Regexp(t, `Refused\.(?s).*no rule can open more than the consent does: it does not include ReadBalances`, out)
+	assert.Regexp(t, `Refused\.(?s).*no rule can open more than the consent does: it does not include ReadBalances`,
+		out)
 }

@@ -90,7 +90,8 @@ func Explain(ctx context.Context, set *policies.Set, call *Call) *Explanation {
 	}
 	if beyond := call.beyondConsent(); v.Allow && beyond != "" {
 		e.Allowed = false
-		e.Notes = append(e.Notes, "The rules would allow the call, but no rule can open more than the consent does: "+beyond+".")
+		e.Notes = append(e.Notes,
+			"The rules would allow the call, but no rule can open more than the consent does: "+beyond+".")
 	}
 	if v.Err != nil {
 		e.Notes = append(e.Notes, fmt.Sprintf("The policy gave no answer, so the call is refused with policy_error: %v.", v.Err))

@@ -20,9 +20,10 @@ const (
 	fieldsIntroduction = `<!-- Made from the catalogue by: go test ./internal/desk/policytool -run Reference -update -->
 # The catalogue of fields
 
-A field leaves only if it is listed here, or [you have described it](trimming.md#releasing-your-banks-own-fields), and the
-consent opens it. A field's parts have its category unless they are listed apart.
-` + "`consentgate policy fields --format json`" + ` names every part, and with ` + "`--policy-dir`" + ` your own fields too.
+A field leaves only if it is listed here, or [you have described it](trimming.md#releasing-your-banks-own-fields),
+and the consent opens it. A field's parts have its category unless they are listed apart.
+` + "`consentgate policy fields --format json`" + ` names every part,
+and with ` + "`--policy-dir`" + ` your own fields too.
 Singleview's records are read by the UK's table.
 
 ## Categories

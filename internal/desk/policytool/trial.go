@@ -95,7 +95,9 @@ func (e *Explanation) Try(ctx context.Context, s *Sample) error {
 }
 
 // explainRiders decides on the other resources' data in the sample, and adds the steps that only those have.
-func (e *Explanation) explainRiders(ctx context.Context, plan *disclosure.Plan, plain disclosure.Result) []*policies.Verdict {
+func (e *Explanation) explainRiders(
+	ctx context.Context, plan *disclosure.Plan, plain disclosure.Result,
+) []*policies.Verdict {
 	var verdicts []*policies.Verdict
 	for place, resource := range plan.Riders {
 		call := *e.call
@@ -108,7 +110,8 @@ func (e *Explanation) explainRiders(ctx context.Context, plan *disclosure.Plan, 
 		for _, step := range rider.Steps {
 			isShown := func(own Step) bool { return own.rider == "" && own.File == step.File && own.Line == step.Line }
 			if !slices.ContainsFunc(e.Steps, isShown) {
-				step.rider, step.Effect = resource.Name, fmt.Sprintf("For the %s in the answer: %s", resource.Name, step.Effect)
+				step.rider = resource.Name
+				step.Effect = fmt.Sprintf("For the %s in the answer: %s", resource.Name, step.Effect)
 				e.Steps = append(e.Steps, step)
 			}
 		}
@@ -182,7 +185,8 @@ func (s *Sample) plan(settings *catalogue.Settings) *disclosure.Plan {
 		return plan
 	}
 	opened := map[string]catalogue.ResourceSettings{s.Route.Resource: {OpenedBy: []string{catalogue.Never}}}
-	return disclosure.PlanFor(s.Route, s.Route.Catalogue, &catalogue.Settings{StrictDisclosure: true, Resources: opened})
+	opening := &catalogue.Settings{StrictDisclosure: true, Resources: opened}
+	return disclosure.PlanFor(s.Route, s.Route.Catalogue, opening)
 }
 
 // trim has a grant for each account and bank of the sample.

@@ -113,7 +113,8 @@ func (s *stage) makeFolder() (err error) {
 
 // limitHistory edits a setting as an officer would, in the policy and in its candidate.
 func (s *stage) limitHistory(days int) error {
-	settings := fmt.Appendf(nil, "# Saving this file changes the running gateway.\nmax_history_days: %d\nblocked_clients: []\n", days)
+	settings := fmt.Appendf(nil, "# Saving this file changes the running gateway.\n"+
+		"max_history_days: %d\nblocked_clients: []\n", days)
 	return errors.Join(s.write("policy/settings/data.yaml", settings), s.write("shadow/settings/data.yaml", settings))
 }
 

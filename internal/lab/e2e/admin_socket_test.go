@@ -18,7 +18,8 @@ func TestTheCommandsFindThePrivateAdminSocketOfInit(t *testing.T) {
 	g := tk.New(t, tk.Options{})
 	// A socket's address holds about a hundred bytes.
 	folder := filepath.Join(g.Dir, strings.Repeat("a long name ", 12)+"gateway")
-	g.MustRun("init", folder, "--upstream", g.Upstream.URL, "--port", initPort(g.URL), "--bank-port", initPort(g.BankURL))
+	g.MustRun("init", folder, "--upstream", g.Upstream.URL, "--port", initPort(g.URL), "--bank-port",
+		initPort(g.BankURL))
 	g.Dir = folder
 	require.Equal(t, "unix/admin.sock", gjson.Get(g.MustRun("adapt"), "admin.listen").Str)
 	require.NoError(t, g.StartWith("run"))

@@ -51,7 +51,8 @@ func newBerlinWith(t *testing.T, settings string, policy map[string]string) berl
 	b := berlinBank{t: t, authority: sandbox.NewAuthority(), Gateway: tk.New(t, tk.Options{
 		Global: "servers {\ntrusted_proxies static 127.0.0.1/32\n}", App: "time_zone Pacific/Kiritimati",
 		Policy: policy,
-		Edit:   inBankBlock("standard berlin-group {\nprefix /psd2\nqwac_roots roots.pem\ncertificate_header Client-Cert\n" + settings + "\n}"),
+		Edit: inBankBlock("standard berlin-group {\nprefix /psd2\nqwac_roots roots.pem\n" +
+			"certificate_header Client-Cert\n" + settings + "\n}"),
 	})}
 	b.WriteFile("roots.pem", "\ufeff"+strings.ReplaceAll(string(b.authority.Root()), "\n", "\r\n"))
 	b.certificate = b.authority.Issue(acmeLicence)
@@ -318,7 +319,8 @@ func TestTheQuirksOfBerlinBanks(t *testing.T) {
 			`{"accounts":[{"resourceId":"pot==","bban":null,"_links":[{"transactions":{"href":"` + ours + `/accounts/pot==/transactions?currency=EUR"}}]}]}`},
 		{"/accounts", `{"accounts":[{"iban":"DE11","currency":"EUR"},{"iban":"DE11","currency":"XXX"},{"iban":"DE22"},{"resourceId":"a1","iban":"DE22"},{"name":"x"}]}`,
 			`{"accounts":[{"iban":"DE11","currency":"EUR"}]}`},
-		{"/accounts/a1", `{"account":{"iban":"DE11","more":{"owner_name":"E","balances":[1]},"ownerNames":[{}],"_links":{"x":{"href":"https://bank.example/x"}}}}`, `{"account":{"iban":"DE11"}}`},
+		{"/accounts/a1", `{"account":{"iban":"DE11","more":{"owner_name":"E","balances":[1]},"ownerNames":[{}],` +
+			`"_links":{"x":{"href":"https://bank.example/x"}}}}`, `{"account":{"iban":"DE11"}}`},
 		{"/accounts/a1/transactions" + booked, `{"transactions":{"booked":[{"transactionAmount":{"amount":-12.5},"balanceAfterTransaction":{}}],"pending":null,"info":[{"remittanceInformationStructured":{"reference":"R1"}}]},"balances":[{}]}`,
 			`{"transactions":{"booked":[{"transactionAmount":{"amount":-12.5}}],"pending":null,"info":[{"remittanceInformationStructured":{"reference":"R1"}}]}}`},
 		{"/accounts/a1/transactions/t1", `{"transactionsDetails":{"transactionDetails":{"balanceAfterTransaction":{},"creditorAccount":{"pan":"` + sandbox.CardNumber + `"}}}}`,

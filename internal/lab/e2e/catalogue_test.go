@@ -35,17 +35,20 @@ func (b berlinBank) upstreamSays(body string) {
 
 func TestPromise2AnUnknownFieldIsWithheldAndShownToTheBank(t *testing.T) {
 	t.Parallel()
-	b := startBerlinWith(t, map[string]string{"settings/data.yaml": "fields: {transactions: {dayStartBalance: balance}}"})
+	b := startBerlinWith(t,
+		map[string]string{"settings/data.yaml": "fields: {transactions: {dayStartBalance: balance}}"})
 	b.upstreamSays(`{"transactions":{"booked":[{"transactionId":"t1","transactionAmount":{"amount":"-1","rate":2},` +
 		`"bookingDate":"2026-03-02","dayStartBalance":"73.19","customerName":"Erika","` + savingsIBAN + `":{}}]}}`)
 	const path = "/accounts/acc-current/transactions" + booked
 	answer := b.read(b.consent(berlinTerms(`{"transactions":[{"iban":"`+currentIBAN+`"}]}`), everyAccount), path)
 	assertAnswer(t, answer, 200, "transactions.booked",
 		`[{"transactionId":"t1","transactionAmount":{"amount":"-1"},"bookingDate":"2026-03-02"}]`)
-	assertAnswer(t, b.read(b.consent(berlinTerms(fullAccess), everyAccount), path), 200, "transactions.booked.0.dayStartBalance", "73.19")
+	assertAnswer(t, b.read(b.consent(berlinTerms(fullAccess), everyAccount), path), 200,
+		"transactions.booked.0.dayStartBalance", "73.19")
 
 	status := b.Bearer("", http.MethodGet, "http://"+b.Admin+"/consentgate/status", "")
-	assertAnswer(t, status, 200, "unknown_fields.#.[path,count]", `[["*",2],["customerName",2],["transactionAmount.rate",2]]`)
+	assertAnswer(t, status, 200, "unknown_fields.#.[path,count]",
+		`[["*",2],["customerName",2],["transactionAmount.rate",2]]`)
 	assert.Contains(t, b.Metrics(), "\nconsentgate_unknown_fields_total 6\n")
 	for line := range strings.Lines(b.MustRun("audit", "query", "--data-dir", b.DataDir, "--format", "json")) {
 		if record := gjson.Parse(line); record.Get("id").Str == answer.Header.Get("X-Audit-Id") {
@@ -68,9 +71,11 @@ deny contains {"code": "paused", "message": "Paused."} if {
 	id := b.consent(berlinTerms(fullAccess), `{"id":"a1","labels":["frozen"]},{"id":"a2"}`)
 	const balances = `"balances":[{"balanceType":"expected"}]`
 	b.upstreamSays(`{"accounts":[{"resourceId":"a1",` + balances + `},{"resourceId":"a2",` + balances + `}]}`)
-	assertAnswer(t, b.read(id, "/accounts?withBalance=true"), 200, "accounts.#.[resourceId,balances.#]", `[["a1"],["a2",1]]`)
+	assertAnswer(t, b.read(id, "/accounts?withBalance=true"), 200, "accounts.#.[resourceId,balances.#]",
+		`[["a1"],["a2",1]]`)
 
-	b.upstreamSays(`{` + balances + `,"transactions":{"booked":[{"transactionId":"t"}],"information":[{"creditorName":"L"}]}}`)
+	b.upstreamSays(`{` + balances + `,"transactions":{"booked":[{"transactionId":"t"}],` +
+		`"information":[{"creditorName":"L"}]}}`)
 	const counts = "[balances.#,transactions.booked.#,transactions.information.#]"
 	assertAnswer(t, b.read(id, "/accounts/a2/transactions?bookingStatus=all"), 200, counts, "[1,1,1]")
 	refused := b.read(id, "/accounts/a1/transactions?bookingStatus=all")

@@ -191,7 +191,8 @@ func TestTheGuidesProductionSetUp(t *testing.T) {
 
 	paged, upkeep := operatingBlocks(t, "When you are paged", 2), operatingBlocks(t, "Reloads, backups and upgrades", 3)
 	require.Regexp(t, `(?s)"ready":true.*permission_missing`, asRoot(paged[0]))
-	require.NoError(t, os.WriteFile(root+"/etc/consentgate/secrets/client-code", []byte("a new code, long enough"), 0o600))
+	require.NoError(t,
+		os.WriteFile(root+"/etc/consentgate/secrets/client-code", []byte("a new code, long enough"), 0o600))
 	asRoot(upkeep[0])
 	callFails(t, g, "credentials_invalid", "view", trust)
 	g.WriteFile("secrets/client-code", "a new code, long enough")

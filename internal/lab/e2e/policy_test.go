@@ -136,10 +136,12 @@ func TestARejectedPolicyLeavesTheOldOneInForce(t *testing.T) {
 	s := startPolicyScene(t, tk.New(t, tk.Options{Policy: map[string]string{"rule.rego": good}}))
 	s.keepReading(1, 10*time.Millisecond)
 	for cause, text := range map[string]string{
-		"rule.rego:6: unexpected":           good + "}",
-		"rule.rego:4: time.now_ns":          strings.Replace(good, `input.request.resource == "balances"`, "time.now_ns() > 0", 1),
-		"rule.rego:6: test_it fails":        good + "test_it if input.now_ms == 1\n",
-		"this overrides the shipped policy": "package consentgate.status\n\nin_force if input.consent.status == \"Revoked\"\n",
+		"rule.rego:6: unexpected": good + "}",
+		"rule.rego:4: time.now_ns": strings.Replace(good, `input.request.resource == "balances"`,
+			"time.now_ns() > 0", 1),
+		"rule.rego:6: test_it fails": good + "test_it if input.now_ms == 1\n",
+		"this overrides the shipped policy": "package consentgate.status\n\n" +
+			`in_force if input.consent.status == "Revoked"`,
 	} {
 		s.WriteFile("policy/rule.rego", text)
 		s.rejection(cause)

@@ -72,7 +72,9 @@ func TestFurtherPagesOfAReadCountOnce(t *testing.T) {
 		}
 		require.Greater(t, pages, 2)
 	}
-	for c, status := range map[[2]string]int{{first, id}: 429, {first + "?page=2", id}: 400, {further + "x", id}: 400, {further, other}: 400} {
+	for c, status := range map[[2]string]int{
+		{first, id}: 429, {first + "?page=2", id}: 400, {further + "x", id}: 400, {further, other}: 400,
+	} {
 		require.Equal(t, status, acme.Get(c[0], c[1]).Status, c[0])
 	}
 	// A parameter beside the cursor is ignored, so it makes no new page.

@@ -145,7 +145,8 @@ func TestPromise2OnlyWhatIsKnownLeaves(t *testing.T) {
 
 	g.Upstream.ServeJSON("{" + sent + "}")
 	require.Equal(t, `{"Data":{"Transaction":[{`+known+`}]},"Meta":{}}`, string(acme.Get(tk.V31+"/transactions", basic).Body))
-	require.Equal(t, `{"Data":{"Transaction":[{`+known+`}]},"Meta":{}}`, string(acme.Get(tk.V31+"/transactions?fromBookingDateTime=2024-01-01", detail).Body))
+	require.Equal(t, `{"Data":{"Transaction":[{`+known+`}]},"Meta":{}}`,
+		string(acme.Get(tk.V31+"/transactions?fromBookingDateTime=2024-01-01", detail).Body))
 	requireRefused(t, g, acme.Get(tk.V31+"/transactions?search=clinic", basic), http.StatusBadRequest, "field_unexpected")
 	g.Upstream.ServeJSON(transactionsBatchAnswer(sent + `,"BankCode":"SAMA"`))
 	require.NotContains(t, string(acme.Batch(svclient.Transactions, svclient.Item{Bank: tk.Bank, ConsentID: basic, Account: "a1"}).Body), "Memo")

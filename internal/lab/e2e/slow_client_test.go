@@ -54,7 +54,8 @@ func slowClient(roots *x509.CertPool, http2 bool, resumed <-chan struct{}) *http
 		if err != nil {
 			return nil, err
 		}
-		return slowConn{Conn: conn, resumed: resumed, read: new(int)}, conn.(*net.TCPConn).SetReadBuffer(slowReceiveBuffer)
+		slow := slowConn{Conn: conn, resumed: resumed, read: new(int)}
+		return slow, conn.(*net.TCPConn).SetReadBuffer(slowReceiveBuffer)
 	}
 	return &http.Client{Timeout: tk.Patience, Transport: &http.Transport{
 		DialContext: dial, DisableCompression: true, ForceAttemptHTTP2: http2,

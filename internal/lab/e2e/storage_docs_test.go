@@ -34,7 +34,8 @@ func TestStorageAndDeliveryDocsHoldValidConfigs(t *testing.T) {
 	for page, more := range map[string]string{"cluster.md": trailApart, "webhooks.md": "", "forwarding.md": ""} {
 		// Each page shows only its own settings.
 		config := strings.Replace(firstInDoc(t, page, "(?s)```caddyfile\n(.*?)```"), "consentgate {",
-			"consentgate {\n"+more+"client acme {\ncode the-clients-own-code\nsignature_key the-signature-key\nuser alice "+testkit.PasswordHash()+"\n}\n"+
+			"consentgate {\n"+more+"client acme {\ncode the-clients-own-code\nsignature_key the-signature-key\n"+
+				"user alice "+testkit.PasswordHash()+"\n}\n"+
 				"bank SAMA {\napi_key "+testkit.BankKey(testkit.Bank)+"\nauthorize_url https://bank.example/approve\n}", 1)
 		dir := t.TempDir()
 		require.NoError(t, os.WriteFile(filepath.Join(dir, "Caddyfile"), []byte(config), 0o600))

@@ -37,7 +37,11 @@ func TestCaddysTracingGetsTheStagesAndNoID(t *testing.T) {
 		}
 	}))
 	defer collector.Close()
-	g := tk.New(t, tk.Options{App: "pass_parameters accountId", Env: []string{"OTEL_EXPORTER_OTLP_ENDPOINT=" + collector.URL, "OTEL_EXPORTER_OTLP_PROTOCOL=http/protobuf", "OTEL_BSP_SCHEDULE_DELAY=50"}})
+	g := tk.New(t, tk.Options{App: "pass_parameters accountId", Env: []string{
+		"OTEL_EXPORTER_OTLP_ENDPOINT=" + collector.URL,
+		"OTEL_EXPORTER_OTLP_PROTOCOL=http/protobuf",
+		"OTEL_BSP_SCHEDULE_DELAY=50",
+	}})
 	g.Site = "tracing {\nspan served\n}\nconsentgate\nreverse_proxy " + g.Upstream.URL
 	g.Start()
 	acme := g.Login(tk.Acme, tk.Alice)

@@ -36,7 +36,8 @@ func TestBerlinEntriesAreJudgedBySignAndDate(t *testing.T) {
 		fields{recent, `"bookingDate":null,"transactionDate":"2024-06-02"`, same, none},
 		fields{recent, `"transactionDate":"2024-06-02","valueDate":"2024-05-31"`, gone, window},
 		fields{recent, `"valueDate":"2024-06-02","bookingDate":"2024-05-31"`, gone, window},
-		fields{dropping("MerchantDetails.MerchantCategoryCode", "7995"), `"merchantCategoryCode":"7995"`, gone, audit.Withheld{RuleRecords: 1}},
+		fields{dropping("MerchantDetails.MerchantCategoryCode", "7995"), `"merchantCategoryCode":"7995"`, gone,
+			audit.Withheld{RuleRecords: 1}},
 		fields{masking("CreditorAccount.Identification", 4), `"creditorAccount":{"iban":"DE021203","currency":"EUR"}`,
 			`"creditorAccount":{"iban":"****1203","currency":"EUR"}`, audit.Withheld{Masked: 1}},
 		fields{without("ReadBalances"), `"dayStartBalance":1,"balance":2,"balanceAfterTransaction":{"balanceType":"x"}`,
@@ -122,7 +123,8 @@ func TestRidersAreLeftOutIfRefused(t *testing.T) {
 
 func TestAnAnswerAboutAnotherAccountIsRefused(t *testing.T) {
 	grant := full()
-	grant.Known = []consent.Account{{ID: "a1", Reference: consent.Reference{IBAN: "DE1", MaskedPAN: "411111******1111"}}}
+	grant.Known = []consent.Account{{ID: "a1",
+		Reference: consent.Reference{IBAN: "DE1", MaskedPAN: "411111******1111"}}}
 	for _, c := range [][2]string{
 		{"/v1/accounts/a1", `{"account":{"resourceId":"a3"}}`},
 		{"/v1/accounts/a1", `{"account":{"iban":"DE2"}}`},
@@ -139,7 +141,8 @@ func TestAnAnswerAboutAnotherAccountIsRefused(t *testing.T) {
 	}
 	for _, c := range [][2]string{
 		{berlinTransactions, `{"account":{"iban":"DE1"}}`},
-		{"/v1/card-accounts/a1/transactions", `{"account":{"maskedPan":"411111******1111"},"transactions":{"booked":[{}]}}`},
+		{"/v1/card-accounts/a1/transactions",
+			`{"account":{"maskedPan":"411111******1111"},"transactions":{"booked":[{}]}}`},
 	} {
 		result, err := trim(t, c[0], c[1], grant)
 		require.NoError(t, err, c[1])
@@ -150,13 +153,16 @@ func TestAnAnswerAboutAnotherAccountIsRefused(t *testing.T) {
 }
 
 func TestAPartNeverPassesForTheWhole(t *testing.T) {
-	options := disclosure.Options{PageLink: func(name, link, _ string) (string, error) { return name + ":" + link, nil }}
+	options := disclosure.Options{PageLink: func(name, link, _ string) (string, error) {
+		return name + ":" + link, nil
+	}}
 	for _, c := range [][3]string{
 		{berlinTransactions, `{"transactions":{"_links":{"firstPage":"/t?p=0","nextPage":"/t?p=1"}}}`,
 			`{"transactions":{"_links":{"firstPage":"first:/t?p=0","nextPage":"next:/t?p=1"}}}`},
 		{"/transactions", `{"Data":{},"Meta":{"next_url":"/n"}}`, `{"Data":{},"Meta":{"next_url":"next:/n"}}`},
 		{"/transactions", `{"Data":{},"Links":{"Next":"/n"},"hasMore":true}`, `{"Data":{},"Links":{"Next":"next:/n"}}`},
-		{"/transactions", `{"Data":{},"Meta":{"HasMore":false,"NextPageToken":null},"Errors":[]}`, `{"Data":{},"Meta":{}}`},
+		{"/transactions", `{"Data":{},"Meta":{"HasMore":false,"NextPageToken":null},"Errors":[]}`,
+			`{"Data":{},"Meta":{}}`},
 		{"/v1/accounts", `{"accounts":[{"resourceId":"a1","_links":{"next":{"href":"/n"}}}]}`,
 			`{"accounts":[{"resourceId":"a1","_links":{"next":{"href":"next:/n"}}}]}`},
 		{"/v1/accounts", `{"accounts":[{"resourceId":"a2","_links":{"next":{"href":"/n"}}}]}`,
@@ -167,7 +173,8 @@ func TestAPartNeverPassesForTheWhole(t *testing.T) {
 		assert.Equal(t, c[2], string(result.Body))
 	}
 	for _, envelope := range []string{
-		`"Meta":{"NextPageToken":"abc"}`, `"continuation_key":"abc"`, `"paging":{"next":"/n"}`, `"Meta":{"hasMore":true}`,
+		`"Meta":{"NextPageToken":"abc"}`, `"continuation_key":"abc"`, `"paging":{"next":"/n"}`,
+		`"Meta":{"hasMore":true}`,
 		`"Links":{"Forward":"/transactions?page=2"}`, `"links":[{"rel":"next","href":"/n"}]`, `"@odata.nextLink":"x"`,
 		`"Meta":{"lastPage":false}`, `"Meta":{"cursor":{"after":"abc"}}`,
 	} {
@@ -194,7 +201,8 @@ func TestAPartNeverPassesForTheWhole(t *testing.T) {
 		_, err = trim(t, "/transactions", empty+failure, full())
 		assert.ErrorContains(t, err, "reports an error")
 	}
-	result, err := trim(t, "/transactions", `{"Data":{"Transaction":[{`+credit+`}]},"Meta":{"TotalPages":3},`+failure, full())
+	result, err := trim(t, "/transactions", `{"Data":{"Transaction":[{`+credit+`}]},"Meta":{"TotalPages":3},`+failure,
+		full())
 	require.NoError(t, err)
 	assert.Equal(t, `{"Data":{"Transaction":[{`+credit+`}]},"Meta":{}}`, string(result.Body))
 	assert.True(t, result.HasErrors && result.UnlinkedPages)

@@ -48,7 +48,13 @@ func (t *trimmer) maskValue(r *record, c *change, counts *audit.Withheld) catalo
 	}
 
 	t.masked.reset(text)
-	if hidesCard && t.masked.hideCard(t.plan.shape.Record.CardFirstDigits) || !hidesCard && findsCards && t.masked.hideCards() {
+	hidCard := false
+	if hidesCard {
+		hidCard = t.masked.hideCard(t.plan.shape.Record.CardFirstDigits)
+	} else if findsCards {
+		hidCard = t.masked.hideCards()
+	}
+	if hidCard {
 		counts.CardNumbers++
 	}
 	if m.cut && t.masked.hideAllBut(m.keepLast) {

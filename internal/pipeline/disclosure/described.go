@@ -34,7 +34,8 @@ func CheckDescribed(table *routes.Table, settings *catalogue.Settings) error {
 
 func isDescribed(route *routes.Route, settings *catalogue.Settings) bool {
 	detail := settings.Resources[route.Resource].Detail
-	added := len(route.Answer.Record.Basic) + len(settings.Fields[route.Resource]) + len(detail.Fields) + len(detail.AlsoBasic)
+	added := len(route.Answer.Record.Basic) + len(settings.Fields[route.Resource]) +
+		len(detail.Fields) + len(detail.AlsoBasic)
 	if added > 0 {
 		return true
 	}
@@ -47,5 +48,6 @@ func isDescribed(route *routes.Route, settings *catalogue.Settings) bool {
 	}
 	// A route that borrows a standard's resource must also have its names.
 	named := slices.Collect(maps.Keys(fieldsOf(route.Answer).Named))
-	return named == nil || slices.ContainsFunc(named, func(path string) bool { return shipped.Record.Find(path) != nil })
+	isShipped := func(path string) bool { return shipped.Record.Find(path) != nil }
+	return named == nil || slices.ContainsFunc(named, isShipped)
 }

@@ -51,7 +51,8 @@ func trimExample(t *testing.T, path string, body []byte) (disclosure.Result, err
 
 func TestTheUKsExamplesPassUnderAFullConsent(t *testing.T) {
 	tried, totals := 0, 0
-	for path, body := range published(t, "CONSENTGATE_UK_DATA", "examples/INDEX.md", `(?m)^\| (\S+\.json) \| GET (\S+) \|`) {
+	for path, body := range published(t, "CONSENTGATE_UK_DATA", "examples/INDEX.md",
+		`(?m)^\| (\S+\.json) \| GET (\S+) \|`) {
 		result, err := trimExample(t, path, body)
 		require.NoError(t, err, path)
 		outcome := result.Outcomes[0]
@@ -67,7 +68,8 @@ func TestTheUKsExamplesPassUnderAFullConsent(t *testing.T) {
 
 func TestTheBerlinGroupsExamplesPassUnderAFullConsent(t *testing.T) {
 	tried := 0
-	for path, body := range published(t, "CONSENTGATE_BERLIN_DATA", "INDEX.md", "(?m)^\\| `(\\S+\\.json)` \\| GET (\\S+) \\|") {
+	for path, body := range published(t, "CONSENTGATE_BERLIN_DATA", "INDEX.md",
+		"(?m)^\\| `(\\S+\\.json)` \\| GET (\\S+) \\|") {
 		result, err := trimExample(t, path, body)
 		if tried++; bytes.Contains(body, []byte(`"download"`)) {
 			assert.Error(t, err, "a camt file cannot be trimmed")

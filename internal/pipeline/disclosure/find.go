@@ -98,7 +98,8 @@ func (t *trimmer) checkOwner() {
 	}
 }
 
-// envelope reads an object outside the records. Nothing there is judged by account, so only what the route names may stay.
+// envelope reads an object outside the records.
+// Nothing there is judged by account, so only what the route names may stay.
 func (t *trimmer) envelope(parent *node) {
 	if t.Peek() != '{' {
 		t.refuse(parent.name, "an object")
@@ -335,7 +336,9 @@ func (t *trimmer) rangeDate(start int) {
 	text := string(strictjson.Unquote(t.Raw()))
 	_, unreadable := isotime.ParseIgnoringZone(text, time.UTC)
 	date, unplaced := isotime.Parse(text, t.opts.Zone)
-	isOutside := func(l *limits) bool { return l.window != Always && (unplaced != nil || !l.window.holds(around(date))) }
+	isOutside := func(l *limits) bool {
+		return l.window != Always && (unplaced != nil || !l.window.holds(around(date)))
+	}
 	if len(t.bankGrants) == 0 || unreadable != nil || t.anyGrant(isOutside) {
 		t.removeTotal(start)
 	}

@@ -56,12 +56,15 @@ func FuzzTrim(f *testing.F) {
 	f.Add([]byte(ledger(3)))
 	f.Add([]byte(page(`{` + credit + `,"balance":1,"CardInstrument":{"Identification":"123456"}}`)))
 	f.Add([]byte(batch(`{"Data":{"Transaction":{` + credit + `}},"BankCode":"SAMA"}`)))
-	f.Add([]byte(`{"accounts":[{"resourceId":"a2","_links":{"next":{"href":"/n"}}},{"resourceId":"a1","x":{"name":1}}]}`))
+	f.Add([]byte(`{"accounts":[{"resourceId":"a2","_links":{"next":{"href":"/n"}}},{"resourceId":"a1",` +
+		`"x":{"name":1}}]}`))
 	f.Add([]byte(`{"transactionsDetails":{"transactionDetails":{"bookingDate":"2024-06-01T00:00:00Z",` +
 		`"transactionAmount":{"amount":"1","x":1}},"y":2}}`))
-	f.Add([]byte(`{"account":{"iban":"DE1","pan":"` + wholeCard + `"},"balances":[{}],"_links":[{"nextPage":{"href":"/n","x":1}}],` +
+	f.Add([]byte(`{"account":{"iban":"DE1","pan":"` + wholeCard + `"},"balances":[{}],` +
+		`"_links":[{"nextPage":{"href":"/n","x":1}}],` +
 		`"transactions":{"booked":[{"bookingDate":"2024-06-01T00:00:00Z","transactionAmount":{"amount":1},` +
-		`"_links":[{"a":{"href":"x"},"account":"y","next":null}]}],"_links":{"account":{"href":"x"},"last":{"href":""}}}}`))
+		`"_links":[{"a":{"href":"x"},"account":"y","next":null}]}],"_links":{"account":{"href":"x"},` +
+		`"last":{"href":""}}}}`))
 	for seed, s := range shapes {
 		d := dice{rand.New(rand.NewPCG(uint64(seed), 0))}
 		f.Add([]byte(d.write(nest(s.list, d.records(s, planOf(match(f, s.path)).Resource), true), 0)))
@@ -101,7 +104,8 @@ func requireOnlyKnownKeys(t *testing.T, path string, body []byte) {
 	}
 	for _, key := range keysIn(decode(t, body)) {
 		if spelling := catalogue.Spelling(key); !known[spelling] {
-			require.Regexp(t, `^(self|first|prev|previous|next|last)(page)?(href)?(uri)?(url)?(link)?$`, spelling, "%s", body)
+			require.Regexp(t, `^(self|first|prev|previous|next|last)(page)?(href)?(uri)?(url)?(link)?$`, spelling, "%s",
+				body)
 		}
 	}
 }

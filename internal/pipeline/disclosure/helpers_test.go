@@ -34,11 +34,12 @@ func match(t require.TestingT, path string) routes.Match {
 	table, err := shipped()
 	require.NoError(t, err)
 	method := http.MethodGet
-	if strings.HasPrefix(path, "/v1/api/") {
+	switch {
+	case strings.HasPrefix(path, "/v1/api/"):
 		method = http.MethodPost
-	} else if strings.HasPrefix(path, "/v1/") {
+	case strings.HasPrefix(path, "/v1/"):
 		path = "/berlin-group" + path
-	} else if !strings.HasPrefix(path, "/open-banking/") {
+	case !strings.HasPrefix(path, "/open-banking/"):
 		path = "/open-banking/v3.1/aisp" + path
 	}
 	found, err := table.Match(method, path)

@@ -88,7 +88,8 @@ func (l *learner) read(m member, n *node, levels int32) {
 	default:
 		m.opens = first
 		for l.Enter(); l.More(']'); {
-			l.read(member{field: m.field, parent: int32(index), start: l.here()}, n.unlessFact(), levels+1) //nolint:gosec // bounded
+			item := member{field: m.field, parent: int32(index), start: l.here()} //nolint:gosec // bounded
+			l.read(item, n.unlessFact(), levels+1)
 		}
 	}
 	m.value.end, m.next = l.here(), int32(len(l.members)) //nolint:gosec // bounded

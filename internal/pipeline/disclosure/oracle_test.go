@@ -37,10 +37,12 @@ type shape struct {
 const uk4 = "/open-banking/v4.0/aisp"
 
 var shapes = []shape{
-	{"/transactions", "Data.Transaction", "AccountId", "CreditDebitIndicator", "Credit", "Debit", []string{"BookingDateTime"}, 0},
+	{"/transactions", "Data.Transaction", "AccountId", "CreditDebitIndicator", "Credit", "Debit",
+		[]string{"BookingDateTime"}, 0},
 	{uk4 + "/accounts/a1/transactions", "Data.Transaction", "AccountId", "CreditDebitIndicator", "Credit", "Debit",
 		[]string{"BookingDateTime"}, 0},
-	{path: "/statements", list: "Data.Statement", account: "AccountId", dates: []string{"StartDateTime", "EndDateTime"}},
+	{path: "/statements", list: "Data.Statement", account: "AccountId",
+		dates: []string{"StartDateTime", "EndDateTime"}},
 	{path: "/accounts", list: "Data.Account", account: "AccountId"},
 	{path: "/balances", list: "Data.Balance", account: "AccountId"},
 	{path: uk4 + "/standing-orders", list: "Data.StandingOrder", account: "AccountId"},
@@ -115,7 +117,8 @@ func (d dice) value(f *catalogue.Field, depth int) any {
 		if d.IntN(20) == 0 {
 			return object{invented: 1}
 		}
-		return pick[any](d, `", "x": [{\`, "مرحبا, }] 😀", true, nil, json.Number("-1E+30"), "pay "+wholeCard, []any{"x"})
+		return pick[any](d, `", "x": [{\`, "مرحبا, }] 😀", true, nil, json.Number("-1E+30"), "pay "+wholeCard,
+			[]any{"x"})
 	}
 	one := func() any { return d.object(f, depth+1) }
 	if d.IntN(4) == 0 {
@@ -231,7 +234,8 @@ func (o *oracle) judge(record object, grants []disclosure.Grant) *disclosure.Gra
 	g, doubtful := &grants[at], false
 	if o.direction != "" {
 		side := fmt.Sprint(record[o.direction])
-		credits, debits := slices.Contains(g.Permissions, catalogue.ReadCredits), slices.Contains(g.Permissions, catalogue.ReadDebits)
+		credits := slices.Contains(g.Permissions, catalogue.ReadCredits)
+		debits := slices.Contains(g.Permissions, catalogue.ReadDebits)
 		if side == fmt.Sprint(o.credit) && !credits || side == fmt.Sprint(o.debit) && !debits {
 			o.withheld.Direction++
 			return nil
@@ -248,7 +252,8 @@ func (o *oracle) judge(record object, grants []disclosure.Grant) *disclosure.Gra
 		}
 	}
 	for key, value := range record {
-		if f := o.resource.Record.Find(key); g.Trim.Records != nil && f != nil && f.Category == catalogue.Named("id") && value == true {
+		f := o.resource.Record.Find(key)
+		if g.Trim.Records != nil && f != nil && f.Category == catalogue.Named("id") && value == true {
 			o.withheld.RuleRecords++
 			return nil
 		}
@@ -368,11 +373,13 @@ func (d dice) scenario(t *testing.T) (o *oracle, path string, grants []disclosur
 			made["BankCode"] = bank
 			return object{"SVTransInfoResponse": made}
 		}
-		grants, sentItems = append(grants, own...), append(sentItems, decode(t, []byte(d.write(item(records, strays), 0))))
+		grants = append(grants, own...)
+		sentItems = append(sentItems, decode(t, []byte(d.write(item(records, strays), 0))))
 		wantItems = append(wantItems, item(o.trimList(records, own), false))
 	}
 	const items = "SVTransByIdResponse.SVTransInfoMessage"
-	return o, singleviewTransactions, grants, d.write(nest(items, sentItems, strays), noise), nest(items, wantItems, false)
+	sent = d.write(nest(items, sentItems, strays), noise)
+	return o, singleviewTransactions, grants, sent, nest(items, wantItems, false)
 }
 
 func decode(t testing.TB, text []byte) (value any) {

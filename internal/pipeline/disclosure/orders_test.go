@@ -75,24 +75,31 @@ func TestOrdersAboutRecordsAndValues(t *testing.T) {
 	maskedCard.Permissions = without("ReadPAN").Permissions
 	checkUK(t,
 		fields{basic, `"MerchantDetails":{"MerchantCategoryCode":"7995"}`, gone, byRule},
-		fields{gambling, `"merchant_details":[{"merchant_category_code":1},{"merchantCategoryCode":7995}]`, gone, byRule},
+		fields{gambling, `"merchant_details":[{"merchant_category_code":1},{"merchantCategoryCode":7995}]`, gone,
+			byRule},
 		fields{gambling, `"MerchantDetails":{"MerchantCategoryCode":" BET"}`, gone, byRule},
-		fields{gambling, `"MerchantDetails":{"MerchantCategoryCode":"5411","MerchantName":"7995"}`, same, audit.Withheld{}},
+		fields{gambling, `"MerchantDetails":{"MerchantCategoryCode":"5411","MerchantName":"7995"}`, same,
+			audit.Withheld{}},
 		fields{dropping("Risk.Flag", "true"), `"Risk":{"Flag":true}`, gone, byRule},
 		fields{dropping("Risk.Flag", "true"), `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
 		fields{gambling, `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
 		fields{ordered(policies.Trim{Debits: true}), `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
 		fields{masking(payee, 4), `"CreditorAccount":[{"Identification":"GB29 NWBK é819"}]`,
 			`"CreditorAccount":[{"Identification":"**********é819"}]`, audit.Withheld{Masked: 1}},
-		fields{masking(payee, 4), `"CreditorAccount":"GB29 NWBK 6819"`, `"CreditorAccount":"**********6819"`, audit.Withheld{Masked: 1}},
-		fields{masking(payee, 4), `"CreditorAccount":{"Identification":{"IBAN":"x"}}`, "nothing", audit.Withheld{Unexpected: 1}},
+		fields{masking(payee, 4), `"CreditorAccount":"GB29 NWBK 6819"`, `"CreditorAccount":"**********6819"`,
+			audit.Withheld{Masked: 1}},
+		fields{masking(payee, 4), `"CreditorAccount":{"Identification":{"IBAN":"x"}}`, "nothing",
+			audit.Withheld{Unexpected: 1}},
 		fields{maskedCard, `"CreditorAccount":{"Identification":"4111111111111111"}`,
 			`"CreditorAccount":{"Identification":"************1111"}`, audit.Withheld{Masked: 1, CardNumbers: 1}},
-		fields{masking("counterparty.account", 2), `"DebtorAccount":{"SchemeName":"IBAN","Identification":"GB29","Name":"Omar"}`,
+		fields{masking("counterparty.account", 2),
+			`"DebtorAccount":{"SchemeName":"IBAN","Identification":"GB29","Name":"Omar"}`,
 			`"DebtorAccount":{"SchemeName":"IBAN","Identification":"**29","Name":"Omar"}`, audit.Withheld{Masked: 1}},
-		fields{withholding("counterparty.name"), `"DebtorAccount":{"Name":"Omar","LEI":"1"},"UltimateDebtor":{"Name":"Omar"}`,
+		fields{withholding("counterparty.name"),
+			`"DebtorAccount":{"Name":"Omar","LEI":"1"},"UltimateDebtor":{"Name":"Omar"}`,
 			`"DebtorAccount":{"LEI":"1"}`, audit.Withheld{Rule: 2}},
-		fields{withholding("**.Name"), `"DebtorAgent":{"Name":"x","LEI":"1"}`, `"DebtorAgent":{"LEI":"1"}`, audit.Withheld{Rule: 1}},
+		fields{withholding("**.Name"), `"DebtorAgent":{"Name":"x","LEI":"1"}`, `"DebtorAgent":{"LEI":"1"}`,
+			audit.Withheld{Rule: 1}},
 		fields{withholding("creditorName"), `"CreditorAccount":{"Name":"Omar"}`, "nothing", audit.Withheld{Rule: 1}},
 		fields{ordered(policies.Trim{CardNumbersIn: []string{"TransactionId"}}), `"TransactionId":"t 4111111111111111"`,
 			`"TransactionId":"t ************1111"`, audit.Withheld{CardNumbers: 1}},
@@ -137,8 +144,10 @@ func TestCardNumbersInFreeTextAreMaskedWithoutReadPAN(t *testing.T) {
 		fields{full(), `"TransactionInformation":"4111111111111111"`, same, audit.Withheld{}},
 		fields{without("ReadPAN"), `"StatementReference":["x", 378282246310005]`,
 			`"StatementReference":["x", "***********0005"]`, audit.Withheld{CardNumbers: 1}},
-		fields{without("ReadPAN"), `"DebtorAccount":{"SchemeName":"UK.OBIE.IBAN","SecondaryIdentification":"4111111111111111"}`,
-			`"DebtorAccount":{"SchemeName":"UK.OBIE.IBAN","SecondaryIdentification":"************1111"}`, audit.Withheld{CardNumbers: 1}},
+		fields{without("ReadPAN"),
+			`"DebtorAccount":{"SchemeName":"UK.OBIE.IBAN","SecondaryIdentification":"4111111111111111"}`,
+			`"DebtorAccount":{"SchemeName":"UK.OBIE.IBAN","SecondaryIdentification":"************1111"}`,
+			audit.Withheld{CardNumbers: 1}},
 	)
 }
 
@@ -174,7 +183,8 @@ func TestWithoutStrictDisclosureUnknownFieldsPassOnlyWhereEverythingWould(t *tes
 	both := audit.Withheld{Unexpected: 2}
 	check(t, call{path: "/transactions", settings: &catalogue.Settings{}}, page, credit,
 		fields{full(), own, same, audit.Withheld{}},
-		fields{without("ReadPAN"), own, `"Own":{"a":["************1111"]},"Amount":{"Note":1}`, audit.Withheld{CardNumbers: 1}},
+		fields{without("ReadPAN"), own, `"Own":{"a":["************1111"]},"Amount":{"Note":1}`,
+			audit.Withheld{CardNumbers: 1}},
 		fields{withholding("Own"), own, `"Amount":{"Note":1}`, audit.Withheld{Rule: 1}},
 		fields{withholding("narrative"), own, "nothing", both},
 		fields{without("ReadTransactionsDetail"), own, "nothing", both},
@@ -201,7 +211,8 @@ func TestUnknownFieldsAreListedWithoutKeysThatCouldBeData(t *testing.T) {
 		all.Add("one", []catalogue.Unknown{{Resource: "accounts", Path: string(rune('一' + i)), Count: 1}})
 	}
 	assert.Len(t, all.List("one"), 101)
-	assert.Equal(t, catalogue.Unknown{Resource: "accounts", Path: catalogue.FurtherFields, Count: 400}, all.List("one")[0])
+	assert.Equal(t, catalogue.Unknown{Resource: "accounts", Path: catalogue.FurtherFields, Count: 400},
+		all.List("one")[0])
 }
 
 func TestARecordThatCannotBeJudgedIsWithheldAlone(t *testing.T) {
@@ -230,7 +241,8 @@ func TestTheOutcomeSaysWhatLeftOfEachAccount(t *testing.T) {
 	plain := catalogue.AccountID | catalogue.Named("payment.date") | catalogue.Named("payment.details")
 	february, march, june := ms("2024-02-01T00:00:00Z"), ms("2024-03-01T00:00:00Z"), ms("2024-06-01T00:00:00Z")
 	assert.Equal(t, []disclosure.Disclosed{
-		{Account: "a1", Categories: plain | catalogue.CardDetails, Credits: true, Dates: disclosure.Window{From: february, To: june}},
+		{Account: "a1", Categories: plain | catalogue.CardDetails, Credits: true,
+			Dates: disclosure.Window{From: february, To: june}},
 		{Account: "a3", Categories: plain, Debits: true, Dates: disclosure.Window{From: march, To: march}},
 	}, result.Outcomes[0].Disclosed)
 }

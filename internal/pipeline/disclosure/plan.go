@@ -78,7 +78,9 @@ func fieldsOf(shape *routes.AnswerShape) (fields catalogue.RouteFields) {
 		return fields
 	}
 	record := &shape.Record
-	fields = catalogue.RouteFields{Named: map[string]catalogue.Set{}, Links: texts(record.Links), Basic: texts(record.Basic)}
+	fields = catalogue.RouteFields{
+		Named: map[string]catalogue.Set{}, Links: texts(record.Links), Basic: texts(record.Basic),
+	}
 	name := func(category string, paths ...routes.FieldPath) {
 		for _, path := range texts(paths) {
 			fields.Named[path] = catalogue.Named(category)

@@ -63,7 +63,8 @@ func (t *trimmer) judgeUnderGrants(k *kind, r *record, account []byte, foreign b
 	case len(account) == 0 && !t.vouchedFor():
 		t.judges = append(t.judges, t.bankGrants[0])
 		shape := t.plan.shape
-		return verdict{cause: unjudged, doubt: fmt.Errorf("a record lacks %s", cmp.Or(shape.Account, shape.Record.Account))}
+		doubt := fmt.Errorf("a record lacks %s", cmp.Or(shape.Account, shape.Record.Account))
+		return verdict{cause: unjudged, doubt: doubt}
 	}
 	worst := verdict{cause: otherAccount}
 	for _, i := range t.bankGrants {

@@ -47,17 +47,20 @@ func TestListsOfFieldsByPermissionBecomeEntries(t *testing.T) {
 	parties := func(records ...string) string { return `{"Data":{"Party":[` + records[0] + `,` + records[1] + `]}}` }
 	const claims = `"VerifiedClaims":{"Claims":{"Name":"x","Email":"y"}}`
 	saudi := call{path: saudiPrefix + "/accounts/a1/parties"}
-	check(t, saudi, parties, `"AccountId":"a1"`, fields{full(), claims, `"VerifiedClaims":{"Claims":{"Name":"x"}}`, detail})
+	check(t, saudi, parties, `"AccountId":"a1"`,
+		fields{full(), claims, `"VerifiedClaims":{"Claims":{"Name":"x"}}`, detail})
 	saudi.settings = settingsOf(t, `{"standards": {"saudi-2022": {"resources": {"parties":
 		{"only_fields": ["AccountId", "VerifiedClaims.Claims.Email"]}}}}}`)
-	check(t, saudi, parties, `"AccountId":"a1"`, fields{full(), claims, `"VerifiedClaims":{"Claims":{"Email":"y"}}`, detail})
+	check(t, saudi, parties, `"AccountId":"a1"`,
+		fields{full(), claims, `"VerifiedClaims":{"Claims":{"Email":"y"}}`, detail})
 }
 
 func TestARouteWithNoFieldsDescribedIsRefused(t *testing.T) {
 	problem := func(resource, record, settings string) error {
 		file := filepath.Join(t.TempDir(), "routes.yaml")
 		require.NoError(t, os.WriteFile(file, []byte("apis: [{name: cards, prefix: /cards}]\n"+
-			"routes: [{name: list, path: /list, resource: "+resource+", answer: {records: items, record: "+record+"}}]"), 0o600))
+			"routes: [{name: list, path: /list, resource: "+resource+","+
+			" answer: {records: items, record: "+record+"}}]"), 0o600))
 		table, err := format.Standards.Formats().Routes(file)
 		require.NoError(t, err)
 		return disclosure.CheckDescribed(table, settingsOf(t, settings))

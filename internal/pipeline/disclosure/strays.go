@@ -32,8 +32,9 @@ var (
 	tellsOfMore = regexp.MustCompile(
 		`next(page)?(link|url|uri|href|token|key|cursor|id|offset|number)?$|continuation|^has(more|next)|^after$|` +
 			`^more(pages|records|data|results)`)
-	tellsOfEnd    = regexp.MustCompile(`^(is)?last(page)?$`)
-	tellsOfTotal  = regexp.MustCompile(`^total(number(of)?)?(records?|elements|items|results|entries|transactions)?(count)?$`)
+	tellsOfEnd   = regexp.MustCompile(`^(is)?last(page)?$`)
+	tellsOfTotal = regexp.MustCompile(
+		`^total(number(of)?)?(records?|elements|items|results|entries|transactions)?(count)?$`)
 	tellsOfErrors = regexp.MustCompile(`^(errors?|tppmessages)$`)
 )
 
@@ -56,7 +57,8 @@ func (t *trimmer) stray(parent *node, key []byte, start int) bool {
 	t.unowned().Unexpected++
 	t.item.strays++
 	spelling := catalogue.Spelling(string(key))
-	if total, err := strconv.ParseInt(string(scalarText(raw)), 10, 64); err == nil && tellsOfTotal.MatchString(spelling) {
+	total, err := strconv.ParseInt(string(scalarText(raw)), 10, 64)
+	if err == nil && tellsOfTotal.MatchString(spelling) {
 		t.item.total = max(t.item.total, total)
 	}
 	if tellsOfErrors.MatchString(spelling) {

@@ -48,7 +48,8 @@ func TestWhatIsKept(t *testing.T) {
 	}{
 		"amounts, order and escapes": {
 			path: "/transactions", orders: narrow(), withheld: audit.Withheld{Detail: 1},
-			in:   page(`{"Amount": 10.10, "Balance": {}, "Status":1234567890.10e+1,` + credit + `,"AddressLine":"\u00e9\/\ud83d"}`),
+			in: page(`{"Amount": 10.10, "Balance": {},` +
+				` "Status":1234567890.10e+1,` + credit + `,"AddressLine":"\u00e9\/\ud83d"}`),
 			want: page(`{"Amount": 10.10, "Status":1234567890.10e+1,` + credit + `,"AddressLine":"\u00e9\/\ud83d"}`),
 		},
 		"indentation": {
@@ -219,7 +220,8 @@ func TestARepeatedSchemeCannotHideACard(t *testing.T) {
 
 func TestARuleAboutDatesOrDirectionsAppliesWhereRecordsHaveThem(t *testing.T) {
 	grant := ordered(policies.Trim{Debits: true, FromMS: new(int64(1))})
-	result, err := trim(t, "/balances", `{"Data":{"Balance":[{"AccountId":"a1","CreditDebitIndicator":"Debit"}]}}`, grant)
+	result, err := trim(t, "/balances", `{"Data":{"Balance":[{"AccountId":"a1","CreditDebitIndicator":"Debit"}]}}`,
+		grant)
 	require.NoError(t, err)
 	assert.False(t, result.Changed)
 }
@@ -239,7 +241,8 @@ func TestLinksAreRewritten(t *testing.T) {
 		PageLink: func(name, url, _ string) (string, error) { return strings.Replace(url, "//in", "//"+name, 1), nil },
 	})
 	require.NoError(t, err)
-	assert.Equal(t, `kept {"Data":{},"Links":{"Self":"http://self/a","Next":"http://next/a?p=2&q=\u0022"}}`, string(result.Body))
+	assert.Equal(t, `kept {"Data":{},"Links":{"Self":"http://self/a","Next":"http://next/a?p=2&q=\u0022"}}`,
+		string(result.Body))
 
 	refused := errors.New("it leads elsewhere")
 	refuse := func(_, _, _ string) (string, error) { return "", refused }
@@ -283,7 +286,8 @@ func TestEachItemOfABatchIsTrimmedUnderItsOwnConsent(t *testing.T) {
 	credits, basic := grantAt("SAMA", "a1", "ReadTransactionsDebits"), grantAt("SAMA", "a1", "ReadTransactionsDetail")
 	second, plan := grantAt("SAMA", "a2"), planOf(match(t, singleviewTransactions))
 	spell := strings.NewReplacer("C", `{`+credit+`,"DebtorAgent":1}`, "c", `{`+credit+`}`, "2", `{"AccountId":"a2"}`,
-		"D", `{"AccountId":"a1","CreditDebitIndicator":"Debit","DebtorAgent":1}`, "d", `{"AccountId":"a1","CreditDebitIndicator":"Debit"}`)
+		"D", `{"AccountId":"a1","CreditDebitIndicator":"Debit","DebtorAgent":1}`,
+		"d", `{"AccountId":"a1","CreditDebitIndicator":"Debit"}`)
 	// A capital letter is a credit or debit with its Detail, and a bar parts the items.
 	answer := func(brief string) string {
 		items := strings.Split(brief, "|")

@@ -61,7 +61,8 @@ func TestAFileReadsTheSameHoweverItIsSaved(t *testing.T) {
 		require.NoError(t, err, name)
 		match, err := table.Match(http.MethodGet, "/cards/v1/cards")
 		require.NoError(t, err, name)
-		want.Answer.Record.Basic, want.Catalogue, want.File = routes.FieldPaths{}, match.Route.Catalogue, match.Route.File
+		want.Answer.Record.Basic = routes.FieldPaths{}
+		want.Catalogue, want.File = match.Route.Catalogue, match.Route.File
 		assert.Equal(t, "uk", match.Route.Catalogue.Standard)
 		assert.EqualExportedValues(t, want, *match.Route, name)
 	}

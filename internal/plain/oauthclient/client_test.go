@@ -16,7 +16,8 @@ import (
 )
 
 func newClient(t *testing.T) *Client {
-	c, err := New(Config{Credentials: Credentials{ClientID: "gateway", ClientSecret: "s3cret"}, DPoP: true}, time.Minute)
+	c, err := New(Config{Credentials: Credentials{ClientID: "gateway", ClientSecret: "s3cret"}, DPoP: true},
+		time.Minute)
 	require.NoError(t, err)
 	text, err := GenerateProofKey()
 	require.NoError(t, err)

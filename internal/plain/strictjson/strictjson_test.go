@@ -118,7 +118,8 @@ func BenchmarkCheckManyKeys(b *testing.B) {
 }
 
 func FuzzAValueEndsWhereTheScannerEndsIt(f *testing.F) {
-	for _, value := range []string{`""`, `"a long enough text"`, `"esc\"aped"`, "\"line\nbreak\"", `"open`, `1`, `[[1]]`} {
+	for _, value := range []string{`""`, `"a long enough text"`, `"esc\"aped"`, "\"line\nbreak\"", `"open`, `1`,
+		`[[1]]`} {
 		f.Add(value + `,"more":"members"}`)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

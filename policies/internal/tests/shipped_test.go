@@ -70,11 +70,15 @@ func TestVerdictsAsTheTrailHoldsThem(t *testing.T) {
 	}
 	spent := read("offers", narrow)
 	spent.Request.CallsInWindow, spent.Request.Bank = 4, "OTHER"
+	const misspelt = `{"allow":false,"reasons":[{"code":"permission_unknown","message":"\"ReadBalance\" is not a ` +
+		`permission that can be granted. Did you mean \"ReadBalances\"?","field":"Permissions"}]}`
+	const trimmed = `{"allow":true,"trim":{"other_accounts":true,"card_numbers":true,"from_ms":1892116800000,` +
+		`"to_ms":1894795200000},"quota":{"calls":4,"window_ms":86400000}}`
 	for want, in := range map[string]*policies.Input{
 		`{"allow":true}`: creating("ReadAccountsBasic"),
 		`{"allow":true,"expires_ms":1897300800000}`: call(policies.Refresh),
-		`{"allow":false,"reasons":[{"code":"permission_unknown","message":"\"ReadBalance\" is not a permission that can be granted. Did you mean \"ReadBalances\"?","field":"Permissions"}]}`: creating("ReadBalance"),
-		`{"allow":true,"trim":{"other_accounts":true,"card_numbers":true,"from_ms":1892116800000,"to_ms":1894795200000},"quota":{"calls":4,"window_ms":86400000}}`:                            read("statements", narrow, holding("ReadStatementsBasic")),
+		misspelt: creating("ReadBalance"),
+		trimmed:  read("statements", narrow, holding("ReadStatementsBasic")),
 	} {
 		v := s.Decide(t.Context(), in, testTimeout)
 		assert.Equal(t, want, string(v.AppendJSON(nil)))
