@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/consentgate/consentgate/audit"
 	"github.com/consentgate/consentgate/internal/plain/durable"
@@ -18,6 +19,8 @@ type Restored struct {
 	// Origin is that of the new trail.
 	Origin    string
 	Reapplied int
+	// Reaches is the time of the newest record that was at hand. A revocation after it cannot have been applied.
+	Reaches time.Time
 	// Accepted are the doubts that the operator's statement has set aside.
 	Accepted []string
 	// Awaited are the origins of the other nodes' trails that must be applied before any node serves.
@@ -48,8 +51,11 @@ func (g *rollbackGuard) finishRestore(ctx context.Context, restore Restore) erro
 		doubts = g.doubts(restore, local, shipped)
 	}
 	if len(doubts) > 0 && restore.AcceptedBy == "" {
-		return fmt.Errorf("the consent store is not known to hold every revocation. %s If the trail was copied to "+
-			"PostgreSQL, give `restore` a --config that names that. %s", strings.Join(doubts, " "), g.riskRemedy())
+		if g.identity.TrailURL == "" {
+			doubts = append(doubts, "If the trail was copied to PostgreSQL, give `restore` a --config that names that.")
+		}
+		return fmt.Errorf("the consent store is not known to hold every revocation. %s %s",
+			strings.Join(doubts, " "), g.riskRemedy())
 	}
 
 	// ended says how much has been applied of each trail that will grow no more.
@@ -76,6 +82,11 @@ func (g *rollbackGuard) finishRestore(ctx context.Context, restore Restore) erro
 		return err
 	}
 	g.restored.Origin, g.restored.Accepted, g.restored.Awaited = g.Journal.Origin(), doubts, g.state.awaitedOrigins()
+	for _, p := range slices.Concat(local, shipped) {
+		if p.Newest.After(g.restored.Reaches) {
+			g.restored.Reaches = p.Newest
+		}
+	}
 	g.logger.Info("the restore is complete", "changes_applied_again", g.restored.Reapplied)
 	// What the folder last saw of the store holds no more.
 	g.seen = lastSeen{}

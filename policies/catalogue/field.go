@@ -43,7 +43,7 @@ type Field struct {
 	Form     Form
 	// Needs are the permissions that it takes, all of them, beyond those that open its resource.
 	Needs []string
-	// Running marks a balance from which withheld records could be worked out.
+	// Running marks a balance, or what may hold one, from which withheld records could be worked out.
 	Running bool
 	// Rides is the resource to which the field belongs, if that is another than the answer's.
 	Rides string

@@ -238,7 +238,7 @@ func (r *restore) finish(ctx context.Context) (err error) {
 		config = r.impliedConfig(ctx)
 	}
 	if config == nil {
-		r.say("The files are in place. The store or a key is known only to the config, " +
+		r.say("The files are in place. Without --config the store and its keys cannot be told, " +
 			"so the server applies the revocations when it starts, before it serves.")
 		return nil
 	}
@@ -252,6 +252,10 @@ func (r *restore) finish(ctx context.Context) (err error) {
 		return err
 	}
 	r.say("The restore is complete. Changes applied again: %d. The new trail is %s.", done.Reapplied, done.Origin)
+	if !done.Reaches.IsZero() {
+		r.say("The old trail ends at %s. If the gateway served after that, later revocations are lost: "+
+			"repeat them before you admit traffic.", done.Reaches.UTC().Format(time.RFC3339))
+	}
 	for _, doubt := range done.Accepted {
 		r.say("WARNING: %s", doubt)
 	}

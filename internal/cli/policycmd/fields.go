@@ -98,6 +98,9 @@ func printFields(cmd *cobra.Command, all []policytool.ResourceFields) error {
 			} else if len(row.Needs) > 0 {
 				notes = append(notes, "needs "+strings.Join(row.Needs, " and "))
 			}
+			if row.Running {
+				notes = append(notes, "only with both credits and debits")
+			}
 			if row.Added {
 				notes = append(notes, "yours")
 			}

@@ -28,6 +28,8 @@ type FieldRow struct {
 	Category string   `json:"category"`
 	Needs    []string `json:"needs,omitempty"`
 	Parts    []string `json:"parts,omitempty"`
+	// Running is true of a field that goes when a direction, or a rule, withholds records.
+	Running bool `json:"running,omitempty"`
 	// Added is true of a field that the bank has described.
 	Added bool `json:"added,omitempty"`
 }
@@ -63,6 +65,7 @@ func fieldsOf(standard *catalogue.Table, resource *catalogue.Resource) ResourceF
 	rowOf := map[string]int{}
 	for path, field := range resource.Record.Below() {
 		row := FieldRow{Path: path, Category: field.Category.String(), Needs: field.Needs, Added: field.Added}
+		row.Running = field.Running
 		if field.Form == catalogue.Parent {
 			continue
 		}

@@ -71,6 +71,9 @@ func writeResource(page *strings.Builder, resource ResourceFields) {
 		if field.Category == "" {
 			category = "a link"
 		}
+		if field.Running {
+			needs += ", both directions"
+		}
 		if slices.Contains(field.Needs, catalogue.Never) {
 			needs = "never released"
 		}

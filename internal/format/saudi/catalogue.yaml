@@ -141,7 +141,7 @@ resources:
       DebtorAgent: {is: counterparty.bank, needs: ReadTransactionsDetail, has: *agent}
       CreditorAccount: {is: counterparty.account, needs: ReadTransactionsDetail, has: *account}
       DebtorAccount: {is: counterparty.account, needs: ReadTransactionsDetail, has: *account}
-      SupplementaryData: {is: other, needs: ReadTransactionsDetail, form: open}
+      SupplementaryData: {is: other, needs: ReadTransactionsDetail, form: open, running: true}
 
   beneficiaries:
     opened_by: [ReadBeneficiariesDetail, ReadBeneficiariesBasic]

@@ -159,7 +159,7 @@ resources:
       DebtorAccount: {is: counterparty.account, needs: ReadTransactionsDetail, has: *account}
       UltimateCreditor: {is: counterparty.account, needs: ReadTransactionsDetail, has: *ultimate}
       UltimateDebtor: {is: counterparty.account, needs: ReadTransactionsDetail, has: *ultimate}
-      SupplementaryData: {is: other, needs: ReadTransactionsDetail, form: open}
+      SupplementaryData: {is: other, needs: ReadTransactionsDetail, form: open, running: true}
 
   beneficiaries:
     opened_by: [ReadBeneficiariesDetail, ReadBeneficiariesBasic]

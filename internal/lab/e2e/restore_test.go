@@ -139,6 +139,7 @@ func TestPromise3ARestoreAppliesEveryNarrowingAgain(t *testing.T) {
 
 	output := restoreBackup(t, g)
 	assert.Contains(t, output, "Changes applied again: 4.")
+	assert.Regexp(t, `The old trail ends at 20\d\d-`, output)
 	assert.NotContains(t, output, "WARNING")
 	trail, err := audit.OpenDir(filepath.Join(g.DataDir, "audit"))
 	require.NoError(t, err)

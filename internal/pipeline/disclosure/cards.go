@@ -77,7 +77,9 @@ func digitValue(r rune) (value int) {
 	return value % 10
 }
 
-func isSeparator(r rune) bool { return r == '.' || unicode.IsSpace(r) || unicode.Is(unicode.Pd, r) }
+func isSeparator(r rune) bool {
+	return r == '.' || r == '_' || unicode.IsSpace(r) || unicode.Is(unicode.Pd, r)
+}
 
 // mayHoldCard rules most texts out without decoding them. A digit of another script takes two bytes or more.
 func mayHoldCard(text []byte) bool {

@@ -1,6 +1,7 @@
 package disclosure
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -302,10 +303,18 @@ func (t *trimmer) isWrapper() bool {
 	return wrapper != "" && t.ahead(wrapper).IsObject()
 }
 
-// keep reads a value that holds no account data. The bank may have put its own words there.
+// oneWord is a message that can say nothing about a customer, such as "Success".
+var oneWord = regexp.MustCompile(`^[A-Za-z]{0,16}\.?$`)
+
+// keep reads a value that holds no account data. A message is the bank's own words, which could say anything.
 func (t *trimmer) keep(n *node) {
 	start := t.Pos()
 	text := strictjson.Unquote(t.Raw())
+	if strings.EqualFold(n.name, "message") && !oneWord.Match(text) {
+		t.replace(span{start, t.Pos()}, appendQuoted(t.texts, "The bank's own message is not passed on."))
+		t.unowned().Unexpected++
+		return
+	}
 	masks := len(t.bankGrants) == 0 || t.anyGrant(func(l *limits) bool { return l.masksCards })
 	if !masks || t.namesAccount(n) || !mayHoldCard(text) {
 		return

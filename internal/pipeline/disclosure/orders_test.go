@@ -82,6 +82,8 @@ func TestOrdersAboutRecordsAndValues(t *testing.T) {
 			audit.Withheld{}},
 		fields{dropping("Risk.Flag", "true"), `"Risk":{"Flag":true}`, gone, byRule},
 		fields{dropping("Risk.Flag", "true"), `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
+		fields{ordered(policies.Trim{Debits: true}), `"SupplementaryData":{"bal":1}`, "nothing",
+			audit.Withheld{Totals: 1}},
 		fields{gambling, `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
 		fields{ordered(policies.Trim{Debits: true}), `"Balance":{"Type":"x"}`, "nothing", audit.Withheld{Totals: 1}},
 		fields{masking(payee, 4), `"CreditorAccount":[{"Identification":"GB29 NWBK é819"}]`,
@@ -129,6 +131,7 @@ func TestCardNumbersInFreeTextAreMaskedWithoutReadPAN(t *testing.T) {
 		return f
 	}
 	checkUK(t,
+		text("4111_1111_1111_1111", "****_****_****_1111"),
 		text("Ref 12 4111 1111 1111 1111, not 4111111111111112", "Ref 12 **** **** **** 1111, not 4111111111111112"),
 		text("بطاقة ٤١١١١١١١١١١١١١١١", "بطاقة ************١١١١"),
 		text("CARD5555-5555-5555-4444x", "CARD****-****-****-4444x"),

@@ -257,7 +257,7 @@ func grantAt(bank, account string, lacking ...string) disclosure.Grant {
 }
 
 func TestABatchIsTrimmedByBankAndAccount(t *testing.T) {
-	const day, failure = "2024-06-01T00:00:00Z", `{"BankCode":"DOWN","status":"FAILURE","message":"try later"}`
+	const day, failure = "2024-06-01T00:00:00Z", `{"BankCode":"DOWN","status":"FAILURE","message":"Down."}`
 	in, out := transaction("a1", "Credit", day), transaction("a1", "Debit", day)
 	item := func(bank string, records ...string) string {
 		return strings.TrimSuffix(page(records...), "}") + `,"BankCode":"` + bank + `"}`
@@ -276,10 +276,14 @@ func TestABatchIsTrimmedByBankAndAccount(t *testing.T) {
 	require.NoError(t, err)
 	assert.False(t, result.Changed)
 
-	words := []byte(`{"success":false,"message":"card 4111111111111111 is closed"}`)
+	words := []byte(`{"success":false,"message":"Omar's account a2 is overdrawn"}`)
 	result, err = disclosure.Trim(nil, words, shape, grants, disclosure.Options{})
 	require.NoError(t, err)
-	assert.Equal(t, `{"success":false,"message":"card ************1111 is closed"}`, string(result.Body))
+	assert.Equal(t, `{"success":false,"message":"The bank's own message is not passed on."}`, string(result.Body))
+
+	result, err = disclosure.Trim(nil, []byte(`{"success":"4111111111111111"}`), shape, grants, disclosure.Options{})
+	require.NoError(t, err)
+	assert.Equal(t, `{"success":"************1111"}`, string(result.Body))
 }
 
 func TestEachItemOfABatchIsTrimmedUnderItsOwnConsent(t *testing.T) {
