@@ -28,7 +28,7 @@ func (s *Set) asksEachAccount(in *Input) bool {
 }
 
 // withEachAccount asks about each account of an allowed read of all, so that a rule about an account holds there too.
-// Those that are refused are left out. Only if all of them are is the call refused.
+// Those that are refused are left out. The call is refused only if all of them are, or if a quota is spent.
 func (s *Set) withEachAccount(in *Input, all Verdict, decide func(*Input) Verdict) Verdict {
 	if !s.asksEachAccount(in) || !all.Allow || in.Action != Read || in.Request.Account != "" || in.Consent == nil {
 		return all
@@ -36,15 +36,16 @@ func (s *Set) withEachAccount(in *Input, all Verdict, decide func(*Input) Verdic
 	one := *in
 	for _, one.Request.Account = range in.Consent.Accounts {
 		v := decide(&one)
-		if v.Err != nil || !v.Allow && len(all.Trim.Accounts)+1 == len(in.Consent.Accounts) {
+		spent := in.Request.CallsInWindow > 0 && v.isOnlySpent()
+		if v.Err != nil || spent || !v.Allow && len(all.Trim.Accounts)+1 == len(in.Consent.Accounts) {
 			return v
 		}
 		if !v.Allow {
 			all.Trim.Accounts, all.Trim.OtherAccounts = append(all.Trim.Accounts, one.Request.Account), true
 			continue
 		}
-		if all.Quota == nil {
-			all.Quota = v.Quota
+		if v.Quota != nil && v.Quota != all.Quota {
+			all.Quota = strictest(append(all.Quota.All(), v.Quota.All()...))
 		}
 		general := all.Trim
 		general.Accounts = nil

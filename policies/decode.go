@@ -8,7 +8,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
@@ -34,9 +33,7 @@ var (
 	keyDeny     = ast.StringTerm("deny")
 	keyWithhold = ast.StringTerm("withhold")
 	keyQuota    = ast.StringTerm("quota")
-	keyCalls    = ast.StringTerm("calls")
 	keyExpires  = ast.StringTerm("expires_ms")
-	keyHours    = ast.StringTerm("hours")
 )
 
 // decode reads the policy's decision. Whatever it does not understand is an error, and so a refusal.
@@ -95,7 +92,7 @@ func rank(code string) int {
 	if i := slices.Index(tellingFirst, code); i >= 0 {
 		return i
 	}
-	if code == "quota_exceeded" {
+	if code == quotaExceeded {
 		return len(tellingFirst) + 1
 	}
 	return len(tellingFirst)
@@ -136,18 +133,6 @@ func decodeReason(p *load.Policy, value ast.Value) (Reason, error) {
 		reason.Message = strings.ToValidUTF8(reason.Message[:longestMessage], "")
 	}
 	return reason, nil
-}
-
-func decodeQuota(term *ast.Term) (*Quota, error) {
-	if term == nil || ast.Boolean(false).Equal(term.Value) {
-		return nil, nil
-	}
-	calls, _ := wholeNumber(term.Get(keyCalls))
-	hours, _ := wholeNumber(term.Get(keyHours))
-	if calls < 1 || calls > math.MaxInt32 || hours < 1 || hours > load.LongestWindowHours {
-		return nil, fmt.Errorf(`a quota must be false or like {"calls": 4, "hours": 24}, not %v`, term)
-	}
-	return &Quota{Limit: int(calls), Window: time.Duration(hours) * time.Hour}, nil
 }
 
 // wholeNumber drops a fraction, which arithmetic on times can leave.

@@ -78,6 +78,7 @@ func (facts *ConsentFacts) appendHead(b []byte) []byte {
 		{"created_ms", &facts.CreatedMS},
 		{"authorise_by_ms", unlessZero(&facts.AuthoriseByMS)},
 		{"authorised_ms", unlessZero(&facts.AuthorisedMS)},
+		{"last_read_ms", unlessZero(&facts.LastReadMS)},
 		{"expires_ms", unlessZero(&facts.ExpiresMS)},
 		{"first_expires_ms", unlessZero(&facts.FirstExpiresMS)},
 		{"from_ms", facts.FromMS},
@@ -108,9 +109,7 @@ func (v *Verdict) AppendJSON(b []byte) []byte {
 		})
 	}
 	if v.Quota != nil {
-		b = strconv.AppendInt(append(b, `,"quota":{"calls":`...), int64(v.Quota.Limit), 10)
-		b = strconv.AppendInt(append(b, `,"window_ms":`...), v.Quota.Window.Milliseconds(), 10)
-		b = append(b, '}')
+		b = v.Quota.appendJSON(append(b, `,"quota":`...))
 	}
 	if v.ExpiresMS != 0 {
 		b = strconv.AppendInt(append(b, `,"expires_ms":`...), v.ExpiresMS, 10)

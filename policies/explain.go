@@ -11,7 +11,7 @@ import (
 
 // Finding is a rule that shaped a verdict.
 type Finding struct {
-	// Rule is the rule's name: deny, withhold, quota, expires_ms, in_force or decision.
+	// Rule is the rule's name: deny, withhold, quotas, quota, expires_ms, in_force or decision.
 	Rule string
 	File string
 	Line int
@@ -79,9 +79,11 @@ func (t *ruleTrace) read(name string, result *ast.Term, gave *Verdict) (ok bool)
 		return err == nil
 	case "withhold":
 		return gave.Trim.add(result) == nil
-	case "quota":
+	case "quota", "quotas":
 		gave.Quota, _ = decodeQuota(result)
-		return gave.Quota != nil
+		// Where a set has orders, its quota rule only gathers them.
+		isOrder := func(f Finding) bool { return f.Rule == "quotas" }
+		return gave.Quota != nil && (name == "quotas" || !slices.ContainsFunc(t.findings, isOrder))
 	case "expires_ms":
 		gave.ExpiresMS, ok = wholeNumber(result)
 		return ok

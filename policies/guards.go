@@ -164,7 +164,7 @@ func (c guardCall) with(change func(*ConsentFacts)) Input {
 		ID: "aac-guard", Version: 2, Bank: "BANK", API: api, Status: "Authorised",
 		Permissions: c.shipped.Setting("accepted_permissions"), Customer: "customer-1", Accounts: []string{"account-1"},
 		CreatedMS: guardNowMS - dayMS/2, AuthoriseByMS: guardNowMS + dayMS/2, AuthorisedMS: guardNowMS - dayMS/2,
-		ExpiresMS: guardNowMS + dayMS, FirstExpiresMS: guardNowMS + dayMS,
+		ExpiresMS: guardNowMS + dayMS, FirstExpiresMS: guardNowMS + dayMS, LastReadMS: guardNowMS,
 	}
 	change(&facts)
 	in := Input{

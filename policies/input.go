@@ -84,6 +84,8 @@ type ConsentFacts struct {
 	AuthorisedMS   int64 `json:"authorised_ms"`
 	ExpiresMS      int64 `json:"expires_ms"`
 	FirstExpiresMS int64 `json:"first_expires_ms"`
+	// LastReadMS is given only while a set asks for it. See Engine.AsksLastRead.
+	LastReadMS int64 `json:"last_read_ms"`
 	// FromMS and ToMS are pointers because 1970 is a date that clients do send.
 	FromMS *int64 `json:"from_ms"`
 	ToMS   *int64 `json:"to_ms"`

@@ -103,10 +103,14 @@ func build(contents load.Contents) (set *Set, err error) {
 	return set, nil
 }
 
-// checkResult says what is wrong with the result of a deny or withhold rule, if anything.
+// checkResult says what is wrong with the result of a deny, withhold or quotas rule, if anything.
 func checkResult(p *load.Policy, rule string, result ast.Value) error {
 	if rule == "withhold" {
 		return new(Trim).add(ast.NewTerm(result))
+	}
+	if rule == "quotas" {
+		_, err := decodeQuotaOrder(ast.NewTerm(result))
+		return err
 	}
 	_, err := decodeReason(p, result)
 	return err

@@ -29,7 +29,8 @@ type Set struct {
 	// transaction stays open for the life of the set, since nothing ever writes.
 	transaction storage.Transaction
 	// perAccount is true if a read of all accounts must also be decided for each.
-	perAccount bool
+	perAccount   bool
+	asksLastRead bool
 	// shortForms is nil for a set that has its own way of deciding.
 	shortForms *lru.Cache[readKind, *shortForm]
 }
@@ -59,6 +60,7 @@ func compile(p *load.Policy, inputSchema any) (s *Set, err error) {
 	}
 	s.fields = &data.Settings
 	s.perAccount = s.judgesAccounts()
+	s.asksLastRead = s.reachesLastRead()
 	if s.onlyShipped(decisionFile, decisionRef) {
 		s.shortForms, err = lru.New[readKind, *shortForm](mostReadKinds)
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/consentgate/consentgate/policies/catalogue"
 )
@@ -103,21 +102,4 @@ type RecordRule struct {
 type Mask struct {
 	Field    string `json:"field"`
 	KeepLast int    `json:"keep_last"`
-}
-
-// Quota allows Limit calls in any Window for one consent, account and resource.
-type Quota struct {
-	Limit  int
-	Window time.Duration
-}
-
-// UnmarshalJSON reads a quota as the trail holds it.
-func (q *Quota) UnmarshalJSON(text []byte) error {
-	var recorded struct {
-		Calls    int   `json:"calls"`
-		WindowMS int64 `json:"window_ms"`
-	}
-	err := json.Unmarshal(text, &recorded)
-	q.Limit, q.Window = recorded.Calls, time.Duration(recorded.WindowMS)*time.Millisecond
-	return err
 }

@@ -30,6 +30,7 @@ var textFlags = []struct{ name, fields, usage string }{
 // factFlags make up a call.
 type factFlags struct {
 	file, account, at, authorised, zone string
+	lastRead                            string
 	present                             bool
 	permissions, labels                 []string
 	days                                int
@@ -44,6 +45,7 @@ func (f *factFlags) register(cmd *cobra.Command) {
 	flags.StringSliceVar(&f.labels, "labels", nil, "the bank's labels on the account, with commas between")
 	flags.StringVar(&f.at, "at", "", "the time of the call, such as '2026-12-19 18:30' (default: now)")
 	flags.StringVar(&f.authorised, "authorised", "", "when the customer last authorised: a date, or how long before the call, such as 90d")
+	flags.StringVar(&f.lastRead, "last-read", "", "when the consent was last used, in the same forms as --authorised")
 	flags.StringVar(&f.zone, "time-zone", "", "zone for times that name none, such as Asia/Riyadh (default: this machine's)")
 	flags.BoolVar(&f.present, "customer-present", false, "the customer is at the screen")
 	flags.StringSliceVar(&f.permissions, "permissions", nil, "what the consent holds or asks for, with commas between")
@@ -82,6 +84,12 @@ func (f *factFlags) changes(cmd *cobra.Command, now time.Time) (changes [][]byte
 			return nil, fmt.Errorf("--authorised: %w", err)
 		}
 	}
+	var lastRead auditview.When
+	if cmd.Flags().Changed("last-read") {
+		if lastRead, err = auditview.ParseWhen(f.lastRead, now); err != nil {
+			return nil, fmt.Errorf("--last-read: %w", err)
+		}
+	}
 	add := func(flag string, value any, fields string) {
 		for field := range strings.FieldsSeq(fields) {
 			if cmd.Flags().Changed(flag) {
@@ -96,6 +104,7 @@ func (f *factFlags) changes(cmd *cobra.Command, now time.Time) (changes [][]byte
 	add("labels", trimmed(f.labels), "request.account_labels")
 	add("at", now.UnixMilli(), "now_ms")
 	add("authorised", authorised.Start.UnixMilli(), "consent.authorised_ms consent.created_ms")
+	add("last-read", lastRead.Start.UnixMilli(), "consent.last_read_ms")
 	add("customer-present", f.present, "request.customer_present")
 	add("permissions", trimmed(f.permissions), "consent.permissions proposal.permissions")
 	add("expires-in-days", now.UTC().AddDate(0, 0, f.days).UnixMilli(), "consent.expires_ms consent.first_expires_ms proposal.expires_ms")

@@ -63,7 +63,8 @@ func Explain(ctx context.Context, set *policies.Set, call *Call) *Explanation {
 	}
 	// Why it was allowed comes before what was ordered.
 	place := func(f policies.Finding) int {
-		return slices.Index([]string{"in_force", "decision", "deny", "withhold", "quota", "expires_ms"}, f.Rule)
+		order := []string{"in_force", "decision", "deny", "withhold", "quotas", "quota", "expires_ms"}
+		return slices.Index(order, f.Rule)
 	}
 	slices.SortStableFunc(findings, func(a, b policies.Finding) int { return place(a) - place(b) })
 	reach := accountsReached(ctx, set, call, &v)

@@ -91,6 +91,7 @@ func exampleCall(now time.Time, permissions []string) *Call {
 			ID: "aac-example", Version: 2, Bank: "BANK", API: "singleview", Status: "Authorised",
 			Permissions: permissions, Customer: "customer-1", Accounts: []string{exampleAccount},
 			CreatedMS: days(-10), AuthoriseByMS: days(1), AuthorisedMS: days(-10), ExpiresMS: days(20), FirstExpiresMS: days(20),
+			LastReadMS: days(-1),
 		},
 		Proposal: &policies.Proposal{
 			Permissions: []string{"ReadAccountsBasic", "ReadBalances"}, ExpiresMS: new(days(30)),

@@ -80,8 +80,8 @@ func Effects(v *policies.Verdict) []string {
 	if t.ToMS != nil {
 		add(true, "Records from after %s are removed.", clock(*t.ToMS))
 	}
-	if v.Quota != nil {
-		add(true, "The call counts towards a limit of %d in %g hours.", v.Quota.Limit, v.Quota.Window.Hours())
+	for _, quota := range v.Quota.All() {
+		add(true, "The call counts towards a limit of %d in %g hours.", quota.Limit, quota.Window.Hours())
 	}
 	add(v.ExpiresMS != 0, "The consent now lasts until %s.", clock(v.ExpiresMS))
 	return effects

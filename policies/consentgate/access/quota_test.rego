@@ -43,6 +43,12 @@ test_the_fifth_is_refused if {
 		with input.request.calls_in_window as 4
 }
 
+test_several_quotas_all_hold if {
+	several := {{"calls": 2, "hours": 1}, {"calls": 4, "hours": 24}}
+
+	access.quota == several with input as examples.read with access.quotas as several
+}
+
 test_a_consents_own_frequency_counts_unless_the_setting_is_lower if {
 	access.quota == {"calls": 3, "hours": 24}
 		with input as examples.read

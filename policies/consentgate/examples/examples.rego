@@ -72,6 +72,7 @@ _consent := {
 	"accounts": ["account-1"],
 	"created_ms": now_ms - (10 * day_ms),
 	"authorised_ms": now_ms - (10 * day_ms),
+	"last_read_ms": now_ms - day_ms,
 	"expires_ms": now_ms + (20 * day_ms),
 	"first_expires_ms": now_ms + (20 * day_ms),
 }

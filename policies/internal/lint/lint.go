@@ -21,6 +21,9 @@ var consulted = map[string][]string{
 	"consentgate.any_call": {"read", "create", "view", "refresh", "delete"},
 }
 
+// openRules are the rules to which an officer adds.
+var openRules = []string{"deny", "withhold", "quotas"}
+
 // linter finds what Rego accepts and then silently does nothing with: a name
 // that does not exist is merely undefined, and a rule that nothing asks for never runs.
 type linter struct {
@@ -150,18 +153,23 @@ func (l *linter) checkUse(file string, module *ast.Module) {
 			l.fail(module.Package.Location, "no decision consults the package %s%s; rules go in one of %s", name, hint, strings.Join(known, ", "))
 			return
 		}
-		if ruleName(rule) == "withhold" {
-			l.fail(rule.Location, "withhold works only in the package consentgate.access")
+		if ruleName(rule) == "quotas" && name == "consentgate.access" {
+			l.fail(rule.Location, "your copy of quota.rego does not use quotas: delete it, or copy it afresh")
 			continue
 		}
-		l.fail(rule.Location, "nothing uses the rule %s, so it has no effect%s", ruleName(rule), nearest.Hint(ruleName(rule), []string{"deny", "withhold"}))
+		if ruleName(rule) == "withhold" || ruleName(rule) == "quotas" {
+			l.fail(rule.Location, "%s works only in the package consentgate.access", ruleName(rule))
+			continue
+		}
+		hint := nearest.Hint(ruleName(rule), openRules)
+		l.fail(rule.Location, "nothing uses the rule %s, so it has no effect%s", ruleName(rule), hint)
 	}
 }
 
 func (l *linter) checkTests(module *ast.Module) {
 	for _, rule := range module.Rules {
 		switch name := ruleName(rule); {
-		case name == "deny" || name == "withhold":
+		case slices.Contains(openRules, name):
 			l.fail(rule.Location, "a %s rule does not belong in a file of tests: move it to a file whose name does not end in _test.rego", name)
 		case !isTestRule(rule) && !overlapsAny(fullName(rule), l.wantedByTests):
 			l.fail(rule.Location, "%s is never run: the name of a test must start with test_", name)
@@ -178,7 +186,7 @@ func (l *linter) shippedHas(file string, rule *ast.Rule) bool {
 // checkHead tries out a deny or withhold rule's result, as far as it is written in the head.
 func (l *linter) checkHead(rule *ast.Rule) {
 	name := ruleName(rule)
-	if name != "deny" && name != "withhold" || !strings.HasPrefix(packageName(rule.Module), "consentgate.") {
+	if !slices.Contains(openRules, name) || !strings.HasPrefix(packageName(rule.Module), "consentgate.") {
 		return
 	}
 	if rule.Head.RuleKind() != ast.MultiValue || len(rule.Head.Ref()) > 1 {
@@ -210,6 +218,8 @@ func sample(key, part *ast.Term) *ast.Term {
 		return part
 	case strings.HasSuffix(string(name), "_ms"), name == "keep_last":
 		return ast.InternedTerm(0)
+	case name == "calls", name == "hours":
+		return ast.InternedTerm(1)
 	case name == "detail_fields", name == "all_but_basic_and", name == "in":
 		return ast.ArrayTerm()
 	case name == "records":
