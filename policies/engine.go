@@ -51,6 +51,8 @@ type Observer interface {
 // Activation is a set about to go into force.
 type Activation struct {
 	Digest string
+	// Replaces is the digest of the set before it, or empty for an Engine's first.
+	Replaces string
 	// Source is "shipped", a folder, or a bundle's file or URL.
 	Source string
 	Shadow bool

@@ -16,6 +16,8 @@ type Disagreement struct {
 	Input     *Input
 	Enforced  Verdict
 	Candidate Verdict
+	// Difference is how Candidate differs from Enforced.
+	Difference Difference
 }
 
 // shadow runs a candidate set on one goroutine of its own, so that it can never take more than one core.
@@ -60,8 +62,9 @@ func (s *shadow) compare(ctx context.Context, observer Observer, timeout time.Du
 				continue
 			}
 			enforced, candidate = call.enforced.AppendJSON(enforced[:0]), verdict.AppendJSON(candidate[:0])
-			if !bytes.Equal(enforced, candidate) {
-				observer.Disagreed(Disagreement{call.recordID, &call.input, call.enforced, verdict})
+			difference := Differ(&call.input, &call.enforced, &verdict)
+			if !bytes.Equal(enforced, candidate) || len(difference.Parts) > 0 {
+				observer.Disagreed(Disagreement{call.recordID, &call.input, call.enforced, verdict, difference})
 				s.disagreed.Add(1)
 			}
 			s.evaluated.Add(1)

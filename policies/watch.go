@@ -181,6 +181,7 @@ func (s *slot) promote(observer Observer) error {
 func (s *slot) activate(observer Observer, set *Set, from string) error {
 	activation := Activation{
 		Digest: set.Digest(), Source: from, Shadow: s.isShadow, Archive: set.policy.Archive, Provenance: set.provenance,
+		Replaces: s.digest(),
 	}
 	if before := s.active.Load(); before != nil && set.provenance.Author != "" {
 		activation.Restated = before.provenance == set.provenance

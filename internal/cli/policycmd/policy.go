@@ -20,12 +20,12 @@ import (
 func Command() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:          "policy",
-		Short:        "Starts, tests, explains and replays the rules",
+		Short:        "Starts, tests, explains, replays and compares the rules",
 		Args:         cobra.ArbitraryArgs,
 		RunE:         cli.RunGroup,
 		SilenceUsage: true,
 	}
-	cmd.AddCommand(initCommand(), testCommand(), explainCommand(), replayCommand(), fieldsCommand())
+	cmd.AddCommand(initCommand(), testCommand(), explainCommand(), replayCommand(), diffCommand(), fieldsCommand())
 	for _, sub := range cmd.Commands() {
 		sub.SilenceUsage = true
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/consentgate/consentgate/internal/cli"
 	"github.com/consentgate/consentgate/internal/cli/trailflags"
+	"github.com/consentgate/consentgate/internal/desk/auditview"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -19,7 +20,7 @@ type replayer struct {
 	period       trailflags.Period
 	format       *cli.Format
 	options      policytool.ReplayOptions
-	against      string
+	against, at  string
 	failOnChange bool
 }
 
@@ -30,6 +31,7 @@ func replayCommand() *cobra.Command {
 		Short: "Shows what a folder's rules would have changed in past traffic",
 		Long: "Makes past decisions again under the rules in DIR, and groups those that come out differently.\n" +
 			"They are compared with what was recorded, or with --against with what that folder's rules decide.\n" +
+			"With --at, the calls are made as if they began at that time, which shows a rule that starts later.\n" +
 			"With no DIR, each is made again under the rules of its time, and any difference exits with 1.",
 		Example: "  consentgate policy replay draft --against policy --data-dir data --since yesterday",
 		Args:    cobra.MaximumNArgs(1),
@@ -42,6 +44,7 @@ func replayCommand() *cobra.Command {
 	flags.StringVar(&r.options.Filter.Client, "client", "", "only this client's calls")
 	flags.StringVar(&r.options.Filter.ConsentID, "consent", "", "only calls about this consent")
 	flags.StringVar(&r.against, "against", "", "compare with this folder or bundle, such as the one in force, and not with the records")
+	flags.StringVar(&r.at, "at", "", "move the calls to this day or time, such as 2027-03-01 or '1 Mar 2027 18:30'")
 	flags.IntVar(&r.options.Examples, "examples", 2, "how many calls to show for each group")
 	flags.DurationVar(&r.options.Timeout, "timeout", policies.DefaultTimeout, "the gateway's policy_timeout")
 	flags.BoolVar(&r.failOnChange, "fail-on-change", false, "exit with 1 if any decision changes, or there is none to replay")
@@ -55,6 +58,15 @@ func (r *replayer) run(cmd *cobra.Command, args []string) error {
 	}
 	if r.options.Filter.Since, r.options.Filter.Until, err = r.period.Times(); err != nil {
 		return err
+	}
+	if cmd.Flags().Changed("at") {
+		if len(args) == 0 {
+			return errors.New("--at needs rules to try, as in: policy replay draft --at 2027-03-01")
+		}
+		if r.options.At, err = auditview.ParseWhen(r.at, now); err != nil {
+			return fmt.Errorf("--at: %w", err)
+		}
+		r.options.At.Start = r.options.At.Start.In(now.Location())
 	}
 	if len(args) == 1 {
 		if r.options.Candidate, _, err = vet(cmd, args[0], policies.BundleConfig{}); err != nil {
@@ -109,6 +121,12 @@ func (r *replayer) print(cmd *cobra.Command, result *policytool.Replay, zone *ti
 	} else {
 		say(cmd, "Replayed %s, from %s to %s.", counted(result.Decisions, "decision"), result.First.In(zone).Format(layout), result.Last.In(zone).Format(layout))
 	}
+	last := result.Last.In(zone)
+	if !result.MovedLast.IsZero() {
+		last = result.MovedLast.In(zone)
+		say(cmd, "They were decided as if made from %s to %s, under consents that had not run out meanwhile.",
+			result.MovedFirst.In(zone).Format(layout), last.Format(layout))
+	}
 	switch {
 	case result.Changed > 0:
 		say(cmd, "%s would change (%.3g%%).", humanize.Comma(int64(result.Changed)), 100*float64(result.Changed)/float64(result.Decisions))
@@ -117,9 +135,17 @@ func (r *replayer) print(cmd *cobra.Command, result *policytool.Replay, zone *ti
 	case result.Decisions > 0:
 		say(cmd, "None would change.")
 	}
+	if result.Decisions > 0 && r.options.Candidate != nil {
+		if day := policytool.DayAfter(r.options.Candidate, last); day != "" {
+			say(cmd, "A rule names %s, which is after these calls. To see what it does then, use --at %[1]s.", day)
+		}
+	}
 	for _, group := range result.Groups {
 		say(cmd, "")
 		say(cmd, "%s %s: %s, client %s", humanize.Comma(int64(group.Count)), group.Change, group.Reason, group.Client)
+		if group.Categories != "" {
+			say(cmd, "  This %s.", group.Categories)
+		}
 		for _, example := range group.Examples {
 			say(cmd, "  %s  %s", example.RecordID, example.Asked)
 			say(cmd, "      was: %s", example.Before)

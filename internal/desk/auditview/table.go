@@ -15,6 +15,8 @@ const (
 	// tableRows is how many rows are measured before any is shown.
 	tableRows = 500
 	maxCell   = 120
+	// maxPolicyCell leaves room for the files of an activation and the categories of a disagreement.
+	maxPolicyCell = 2000
 )
 
 type tableWriter struct {
@@ -29,13 +31,18 @@ func NewTable(w io.Writer, zone *time.Location) Writer { return &tableWriter{out
 
 func (w *tableWriter) Write(r *audit.Record) error {
 	if w.widths == nil {
-		w.add("TIME ("+ZoneName(r.Start.In(w.zone))+")", "ID", "EVENT", "WHO", "CONSENT", "OUTCOME", "DETAIL")
+		w.add(maxCell, "TIME ("+ZoneName(r.Start.In(w.zone))+")", "ID", "EVENT", "WHO", "CONSENT", "OUTCOME", "DETAIL")
 	}
 	event := string(r.Kind)
 	if r.Action != event {
 		event += " " + r.Action
 	}
-	w.add(r.Start.In(w.zone).Format(time.DateTime), r.ID, event, cmp.Or(r.Actor, r.Client), r.ConsentID, string(r.Outcome), detail(r))
+	longest := maxCell
+	if r.Kind == audit.KindPolicy || r.Kind == audit.KindShadow {
+		longest = maxPolicyCell
+	}
+	w.add(longest, r.Start.In(w.zone).Format(time.DateTime), r.ID, event, cmp.Or(r.Actor, r.Client), r.ConsentID,
+		string(r.Outcome), detail(r))
 	if len(w.rows) >= tableRows {
 		return w.Flush()
 	}
@@ -56,18 +63,24 @@ func detail(r *audit.Record) string {
 	if r.Action == "reject" && (r.Kind == audit.KindPolicy || r.Kind == audit.KindShadow) {
 		return r.Message
 	}
+	if r.Action == "disagree" {
+		parts = append(parts, r.Message)
+	}
+	if r.Action == "activate" {
+		return fmt.Sprintf("%.12s from %s", r.Policy.Digest, r.Message)
+	}
 	if r.Kind == audit.KindSummary {
 		parts = append(parts, Count(int64(r.Count), "request"))
 	}
 	return cmp.Or(strings.Join(strings.Fields(strings.Join(parts, " ")), " "), r.Message, r.Policy.Digest)
 }
 
-func (w *tableWriter) add(cells ...string) {
+func (w *tableWriter) add(longest int, cells ...string) {
 	if w.widths == nil {
 		w.widths = make([]int, len(cells))
 	}
 	for i, cell := range cells {
-		cell = Shorten(Printable(cmp.Or(cell, "-")), maxCell)
+		cell = Shorten(Printable(cmp.Or(cell, "-")), longest)
 		// One long value may push its own row out of line, but not every other.
 		cells[i], w.widths[i] = cell, max(w.widths[i], min(utf8.RuneCountInString(cell), 48))
 	}

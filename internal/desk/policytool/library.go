@@ -105,27 +105,29 @@ func flatData(set *policies.Set) map[string]string {
 
 // Difference is how one set differs from another.
 type Difference struct {
-	Settings []SettingChange
-	Files    []FileChange
+	Settings []SettingChange `json:"settings"`
+	Files    []FileChange    `json:"files"`
 }
 
 // SettingChange has JSON values, of which an empty one is not set.
 type SettingChange struct {
-	Name, Before, After string
+	Name   string `json:"name"`
+	Before string `json:"before"`
+	After  string `json:"after"`
 }
 
 // FileChange is a Rego file that differs.
 type FileChange struct {
-	Path string
+	Path string `json:"path"`
 	// Change is "added", "removed" or "changed".
-	Change string
+	Change string `json:"change"`
 	// Diff is in the unified format.
-	Diff string
+	Diff string `json:"diff"`
 }
 
 // Compare returns what changed from before to after.
 func Compare(before, after *policies.Set) Difference {
-	var d Difference
+	d := Difference{Settings: []SettingChange{}, Files: []FileChange{}}
 	eachChange(flatData(before), flatData(after), func(name, was, is string) {
 		d.Settings = append(d.Settings, SettingChange{name, was, is})
 	})

@@ -5,13 +5,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/consentgate/consentgate/audit"
+	"github.com/consentgate/consentgate/internal/plain/isotime"
 	"github.com/consentgate/consentgate/policies"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // ReplayOptions say what to replay, and against what.
@@ -22,6 +23,9 @@ type ReplayOptions struct {
 	Candidate *policies.Set
 	// Against, if set, gives the verdicts that Candidate's are compared with, in place of the recorded ones.
 	Against *policies.Set
+	// At, unless it is zero, is when the first call is taken to be made. The others follow it as they did.
+	// Days are counted in the zone of its Start.
+	At isotime.Period
 	// Examples is how many records to keep for each group.
 	Examples int
 	// Timeout bounds one evaluation. The default is policies.DefaultTimeout.
@@ -35,6 +39,9 @@ type Replay struct {
 	// First and Last are the times of the earliest and the latest decision.
 	First time.Time `json:"first,omitzero"`
 	Last  time.Time `json:"last,omitzero"`
+	// MovedFirst and MovedLast are where At has put them.
+	MovedFirst time.Time `json:"moved_first,omitzero"`
+	MovedLast  time.Time `json:"moved_last,omitzero"`
 	// Groups are the changes, the largest first.
 	Groups []*Group `json:"groups"`
 	// Counted is how many reads the candidate's quota was simulated for.
@@ -62,6 +69,13 @@ type Group struct {
 	Client   string    `json:"client"`
 	Count    int       `json:"count"`
 	Examples []Example `json:"examples"`
+	// Less and More are the categories of which any of the calls would release less, and more.
+	Less []string `json:"less_of,omitempty"`
+	More []string `json:"more_of,omitempty"`
+	// Categories says the same in words.
+	Categories string `json:"-"`
+
+	sum policies.Difference
 }
 
 // Example is one changed decision, in plain words.
@@ -80,6 +94,9 @@ type replayer struct {
 	// Each of the two sets counts its own reads.
 	quota, quotaAgainst quotaForecast
 	buffer              []byte
+	shift               timeShift
+	// fields holds the additions to the catalogue of each set that the records name.
+	fields map[string]*catalogue.Settings
 }
 
 // Replay makes past decisions again. Each is judged alone, on the facts of its
@@ -88,6 +105,7 @@ func (l *Library) Replay(ctx context.Context, options ReplayOptions) (*Replay, e
 	options.Filter.Kinds = []audit.Kind{audit.KindDecision, audit.KindConsent}
 	options.Timeout = cmp.Or(options.Timeout, policies.DefaultTimeout)
 	r := &replayer{ReplayOptions: options, library: l, groups: map[[3]string]*Group{}, result: Replay{Groups: []*Group{}}}
+	r.shift.to, r.fields = options.At, map[string]*catalogue.Settings{}
 	_, err := l.trail.Query(ctx, options.Filter, func(record *audit.Record) error {
 		if record.Policy.Digest == "" {
 			return nil
@@ -108,6 +126,10 @@ func (l *Library) Replay(ctx context.Context, options ReplayOptions) (*Replay, e
 		return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Change, b.Change), cmp.Compare(a.Reason, b.Reason), cmp.Compare(a.Client, b.Client))
 	})
 	r.result.Counted = r.quota.simulated
+	if !r.shift.first.IsZero() {
+		r.result.MovedFirst = r.shift.moved(r.result.First).UTC()
+		r.result.MovedLast = r.shift.moved(r.result.Last).UTC()
+	}
 	return &r.result, nil
 }
 
@@ -134,7 +156,7 @@ func (r *replayer) replay(ctx context.Context, record *audit.Record) error {
 	case codes(&before) == "policy_error":
 		r.result.Unfinished++
 	default:
-		r.add(record.ID, call, &before, &after)
+		r.add(record.ID, call, &before, &after, policies.Differ(call.Input(), &before, &after))
 	}
 	return err
 }
@@ -146,37 +168,84 @@ func (r *replayer) isRecorded(record *audit.Record, v *policies.Verdict) bool {
 
 // try notes whether the candidate would have answered a call differently.
 func (r *replayer) try(ctx context.Context, record *audit.Record, call *Call) error {
-	after, asRecorded, err := r.foresee(ctx, r.Candidate, &r.quota, record, call)
-	if err != nil || asRecorded && r.Against == nil {
+	var moved int64
+	if !r.At.Start.IsZero() {
+		moved = r.shift.move(call)
+	}
+	in := call.Input()
+	after, err := r.foresee(ctx, r.Candidate, &r.quota, record, *in)
+	if err != nil {
 		return err
 	}
-	var before policies.Verdict
-	if r.Against != nil {
-		before, _, err = r.foresee(ctx, r.Against, &r.quotaAgainst, record, call)
-	} else {
-		before, err = policies.ParseVerdict(record.Policy.Result)
+	before, err := r.baseline(ctx, record, in, moved != 0)
+	if err != nil {
+		return err
+	}
+	if r.Against == nil {
+		moveWindows(&before, &after, moved)
 	}
 	// To be counted is not yet to be answered differently.
 	before.Quota, after.Quota = nil, nil
-	if err == nil && !bytes.Equal(before.AppendJSON(nil), after.AppendJSON(nil)) {
-		r.add(record.ID, call, &before, &after)
+	d := policies.Differ(in, &before, &after)
+	if len(d.Parts) > 0 || !bytes.Equal(before.AppendJSON(nil), after.AppendJSON(nil)) {
+		r.add(record.ID, call, &before, &after, d)
 	}
-	return err
+	return nil
+}
+
+// baseline returns the verdict that the candidate's is compared with.
+func (r *replayer) baseline(ctx context.Context, record *audit.Record, in *policies.Input, isMoved bool,
+) (policies.Verdict, error) {
+	if r.Against != nil {
+		return r.foresee(ctx, r.Against, &r.quotaAgainst, record, *in)
+	}
+	// Under any rules a refresh comes out differently at another time, so its record is no measure.
+	if isMoved && in.Action == policies.Refresh {
+		set, err := r.library.Set(ctx, record.Policy.Digest)
+		if err != nil {
+			return policies.Verdict{}, err
+		}
+		return set.Decide(ctx, in, r.Timeout), nil
+	}
+	v, err := policies.ParseVerdict(record.Policy.Result)
+	if err == nil && v.Allow {
+		v.Fields, err = r.fieldsOf(ctx, record.Policy.Digest)
+	}
+	return v, err
+}
+
+// fieldsOf returns a kept set's additions to the catalogue. A set from before the catalogue has none: its
+// settings meant something else, and its verdicts alone said what was removed.
+func (r *replayer) fieldsOf(ctx context.Context, digest string) (*catalogue.Settings, error) {
+	if fields, known := r.fields[digest]; known {
+		return fields, nil
+	}
+	set, err := r.library.Set(ctx, digest)
+	if err != nil {
+		return nil, err
+	}
+	r.fields[digest] = set.Fields()
+	if _, predates := set.Files()["consentgate/access/detail.rego"]; predates {
+		r.fields[digest] = nil
+	}
+	return r.fields[digest], nil
 }
 
 // foresee returns the verdict that a gateway with set in force would have reached.
-func (r *replayer) foresee(ctx context.Context, set *policies.Set, quota *quotaForecast, record *audit.Record, call *Call) (v policies.Verdict, asRecorded bool, err error) {
-	in := call.Input()
-	decide := func() policies.Verdict { return set.Decide(ctx, in, r.Timeout) }
-	if v = decide(); r.isRecorded(record, &v) {
-		quota.note(in, v.Quota)
-		return v, true, nil
+func (r *replayer) foresee(ctx context.Context, set *policies.Set, quota *quotaForecast, record *audit.Record,
+	in policies.Input,
+) (policies.Verdict, error) {
+	decide := func() policies.Verdict { return set.Decide(ctx, &in, r.Timeout) }
+	v := decide()
+	if r.isRecorded(record, &v) {
+		quota.note(&in, v.Quota)
+		return v, nil
 	}
 	recorded, err := policies.ParseVerdict(record.Policy.Result)
 	if err != nil {
-		return v, false, err
+		return v, err
 	}
-	return quota.apply(in, &recorded, v, decide), false, nil
+	return quota.apply(&in, &recorded, v, decide), nil
 }
 
 func (r *replayer) count(at time.Time) {
@@ -188,8 +257,8 @@ func (r *replayer) count(at time.Time) {
 	}
 }
 
-func (r *replayer) add(id string, call *Call, before, after *policies.Verdict) {
-	change, reason := classify(before, after)
+func (r *replayer) add(id string, call *Call, before, after *policies.Verdict, d policies.Difference) {
+	change, reason := classify(before, after, d)
 	key := [3]string{change, reason, call.Caller.Client}
 	group := r.groups[key]
 	if group == nil {
@@ -198,6 +267,10 @@ func (r *replayer) add(id string, call *Call, before, after *policies.Verdict) {
 		r.result.Groups = append(r.result.Groups, group)
 	}
 	r.result.Changed++
+	sum := policies.Difference{Less: group.sum.Less | d.Less, More: group.sum.More | d.More}
+	if sum.Less != group.sum.Less || sum.More != group.sum.More {
+		group.sum, group.Less, group.More, group.Categories = sum, sum.Less.Names(), sum.More.Names(), sum.Categories()
+	}
 	if group.Count++; len(group.Examples) < r.Examples {
 		example := Example{id, call.Describe(), inWords(before), inWords(after)}
 		if after.Err != nil {
@@ -207,7 +280,7 @@ func (r *replayer) add(id string, call *Call, before, after *policies.Verdict) {
 	}
 }
 
-func classify(before, after *policies.Verdict) (change, reason string) {
+func classify(before, after *policies.Verdict, d policies.Difference) (change, reason string) {
 	switch {
 	case before.Allow && !after.Allow:
 		return NowRefused, codes(after)
@@ -216,29 +289,7 @@ func classify(before, after *policies.Verdict) (change, reason string) {
 	case !after.Allow:
 		return OtherReason, codes(after)
 	}
-	was, is := &before.Trim, &after.Trim
-	var parts []string
-	for _, part := range []struct {
-		name    string
-		differs bool
-	}{
-		{"accounts", was.OtherAccounts != is.OtherAccounts || !slices.Equal(was.Accounts, is.Accounts)},
-		{"orders for one account", !reflect.DeepEqual(before.ByAccount, after.ByAccount) && len(before.ByAccount)+len(after.ByAccount) > 0},
-		{"card numbers", was.CardNumbers != is.CardNumbers || !slices.Equal(was.CardNumbersIn, is.CardNumbersIn)},
-		{"masks", !slices.Equal(was.Masks, is.Masks)},
-		{"records", !slices.EqualFunc(was.Records, is.Records, func(a, b policies.RecordRule) bool { return a.Field == b.Field && slices.Equal(a.In, b.In) })},
-		{"strict disclosure", was.Strict != is.Strict || was.OnlyBasic != is.OnlyBasic || !slices.Equal(was.AlsoBasic, is.AlsoBasic)},
-		{"credits and debits", was.Credits != is.Credits || was.Debits != is.Debits},
-		{"fields", !slices.Equal(was.DetailFields, is.DetailFields) || !slices.Equal(was.OtherFields, is.OtherFields)},
-		{"dates", !same(was.FromMS, is.FromMS) || !same(was.ToMS, is.ToMS)},
-		{"quota", !same(before.Quota, after.Quota)},
-		{"expiry", before.ExpiresMS != after.ExpiresMS},
-	} {
-		if part.differs {
-			parts = append(parts, part.name)
-		}
-	}
-	return OtherRelease, strings.Join(parts, ", ")
+	return OtherRelease, strings.Join(d.Parts, ", ")
 }
 
 func same[T comparable](a, b *T) bool { return a == b || a != nil && b != nil && *a == *b }

@@ -257,7 +257,9 @@ func TestReplayAgainstTheRulesInForceShowsOnlyTheDraftsPart(t *testing.T) {
 	assert.Equal(t, []string{"1 now allowed: balances_paused, acme", "1 now refused: client_blocked, rival", "1 now refused: quota_exceeded, acme"}, groups)
 	result, err := h.Replay(t.Context(), ReplayOptions{Candidate: draft, Against: inForce, Timeout: time.Minute})
 	require.NoError(t, err)
-	assert.Equal(t, []*Group{{Change: NowRefused, Reason: "client_blocked", Client: "rival", Count: 1, Examples: []Example{}}}, result.Groups)
+	require.Len(t, result.Groups, 1)
+	g := result.Groups[0]
+	assert.Equal(t, []any{NowRefused, "client_blocked", "rival", 1}, []any{g.Change, g.Reason, g.Client, g.Count})
 
 	// A draft that brings the old rule back agrees with the record, and is a change all the same.
 	result, err = h.Replay(t.Context(), ReplayOptions{Candidate: h.set, Against: set(t), Timeout: time.Minute})

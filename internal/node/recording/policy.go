@@ -34,6 +34,9 @@ func (o PolicyObserver) Activated(a policies.Activation) error {
 	if a.Restated {
 		message += " (both left as they were for the rules before)"
 	}
+	if changes := o.filesChanged(a); changes != "" {
+		message += "; " + changes
+	}
 	return o.Recorder.Append(&audit.Record{
 		Kind: policyKind(a.Shadow), Action: "activate", Outcome: audit.Allow, Message: message, Policy: audit.Policy{Digest: a.Digest},
 	})
@@ -62,6 +65,7 @@ func (o PolicyObserver) Disagreed(d policies.Disagreement) {
 		Bank: d.Input.Request.Bank, ConsentID: d.Input.Request.ConsentID, Request: audit.Request{Resource: d.Input.Request.Resource},
 		Policy: audit.Policy{Digest: d.Candidate.Digest, Input: d.Input.AppendJSON(nil), Result: d.Candidate.AppendJSON(nil)},
 	}
+	record.Message = d.Difference.String()
 	if d.Candidate.Allow {
 		record.Outcome = audit.Allow
 	}

@@ -65,7 +65,7 @@ func (v *visit) record() error {
 	if err != nil {
 		page.Unexplained = capital(err.Error()) + "."
 	}
-	if e := page.Explanation; e != nil && !e.Allowed && !toldBy(e, r.Message) {
+	if e := page.Explanation; e != nil && r.Kind != audit.KindShadow && !e.Allowed && !toldBy(e, r.Message) {
 		page.Remark = r.Message
 	}
 	section := "search"

@@ -124,7 +124,7 @@ func detailOf(r *audit.Record) string {
 		parts = append(parts, r.Request.Route)
 	case audit.KindShadow:
 		if r.Action == "disagree" && r.Outcome == audit.Allow {
-			parts = append(parts, "Differs in outcome or trimming")
+			parts = append(parts, capital(cmp.Or(r.Message, "differs in outcome or trimming")))
 		}
 	case audit.KindSummary:
 		parts = append(parts, auditview.Count(int64(r.Count), "request"))

@@ -36,8 +36,18 @@ func writeArchive(files map[string]string) ([]byte, error) {
 	return archive.Bytes(), err
 }
 
-// OpenArchive reads what writeArchive wrote. It takes nothing from the shipped files.
+// OpenArchive parses what writeArchive wrote. It takes nothing from the shipped files.
 func (s *Shipped) OpenArchive(archive []byte) (*Policy, error) {
+	files, err := ReadArchive(archive)
+	if err != nil {
+		return nil, err
+	}
+	p := &Policy{Shipped: s, Files: files, Archive: archive}
+	return p, p.parse()
+}
+
+// ReadArchive returns the files that writeArchive was given.
+func ReadArchive(archive []byte) (map[string]string, error) {
 	files := map[string]string{}
 	for r := tar.NewReader(bytes.NewReader(archive)); ; {
 		header, err := r.Next()
@@ -64,6 +74,5 @@ func (s *Shipped) OpenArchive(archive []byte) (*Policy, error) {
 	if stated.Metadata.Format != archiveFormat {
 		return nil, fmt.Errorf("the policy archive has format %d, and this release reads format %d", stated.Metadata.Format, archiveFormat)
 	}
-	p := &Policy{Shipped: s, Files: files, Archive: archive}
-	return p, p.parse()
+	return files, nil
 }
