@@ -76,7 +76,8 @@ func categoriesThatDiffer(in *Input, before, after *Verdict) (less, more catalog
 		key := comparison{table, in.Request.Resource, strings.Join(permissions, " "), was.key(), is.key()}
 		d, known := compared.Get(key)
 		if !known {
-			d = compareExposures(was.expose(table, key.resource, permissions), is.expose(table, key.resource, permissions))
+			first, second := was.expose(table, key.resource, permissions), is.expose(table, key.resource, permissions)
+			d.Less, d.More = first.exceeds(second), second.exceeds(first)
 			compared.Add(key, d)
 		}
 		less, more = less|d.Less, more|d.More
@@ -111,11 +112,6 @@ type exposure struct {
 type datum struct {
 	name       string
 	categories catalogue.Set
-}
-
-func compareExposures(before, after exposure) (d Difference) {
-	d.Less, d.More = before.exceeds(after), after.exceeds(before)
-	return d
 }
 
 // exceeds returns the categories of which e shows something that the other does not.
@@ -188,7 +184,8 @@ type recordTest struct {
 func newReach(resource *catalogue.Resource, orders *Trim, permissions []string) *reach {
 	r := &reach{permissions: permissions}
 	if orders.OnlyBasic {
-		r.permissions = slices.DeleteFunc(slices.Clone(permissions), func(p string) bool { return p == resource.Detail })
+		isDetail := func(permission string) bool { return permission == resource.Detail }
+		r.permissions = slices.DeleteFunc(slices.Clone(permissions), isDetail)
 	}
 	r.masksCards = orders.CardNumbers || !slices.Contains(permissions, catalogue.ReadPAN)
 	hide := func(name string, shows int) {
@@ -221,7 +218,8 @@ func newReach(resource *catalogue.Resource, orders *Trim, permissions []string) 
 }
 
 func (r *reach) holdsAll(permissions []string) bool {
-	return !slices.ContainsFunc(permissions, func(needed string) bool { return !slices.Contains(r.permissions, needed) })
+	isLacking := func(permission string) bool { return !slices.Contains(r.permissions, permission) }
+	return !slices.ContainsFunc(permissions, isLacking)
 }
 
 func (r *reach) shows(path string, field *catalogue.Field) int {

@@ -98,6 +98,7 @@ func withholding(t *testing.T, order string) *policies.Set {
 
 func TestAChangeNamesItsCategoriesInEveryStandard(t *testing.T) {
 	shipped := set(t)
+	noGambling := withholding(t, `{"records": {"field": "merchant.category", "in": ["7995"]}}`)
 	for _, c := range []struct {
 		draft      *policies.Set
 		less, same string
@@ -105,8 +106,8 @@ func TestAChangeNamesItsCategoriesInEveryStandard(t *testing.T) {
 		{withholding(t, `{"field": "counterparty.name"}`), "counterparty.name", "narrative"},
 		{withholding(t, `{"field": "MerchantDetails.MerchantName"}`), "merchant.name", "merchant.category"},
 		{withholding(t, `{"mask": "counterparty.account", "keep_last": 4}`), "counterparty.account", "balance"},
-		{withholding(t, `{"records": {"field": "merchant.category", "in": ["7995"]}}`), "merchant.category", "narrative"},
-		{withholding(t, `{"records": {"field": "merchant.category", "in": ["7995"]}}`), "balance", "merchant.name"},
+		{noGambling, "merchant.category", "narrative"},
+		{noGambling, "balance", "merchant.name"},
 		{withholding(t, `{"card_numbers_in": "narrative"}`), "narrative", "reference"},
 	} {
 		for _, api := range []string{"singleview", "v4.0", "saudi-2022", "berlin-group"} {

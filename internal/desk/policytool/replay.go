@@ -177,7 +177,7 @@ func (r *replayer) try(ctx context.Context, record *audit.Record, call *Call) er
 	if err != nil {
 		return err
 	}
-	before, err := r.baseline(ctx, record, in, moved != 0)
+	before, err := r.baseline(ctx, record, in, after, moved != 0)
 	if err != nil {
 		return err
 	}
@@ -194,8 +194,9 @@ func (r *replayer) try(ctx context.Context, record *audit.Record, call *Call) er
 }
 
 // baseline returns the verdict that the candidate's is compared with.
-func (r *replayer) baseline(ctx context.Context, record *audit.Record, in *policies.Input, isMoved bool,
-) (policies.Verdict, error) {
+func (r *replayer) baseline(ctx context.Context, record *audit.Record, in *policies.Input,
+	candidate policies.Verdict, isMoved bool,
+) (v policies.Verdict, err error) {
 	if r.Against != nil {
 		return r.foresee(ctx, r.Against, &r.quotaAgainst, record, *in)
 	}
@@ -207,7 +208,11 @@ func (r *replayer) baseline(ctx context.Context, record *audit.Record, in *polic
 		}
 		return set.Decide(ctx, in, r.Timeout), nil
 	}
-	v, err := policies.ParseVerdict(record.Policy.Result)
+	// Most verdicts are as recorded, which spares reading the record's.
+	v = candidate
+	if !r.isRecorded(record, &candidate) {
+		v, err = policies.ParseVerdict(record.Policy.Result)
+	}
 	if err == nil && v.Allow {
 		v.Fields, err = r.fieldsOf(ctx, record.Policy.Digest)
 	}
