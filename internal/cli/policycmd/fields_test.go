@@ -52,7 +52,7 @@ func TestFieldsListsTheBanksOwn(t *testing.T) {
 	orders(t)
 	save(t, "draft/settings/data.yaml", "fields: {transactions: {dayStartBalance: Balance}}")
 	out := must(t, "fields", "--policy-dir", "draft", "--standard", "berlin-group", "--resource", "transactions")
-	assert.Regexp(t, `\n  dayStartBalance +balance +needs ReadBalances; yours\n`, out)
+	assert.Regexp(t, `\n  dayStartBalance +balance +needs ReadBalances; only with.*; yours\n`, out)
 	assert.Regexp(t, `\n  creditorName +counterparty.name`, out)
 	assert.NotContains(t, out, "BookingDateTime")
 	_, err := run(t, "fields", "--resource", "transaction")
