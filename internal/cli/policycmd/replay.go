@@ -162,6 +162,8 @@ func (r *replayer) print(cmd *cobra.Command, result *policytool.Replay, zone *ti
 		note(result.Changed, "decision", "The %s may include what earlier edits changed. To see only this draft's part, add --against and the folder in force.")
 	}
 	note(result.Counted, "read", "The quota was simulated for %s, counting from the start of the replay and with no client retrying.")
+	note(result.LastReads, "decision",
+		"For %s, last_read_ms was worked out from the replayed reads, so only a pause within them shows.")
 	note(result.Unfinished, "decision", "Not compared: %s that ran out of time then, and finished now.")
 	note(result.Skipped, "decision", "Not replayed: %s whose input was too large for the trail to keep.")
 }

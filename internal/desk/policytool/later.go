@@ -53,6 +53,10 @@ func (s *timeShift) move(call *Call) int64 {
 				*deadline += by
 			}
 		}
+		// The client's earlier reads have moved with this one.
+		if c.LastReadMS != 0 {
+			c.LastReadMS += by
+		}
 	}
 	if p := call.Proposal; p != nil {
 		for _, asked := range []*int64{p.ExpiresMS, p.FromMS, p.ToMS} {

@@ -178,3 +178,20 @@ func TestThePreviewWorksWithTheSetsOfEarlierReleases(t *testing.T) {
 		assert.Contains(t, fmt.Sprint(h.changes(options)), "now refused: later", release)
 	}
 }
+
+func TestReplayWorksOutALastReadThatWasNotRecorded(t *testing.T) {
+	h := newHistory(t)
+	read := func(consent string, days ...float64) {
+		for _, day := range days {
+			h.add(24*day, fmt.Sprintf(`{"consent": {"id": %q, "authorised_ms": 1, "last_read_ms": 0}}`, consent))
+		}
+	}
+	read("busy", 0, 20, 40, 60)
+	read("idle", 1, 40, 41)
+	lapse := "package consentgate.access\n\nimport data.consentgate.when\n\n" +
+		`deny contains {"code": "unused", "message": "No."} if when.days_since(input.consent.last_read_ms) >= 30`
+	options := ReplayOptions{Candidate: set(t, "lapse.rego", lapse)}
+	assert.Equal(t, []string{"2 now refused: unused"}, h.changes(options))
+	options.At = wholeDay(2031, time.June, 1)
+	assert.Equal(t, []string{"2 now refused: unused"}, h.changes(options))
+}

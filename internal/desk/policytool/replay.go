@@ -46,6 +46,8 @@ type Replay struct {
 	Groups []*Group `json:"groups"`
 	// Counted is how many reads the candidate's quota was simulated for.
 	Counted int `json:"counted"`
+	// LastReads is how many decisions were given a last_read_ms that was worked out from the replay.
+	LastReads int `json:"last_reads"`
 	// Unfinished decisions were refused with policy_error because their time ran out, and finished in
 	// this replay under the same rules. That depends on the machine, so they are not among Changed.
 	Unfinished int `json:"unfinished"`
@@ -95,6 +97,8 @@ type replayer struct {
 	quota, quotaAgainst quotaForecast
 	buffer              []byte
 	shift               timeShift
+	// lastReads is nil unless a set asks when a consent was last read.
+	lastReads lastReadForecast
 	// fields holds the additions to the catalogue of each set that the records name.
 	fields map[string]*catalogue.Settings
 }
@@ -106,6 +110,11 @@ func (l *Library) Replay(ctx context.Context, options ReplayOptions) (*Replay, e
 	options.Timeout = cmp.Or(options.Timeout, policies.DefaultTimeout)
 	r := &replayer{ReplayOptions: options, library: l, groups: map[[3]string]*Group{}, result: Replay{Groups: []*Group{}}}
 	r.shift.to, r.fields = options.At, map[string]*catalogue.Settings{}
+	for _, set := range []*policies.Set{options.Candidate, options.Against} {
+		if set != nil && set.AsksLastRead() {
+			r.lastReads = lastReadForecast{}
+		}
+	}
 	_, err := l.trail.Query(ctx, options.Filter, func(record *audit.Record) error {
 		if record.Policy.Digest == "" {
 			return nil
@@ -168,6 +177,9 @@ func (r *replayer) isRecorded(record *audit.Record, v *policies.Verdict) bool {
 
 // try notes whether the candidate would have answered a call differently.
 func (r *replayer) try(ctx context.Context, record *audit.Record, call *Call) error {
+	if r.lastReads != nil && r.lastReads.supply(call, r.result.First.UnixMilli()) {
+		r.result.LastReads++
+	}
 	var moved int64
 	if !r.At.Start.IsZero() {
 		moved = r.shift.move(call)
@@ -176,6 +188,9 @@ func (r *replayer) try(ctx context.Context, record *audit.Record, call *Call) er
 	after, err := r.foresee(ctx, r.Candidate, &r.quota, record, *in)
 	if err != nil {
 		return err
+	}
+	if r.lastReads != nil {
+		r.lastReads.note(call, &after, call.NowMS-moved)
 	}
 	before, err := r.baseline(ctx, record, in, after, moved != 0)
 	if err != nil {
