@@ -59,7 +59,23 @@ var (
 	CardDetails = Named("card.details")
 	CardNumber  = Named("card.number")
 	Other       = Named("other")
+
+	AccountNumber       = Named("account.number")
+	HolderName          = Named("holder.name")
+	counterpartyAccount = Named("counterparty.account")
+	counterpartyName    = Named("counterparty.name")
 )
+
+// AsHolders returns what a party's data is when that party is the account's holder.
+func (s Set) AsHolders() (own Set) {
+	if s.Meets(counterpartyAccount) {
+		own |= AccountNumber
+	}
+	if s.Meets(counterpartyName) {
+		own |= HolderName
+	}
+	return own
+}
 
 // Named returns the category of this name, or all the children of a parent. It is empty for any other name.
 func Named(name string) (set Set) {

@@ -32,6 +32,15 @@ const (
 	Link Form = "link"
 )
 
+// Party is one side of a payment.
+type Party string
+
+// The parties.
+const (
+	Debtor   Party = "debtor"
+	Creditor Party = "creditor"
+)
+
 // Never is a permission that no consent has.
 const Never = "never"
 
@@ -47,6 +56,8 @@ type Field struct {
 	Running bool
 	// Rides is the resource to which the field belongs, if that is another than the answer's.
 	Rides string
+	// Party is Debtor or Creditor if the field is about one side of a payment, which may be the holder's.
+	Party Party
 	// Added is true of a field that the bank has described.
 	Added bool
 

@@ -79,15 +79,25 @@ func (r *Resource) Select(name string) Selection {
 	if spelt {
 		return selection
 	}
-	for _, table := range Tables() {
-		if other := table.Resources[r.Name]; other != nil {
-			for _, field := range other.Record.matching(path, anyDepth) {
-				selection.Categories |= field.Holds() &^ Other
-			}
-		}
+	selection.Categories = categoriesOf(r.Name, path, anyDepth) &^ Other
+	if selection.Categories == 0 && !selection.Known {
+		// Other resources repeat what says whose account it is. Any other name means something else in each.
+		selection.Categories = categoriesOf("accounts", path, anyDepth) & (AccountNumber | CardNumber | HolderName)
 	}
 	selection.Known = selection.Known || r.Record.Holds().Meets(selection.Categories)
 	return selection
+}
+
+// categoriesOf returns what a path holds in a resource, in any standard.
+func categoriesOf(resource, path string, anyDepth bool) (categories Set) {
+	for _, table := range Tables() {
+		if other := table.Resources[resource]; other != nil {
+			for _, field := range other.Record.matching(path, anyDepth) {
+				categories |= field.Holds()
+			}
+		}
+	}
+	return categories
 }
 
 func spellings(path string) []string {

@@ -61,6 +61,7 @@ type entry struct {
 	Ours    string  `yaml:"ours"`
 	Running bool    `yaml:"running"`
 	Rides   string  `yaml:"rides"`
+	Party   Party   `yaml:"party"`
 	Has     entries `yaml:"has"`
 }
 
@@ -104,6 +105,7 @@ func (f *Field) fill(parts entries) error {
 		part.change(func(each *Field) {
 			each.Category, each.Rides = cmp.Or(category, each.Category), cmp.Or(e.Rides, each.Rides)
 			each.Running, each.adjustable = each.Running || e.Running, cmp.Or(e.Ours, each.adjustable)
+			each.Party = cmp.Or(e.Party, each.Party)
 			each.need(e.Needs, e.Ours)
 		})
 		if err := part.fill(e.Has); err != nil {

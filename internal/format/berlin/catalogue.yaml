@@ -44,12 +44,12 @@ shapes:
       is: payment.amount
       has: {sourceCurrency, exchangeRate, unitCurrency, targetCurrency, quotationDate,
         contractIdentification: reference}
-    creditorName: counterparty.name
-    debtorName: counterparty.name
+    creditorName: {is: counterparty.name, party: creditor}
+    debtorName: {is: counterparty.name, party: debtor}
     ultimateCreditor: counterparty.name
     ultimateDebtor: counterparty.name
-    creditorAccount: {is: counterparty.account, has: *reference}
-    debtorAccount: {is: counterparty.account, has: *reference}
+    creditorAccount: {is: counterparty.account, party: creditor, has: *reference}
+    debtorAccount: {is: counterparty.account, party: debtor, has: *reference}
     creditorAgent: counterparty.bank
     debtorAgent: counterparty.bank
     remittanceInformationUnstructured: narrative

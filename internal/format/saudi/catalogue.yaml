@@ -139,8 +139,8 @@ resources:
         has: {MerchantId: merchant.details, MerchantName, MerchantCategoryCode: merchant.category}
       CreditorAgent: {is: counterparty.bank, needs: ReadTransactionsDetail, has: *agent}
       DebtorAgent: {is: counterparty.bank, needs: ReadTransactionsDetail, has: *agent}
-      CreditorAccount: {is: counterparty.account, needs: ReadTransactionsDetail, has: *account}
-      DebtorAccount: {is: counterparty.account, needs: ReadTransactionsDetail, has: *account}
+      CreditorAccount: {is: counterparty.account, party: creditor, needs: ReadTransactionsDetail, has: *account}
+      DebtorAccount: {is: counterparty.account, party: debtor, needs: ReadTransactionsDetail, has: *account}
       SupplementaryData: {is: other, needs: ReadTransactionsDetail, form: open, running: true}
 
   beneficiaries:

@@ -155,8 +155,8 @@ resources:
       IntermediaryAgent1: *paying-bank
       IntermediaryAgent2: *paying-bank
       IntermediaryAgent3: *paying-bank
-      CreditorAccount: {is: counterparty.account, needs: ReadTransactionsDetail, has: *account}
-      DebtorAccount: {is: counterparty.account, needs: ReadTransactionsDetail, has: *account}
+      CreditorAccount: {is: counterparty.account, party: creditor, needs: ReadTransactionsDetail, has: *account}
+      DebtorAccount: {is: counterparty.account, party: debtor, needs: ReadTransactionsDetail, has: *account}
       UltimateCreditor: {is: counterparty.account, needs: ReadTransactionsDetail, has: *ultimate}
       UltimateDebtor: {is: counterparty.account, needs: ReadTransactionsDetail, has: *ultimate}
       SupplementaryData: {is: other, needs: ReadTransactionsDetail, form: open, running: true}

@@ -6,14 +6,14 @@ import (
 )
 
 // copyRecord follows the recipe for a record that is released, and returns the categories that it is left with.
-func (t *trimmer) copyRecord(k *kind, r *record) catalogue.Set {
+func (t *trimmer) copyRecord(k *kind, r *record, otherParty catalogue.Party) catalogue.Set {
 	dropsRelated := false
 	if related := r.fact(roleRelatedAccount); len(related) > 0 {
 		for _, grant := range t.judges {
 			dropsRelated = dropsRelated || t.grants[grant].placeOf(related) < 0
 		}
 	}
-	recipe := t.recipeFor(k, r.layout, dropsRelated)
+	recipe := t.recipeFor(k, r.layout, dropsRelated, otherParty)
 	recipe.copies++
 	categories, counts := recipe.categories, &t.result.Outcomes[t.judges[0]].Withheld
 	for i := range recipe.changes {
@@ -114,7 +114,7 @@ func (t *trimmer) beside(n *node, start int) {
 		return
 	}
 	t.judges = append(t.judges[:0], t.bankGrants...)
-	if categories := t.copyRecord(k, &r); categories != 0 {
+	if categories := t.copyRecord(k, &r, ""); categories != 0 {
 		t.disclose(nil, categories, &verdict{dates: noDates})
 	}
 }

@@ -37,6 +37,8 @@ type limits struct {
 	hidesRecords bool
 	// hidesFields is true if a rule withholds or masks a field that the resource has.
 	hidesFields bool
+	// hidesHolder is true if a rule withholds or masks the account's number or its holder's name.
+	hidesHolder bool
 	// letsUnknownPass is true if strict disclosure is off, and no field of the resource is closed to the grant.
 	letsUnknownPass bool
 }
@@ -192,6 +194,7 @@ func (l *limits) addOrders(resource *catalogue.Resource, trim *policies.Trim, wi
 			return
 		}
 		hides := o.kind == orderRemove || o.kind == orderMask
+		l.hidesHolder = l.hidesHolder || hides && o.Categories.Meets(catalogue.AccountNumber|catalogue.HolderName)
 		l.hidesFields = l.hidesFields || hides && o.Known
 		l.hidesRecords = l.hidesRecords || o.kind == orderRecords && (o.Known || o.Categories == 0)
 		// A card's number can also stand where any account's may, and in free text.

@@ -208,6 +208,8 @@ type oracle struct {
 	left     catalogue.Set
 	// excused is set by an undated record of a standard that allows one. It casts no doubt on the answer.
 	excused bool
+	// side is the direction of the record being trimmed, as it is written.
+	side string
 }
 
 func (o *oracle) trimList(records []any, grants []disclosure.Grant) []any {
@@ -215,6 +217,7 @@ func (o *oracle) trimList(records []any, grants []disclosure.Grant) []any {
 	for _, record := range records {
 		if g := o.judge(record.(object), grants); g != nil {
 			o.released++
+			o.side = fmt.Sprint(record.(object)[o.direction])
 			o.trimObject(record.(object), o.resource.Record, g)
 			kept = append(kept, record)
 		}
@@ -291,6 +294,14 @@ func (o *oracle) trimValue(value any, f *catalogue.Field, scheme string, g *disc
 		return nil, false
 	case f.Form == catalogue.Open && o.resource.Record.Holds().Meets(ruledOut):
 		return nil, false
+	}
+	isHolders := f.Party == catalogue.Debtor && o.side != fmt.Sprint(o.credit) ||
+		f.Party == catalogue.Creditor && o.side != fmt.Sprint(o.debit)
+	if isHolders && ruledOut.Meets(catalogue.AccountNumber) {
+		ruledOut |= catalogue.Named("counterparty.account")
+	}
+	if isHolders && ruledOut.Meets(catalogue.HolderName) {
+		ruledOut |= catalogue.Named("counterparty.name")
 	}
 	switch value := value.(type) {
 	case object:

@@ -13,6 +13,8 @@ type recipe struct {
 	judges []int
 	// dropsRelated is true for records that mention an account outside the consent.
 	dropsRelated bool
+	// otherParty is the side of the payment that is known not to be the holder's.
+	otherParty catalogue.Party
 
 	// changes are in the order of the text.
 	changes []change
@@ -58,15 +60,16 @@ type mask struct {
 }
 
 // recipeFor returns the recipe for a record under the grants that judged it.
-func (t *trimmer) recipeFor(k *kind, l *layout, dropsRelated bool) *recipe {
+func (t *trimmer) recipeFor(k *kind, l *layout, dropsRelated bool, otherParty catalogue.Party) *recipe {
 	for i := range l.recipes {
-		if r := &l.recipes[i]; r.dropsRelated == dropsRelated && slices.Equal(r.judges, t.judges) {
+		r := &l.recipes[i]
+		if r.dropsRelated == dropsRelated && r.otherParty == otherParty && slices.Equal(r.judges, t.judges) {
 			return r
 		}
 	}
 	l.recipes = slices.Grow(l.recipes, 1)[:len(l.recipes)+1]
 	r := &l.recipes[len(l.recipes)-1]
-	r.judges, r.dropsRelated = append(r.judges, t.judges...), dropsRelated
+	r.judges, r.dropsRelated, r.otherParty = append(r.judges, t.judges...), dropsRelated, otherParty
 	r.riders = make([]RiderOutcome, len(t.plan.Riders))
 
 	c := cook{trimmer: t, kind: k, layout: l, recipe: r}
@@ -100,11 +103,21 @@ func (c *cook) orders(index int, each func(*order)) {
 	for _, grant := range c.recipe.judges {
 		orders := c.kind.limits[grant].orders
 		for i := range orders {
-			if c.layout.selects(&orders[i], index) {
+			if c.layout.selects(&orders[i], index) || c.hidesAsHolders(&orders[i], index) {
 				each(&orders[i])
 			}
 		}
 	}
+}
+
+// hidesAsHolders reports whether an order about the holder reaches a member on the holder's side of a payment.
+func (c *cook) hidesAsHolders(o *order, index int) bool {
+	m := &c.layout.members[index]
+	if m.field == nil || m.field.Party == "" || m.field.Party == c.recipe.otherParty || !m.isLeaf(index) {
+		return false
+	}
+	hides := o.kind == orderRemove || o.kind == orderMask
+	return hides && o.within == "" && o.Categories.Meets(m.categories().AsHolders())
 }
 
 // keep decides on a member and all that it holds, and reports whether any of it stays.

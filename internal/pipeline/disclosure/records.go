@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/consentgate/consentgate/consent"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // These mean that the route is wrong, so they refuse the whole answer.
@@ -42,12 +43,25 @@ func (t *trimmer) takeRecord(k *kind) cause {
 		v.credit, v.debit, v.dates = false, false, noDates
 	}
 	if v.cause == released {
-		t.disclose(account, t.copyRecord(k, &r), &v)
+		t.disclose(account, t.copyRecord(k, &r, t.otherParty(k, &v)), &v)
 	}
 	for _, index := range r.nextPages {
 		t.noteNextInRecord(&r, index, v.cause == released)
 	}
 	return v.cause
+}
+
+// otherParty returns the side of a payment that is not the holder's, if that is known and a rule asks.
+func (t *trimmer) otherParty(k *kind, v *verdict) catalogue.Party {
+	switch {
+	case !slices.ContainsFunc(t.judges, func(i int) bool { return k.limits[i].hidesHolder }):
+		return ""
+	case v.debit, k.resource.Name == "standing_orders":
+		return catalogue.Creditor
+	case v.credit:
+		return catalogue.Debtor
+	}
+	return ""
 }
 
 // judgeUnderGrants finds the grants under which a record falls. There are several only where two consents asked for
