@@ -83,6 +83,7 @@ func (c *Config) build(logger *slog.Logger) (*parts, error) {
 	policyConfig := c.policyConfig(p.nodeConfig.Dir, logger)
 	policyConfig.Banks = p.banks
 	if p.routes != nil {
+		policyConfig.Routes = disclosure.OwnRoutes(p.routes)
 		policyConfig.CheckFields = func(fields *catalogue.Settings) error {
 			return disclosure.CheckDescribed(p.routes, fields)
 		}

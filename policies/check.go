@@ -55,11 +55,8 @@ func (s *Set) Check(ctx context.Context) Report {
 }
 
 // Banks lists the bank codes that the set's blocks and rules name.
-func (s *Set) Banks() (codes []string) {
-	for _, bank := range slices.Concat(s.policy.BlockedBanks, s.ruleBanks) {
-		codes = append(codes, bank.Name)
-	}
-	return slices.Compact(slices.Sorted(slices.Values(codes)))
+func (s *Set) Banks() []string {
+	return namesOf(slices.Concat(s.policy.BlockedBanks, s.mentions.Banks))
 }
 
 // CheckBanks reports each block or rule that names a bank which is not among known, and so never matches.
@@ -76,7 +73,7 @@ func (s *Set) CheckBanks(known []string) error {
 			report(bank)
 		}
 	}
-	for _, bank := range s.ruleBanks {
+	for _, bank := range s.mentions.Banks {
 		if !slices.Contains(known, bank.Name) {
 			report(bank)
 		}

@@ -29,6 +29,8 @@ type Config struct {
 	Banks []string
 	// CheckFields, if set, rejects a policy that leaves the gateway's routes without the fields that they need.
 	CheckFields func(*catalogue.Settings) error
+	// Routes are those of the routes files, whose APIs and fields a rule may name too.
+	Routes []OwnRoute
 	// Timeout bounds one evaluation. The default is DefaultTimeout.
 	Timeout time.Duration
 	// StateDir keeps the last good bundle.

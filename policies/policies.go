@@ -99,7 +99,10 @@ func build(contents load.Contents) (set *Set, err error) {
 	if err := errors.Join(found.Mistakes, found.Names, err); err != nil {
 		return nil, err
 	}
-	set.provenance, set.ruleBanks = contents.Provenance, found.Banks
+	set.provenance, set.mentions = contents.Provenance, found.Mentions
+	if err := set.evaluateOrders(found.Orders); err != nil {
+		return nil, err
+	}
 	return set, nil
 }
 

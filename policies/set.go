@@ -12,6 +12,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 
 	"github.com/consentgate/consentgate/policies/catalogue"
+	"github.com/consentgate/consentgate/policies/internal/lint"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
 
@@ -21,8 +22,8 @@ type Set struct {
 	policy     *load.Policy
 	provenance Provenance
 	fields     *catalogue.Settings
-	// ruleBanks are the bank codes that the rules compare with.
-	ruleBanks []load.Mention
+	mentions   lint.Mentions
+	orders     []Order
 
 	compiler *ast.Compiler
 	store    storage.Store

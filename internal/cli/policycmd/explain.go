@@ -86,6 +86,9 @@ func (x *explainer) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	if set != nil {
+		e.Notes = append(e.Notes, unknownNames(set, x.answer.choice.Files)...)
+	}
 	if x.format.Chosen == "json" {
 		return cli.WriteJSON(cmd.OutOrStdout(), e)
 	}
@@ -94,6 +97,15 @@ func (x *explainer) run(cmd *cobra.Command, args []string) error {
 		say(cmd, "These are the shipped rules, without your changes. To use a folder's, add --policy-dir.")
 	}
 	return nil
+}
+
+// unknownNames does not stop an explanation, which is how a bank finds the fields that it has yet to describe.
+func unknownNames(set *policies.Set, routeFiles []string) []string {
+	err := policytool.CheckNames(set, routeFiles)
+	if err == nil {
+		return nil
+	}
+	return strings.Split("The gateway would reject these rules.\n"+err.Error(), "\n")
 }
 
 func (x *explainer) recorded(cmd *cobra.Command, id string, set *policies.Set) (*policytool.Explanation, error) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/consentgate/consentgate/internal/cli/trailflags"
 	"github.com/consentgate/consentgate/internal/desk/policytool"
 	"github.com/consentgate/consentgate/policies"
 )
@@ -16,6 +17,8 @@ type tester struct {
 	signed policies.BundleConfig
 	sameAs string
 	banks  []string
+	routes []string
+	trail  trailflags.Source
 }
 
 func testCommand() *cobra.Command {
@@ -24,12 +27,16 @@ func testCommand() *cobra.Command {
 		Use:   "test DIR|BUNDLE",
 		Short: "Checks a folder or a built bundle as the gateway would, and shows what its tests cover",
 		Long: "Lays the files over the shipped rules, checks every name in them, looks for rules that cannot mean\n" +
-			"what they say, and runs their tests and the built-in guard cases. Exits with 1 if anything is wrong.",
+			"what they say, and runs their tests and the built-in guard cases. Exits with 1 if anything is wrong.\n" +
+			"Shows what each order takes from a sample answer of each standard. Given a trail, it also names\n" +
+			"the clients, banks and labels in the files that the trail has never seen.",
 		Example: "  consentgate policy test draft\n  consentgate policy test bundle.tar.gz --public-key-file public.pem --same-as draft",
 		Args:    oneFolder,
 		RunE:    t.run,
 	}
+	t.trail.Register(cmd)
 	flags := cmd.Flags()
+	flags.StringArrayVar(&t.routes, "routes", nil, "a routes file whose APIs or fields the rules name; may be repeated")
 	flags.StringSliceVar(&t.banks, "banks", nil, "the codes of the gateway's banks, with commas between")
 	flags.StringVar(&t.sameAs, "same-as", "", "fail unless the rules and settings are those of this folder")
 	flags.StringVar(&t.signed.PublicKeyFile, "public-key-file", "", "check a bundle's signature with this key")
@@ -46,6 +53,9 @@ func (t *tester) run(cmd *cobra.Command, args []string) error {
 	if len(report.Runaways) > 0 {
 		return fmt.Errorf("a rule runs for too long on %s, such as %s; the gateway would refuse such calls once their time was up",
 			counted(len(report.Runaways), "guard case"), report.Runaways[0])
+	}
+	if err := policytool.CheckNames(set, t.routes); err != nil {
+		return rejected(cmd, args[0], err)
 	}
 	if cmd.Flags().Changed("banks") {
 		if err := set.CheckBanks(trimmed(t.banks)); err != nil {
@@ -64,7 +74,19 @@ func (t *tester) run(cmd *cobra.Command, args []string) error {
 	if !printDifference(cmd, "Changes to the shipped policy:", policytool.Compare(shipped, set)) {
 		say(cmd, "The folder changes nothing in the shipped policy.")
 	}
+	reaches, err := policytool.Reaches(set, t.routes)
+	if err != nil {
+		return err
+	}
+	if err := printReaches(cmd, reaches); err != nil {
+		return err
+	}
 	printCoverage(cmd, report.Coverage)
+	if t.trail.Given() {
+		if err := t.printUnseen(cmd, set); err != nil {
+			return err
+		}
+	}
 	if stated := set.Provenance().String(); stated != "" {
 		say(cmd, "The trail will record: %s.", stated)
 	}
@@ -78,6 +100,20 @@ func (t *tester) run(cmd *cobra.Command, args []string) error {
 	say(cmd, "Passed: %s and %s.", counted(report.Tests, "test"), counted(report.Guards, "guard case"))
 	say(cmd, "Digest: %s", set.Digest())
 	return nil
+}
+
+// printUnseen only warns, since a rule may be written before its client's first call.
+func (t *tester) printUnseen(cmd *cobra.Command, set *policies.Set) error {
+	trail, err := t.trail.Open(cmd)
+	if err != nil {
+		return err
+	}
+	defer trail.Close()
+	notes, err := policytool.NewLibrary(trail).Unseen(cmd.Context(), set)
+	for _, note := range notes {
+		say(cmd, "WARNING: %s.", note)
+	}
+	return err
 }
 
 func (t *tester) compare(cmd *cobra.Command, path string, set *policies.Set) error {

@@ -81,7 +81,7 @@ func (e *Explanation) Try(ctx context.Context, s *Sample) error {
 		if step.Losses, err = lost(step.alone(plan)); err != nil {
 			return err
 		}
-		for _, name := range fieldsNamedBy(&step.gave.Trim) {
+		for _, name := range step.gave.Trim.Names() {
 			// Trimming knows best what a name matches, since it takes other spellings too.
 			found, err := lost(terms{verdict: &policies.Verdict{Trim: policies.Trim{OtherFields: []string{name}}}})
 			isUnknown := func(field catalogue.Unknown) bool { return field.Path == name }
@@ -139,18 +139,6 @@ func (step *Step) alone(plan *disclosure.Plan) terms {
 	riders := make([]*policies.Verdict, len(plan.Riders))
 	riders[slices.IndexFunc(plan.Riders, func(r *catalogue.Resource) bool { return r.Name == step.rider })] = v
 	return terms{riders: riders}
-}
-
-// fieldsNamedBy leaves out the Detail fields, of which any answer has only some.
-func fieldsNamedBy(t *policies.Trim) []string {
-	names := slices.Concat(t.OtherFields, t.CardNumbersIn)
-	for _, rule := range t.Records {
-		names = append(names, rule.Field)
-	}
-	for _, mask := range t.Masks {
-		names = append(names, mask.Field)
-	}
-	return names
 }
 
 // remarks are about the sample and its route, whatever the rules.

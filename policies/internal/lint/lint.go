@@ -33,7 +33,7 @@ type linter struct {
 	checkResult ResultCheck
 
 	problems []error
-	banks    []load.Mention
+	mentions Mentions
 	// rules holds the full name of each rule, and the others each reference into data.
 	rules, wanted, wantedByTests []ast.Ref
 	// definitions holds x, by the rule's full name, for each rule that is only `name := x`.
@@ -48,9 +48,10 @@ type Findings struct {
 	// Mistakes are rules that would run, but override a shipped one or cannot mean what they say.
 	Mistakes error
 	// Names are those that do not exist or that nothing uses. OPA would report some of them again, less plainly.
-	Names error
-	// Banks are the bank codes that the rules compare with.
-	Banks []load.Mention
+	Names    error
+	Mentions Mentions
+	// Orders has a query for each of the policy's own withhold rules.
+	Orders []OrderQuery
 }
 
 // Check reads the policy's own rules.
@@ -63,7 +64,10 @@ func Check(p *load.Policy, checkResult ResultCheck) Findings {
 	l.checkMeaning()
 	mistakes := len(l.problems)
 	l.checkAllNames()
-	return Findings{errors.Join(l.problems[:mistakes]...), errors.Join(l.problems[mistakes:]...), l.banks}
+	return Findings{
+		Mistakes: errors.Join(l.problems[:mistakes]...), Names: errors.Join(l.problems[mistakes:]...),
+		Mentions: l.mentions, Orders: l.orderQueries(),
+	}
 }
 
 func newLinter(p *load.Policy, checkResult ResultCheck) (*linter, error) {

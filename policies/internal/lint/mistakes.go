@@ -77,6 +77,7 @@ func (r *reading) check(rule *ast.Rule) {
 		r.checkConditions(branch.Body)
 	}
 	r.checkBank(rule)
+	r.checkLimits(rule)
 }
 
 func (r *reading) checkTerm(term *ast.Term) {
@@ -118,7 +119,7 @@ func (r *reading) checkLookup(at *ast.Location, ref ast.Ref) {
 			if pseudonymous[field] != "" {
 				r.checkPseudonym(at, field, ast.String(key))
 			}
-			r.noteBank(at, field, key)
+			r.noteName(at, ref[i], key)
 		}
 	}
 }
@@ -162,17 +163,10 @@ func (r *reading) checkPair(at *ast.Location, name string, subject, other *ast.T
 	case is == aText && otherIs == aNumber && ast.IsConstant(other.Value):
 		r.fail(at, "%s is text and %v is a number, so the comparison always comes out the same: put double quotes round the number", name, other)
 	case isText:
-		r.noteBank(at, field, string(text))
+		r.noteName(at, subject, string(text))
 		r.checkTimeText(at, name, subject, string(text))
 	default:
 		r.checkUnits(at, name, subject, other)
-	}
-}
-
-// noteBank keeps text that is compared with a bank's code. Only the gateway's config can say whether it is one.
-func (r *reading) noteBank(at *ast.Location, field, text string) {
-	if at != nil && text != "" && (field == consentBank || field == requestBank) {
-		r.banks = append(r.banks, load.Mention{File: at.File, Name: text, Line: at.Row})
 	}
 }
 

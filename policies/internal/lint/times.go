@@ -1,6 +1,7 @@
 package lint
 
 import (
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +19,8 @@ const (
 	nsPerMS = 1e6
 	// A moment in milliseconds that anyone would write lies between these: 1973 and the year 33658.
 	earliestMS, latestMS = 1e11, 1e15
+	// mostDays is more than any rule would count.
+	mostDays = 1e5
 )
 
 var (
@@ -89,6 +92,22 @@ func (r *reading) checkUnits(at *ast.Location, name string, subject, other *ast.
 	if n, ok := r.number(other, 0); ok && is == (unit{1, true}) && otherIs.perMS == 0 && (n > 1 && n < earliestMS || n > latestMS) {
 		r.fail(at, `%s is in milliseconds since 1970, and %.0f is no such time: write when.date("2026-01-01", "Europe/London"), or use when.days_since`, name, n)
 	}
+	if is == (unit{perMS: 1}) {
+		r.checkLength(at, name, other)
+	}
+	function, _ := called(r.meaning(subject))
+	if n, ok := r.number(other, 0); ok && function == whenDaysSince && n > mostDays {
+		r.fail(at, "%s is in days, and %.0f of them never pass: write the number of days alone", name, n)
+	}
+}
+
+// checkLength reports a number that stands for milliseconds and was surely meant as days, hours or seconds.
+func (r *reading) checkLength(at *ast.Location, name string, length *ast.Term) {
+	n, ok := r.number(length, 0)
+	if n = math.Abs(n); ok && n > 1 && n < mostDays && math.Mod(n, 1000) != 0 {
+		r.fail(at, "%s is in milliseconds, so %v is only an instant: for days, write %[2]v * 86400000, "+
+			"or use when.days_since", name, n)
+	}
 }
 
 func (r *reading) checkTimeCall(at *ast.Location, name string, args []*ast.Term) {
@@ -96,6 +115,8 @@ func (r *reading) checkTimeCall(at *ast.Location, name string, args []*ast.Term)
 	case ast.Plus.Name, ast.Minus.Name:
 		if a, b := r.unit(args[0], 0), r.unit(args[len(args)-1], 0); a.differs(b) {
 			r.fail(at, "this sum mixes %v and %v: use when.days_since, or multiply milliseconds by 1000000 to get nanoseconds", a, b)
+		} else if a == (unit{1, true}) {
+			r.checkLength(at, written(args[0]), args[len(args)-1])
 		}
 	case whenDate:
 		for _, day := range r.options(args[0]) {

@@ -151,7 +151,7 @@ func (r *settingsReader) list(name string, node *yaml.Node, kind shapeKind) []st
 	for _, element := range node.Content {
 		if element.Kind != yaml.ScalarNode || element.Value == "" {
 			r.fail(element, "each entry of %s must be a name", name)
-		} else if strings.ContainsAny(element.Value, "“”‘’„") || element.Style == 0 && strings.ContainsAny(element.Value, " ;\u00a0") {
+		} else if looksLikeSeveral(element) {
 			r.fail(element, "%s would take %q as one name: put commas between names, and use no curly quotes", name, element.Value)
 		}
 		switch m := (Mention{r.file, element.Value, element.Line}); kind {
@@ -169,6 +169,11 @@ func (r *settingsReader) list(name string, node *yaml.Node, kind shapeKind) []st
 		list = append(list, element.Value)
 	}
 	return list
+}
+
+func looksLikeSeveral(name *yaml.Node) bool {
+	isBare := name.Style == 0
+	return strings.ContainsAny(name.Value, ",“”‘’„") || isBare && strings.ContainsAny(name.Value, " ;\u00a0")
 }
 
 func (r *settingsReader) mapping(name string, node *yaml.Node, want *Shape) map[string]any {

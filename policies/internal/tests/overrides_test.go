@@ -82,7 +82,7 @@ func TestAddedOrdersNeverReleaseMore(t *testing.T) {
 	in := read("transactions", narrow)
 	want := loaded(t, nil).Decide(t.Context(), in, testTimeout)
 	s := loaded(t, added("consentgate.access", "withhold contains order if some order in "+
-		`[{}, {"before_ms": 0}, {"after_ms": 9e15}, {"before_ms": -1.5}, {"detail_fields": []}]`+"\n\n"+
+		`[{}, {"before_ms": 1e12}, {"after_ms": 9e14}, {"before_ms": -1e12}, {"detail_fields": []}]`+"\n\n"+
 		`deny contains {"code": "a", "message": "b"} if { not _permitted with data.settings.resources as {"transactions": {"opened_by": ["ReadBalances"]}} }`))
 	for range 2 {
 		got := s.Decide(t.Context(), in, testTimeout)

@@ -1,0 +1,61 @@
+package policycmd
+
+import (
+	"fmt"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/consentgate/consentgate/internal/desk/auditview"
+	"github.com/consentgate/consentgate/internal/desk/policytool"
+)
+
+const fieldsShown = 3
+
+func printReaches(cmd *cobra.Command, reaches []policytool.Reach) error {
+	if len(reaches) > 0 {
+		say(cmd, "What each order takes from a sample answer, when its rule applies:")
+	}
+	for _, reach := range reaches {
+		if reach.Text == "" {
+			say(cmd, "  %s:%d: gave no order on a made-up call, so try it with `policy explain --answer`.",
+				reach.File, reach.Line)
+			continue
+		}
+		say(cmd, "  %s:%d: %s", reach.File, reach.Line, auditview.Shorten(reach.Text, 120))
+		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+		for _, cut := range reach.Cuts {
+			fmt.Fprintf(table, "    %s\t%s\t%s\n", auditview.Printable(cut.Standard),
+				auditview.Printable(cut.Resource), auditview.Printable(wordsFor(cut)))
+		}
+		if err := table.Flush(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func wordsFor(cut policytool.Cut) string {
+	if cut.Resource == "" {
+		return "WARNING: the order matches nothing in this standard"
+	}
+	var parts []string
+	if cut.Records > 0 {
+		parts = append(parts, fmt.Sprintf("removes %d of %s", cut.Records, counted(cut.Of, "record")))
+	}
+	if len(cut.Removed) > 0 {
+		parts = append(parts, "removes "+firstFew(cut.Removed))
+	}
+	if len(cut.Masked) > 0 {
+		parts = append(parts, "masks "+firstFew(cut.Masked))
+	}
+	return strings.Join(parts, "; ")
+}
+
+func firstFew(names []string) string {
+	if len(names) <= fieldsShown {
+		return strings.Join(names, ", ")
+	}
+	return fmt.Sprintf("%s and %d more", strings.Join(names[:fieldsShown], ", "), len(names)-fieldsShown)
+}

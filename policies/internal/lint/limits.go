@@ -1,0 +1,107 @@
+package lint
+
+import (
+	"slices"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/consentgate/consentgate/policies/internal/load"
+)
+
+const (
+	callsInWindow  = "input.request.calls_in_window"
+	proposedExpiry = "input.proposal.expires_ms"
+)
+
+// checkLimits reports a limit on calls or on a consent's length that would not hold.
+func (r *reading) checkLimits(rule *ast.Rule) {
+	// The shipped files have such limits, along with the rules that complete them.
+	if r.Shipped.Files[rule.Location.File] != "" {
+		return
+	}
+	if at := r.mention(rule.Body, callsInWindow); at != nil && !r.setsQuota() {
+		r.fail(at, "%s is always 0, because no quota is set: to limit reads, set max_unattended_calls in %s",
+			callsInWindow, load.SettingsFile)
+	}
+	for _, line := range rule.Body {
+		if ruleName(rule) == "deny" && r.refusesLateExpiry(line) && !r.handlesOpenEnded() {
+			r.fail(line.Location, "a consent with no expiry has no %s, so it would pass this limit: "+
+				"write call.days_asked > 90, with your number of days, and put %s under the package line",
+				proposedExpiry, importCall)
+		}
+	}
+}
+
+// setsQuota is true if a setting or one of the policy's own rules gives a number of calls.
+func (l *linter) setsQuota() (sets bool) {
+	l.walkOwnRules(func(node any) {
+		if rule, ok := node.(*ast.Rule); ok {
+			sets = sets || ruleName(rule) == "quota" || ruleName(rule) == "quotas"
+		}
+	})
+	return sets || l.setting("max_unattended_calls") != nil
+}
+
+// handlesOpenEnded is true if a setting forbids such consents, or one of the policy's own rules asks about them.
+func (r *reading) handlesOpenEnded() (handles bool) {
+	r.walkOwnRules(func(node any) {
+		if line, ok := node.(*ast.Expr); ok && line.Negated && asTerm(line) != nil {
+			handles = handles || r.isFact(asTerm(line), proposedExpiry)
+		}
+	})
+	return handles || r.setting("allow_open_ended_consents") == ast.Boolean(false)
+}
+
+// walkOwnRules passes over tests, and over what a copy has left as it was shipped.
+func (l *linter) walkOwnRules(visit func(node any)) {
+	visitor := ast.NewGenericVisitor(func(node any) bool {
+		visit(node)
+		return false
+	})
+	for _, file := range l.Own {
+		for _, rule := range l.resolved[file].Rules {
+			if !inTest(rule) && !l.isAsShipped(rule) {
+				visitor.Walk(rule)
+			}
+		}
+	}
+}
+
+// setting is nil if it is not set.
+func (l *linter) setting(name string) ast.Value {
+	value, _ := l.Data.Find(ast.Ref{ast.StringTerm(load.SettingsKey), ast.StringTerm(name)})
+	return value
+}
+
+// refusesLateExpiry is true of a comparison that holds once the proposed expiry is late enough.
+func (r *reading) refusesLateExpiry(line *ast.Expr) bool {
+	if line.Negated || !line.IsCall() {
+		return false
+	}
+	name, args := called(asTerm(line))
+	if !slices.Contains(orderings, name) || len(args) != 2 {
+		return false
+	}
+	trend := r.trend(args[0], 0) - r.trend(args[1], 0)
+	holdsIfGreater := outcomes[name][2]
+	return trend != 0 && trend > 0 == holdsIfGreater
+}
+
+// trend is positive if a term grows with the proposed expiry, and negative if it shrinks.
+func (r *reading) trend(term *ast.Term, depth int) (trend int) {
+	if r.isFact(term, proposedExpiry) {
+		return 1
+	}
+	if depth > deepest {
+		return 0
+	}
+	name, args := called(r.meaning(term))
+	for i, arg := range args {
+		if name == whenDaysSince || name == ast.Minus.Name && i == 1 {
+			trend -= r.trend(arg, depth+1)
+		} else {
+			trend += r.trend(arg, depth+1)
+		}
+	}
+	return trend
+}
