@@ -31,7 +31,7 @@ const (
 
 var (
 	// notCalls are the decisions about a bank's or an operator's changes, and the end of a download.
-	notCalls = []string{"authorise", "reject", "revoke", ActionSent}
+	notCalls = []string{"authorise", "relabel", "reject", "revoke", ActionSent}
 	// failures are the reasons for a denial that say nothing against the call.
 	failures = []string{
 		"store_unavailable", "trail_unavailable", "issuer_unavailable", "policy_error",

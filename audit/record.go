@@ -16,7 +16,7 @@ type Kind string
 const (
 	KindLogin    Kind = "login"    // login
 	KindDecision Kind = "decision" // read; sent, of a file that has ended; stop, of an answer whose consent ended; consent calls that changed nothing: view, create, refresh, delete, repeat...
-	KindConsent  Kind = "consent"  // a new version: create, authorise, reject, refresh, revoke, delete, expire
+	KindConsent  Kind = "consent"  // a new version: create, authorise, relabel, reject, refresh, revoke, delete, expire
 	KindLabel    Kind = "label"    // label: the bank has changed the labels on one account of a consent
 	KindPolicy   Kind = "policy"   // activate, reject
 	KindShadow   Kind = "shadow"   // disagree, and activate and reject of the candidate

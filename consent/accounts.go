@@ -219,7 +219,7 @@ func (c *Consent) grant(accounts []Account) error {
 			continue
 		}
 		c.Accounts = append(c.Accounts, account.ID)
-		if account.Reference != (Reference{}) || account.Labels != nil || account.Rights != nil {
+		if account.hasDetails() {
 			c.Details = append(c.Details, account)
 		}
 	}
@@ -227,6 +227,10 @@ func (c *Consent) grant(accounts []Account) error {
 		return ErrNotAskedFor
 	}
 	return nil
+}
+
+func (a Account) hasDetails() bool {
+	return a.Reference != (Reference{}) || a.Labels != nil || a.Rights != nil
 }
 
 func (a Account) over(earlier Account) Account {

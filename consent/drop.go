@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Errors of DropAccount.
+// Errors of DropAccount. Relabel returns the first too.
 var (
 	ErrAccountNotShared = errors.New("the consent does not cover that account")
 	ErrLastAccount      = errors.New("that is the consent's only account: revoke the consent instead")

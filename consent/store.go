@@ -31,6 +31,7 @@ type Store interface {
 	BankConsentStore
 	Sessions
 	Quotas
+	Reads
 	Tickets
 	Outbox
 
@@ -193,9 +194,27 @@ type Usage struct {
 
 // Quotas counts calls exactly.
 type Quotas interface {
-	// Spend counts all of uses if each fits, and none otherwise. Keys are
-	// distinct. The result has one element for each use.
+	// Spend counts all of uses if each fits, and none otherwise. Uses with one
+	// key are one call, which must fit each. The result has one element for each use.
 	Spend(ctx context.Context, uses []Use, now time.Time) ([]Usage, error)
+}
+
+// AnyConsent stands in Reads for the consents whose reads were not noted one by one. No consent has this id.
+const AnyConsent = "*"
+
+// Reads keeps the day of each consent's last read. That is no change to the consent, and an erasure forgets it.
+type Reads interface {
+	// NoteReads changes nothing for a consent that has a read on that day, or on a later one.
+	NoteReads(ctx context.Context, ids []string, at time.Time) error
+	// LastRead returns the EndOfDay of the last noted read, or ErrNotFound. For an imported
+	// consent with none it returns the time of the import, since it may have been in use until then.
+	LastRead(ctx context.Context, id string) (time.Time, error)
+}
+
+// EndOfDay returns the last millisecond of t's day in UTC.
+func EndOfDay(t time.Time) time.Time {
+	const day = 24 * time.Hour
+	return t.UTC().Truncate(day).Add(day - time.Millisecond)
 }
 
 // Never is the expiry of a ticket that stays until it is taken.

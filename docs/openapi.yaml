@@ -335,6 +335,30 @@ paths:
         "503": {$ref: "#/components/responses/BankUnavailable"}
         "default": {$ref: "#/components/responses/BankOther"}
 
+  /consents/{id}/labels:
+    servers: *bank
+    post:
+      operationId: labelAccounts
+      tags: [Bank]
+      summary: Change the labels on accounts
+      description: Only for a consent that is Authorised. No date moves, and labels that are so already make no new version.
+      security: [{bankKey: []}]
+      parameters: [{$ref: "#/components/parameters/id"}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Labelling"}}}
+      responses:
+        "200":
+          description: The consent as it now stands.
+          headers: *recorded
+          content: {application/json: {schema: {$ref: "#/components/schemas/BankConsent"}}}
+        "400": {$ref: "#/components/responses/BankMalformed"}
+        "401": {$ref: "#/components/responses/BankUnauthenticated"}
+        "404": {$ref: "#/components/responses/BankNotFound"}
+        "409": {$ref: "#/components/responses/BankConflict"}
+        "503": {$ref: "#/components/responses/BankUnavailable"}
+        "default": {$ref: "#/components/responses/BankOther"}
+
   /consents/{id}/reject:
     servers: *bank
     post:
@@ -1109,7 +1133,7 @@ components:
           currency: {type: string}
           type: {type: string, description: "An ISO 20022 cash account type, such as CACC."}
         id: {$ref: "#/components/schemas/AccountID"}
-        labels:
+        labels: &labels
           type: array
           description: The bank's own words for the account, for the policy. Each has at most 32 bytes.
           maxItems: 8
@@ -1118,6 +1142,23 @@ components:
           type: array
           description: Only for a consent with `wishes`, and never more than those. Without it, a new account gets all that was asked.
           items: {$ref: "#/components/schemas/Right"}
+    Labelling:
+      type: object
+      additionalProperties: false
+      required: [accounts]
+      properties:
+        accounts:
+          type: array
+          description: Accounts of the consent, each with all its labels. An account that is left out keeps its own.
+          minItems: 1
+          maxItems: 100
+          items:
+            type: object
+            additionalProperties: false
+            required: [id, labels]
+            properties:
+              id: {$ref: "#/components/schemas/AccountID"}
+              labels: *labels
     Wish:
       type: object
       description: A right on the accounts that fit. One without a number leaves the choice to the customer.
@@ -1170,7 +1211,7 @@ components:
           additionalProperties: false
           required: [action, at, by]
           properties:
-            action: {type: string, enum: [create, authorise, reject, refresh, revoke, delete, expire, erase, import]}
+            action: {type: string, enum: [create, authorise, relabel, reject, refresh, revoke, delete, expire, erase, import]}
             at: {$ref: "#/components/schemas/Time"}
             by: {type: string, description: "`client:NAME`, `bank:CODE`, `operator:NAME`, `customer:WHERE`, `clock`, or `gateway` after a failed journey."}
             reason: {type: string}

@@ -62,7 +62,15 @@ func lostAccounts(ctx context.Context, s *lifecycle.Service, c *consent.Consent,
 	if !narrower {
 		return nil, nil
 	}
-	return authoriseAgain(ctx, s, c, record, kept, change)
+	history, err := s.Store.History(ctx, c.ID)
+	if err != nil || hasHad(history, record.ID, record.End) {
+		return nil, lifecycle.StoreError(err)
+	}
+	next, _ := c.Authorise(c.Customer, kept, change)
+	if next != nil {
+		next.AuthorisedAt = c.AuthorisedAt // the customer has approved nothing just now
+	}
+	return next, nil
 }
 
 // lostLabels is lostNarrowing for an account's labels. A rule may close an account for having a label or for lacking
@@ -85,37 +93,41 @@ func lostLabels(ctx context.Context, s *lifecycle.Service, c *consent.Consent, r
 	if err := s.Store.PutTicket(ctx, note, []byte(record.ID), consent.Never); err != nil {
 		return nil, lifecycle.StoreError(err)
 	}
-	accounts := c.AllAccounts()
 	at := slices.Index(s.Recorder.Accounts(c.Accounts), record.Accounts[0])
-	if at < 0 || slices.Equal(accounts[at].Labels, labels) {
+	if at < 0 || slices.Equal(c.Account(c.Accounts[at]).Labels, labels) {
 		return nil, nil
 	}
-	accounts[at].Labels = labels
-	return authoriseAgain(ctx, s, c, record, accounts, change)
-}
-
-// authoriseAgain returns the version with these accounts, unless c has had the recorded change, or a later one.
-func authoriseAgain(ctx context.Context, s *lifecycle.Service, c *consent.Consent, record *audit.Record,
-	accounts []consent.Account, change consent.Change,
-) (*consent.Consent, error) {
-	if c.AuthorisedAt.After(record.End) {
-		return nil, nil
-	}
-	// Times alone do not tell that the customer chose again later, since the nodes' clocks differ.
+	account := consent.Account{ID: c.Accounts[at], Labels: labels}
 	history, err := s.Store.History(ctx, c.ID)
-	recordID := record.ID
-	if record.Kind == audit.KindLabel {
-		recordID = record.Call
-	}
-	madeByIt := func(version *consent.Consent) bool { return version.Change.RecordID == recordID }
-	if err != nil || slices.ContainsFunc(history, madeByIt) {
+	if err != nil || hasHad(history, record.Call, record.End) || relabelledAfter(history, account.ID, record.End) {
 		return nil, lifecycle.StoreError(err)
 	}
-	next, _ := c.Authorise(c.Customer, accounts, change)
-	if next != nil {
-		next.AuthorisedAt = c.AuthorisedAt // the customer has approved nothing just now
+	next, _ := c.Relabel([]consent.Account{account}, change)
+	if next == c {
+		return nil, nil
 	}
 	return next, nil
+}
+
+// hasHad reports whether a history has the recorded change, or a later authorisation.
+func hasHad(history []*consent.Consent, recordID string, at time.Time) bool {
+	// Times alone do not tell that the customer chose again later, since the nodes' clocks differ.
+	return slices.ContainsFunc(history, func(version *consent.Consent) bool {
+		return version.Change.RecordID == recordID || version.AuthorisedAt.After(at)
+	})
+}
+
+// relabelledAfter reports whether the bank has changed an account's labels since then. A restore's changes are older
+// than their dates say.
+func relabelledAfter(history []*consent.Consent, accountID string, then time.Time) bool {
+	for i := 1; i < len(history); i++ {
+		change := history[i].Change
+		byBank := change.Action == consent.ActionRelabel && change.By != restoreActor
+		if byBank && change.At.After(then) && history[i].NarrowsOn(history[i-1], accountID) {
+			return true
+		}
+	}
+	return false
 }
 
 // keptBy returns the accounts and rights that both c and the recorded authorisation grant, and whether c grants more.

@@ -230,7 +230,10 @@ func (n *Node) open(config Config, serve bool) error {
 	if restore.Stage == "" {
 		err = guard.refuse(ctx, guard.compare(ctx))
 	} else {
-		err = guard.finishRestore(ctx, restore)
+		err = guard.restoreReads(ctx, restore)
+		if err == nil {
+			err = guard.finishRestore(ctx, restore)
+		}
 	}
 	if err != nil {
 		return err

@@ -11,7 +11,10 @@ import (
 	"github.com/consentgate/consentgate/internal/node/lifecycle"
 )
 
-const reapplyBatch = 500
+const (
+	reapplyBatch = 500
+	restoreActor = "operator:restore"
+)
 
 // reapplier writes lost narrowings to the store, each as a new version with its record.
 type reapplier struct {
@@ -30,7 +33,7 @@ type reapplier struct {
 
 func newReapplier(changes *lifecycle.Service) *reapplier {
 	return &reapplier{
-		changes: changes, origin: lifecycle.Origin{Actor: "operator:restore"},
+		changes: changes, origin: lifecycle.Origin{Actor: restoreActor},
 		pending: map[string]bool{}, created: map[string]bool{},
 	}
 }
@@ -80,7 +83,7 @@ func (r *reapplier) reserveID(lost *audit.Record, change consent.Change, record 
 		r.created[lost.ConsentID] = true
 	}
 	firstAuthorisation := action == consent.ActionAuthorise && lost.ConsentVersion == 2 && r.created[lost.ConsentID]
-	mayNarrow := action == consent.ActionAuthorise && !firstAuthorisation
+	mayNarrow := action == consent.ActionAuthorise && !firstAuthorisation || action == consent.ActionRelabel
 	if !mayNarrow && !status.Ended() {
 		return nil
 	}

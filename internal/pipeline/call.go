@@ -44,6 +44,8 @@ type Call struct {
 	// decisions are a read's, once they have all been made. It has a lease once they have all allowed it.
 	decisions []*decision
 	lease     *lease
+	// lastReads has each consent's last read, by its id, if a rule asks for that.
+	lastReads map[string]time.Time
 }
 
 func (g *Gateway) begin(w http.ResponseWriter, r *http.Request, host Host, format *Format) *Call {

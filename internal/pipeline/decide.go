@@ -66,6 +66,9 @@ func (c *Call) load(d *decision) error {
 	case found.Owner != c.Caller.Owner:
 		d.foreign = true
 	default:
+		if err := c.loadLastRead(found); err != nil {
+			return err
+		}
 		c.use(d, found)
 	}
 	return nil

@@ -20,6 +20,7 @@ func (c *Call) use(d *decision, found *consent.Consent) {
 		CreatedMS:     milliseconds(found.CreatedAt),
 		AuthoriseByMS: milliseconds(found.CreatedAt.Add(consent.AuthorisationPeriod)),
 		AuthorisedMS:  milliseconds(found.AuthorisedAt),
+		LastReadMS:    milliseconds(c.lastReads[found.ID]),
 		ExpiresMS:     milliseconds(found.ExpiresAt), FirstExpiresMS: milliseconds(found.FirstExpiresAt),
 		FromMS: optionalMilliseconds(found.From), ToMS: optionalMilliseconds(found.To),
 		Labels: labels, Rights: rights, CallsPerDay: found.CallsPerDay, ListOnly: found.ListOnly,

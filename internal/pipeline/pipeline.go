@@ -92,6 +92,7 @@ type Gateway struct {
 	releasedHeaders map[string]bool
 	outages         outageLog
 	cursors         *paging.Sealer
+	noted           *notedReads
 	// What follows is gathered from all the formats.
 	envelope    *Envelope
 	schemes     []caller.Scheme
@@ -101,6 +102,7 @@ type Gateway struct {
 // New returns a gateway.
 func New(config Config) *Gateway {
 	g := &Gateway{Config: config, releasedHeaders: releasedHeaders(config.PassHeaders), cursors: paging.NewSealer(config.PageKey)}
+	g.noted = newNotedReads()
 	for _, f := range config.Formats {
 		g.envelope, g.errorShapes = cmp.Or(g.envelope, f.Envelope), append(g.errorShapes, f.UpstreamError)
 		g.schemes = appendNew(g.schemes, f.Callers...)

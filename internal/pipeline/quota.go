@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
@@ -13,11 +12,7 @@ import (
 func (rd *reading) spendQuota() *refusal.Refusal {
 	var uses []consent.Use
 	for _, d := range rd.decisions {
-		for _, key := range quotaKeys(d) {
-			if !slices.ContainsFunc(uses, func(use consent.Use) bool { return use.Key == key }) {
-				uses = append(uses, consent.Use{Key: key, Limit: d.verdict.Quota.Limit, Window: d.verdict.Quota.Window})
-			}
-		}
+		uses = appendNew(uses, quotaUses(d)...)
 	}
 	if uses == nil {
 		return nil
@@ -28,10 +23,10 @@ func (rd *reading) spendQuota() *refusal.Refusal {
 		return rd.deny(refusal.StoreDown(err))
 	}
 
-	spent, freeAt := map[string]int{}, time.Time{}
+	spent, freeAt := map[consent.Use]int{}, time.Time{}
 	for i, used := range usage {
 		if !used.FreeAt.IsZero() {
-			spent[uses[i].Key] = used.Calls
+			spent[uses[i]] = used.Calls
 		}
 		if used.FreeAt.After(freeAt) {
 			freeAt = used.FreeAt
@@ -47,10 +42,10 @@ func (rd *reading) spendQuota() *refusal.Refusal {
 }
 
 // refuseSpent decides again with the counts, so that the policy words the refusal and a replay comes to the same.
-func (rd *reading) refuseSpent(spent map[string]int, now time.Time, retryAfter time.Duration) *refusal.Refusal {
+func (rd *reading) refuseSpent(spent map[consent.Use]int, now time.Time, retryAfter time.Duration) *refusal.Refusal {
 	for _, d := range rd.decisions {
-		for _, key := range quotaKeys(d) {
-			d.input.Request.CallsInWindow = max(d.input.Request.CallsInWindow, spent[key])
+		for _, use := range quotaUses(d) {
+			d.input.Request.CallsInWindow = max(d.input.Request.CallsInWindow, spent[use])
 		}
 		if d.input.Request.CallsInWindow > 0 {
 			rd.call.decide(d, now)
@@ -65,8 +60,8 @@ func (rd *reading) refuseSpent(spent map[string]int, now time.Time, retryAfter t
 	return refused
 }
 
-// quotaKeys counts a read of all accounts against each of them, or a client could have both allowances.
-func quotaKeys(d *decision) []string {
+// quotaUses counts a read of all accounts against each of them, or a client could have both allowances.
+func quotaUses(d *decision) (uses []consent.Use) {
 	if d.verdict.Quota == nil {
 		return nil
 	}
@@ -74,13 +69,16 @@ func quotaKeys(d *decision) []string {
 	if len(accounts) == 0 {
 		accounts = []string{"-"}
 	}
-	keys, unit := make([]string, len(accounts)), d.input.Request.Resource
+	unit := d.input.Request.Resource
 	if d.consent.CallsPerDay > 0 {
 		// A consent's own quota may be one, and an account's id has to be read from the list first.
 		unit = d.input.Request.Route
 	}
-	for i, account := range accounts {
-		keys[i] = d.consent.ID + " " + account + " " + unit
+	for _, quota := range d.verdict.Quota.All() {
+		for _, account := range accounts {
+			key := d.consent.ID + " " + account + " " + unit
+			uses = append(uses, consent.Use{Key: key, Limit: quota.Limit, Window: quota.Window})
+		}
 	}
-	return keys
+	return uses
 }

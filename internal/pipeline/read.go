@@ -71,6 +71,9 @@ func (rd *reading) serve() (*Reply, *refusal.Refusal) {
 	if refused := rd.spendQuota(); refused != nil {
 		return nil, refused
 	}
+	if refused := rd.noteReads(); refused != nil {
+		return nil, refused
+	}
 	if slices.ContainsFunc(rd.decisions, func(d *decision) bool { return d.source != nil }) {
 		return rd.gather()
 	}

@@ -158,6 +158,9 @@ func (ch *changes) write(tx Tx) error {
 		if err := eraseHistory(tx, id); err != nil {
 			return err
 		}
+		if err := forgetLastRead(tx, id); err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -30,6 +30,8 @@ var (
 // contract is what every Store must do. a and b are two nodes on one empty store.
 var contract = map[string]func(t *testing.T, a, b consent.Store){
 	"keeps every version":           keepsEveryVersion,
+	"last reads":                    keepsTheDayOfTheLastRead,
+	"several quotas":                countsOneCallAgainstSeveralQuotas,
 	"refuses versions out of turn":  refusesVersionsOutOfTurn,
 	"commits all or nothing":        commitsAllOrNothing,
 	"lets one racer win":            letsOneRacerWin,

@@ -2,6 +2,8 @@ package sqlstore
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/consentgate/consentgate/consent"
@@ -13,11 +15,15 @@ func (s *Store) Spend(ctx context.Context, uses []consent.Use, now time.Time) ([
 		return nil, nil
 	}
 	usages := make([]consent.Usage, len(uses))
+	longest := make(map[string]time.Duration, len(uses))
+	for _, use := range uses {
+		longest[use.Key] = max(longest[use.Key], use.Window)
+	}
 	var locks []string
 	var rows [][]any
-	for _, use := range uses {
-		locks = append(locks, "quota "+use.Key)
-		rows = append(rows, []any{key(use.Key), now.UnixMicro(), int64(1), now.Add(use.Window).UnixMicro()})
+	for _, name := range slices.Sorted(maps.Keys(longest)) {
+		locks = append(locks, "quota "+name)
+		rows = append(rows, []any{key(name), now.UnixMicro(), int64(1), now.Add(longest[name]).UnixMicro()})
 	}
 	err := s.engine.Write(ctx, Brief, func(tx Tx) (err error) {
 		if err := tx.Lock(locks...); err != nil {

@@ -48,9 +48,7 @@ func parseAccount(entry reqbody.Object) consent.Account {
 	}
 	account.IBAN, account.Currency = strings.ReplaceAll(account.IBAN, " ", ""), strings.ToUpper(account.Currency)
 	if entry.Has("labels") {
-		if account.Labels = entry.Texts("labels", longestLabel); len(account.Labels) > mostLabels {
-			entry.Fail(refusal.FieldInvalid, "labels", "has more than the limit of %d items.", mostLabels)
-		}
+		account.Labels = parseLabels(entry)
 	}
 	if entry.Has("rights") {
 		account.Rights = []consent.Right{}
@@ -61,4 +59,25 @@ func parseAccount(entry reqbody.Object) consent.Account {
 		}
 	}
 	return account
+}
+
+// parseLabelled reads a list in which each account has its id and all its labels.
+func parseLabelled(body reqbody.Object) (accounts []consent.Account) {
+	for _, entry := range body.Children("accounts") {
+		entry.Only("id", "labels")
+		account := consent.Account{ID: entry.FreeText("id"), Labels: parseLabels(entry)}
+		if slices.ContainsFunc(accounts, func(other consent.Account) bool { return other.ID == account.ID }) {
+			body.Fail(refusal.FieldInvalid, "accounts", "has an account twice.")
+		}
+		accounts = append(accounts, account)
+	}
+	return accounts
+}
+
+func parseLabels(entry reqbody.Object) []string {
+	labels := entry.Texts("labels", longestLabel)
+	if len(labels) > mostLabels {
+		entry.Fail(refusal.FieldInvalid, "labels", "has more than the limit of %d items.", mostLabels)
+	}
+	return labels
 }

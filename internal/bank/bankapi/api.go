@@ -44,6 +44,7 @@ var bankEndpoints = []endpoint{
 	{http.MethodGet, "/consents/{id}", (*request).show},
 	{http.MethodGet, "/consents/{id}/history", (*request).history},
 	{http.MethodPost, "/consents/{id}/authorise", (*request).authorise},
+	{http.MethodPost, "/consents/{id}/labels", (*request).relabel},
 	{http.MethodPost, "/consents/{id}/reject", (*request).reject},
 	{http.MethodPost, "/consents/{id}/revoke", (*request).revoke},
 }

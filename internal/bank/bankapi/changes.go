@@ -31,6 +31,21 @@ func (q *request) authorise() {
 	q.sendResult(q.Changes.Authorise(q.r.Context(), q.origin, q.id, client, customer, accounts))
 }
 
+func (q *request) relabel() {
+	body, refused := reqbody.Read(q.r)
+	if refused != nil {
+		q.refuse(refused)
+		return
+	}
+	body.Only("accounts")
+	accounts := parseLabelled(body.Object)
+	if refused := body.Refusal(); refused != nil {
+		q.refuse(refused)
+		return
+	}
+	q.sendResult(q.Changes.Relabel(q.r.Context(), q.origin, q.id, accounts))
+}
+
 func (q *request) reject() { q.end(q.Changes.Reject) }
 
 func (q *request) revoke() { q.end(q.Changes.Revoke) }

@@ -103,16 +103,23 @@ var (
 		"caller":  keys("kind client user issuer", nil),
 		"request": keys("route api resource bank account customer_present further_page calls_in_window site port", nil),
 		"consent": keys("id version bank api status permissions customer accounts calls_per_day list_only "+
-			"created_ms authorise_by_ms authorised_ms expires_ms first_expires_ms from_ms to_ms",
+			"created_ms authorise_by_ms authorised_ms last_read_ms expires_ms first_expires_ms from_ms to_ms",
 			outline{"rights": keys("*", nil)}),
 		"proposal": keys("permissions expires_ms from_ms to_ms", nil),
 	})
 	shownTrim = keys("other_accounts credits debits from_ms to_ms card_numbers card_numbers_in "+
 		"detail_fields strict only_basic also_basic", nil)
 	shownResult = keys("allow expires_ms", outline{
-		"trim": shownTrim, "by_account": {"*": shownTrim}, "quota": keys("calls window_ms", nil),
+		"trim": shownTrim, "by_account": {"*": shownTrim}, "quota": shownQuota(),
 	})
 )
+
+// shownQuota holds itself, as a quota may hold a longer one.
+func shownQuota() outline {
+	quota := keys("calls window_ms", nil)
+	quota["longer"] = quota
+	return quota
+}
 
 func (o outline) admits(document []byte) bool {
 	return len(document) == 0 || gjson.ValidBytes(document) && o.holds(gjson.ParseBytes(document))

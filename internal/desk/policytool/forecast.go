@@ -11,8 +11,9 @@ import (
 // The recorded inputs cannot say: nothing is counted while no quota is set.
 // It remembers one window's worth of reads, however long the replay.
 type quotaForecast struct {
-	// lapses holds, for each count, when each of its calls will leave the window.
-	lapses    map[quotaKey][]int64
+	// calls holds, for each count, the times of its calls within the longest window so far.
+	calls     map[quotaKey][]int64
+	longestMS int64
 	sweepAt   int64
 	simulated int
 }
@@ -30,10 +31,9 @@ func (f *quotaForecast) apply(in *policies.Input, before *policies.Verdict, v po
 		return v
 	}
 	// Under the same quota, the record itself shows that there was room.
-	if !same(before.Quota, v.Quota) {
+	if !slices.Equal(before.Quota.All(), v.Quota.All()) {
 		f.simulated++
-		if calls := len(f.current(in)); calls >= v.Quota.Limit {
-			in.Request.CallsInWindow = calls
+		if in.Request.CallsInWindow = f.spent(in, &v); in.Request.CallsInWindow > 0 {
 			v = decide()
 		}
 	}
@@ -41,12 +41,39 @@ func (f *quotaForecast) apply(in *policies.Input, before *policies.Verdict, v po
 	return v
 }
 
-func keyOf(in *policies.Input) quotaKey {
-	return quotaKey{in.Request.ConsentID, in.Request.Account, in.Request.Resource}
+// keysOf names the counts that the gateway keeps of a read. One of all accounts counts against each.
+func keysOf(in *policies.Input) (keys []quotaKey) {
+	accounts, unit := []string{in.Request.Account}, in.Request.Resource
+	if c := in.Consent; c != nil && in.Request.Account == "" && len(c.Accounts) > 0 {
+		accounts = c.Accounts
+	}
+	if c := in.Consent; c != nil && c.CallsPerDay > 0 {
+		unit = in.Request.Route
+	}
+	for _, account := range accounts {
+		keys = append(keys, quotaKey{in.Request.ConsentID, account, unit})
+	}
+	return keys
 }
 
-func (f *quotaForecast) current(in *policies.Input) []int64 {
-	return slices.DeleteFunc(slices.Clone(f.lapses[keyOf(in)]), func(lapse int64) bool { return lapse <= in.NowMS })
+// spent returns the highest count that has reached one of the verdict's quotas, or 0.
+func (f *quotaForecast) spent(in *policies.Input, v *policies.Verdict) (highest int) {
+	for _, key := range keysOf(in) {
+		if slices.Contains(v.Trim.Accounts, key.account) {
+			continue
+		}
+		for _, quota := range v.Quota.All() {
+			calls := len(callsAfter(f.calls[key], in.NowMS-quota.Window.Milliseconds()))
+			if calls >= quota.Limit {
+				highest = max(highest, calls)
+			}
+		}
+	}
+	return highest
+}
+
+func callsAfter(calls []int64, since int64) []int64 {
+	return slices.DeleteFunc(slices.Clone(calls), func(at int64) bool { return at <= since })
 }
 
 // note counts an allowed read, if there is a quota.
@@ -54,13 +81,18 @@ func (f *quotaForecast) note(in *policies.Input, quota *policies.Quota) {
 	if quota == nil {
 		return
 	}
-	if f.lapses == nil {
-		f.lapses = map[quotaKey][]int64{}
+	if f.calls == nil {
+		f.calls = map[quotaKey][]int64{}
 	}
-	window := quota.Window.Milliseconds()
-	f.lapses[keyOf(in)] = append(f.current(in), in.NowMS+window)
+	for _, each := range quota.All() {
+		f.longestMS = max(f.longestMS, each.Window.Milliseconds())
+	}
+	since := in.NowMS - f.longestMS
+	for _, key := range keysOf(in) {
+		f.calls[key] = append(callsAfter(f.calls[key], since), in.NowMS)
+	}
 	if in.NowMS >= f.sweepAt {
-		f.sweepAt = in.NowMS + window/4
-		maps.DeleteFunc(f.lapses, func(_ quotaKey, lapses []int64) bool { return slices.Max(lapses) <= in.NowMS })
+		f.sweepAt = in.NowMS + f.longestMS/4
+		maps.DeleteFunc(f.calls, func(_ quotaKey, calls []int64) bool { return slices.Max(calls) <= since })
 	}
 }

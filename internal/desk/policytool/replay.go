@@ -312,8 +312,6 @@ func classify(before, after *policies.Verdict, d policies.Difference) (change, r
 	return OtherRelease, strings.Join(d.Parts, ", ")
 }
 
-func same[T comparable](a, b *T) bool { return a == b || a != nil && b != nil && *a == *b }
-
 func codes(v *policies.Verdict) string {
 	all := make([]string, len(v.Reasons))
 	for i, reason := range v.Reasons {

@@ -205,7 +205,7 @@ func TestTheForecastForgetsWhatHasLeftTheWindow(t *testing.T) {
 	for minute := range int64(6000) {
 		f.note(&policies.Input{NowMS: minute * 60000, Request: policies.Request{ConsentID: fmt.Sprint(minute)}}, &policies.Quota{Limit: 4, Window: time.Hour})
 	}
-	assert.LessOrEqual(t, len(f.lapses), 75)
+	assert.InDelta(t, 68, len(f.calls), 8)
 }
 
 // BenchmarkReplay reads a trail from disk. One read in ten is refused by the candidate.

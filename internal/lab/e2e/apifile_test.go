@@ -137,6 +137,7 @@ deny contains {"code": "never", "message": "Never."} if verdict_of_two_minds == 
 	expect(200, g.AsBank(http.MethodGet, shared+"?psu="+sandbox.Customer, ""))
 	expect(200, g.AsBank(http.MethodPost, shared+"/stop", `{"psu":"`+sandbox.Customer+`"}`))
 	expect(200, g.AsBank(http.MethodPost, "/consents/"+acme.Propose(terms)+"/reject", `{"reason": "No."}`))
+	expect(200, relabel(t, g, acme.Consent(terms, item.Account), item.Account, `["business"]`))
 	expect(200, g.AsBank(http.MethodPost, "/consents/"+byToken+"/revoke", ""))
 	expect(409, g.AsBank(http.MethodPost, "/consents/"+byToken+"/reject", ""))
 	expect(400, g.AsBank(http.MethodPost, "/consents/"+byToken+"/authorise", "{}"))

@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"context"
 	"crypto/sha256"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -58,8 +59,11 @@ func (s *Service) follow(batch *Batch, current, next *consent.Consent) {
 	batch.shown = append(batch.shown, next)
 }
 
-// reauthorised reports whether c may have lost an account.
+// reauthorised reports whether c may have lost an account, or have other labels than it had.
 func reauthorised(c *consent.Consent) bool {
+	if c.Change.Action == consent.ActionRelabel {
+		return true
+	}
 	// The second version is the first authorisation, unless the first was an import.
 	return c.Status == consent.Authorised && (c.Version > 2 || c.Version == 2 && c.AuthorisedAt.After(c.StatusUpdatedAt) || strings.HasPrefix(c.Change.By, CustomerActor))
 }
@@ -76,7 +80,8 @@ func (s *Service) settle(batch *Batch, stored time.Time) {
 // It waits only for the lease.
 func (s *Service) OutlastNarrowings(versions []*consent.Consent) {
 	fresh := slices.DeleteFunc(versions, func(c *consent.Consent) bool {
-		narrowed := c.Status == consent.Revoked || reauthorised(c) && c.Change.Action == consent.ActionAuthorise
+		mayNarrow := c.Change.Action == consent.ActionAuthorise || c.Change.Action == consent.ActionRelabel
+		narrowed := c.Status == consent.Revoked || reauthorised(c) && mayNarrow
 		return !narrowed || !IsRecent(c.Change.At) || s.settled.has(c) || s.outlasted.has(c)
 	})
 	if len(fresh) > 0 {
@@ -108,7 +113,11 @@ type standing struct {
 }
 
 func standingOf(c *consent.Consent) standing {
-	sum := sha256.Sum256([]byte(strings.Join(c.Accounts, ",")))
+	text := []byte(strings.Join(c.Accounts, ","))
+	for _, account := range c.Details {
+		text = fmt.Appendf(text, "%q%q", account.ID, account.Labels)
+	}
+	sum := sha256.Sum256(text)
 	return standing{c.Status, c.Deleted, c.StatusUpdatedAt.UnixMilli(), c.AuthorisedAt.UnixMilli(), sum}
 }
 

@@ -149,7 +149,7 @@ func (s *Service) arrive(batch *Batch, origin Origin, c *consent.Consent, newest
 		return Arrival{Kept, "the file grants more than the consent that we hold"}
 	}
 	return Arrival{Refused, "the consent that we hold has other labels, or accounts, permissions, dates or a quota " +
-		"beyond the file's: revoke it, or have the bank authorise it again"}
+		"beyond the file's: revoke it, or have the bank relabel it or authorise it again"}
 }
 
 // endedSince tells an ending from an old row that has merely run out, while the customer has approved or the client refreshed here.

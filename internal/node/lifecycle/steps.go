@@ -35,7 +35,7 @@ type Result struct {
 	RecordID string
 }
 
-// Step makes the next version of a consent, or says why there is none.
+// Step makes the next version of a consent, or says why there is none. If it returns current, nothing changes.
 type Step func(current *consent.Consent, change consent.Change) (*consent.Consent, error)
 
 // Authorise stores a customer's approval, or their approval again. If client is set, the consent must be that client's.
@@ -76,6 +76,13 @@ func (s *Service) Change(ctx context.Context, origin Origin, id string, action c
 		current = locked[0]
 		if next, err = step(current, consent.Change{At: time.Now(), By: origin.Actor, Reason: reason, RecordID: record.ID}); err != nil {
 			return err
+		}
+		if next == current {
+			s.Recorder.Describe(record, current)
+			record.Outcome, record.Message = audit.Allow, "The consent was so already."
+			batch.Records = append(batch.Records, record)
+			s.Show(&batch, current)
+			return nil
 		}
 		if err := checkVersion(next); err != nil {
 			return err

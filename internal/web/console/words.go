@@ -37,6 +37,7 @@ var headlines = map[string]string{
 	"access console": "Look through the console", "access bank_api": "Look through the bank API", "access operator": "Look by an operator",
 	"access dashboard": "Look by the customer", "decision sent": "End of a download", "decision stop": "Answer stopped",
 	"decision authorise": "Attempt to authorise or change accounts", "decision revoke": "Attempt to revoke", "decision reject": "Attempt to reject",
+	"consent relabel": "Labels changed", "decision relabel": "Request to change labels",
 	"consent erase": "Consent erased", "consent import": "Consent imported",
 	"label label": "Labels changed on an account", "trail accept_risk": "Risk of lost revocations accepted",
 	"summary throttle": "Requests throttled", "summary shed": "Reads shed under overload",
