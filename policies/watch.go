@@ -69,7 +69,8 @@ func (s *slot) vet(ctx context.Context, contents load.Contents) (*Set, error) {
 	if len(contents.Files) == 0 {
 		return set, nil
 	}
-	failures := append(set.Check(ctx).Failures, set.CheckNames(s.config.Routes))
+	failures := set.Check(ctx).Failures
+	failures = append(failures, set.CheckNames(s.config.Routes))
 	if len(s.config.Banks) > 0 {
 		failures = append(failures, set.CheckBanks(s.config.Banks))
 	}

@@ -311,6 +311,20 @@ func TestTheGatewayRejectsAMisspeltCategory(t *testing.T) {
 	assert.NotContains(t, string(s.read("transactions").Body), "MerchantDetails")
 }
 
+func TestARuleMayNameTheAPIAndFieldsOfARoutesFile(t *testing.T) {
+	t.Parallel()
+	policy := accessRule(`withhold contains {"field": "shop"} if call.api == "cards"`)
+	g := tk.New(t, tk.Options{Policy: policy, App: "routes routes.yaml"})
+	g.WriteFile("routes.yaml", `version: 1
+apis: [{name: cards, prefix: /cards}]
+routes:
+  - {name: list, path: /list, resource: offers, answer: {records: items, record: {account: of, basic: [shop, till]}}}
+`)
+	s := startPolicyScene(t, g)
+	s.Upstream.ServeJSON(`{"items":[{"of":"acc-current","shop":"Kiosk","till":2}]}`)
+	assert.JSONEq(t, `{"items":[{"of":"acc-current","till":2}]}`, string(s.acme.Get("/cards/list", s.consentID).Body))
+}
+
 func TestPolicyTestNamesWhatTheTrailHasNeverSeen(t *testing.T) {
 	t.Parallel()
 	f := startFiveKinds(t, nil)
@@ -320,13 +334,13 @@ func TestPolicyTestNamesWhatTheTrailHasNeverSeen(t *testing.T) {
 	input.caller.client in {"acme", "Acme"}
 	input.consent.bank in {"SAMA", "SAMB"}
 	some label in input.request.account_labels
-	label in {"business", "busines"}
+	label in {"business", "Business"}
 }`)["ours.rego"])
 	printed := f.MustRun("policy", "test", "draft", "--data-dir", f.DataDir)
 	assert.Equal(t, []string{
 		`WARNING: settings/data.yaml: the trail has never seen the client "rivl".`,
 		`WARNING: ours.rego:4: the trail has never seen the client "Acme" (did you mean "acme"?).`,
 		`WARNING: ours.rego:5: the trail has never seen the bank "SAMB" (did you mean "SAMA"?).`,
-		`WARNING: ours.rego:7: the trail has never seen the label "busines" (did you mean "business"?).`,
+		`WARNING: ours.rego:7: the trail has never seen the label "Business" (did you mean "business"?).`,
 	}, regexp.MustCompile(`WARNING.*`).FindAllString(printed, -1))
 }
