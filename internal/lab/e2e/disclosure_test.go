@@ -31,16 +31,16 @@ func basicCreditsOf2024() svclient.Terms {
 const (
 	overShared = `"Data":{"Transaction":[
 {"AccountId":"a2","CreditDebitIndicator":"Credit","BookingDateTime":"2024-06-01T00:00:00Z","Id":"secret"},
-{"Amount": 10.10,"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-01-01T03:00:00+0300",
-"TransactionInformation":"secret","StatementReference":["\u00e9"]},
+{"Amount": 10.10,"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-01-01T03:00:00+0300",` +
+		`"TransactionInformation":"secret","StatementReference":["\u00e9"]},
 {"AccountId":"a2","CreditDebitIndicator":"Debit","BookingDateTime":"2024-06-01T00:00:00Z","Id":"secret"},
 {"AccountId":"a1","CreditDebitIndicator":"Debit","BookingDateTime":"2024-06-01T00:00:00Z","Id":"secret"},
 {"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-12-31T00:00:00Z","CardInstrument":{"Identification":"4111111111111234"}},
 {"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-12-31T00:00:01Z","Id":"secret"}
 ],"Offer":[{"AccountId":"a1","Id":"secret"}]}`
 	onlyConsented = `"Data":{"Transaction":[
-{"Amount": 10.10,"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-01-01T03:00:00+0300",
-"StatementReference":["\u00e9"]},
+{"Amount": 10.10,"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-01-01T03:00:00+0300",` +
+		`"StatementReference":["\u00e9"]},
 {"AccountId":"a1","CreditDebitIndicator":"Credit","BookingDateTime":"2024-12-31T00:00:00Z","CardInstrument":{"Identification":"************1234"}}
 ]}`
 )

@@ -102,7 +102,7 @@ func TestRealBanksWaysOfAnswering(t *testing.T) {
 	t.Parallel()
 	g := tk.Start(t, tk.Options{
 		AIS: sandbox.Quirks{Paging: sandbox.BySignedLink, History: 600}.AIS(),
-		App: "pass_parameters after",
+		App: "pass_parameters after z a",
 	})
 	acme := g.Login(tk.Acme, tk.Alice)
 	id := acme.Consent(tk.Terms(tk.AllPermissions...), sandbox.CurrentAccount)

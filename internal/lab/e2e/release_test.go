@@ -51,6 +51,9 @@ func TestWhatTheFirstReleaseWroteStillWorks(t *testing.T) {
 			"acme-code-7d1f", tk.Code(tk.Acme), "rival-code-7d1f", tk.Code(tk.Rival),
 			"SAMA-api-key-42aa", tk.BankKey(tk.Bank),
 		).Replace(read(config)))
+		// That release asked for no description of a route's fields.
+		const ownSettings = "policy/settings/data.yaml"
+		g.WriteFile(ownSettings, read(ownSettings)+"fields: {transactions: {sum: payment.amount}}\n")
 		require.NoError(t, g.StartWith("run", "--config", config))
 
 		// The live consent has no expiry, so that this test has none.
