@@ -147,6 +147,12 @@ func (v view) expose(table *catalogue.Table, name string, permissions []string) 
 		if field.Form == catalogue.Number && !r.masksCards && r.shows(path, field) == showsAll {
 			e.shown[datum{path, catalogue.CardNumber}] = showsAll
 		}
+		// One side of a payment is the holder's, and rules about the holder reach it.
+		if own := field.Category.AsHolders(); field.Party != "" && r.holdsAll(field.Needs) {
+			if shown := r.shows(path, &catalogue.Field{Category: own}); shown != showsNothing {
+				e.shown[datum{path, own}] = shown
+			}
+		}
 		for _, rule := range r.records {
 			if selects(rule.Selection, path, field) {
 				for _, value := range rule.values {

@@ -195,3 +195,20 @@ func TestReplayWorksOutALastReadThatWasNotRecorded(t *testing.T) {
 	options.At = wholeDay(2031, time.June, 1)
 	assert.Equal(t, []string{"2 now refused: unused"}, h.changes(options))
 }
+
+func TestALabelNotYetReadUnderAndABlocksBankInAnotherCaseHaveBeenSeen(t *testing.T) {
+	h := newHistory(t)
+	h.add(0, balances)
+	require.NoError(t, h.journal.Append(&audit.Record{Kind: audit.KindLabel, Action: "label", Message: `["minor"]`}))
+	draft := set(t, "settings/data.yaml", "blocked_accounts: [bank/a_5f0c9a416e2f8c7d3b524f0c]", "ours.rego",
+		`package consentgate.access
+
+withhold contains "debits" if {
+	some label in input.request.account_labels
+	label in {"minor", "major"}
+}`)
+	notes, err := h.Unseen(t.Context(), draft)
+	require.NoError(t, err)
+	require.Len(t, notes, 1)
+	assert.Contains(t, notes[0], `the label "major"`)
+}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -24,10 +25,19 @@ type sightings struct {
 }
 
 func (s *sightings) unseen() []policies.Mention {
-	return slices.DeleteFunc(slices.Clone(s.mentioned), func(m policies.Mention) bool { return s.seen[m.Name] })
+	return slices.DeleteFunc(slices.Clone(s.mentioned), s.hasSeen)
 }
 
-// Unseen names, a sentence each, the clients, banks and labels in a set that no decision in the trail was about.
+func (s *sightings) hasSeen(mention policies.Mention) bool {
+	// Unlike a rule, blocked_accounts matches a bank's code in any letter case.
+	if s.kind == "bank" && !strings.HasSuffix(mention.File, ".rego") {
+		isSame := func(code string) bool { return strings.EqualFold(code, mention.Name) }
+		return slices.ContainsFunc(slices.Collect(maps.Keys(s.seen)), isSame)
+	}
+	return s.seen[mention.Name]
+}
+
+// Unseen names, a sentence each, the clients, banks and labels in a set that the trail has never seen.
 func (l *Library) Unseen(ctx context.Context, set *policies.Set) ([]string, error) {
 	clients := &sightings{kind: "client", seen: map[string]bool{}}
 	banks := &sightings{kind: "bank", seen: map[string]bool{}}
@@ -35,7 +45,8 @@ func (l *Library) Unseen(ctx context.Context, set *policies.Set) ([]string, erro
 	clients.mentioned, banks.mentioned, labels.mentioned = set.Mentions()
 	all := []*sightings{clients, banks, labels}
 
-	filter := audit.Filter{Kinds: []audit.Kind{audit.KindDecision, audit.KindConsent}, NewestFirst: true}
+	kinds := []audit.Kind{audit.KindDecision, audit.KindConsent, audit.KindLabel}
+	filter := audit.Filter{Kinds: kinds, NewestFirst: true}
 	_, err := l.trail.Query(ctx, filter, func(record *audit.Record) error {
 		// A caller can claim any name or bank, so only those of a consent or of a decided call count.
 		if record.Kind == audit.KindConsent || record.Policy.Digest != "" {
@@ -48,6 +59,11 @@ func (l *Library) Unseen(ctx context.Context, set *policies.Set) ([]string, erro
 		banks.seen[facts.Get("bank").Str] = true
 		for _, label := range facts.Get("labels|@values|@flatten").Array() {
 			labels.seen[label.Str] = true
+		}
+		if record.Kind == audit.KindLabel {
+			for _, label := range gjson.Parse(record.Message).Array() {
+				labels.seen[label.Str] = true
+			}
 		}
 		if !slices.ContainsFunc(all, func(s *sightings) bool { return len(s.unseen()) > 0 }) {
 			return errAllSeen

@@ -88,3 +88,41 @@ func previewAChange(t *testing.T, database string, trail ...string) {
 	assert.Equal(t, 1, unknown.Exit)
 	assert.Contains(t, unknown.Stderr, "no activation in the trail has a digest that starts with 00000000")
 }
+
+// The preview reads the catalogue and trims no answer, so this holds it to what the gateway then does.
+func TestThePreviewNamesWhatThenGoesInAllFiveKindsOfCall(t *testing.T) {
+	t.Parallel()
+	f := startFiveKinds(t, map[string]string{})
+	rule := accessRule(`withhold contains {"field": name} if {
+	input.request.resource == "transactions"
+	some name in ["narrative", "account.number", "MerchantDetails.MerchantName"]
+}`)["ours.rego"]
+	f.WriteFile("draft/ours.rego", rule)
+	lastRead := func() *audit.Record {
+		reads := f.Records(audit.Filter{Action: "read", NewestFirst: true})
+		isOfTransactions := func(r *audit.Record) bool { return r.Request.Resource == "transactions" }
+		return reads[slices.IndexFunc(reads, isOfTransactions)]
+	}
+	readers, staying := map[string]func() string{}, map[string][]string{}
+	for _, kind := range kindsOfCall {
+		readers[kind] = f.reader(kind)
+		readers[kind]()
+		read := lastRead()
+		replayed := f.MustRun("policy", "replay", "draft", "--data-dir", f.DataDir, "--consent", read.ConsentID,
+			"--format", "json")
+		foreseen := gjson.Get(replayed, "groups.0.less_of").Raw
+		for _, category := range []string{"narrative", "account.number", "merchant.name"} {
+			assert.Contains(t, foreseen, category, kind)
+		}
+		isForeseen := func(category string) bool { return strings.Contains(foreseen, `"`+category+`"`) }
+		staying[kind] = slices.DeleteFunc(read.AllDisclosed().Categories, isForeseen)
+		assert.Contains(t, staying[kind], "merchant.category", kind)
+	}
+
+	f.WriteFile("policy/ours.rego", rule)
+	tk.Eventually(t, "the rule to be in force", func() bool { return !strings.Contains(readers["UK"](), shopName) })
+	for _, kind := range kindsOfCall {
+		readers[kind]()
+		assert.ElementsMatch(t, staying[kind], lastRead().AllDisclosed().Categories, kind)
+	}
+}
