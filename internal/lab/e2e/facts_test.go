@@ -273,3 +273,25 @@ func TestNoConsentLapsesForReadsThatNobodyNoted(t *testing.T) {
 	setRules(g, factRules)
 	assert.Equal(t, http.StatusOK, balancesByToken(g, "idle", "a1").Status, "it was read while the rule was away")
 }
+
+func TestOfficerRecipeQuotaForOneClient(t *testing.T) {
+	t.Parallel()
+	o := newOfficer(t)
+	for range 3 {
+		require.Equal(t, http.StatusOK, o.read("balances").Status)
+	}
+	o.recipe("A quota for one client, bank or label", "1 now refused: quota_exceeded, client acme")
+	for _, status := range []int{http.StatusOK, http.StatusOK, http.StatusTooManyRequests} {
+		assert.Equal(t, status, o.read("balances").Status)
+	}
+	assert.Contains(t, o.explain("--client", "acme"), "limit of 2 in 24 hours")
+	assert.NotContains(t, o.explain("--client", "rival"), "limit of")
+}
+
+func TestOfficerRecipeUnusedConsent(t *testing.T) {
+	t.Parallel()
+	o := newOfficer(t)
+	assert.Contains(t, o.recipe("Let an unused consent lapse", "None would change"), "consent_unused")
+	assert.Contains(t, o.explain("--last-read", "29d"), "Allowed.")
+	assert.Equal(t, http.StatusOK, o.read("balances").Status)
+}

@@ -20,7 +20,8 @@ func (r *reading) checkLimits(rule *ast.Rule) {
 		return
 	}
 	if at := r.mention(rule.Body, callsInWindow); at != nil && !r.setsQuota() {
-		r.fail(at, "%s is always 0, because no quota is set: to limit reads, set max_unattended_calls in %s",
+		r.fail(at, "%s is always 0, because no quota is set: to limit reads, set max_unattended_calls in %s, "+
+			`or write a rule such as quotas contains {"calls": 4, "hours": 24} if ...`,
 			callsInWindow, load.SettingsFile)
 	}
 	for _, line := range rule.Body {
