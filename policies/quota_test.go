@@ -57,7 +57,8 @@ func TestAQuotaThatMeansNothingIsRejected(t *testing.T) {
 		`4`, `{"calls": 4}`, `{"calls": 0, "hours": 24}`, `{"calls": "4", "hours": 24}`, `{"calls": 4, "hours": 1.5}`,
 		`{"calls": 4, "hours": 86400000}`, `{"calls": 4, "hours": 24, "client": "acme"}`,
 	} {
-		_, err := build(load.Contents{Files: accessRules("quotas contains " + order + ` if input.caller.client == "x"`)})
+		rule := "quotas contains " + order + ` if input.caller.client == "x"`
+		_, err := build(load.Contents{Files: accessRules(rule)})
 		assert.ErrorContains(t, err, "mine.rego:3: a quota is written", order)
 	}
 }

@@ -43,8 +43,8 @@ func TestOrdersThatWouldDoNothingAreRejected(t *testing.T) {
 		`{"field": concat(".", ["merchant", "nme"])} if input.consent.list_only`:                          misspelt,
 		"o if some o in _all\n" + `_all contains {"field": "merchant.nme"} if input.caller.client == "b"`: misspelt,
 
-		`{"field": "Merchant"}`: `(did you mean "merchant"?)`,
-		`{"field": "Data.Transaction.MerchantDetails.MerchantName"}`:        `(did you mean "MerchantDetails.MerchantName"?)`,
+		`{"field": "Merchant"}`:                                             `(did you mean "merchant"?)`,
+		`{"field": "Data.Transaction.Balance.Amount"}`:                      `(did you mean "Balance.Amount"?)`,
 		`{"field": "dayStartBalance"}`:                                      "describe a field of your own",
 		`order if some order in [{"feild": "narrative"}]`:                   `(did you mean "field"?)`,
 		`{"records": {"field": "merchant.category", "in": ["7995, 5912"]}}`: "is taken as one value",

@@ -194,7 +194,8 @@ func addOldConsents(t *testing.T, store consent.Store, ids ...string) {
 	change := consent.Change{At: daysAgo(365)}
 	terms := consent.Terms{Permissions: []string{"ReadAccountsBasic", "ReadBalances"}}
 	for _, id := range ids {
-		first := consent.New(id, tk.Bank, "v3.1", consent.Owner{Client: "tpp", Issuer: sandbox.IssuerName}, terms, change)
+		owner := consent.Owner{Client: "tpp", Issuer: sandbox.IssuerName}
+		first := consent.New(id, tk.Bank, "v3.1", owner, terms, change)
 		second, err := first.Authorise("psu-1", consent.AccountsOf("a1"), change)
 		require.NoError(t, err)
 		require.NoError(t, store.Commit(t.Context(), consent.Commit{Versions: []*consent.Consent{first, second}}))
