@@ -22,6 +22,7 @@ func TestAnOverrideOfAShippedRuleIsRejected(t *testing.T) {
 	with := func(overlay files, name, text string) files { overlay[name] = text; return overlay }
 	allowList := added("consentgate.access", `deny contains {"code": "unknown", "message": "No."} if input.caller.client != "acme"`)["my.rego"]
 	slow := added("consentgate.access", `deny contains {"code": "never", "message": "No."} if { some n in numbers.range(1, 30000); n < 0 }`)["my.rego"]
+	loosened := shipped.Texts[quota] + "_permitted" + forAcme
 	for name, c := range map[string]struct {
 		overlay files
 		want    string
@@ -52,10 +53,9 @@ func TestAnOverrideOfAShippedRuleIsRejected(t *testing.T) {
 		"file of tests":        {files{"my_test.rego": added("consentgate.access", "_permitted"+forAcme+"\n\ntest_it if _permitted with input as data.consentgate.examples.read")["my.rego"]}, "my_test.rego:3: this overrides"},
 		"misplaced copy":       {files{"permissions.rego": shipped.Texts[permissions]}, "permissions.rego:23: this overrides"},
 		"beside a copy":        {with(added("consentgate.access", "_permitted"+forAcme), permissions, shipped.Texts[permissions]+"# Ours.\n"), permitted},
-		"in another's copy": {files{quota: shipped.Texts[quota] + "_permitted" + forAcme},
-			quota + ":43: this overrides"},
-		"behind a refusal":   {files{"my.rego": allowList, settingsFile: "resources: {statements: {dated: false}}"}, "unless an added rule stops the call, the policy releases records outside the window in statements"},
-		"behind a slow rule": {files{"my.rego": slow, settingsFile: "resources: {balances: {opened_by: [ReadOffers]}}"}, "unless an added rule stops the call, the policy admits a read of balances without ReadBalances"},
+		"in another's copy":    {files{quota: loosened}, quota + ":43: this overrides"},
+		"behind a refusal":     {files{"my.rego": allowList, settingsFile: "resources: {statements: {dated: false}}"}, "unless an added rule stops the call, the policy releases records outside the window in statements"},
+		"behind a slow rule":   {files{"my.rego": slow, settingsFile: "resources: {balances: {opened_by: [ReadOffers]}}"}, "unless an added rule stops the call, the policy admits a read of balances without ReadBalances"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := policies.New(policies.Config{Dir: write(t, t.TempDir(), c.overlay)})
