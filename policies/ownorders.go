@@ -1,14 +1,18 @@
 package policies
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
+	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
+	"github.com/consentgate/consentgate/policies/catalogue"
 	"github.com/consentgate/consentgate/policies/internal/lint"
 	"github.com/consentgate/consentgate/policies/internal/load"
 )
@@ -121,6 +125,29 @@ func (o *Order) read(result *ast.Term) error {
 		}
 	}
 	return nil
+}
+
+// Moment says in words what the time of an order about dates is. It is empty for any other order.
+func (o *Order) Moment() string {
+	ms := cmp.Or(o.Trim.FromMS, o.Trim.ToMS)
+	if ms == nil {
+		return ""
+	}
+	const layout = "2006-01-02 15:04 MST"
+	return fmt.Sprintf("%s, for a call made at %s",
+		time.UnixMilli(*ms).UTC().Format(layout), time.UnixMilli(guardNowMS).UTC().Format(layout))
+}
+
+// UncheckedValues lists what an order about records looks for that a bank or a standard may spell in its own way.
+func (o *Order) UncheckedValues() (values []string) {
+	for _, rule := range o.Trim.Records {
+		for _, value := range rule.In {
+			if _, err := strconv.ParseFloat(value, 64); err != nil && !catalogue.IsSharedCode(value) {
+				values = append(values, value)
+			}
+		}
+	}
+	return values
 }
 
 // Names lists the categories and fields that the orders name, but for Detail fields.

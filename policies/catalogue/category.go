@@ -60,6 +60,9 @@ var (
 	CardNumber  = Named("card.number")
 	Other       = Named("other")
 
+	PaymentAmount  = Named("payment.amount")
+	PaymentDetails = Named("payment.details")
+
 	AccountNumber       = Named("account.number")
 	HolderName          = Named("holder.name")
 	counterpartyAccount = Named("counterparty.account")

@@ -24,6 +24,13 @@ func printReaches(cmd *cobra.Command, reaches []policytool.Reach) error {
 			continue
 		}
 		say(cmd, "  %s:%d: %s", reach.File, reach.Line, auditview.Shorten(reach.Text, 120))
+		if moment := reach.Moment(); moment != "" {
+			say(cmd, "    That is %s.", moment)
+		}
+		if values := reach.UncheckedValues(); values != nil {
+			say(cmd, "    WARNING: the sample is made to match. Banks and standards may spell %s in another way, "+
+				"so try real answers with `policy explain --answer`.", auditview.Printable(firstFew(values)))
+		}
 		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 		for _, cut := range reach.Cuts {
 			fmt.Fprintf(table, "    %s\t%s\t%s\n", auditview.Printable(cut.Standard),

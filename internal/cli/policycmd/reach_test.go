@@ -56,6 +56,7 @@ func TestOrdersThatWouldDoNothingAreRejected(t *testing.T) {
 		`{"after_ms": input.now_ms / 1000}`:                          noMoment,
 		`{"after_ms": input.now_ms * 1000}`:                          noMoment,
 		`{"before_ms": input.now_ms - 90}`:                           "so 90 is only an instant",
+		`{"before_ms": input.now_ms - (30 * 86400)}`:                 "looks like seconds: for days, write 30 * 86400000",
 	} {
 		t.Run(order, func(t *testing.T) {
 			folder(t, "access", "withhold contains "+order, "")
@@ -81,6 +82,7 @@ func TestConditionsThatWouldNotHoldAreRejected(t *testing.T) {
 		{"access", `input.caller.client in {"acme, rival"}`, "", `"acme, rival" is taken as one name`},
 		{"access", `"a,b" in input.request.account_labels`, "", "is taken as one name"},
 		{"access", "true", `blocked_clients: ["acme, rival"]`, "as one name"},
+		{"access", "call.days_asked > 30", "", "has no data.consentgate.call.days_asked"},
 		{"create", expiry + " > " + late, "", openEnded},
 		{"create", "90 * 86400000 < " + expiry + " - input.now_ms", "", openEnded},
 		{"create", "when.days_since(" + expiry + ") < -90", "", openEnded},
@@ -142,6 +144,14 @@ func TestTestShowsWhatEachOrderTakes(t *testing.T) {
 	assert.Contains(t, under("4"), "berlin-group WARNING: the order matches nothing in this standard")
 	assert.Equal(t, 1, strings.Count(under("4"), "WARNING"))
 	assert.Equal(t, 3, strings.Count(under("10"), "WARNING"))
+}
+
+func TestTestSaysWhatItsSampleCannotShow(t *testing.T) {
+	orders(t, `{"records": {"field": "payment.details", "in": ["Pending", "7995", "Immutable"]}}`,
+		`{"before_ms": input.now_ms - (10 * 86400000)}`)
+	out := must(t, "test", "draft")
+	assert.Contains(t, out, "may spell Immutable in another way")
+	assert.Contains(t, out, "That is 2030-01-05 12:00 UTC, for a call made at 2030-01-15 12:00 UTC.")
 }
 
 // A resource whose sample is withheld whole would be left out of every table.

@@ -56,6 +56,41 @@ func TestBerlinEntriesAreJudgedBySignAndDate(t *testing.T) {
 	assert.Equal(t, []audit.Withheld{{Direction: 1, Unjudged: 1}}, withheldBy(result))
 }
 
+func TestAnOrdersValueMeansTheSameInEveryStandard(t *testing.T) {
+	pending, byRule := dropping("Status", "Pending"), audit.Withheld{RuleRecords: 1}
+	checkUK(t,
+		fields{pending, `"Status":"PDNG"`, gone, byRule},
+		fields{pending, `"Status":"Booked"`, same, audit.Withheld{}},
+		fields{dropping("Status", "KSAOB.Booked"), `"Status":"BOOK"`, gone, byRule},
+		fields{dropping("payment.amount", "10"), `"Amount":{"Amount":"10.00"}`, gone, byRule},
+		fields{dropping("reference", "10"), `"TransactionReference":"10.00"`, same, audit.Withheld{}},
+	)
+	check(t, call{path: saudiPrefix + "/accounts/a1/transactions"}, page, `"AccountId":"a1"`,
+		fields{pending, `"Status":"KSAOB.Pending"`, gone, byRule})
+
+	const debit = `"transactionAmount":{"amount":"-10.00"}`
+	check(t, call{path: berlinTransactions}, booked, entry,
+		fields{pending, debit, same, audit.Withheld{}},
+		fields{dropping("payment.details", "booked"), debit, gone, byRule},
+		fields{dropping("payment.amount", "10.00"), debit, gone, byRule},
+		fields{dropping("CreditDebitIndicator", "Debit"), debit, gone, audit.Withheld{Direction: 1}},
+		fields{dropping("CreditDebitIndicator", "Credit"), debit, same, audit.Withheld{}},
+	)
+	const dated = `{"bookingDate":"2024-06-01"}`
+	for path, answers := range map[string][2]string{
+		berlinTransactions: {
+			`{"transactions":{"pending":[` + dated + `],"booked":[{` + entry + `}]}}`,
+			`{"transactions":{"pending":[],"booked":[{` + entry + `}]}}`,
+		},
+		berlinTransactions + "/t1": {`{"transactionsDetails":{` + entry + `}}`, `{}`},
+		berlinTransactions + "/t2": {`{"transactionsDetails":` + dated + `}`, `{"transactionsDetails":` + dated + `}`},
+	} {
+		result, err := trim(t, path, answers[0], pending)
+		require.NoError(t, err)
+		assert.Equal(t, answers[1], string(result.Body))
+	}
+}
+
 func TestASingleTransactionIsARecordLikeAnyOther(t *testing.T) {
 	for _, wrapping := range []string{
 		`{"transactionsDetails":@}`, `{"transactionDetails":@}`, `{"transactionsDetails":{"transactionDetails":@}}`,

@@ -233,6 +233,7 @@ const wholeDocument = -1
 // records reads the list, or the lone record, in the member that begins at start.
 func (t *trimmer) records(n *node, start int) {
 	shape, k := t.plan.shape, &t.kinds[n.place]
+	t.item.list = n.name
 	// A lone object that has to name its account cannot be a wrapper around other records.
 	namesItsAccount := shape.Record.Account != "" && !shape.Record.AccountOptional && shape.Account == ""
 	switch first, value := t.Peek(), t.Pos(); {

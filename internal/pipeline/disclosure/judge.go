@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/internal/plain/isotime"
 	"github.com/consentgate/consentgate/internal/plain/strictjson"
+	"github.com/consentgate/consentgate/policies/catalogue"
 )
 
 // cause is why a record is withheld. Where there are several, the first counts.
@@ -41,6 +44,8 @@ type reading struct {
 	// zone is where a date with none is read.
 	zone           *time.Location
 	debitsPositive bool
+	// list is the key under which the records stand.
+	list string
 }
 
 // judge holds a record of one of a grant's accounts against that grant's limits. It has no other effect.
@@ -68,12 +73,20 @@ func judge(r *record, grant int, l *limits, how *reading) (v verdict) {
 		}
 	}
 
+	if l.noPending && how.isPending(r) || l.noBooked && !how.isPending(r) {
+		return verdict{cause: byRule}
+	}
 	for _, test := range r.tests {
 		if test.grant == grant && test.matches(r.text(test.value)) {
 			return verdict{cause: byRule}
 		}
 	}
 	return v
+}
+
+// isPending goes by the list that an entry stands in. One that stands alone is pending until it has its date.
+func (how *reading) isPending(r *record) bool {
+	return how.list == catalogue.Pending || how.list != catalogue.Booked && len(r.fact(roleDate)) == 0
 }
 
 // direction is neither credit nor debit if the record does not say.
@@ -152,8 +165,17 @@ func (how *reading) missingDate(r *record) error {
 }
 
 func (t *test) matches(text []byte) bool {
-	text = bytes.TrimSpace(text)
-	return slices.ContainsFunc(t.values, func(value string) bool { return bytes.EqualFold(text, []byte(value)) })
+	text = catalogue.BareCode(text)
+	return slices.ContainsFunc(t.values, func(value string) bool {
+		return bytes.EqualFold(text, []byte(value)) || t.isAmount && isSameSum(string(text), value)
+	})
+}
+
+// isSameSum ignores the sign, which only some standards have, and the number of decimals.
+func isSameSum(a, b string) bool {
+	first, firstErr := strconv.ParseFloat(a, 64)
+	second, secondErr := strconv.ParseFloat(b, 64)
+	return firstErr == nil && secondErr == nil && math.Abs(first) == math.Abs(second)
 }
 
 // scalarText returns a string's text or a number as written, and nil for any other value.

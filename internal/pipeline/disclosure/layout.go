@@ -84,9 +84,10 @@ type fact struct {
 }
 
 type test struct {
-	grant  int
-	values []string
-	value  stretch
+	grant    int
+	values   []string
+	value    stretch
+	isAmount bool
 }
 
 // gap is the text before a value, or after the last.

@@ -158,7 +158,8 @@ func (l *learner) findTests(grant int, orders []order) {
 		}
 		for index := range l.members {
 			if m := &l.members[index]; m.opens == 0 && l.selects(o, index) {
-				l.tests = append(l.tests, test{grant, o.values, m.value})
+				isAmount := m.field != nil && m.field.Category == catalogue.PaymentAmount
+				l.tests = append(l.tests, test{grant, o.values, m.value, isAmount})
 			}
 		}
 	}

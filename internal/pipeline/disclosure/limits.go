@@ -7,6 +7,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/consentgate/consentgate/internal/pipeline/routes"
 	"github.com/consentgate/consentgate/policies"
 	"github.com/consentgate/consentgate/policies/catalogue"
 )
@@ -30,6 +31,8 @@ type limits struct {
 	// closed is true if none of the records may leave.
 	closed              bool
 	noCredits, noDebits bool
+	// noBooked and noPending are for records that have no field for their state.
+	noBooked, noPending bool
 	window              Window
 	masksCards          bool
 	orders              []order
@@ -138,9 +141,28 @@ func ownLimits(plan *Plan, g *Grant) limits {
 	if resource.Dated || record.Dates != nil {
 		l.window = g.Window(resource)
 	}
+	l.addUnspokenCodes(record)
 	l.addRiders(plan, g)
 	l.decideOnUnknown(resource, g)
 	return l
+}
+
+// addUnspokenCodes makes an order about a payment's direction or state hold where no field says those: the Berlin
+// Group gives the one by the amount's sign, and the other by the list that an entry stands in.
+func (l *limits) addUnspokenCodes(record *routes.RecordShape) {
+	for _, o := range l.orders {
+		if o.kind != orderRecords || !o.Categories.Meets(catalogue.PaymentDetails) {
+			continue
+		}
+		if record.SignedAmount != "" {
+			l.noCredits = l.noCredits || slices.Contains(o.values, catalogue.Credit)
+			l.noDebits = l.noDebits || slices.Contains(o.values, catalogue.Debit)
+		}
+		if record.FallbackDates != nil {
+			l.noBooked = l.noBooked || slices.Contains(o.values, catalogue.Booked)
+			l.noPending = l.noPending || slices.Contains(o.values, catalogue.Pending)
+		}
+	}
 }
 
 // ridingLimits are for a list of another resource's records. The rules for both resources hold for it.
@@ -213,7 +235,7 @@ func (l *limits) addOrders(resource *catalogue.Resource, trim *policies.Trim, wi
 		add(name, order{kind: orderFindCards})
 	}
 	for _, rule := range trim.Records {
-		add(rule.Field, order{kind: orderRecords, values: rule.In})
+		add(rule.Field, order{kind: orderRecords, values: catalogue.Codes(rule.In)})
 	}
 	l.masksCards = l.masksCards || trim.CardNumbers
 	if trim.OnlyBasic && within == "" {

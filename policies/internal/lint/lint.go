@@ -244,9 +244,9 @@ func (l *linter) checkAction(rule *ast.Rule) {
 		return
 	}
 	absent := map[string][]string{
-		"read":    {"input.proposal"},
+		"read":    {"input.proposal", daysAsked},
 		"create":  {"input.consent", "input.request.resource", "input.request.account"},
-		"refresh": {"input.proposal", "input.request.resource", "input.request.account"},
+		"refresh": {"input.proposal", daysAsked, "input.request.resource", "input.request.account"},
 	}[actions[0]]
 	ast.WalkTerms(rule, func(term *ast.Term) bool {
 		for _, field := range absent {

@@ -13,6 +13,7 @@ const (
 	callerClient = "input.caller.client"
 	requestAPI   = "input.request.api"
 	calledAPI    = "data.consentgate.call.api"
+	daysAsked    = "data.consentgate.call.days_asked"
 
 	importCall = "`import data.consentgate.call`"
 )

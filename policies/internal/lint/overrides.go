@@ -71,9 +71,14 @@ func merges(what string, touches func(path ast.Ref) bool, shipped []*ast.Rule) s
 	}
 	for _, rule := range shipped {
 		if at := rule.Location; touches(fullName(rule)) {
+			hint := ""
+			if ruleName(rule) == "quota" {
+				hint = `. To add a quota, write quotas contains {"calls": 2, "hours": 24}`
+			}
 			return fmt.Sprintf("%s would be merged with the rule %s in %s:%d, and could switch its check off. Give yours another name; "+
 				"to change the shipped rule, edit a copy of its file (consentgate policy init FOLDER --copy %s)",
-				what, ruleName(rule), at.File, at.Row, strings.TrimSuffix(strings.TrimPrefix(at.File, "consentgate/"), ".rego"))
+				what, ruleName(rule), at.File, at.Row,
+				strings.TrimSuffix(strings.TrimPrefix(at.File, "consentgate/"), ".rego")) + hint
 		}
 	}
 	return ""

@@ -108,6 +108,11 @@ func (r *reading) checkLength(at *ast.Location, name string, length *ast.Term) {
 		r.fail(at, "%s is in milliseconds, so %v is only an instant: for days, write %[2]v * 86400000, "+
 			"or use when.days_since", name, n)
 	}
+	const secondsInDay, msInMinute = 86400, 60000
+	if ok && math.Mod(n, secondsInDay) == 0 && math.Mod(n, msInMinute) != 0 {
+		r.fail(at, "%s is in milliseconds, and %.0f looks like seconds: for days, write %.0f * 86400000",
+			name, n, n/secondsInDay)
+	}
 }
 
 func (r *reading) checkTimeCall(at *ast.Location, name string, args []*ast.Term) {
