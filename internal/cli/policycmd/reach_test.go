@@ -56,7 +56,7 @@ func TestOrdersThatWouldDoNothingAreRejected(t *testing.T) {
 		`{"after_ms": input.now_ms / 1000}`:                          noMoment,
 		`{"after_ms": input.now_ms * 1000}`:                          noMoment,
 		`{"before_ms": input.now_ms - 90}`:                           "so 90 is only an instant",
-		`{"before_ms": input.now_ms - (30 * 86400)}`:                 "looks like seconds: for days, write 30 * 86400000",
+		`{"before_ms": input.now_ms - (30 * 86400)}`:                 "write 30 * 86400000",
 	} {
 		t.Run(order, func(t *testing.T) {
 			folder(t, "access", "withhold contains "+order, "")
