@@ -2,6 +2,7 @@ package policycmd
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -39,8 +40,27 @@ func printReaches(cmd *cobra.Command, reaches []policytool.Reach) error {
 		if err := table.Flush(); err != nil {
 			return err
 		}
+		warnOfRecords(cmd, reach)
 	}
 	return nil
+}
+
+// warnOfRecords tells of the two ways in which an order about records is apt to do other than was meant.
+func warnOfRecords(cmd *cobra.Command, reach policytool.Reach) {
+	var resources []string
+	for _, cut := range reach.Cuts {
+		if reach.Trim.Records != nil && cut.Records > 0 && !slices.Contains(resources, cut.Resource) {
+			resources = append(resources, cut.Resource)
+		}
+	}
+	if slices.Contains(resources, "accounts") {
+		say(cmd, "    WARNING: an account that is left out of a list can still be read. "+
+			"To stop that, refuse it by its label, or block it.")
+	}
+	if len(resources) > 1 {
+		say(cmd, "    WARNING: this removes whole records of %s. To spare some, add a condition on "+
+			"input.request.resource.", auditview.Printable(strings.Join(resources, ", ")))
+	}
 }
 
 func wordsFor(cut policytool.Cut) string {

@@ -148,8 +148,10 @@ func TestTestShowsWhatEachOrderTakes(t *testing.T) {
 
 func TestTestSaysWhatItsSampleCannotShow(t *testing.T) {
 	orders(t, `{"records": {"field": "payment.details", "in": ["Pending", "7995", "Immutable"]}}`,
-		`{"before_ms": input.now_ms - (10 * 86400000)}`)
+		`{"before_ms": input.now_ms - (10 * 86400000)}`, `{"records": {"field": "balance", "in": ["0"]}}`)
 	out := must(t, "test", "draft")
+	assert.Contains(t, out, "left out of a list can still be read")
+	assert.Contains(t, out, "removes whole records of accounts, balances")
 	assert.Contains(t, out, "may spell Immutable in another way")
 	assert.Contains(t, out, "That is 2030-01-05 12:00 UTC, for a call made at 2030-01-15 12:00 UTC.")
 }

@@ -17,7 +17,7 @@ func Causes(w audit.Withheld) []Cause {
 	return slices.DeleteFunc([]Cause{
 		{"records of other accounts", w.Accounts},
 		{"credits or debits not consented to", w.Direction},
-		{"records outside the consent's dates", w.Window},
+		{"records outside the allowed dates", w.Window},
 		{"records removed by a rule of the bank's", w.RuleRecords},
 		{"records that could not be judged", w.Unjudged},
 		{"fields that need a Detail permission", w.Detail},

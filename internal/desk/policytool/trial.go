@@ -85,7 +85,9 @@ func (e *Explanation) Try(ctx context.Context, s *Sample) error {
 			// Trimming knows best what a name matches, since it takes other spellings too.
 			found, err := lost(terms{verdict: &policies.Verdict{Trim: policies.Trim{OtherFields: []string{name}}}})
 			isUnknown := func(field catalogue.Unknown) bool { return field.Path == name }
-			if err == nil && len(found) == 0 && step.rider == "" && !slices.ContainsFunc(plain.Unknown, isUnknown) {
+			// An order about records can also hold by a record's sign, or by the list that it stands in.
+			isIdle := len(found) == 0 && (step.gave.Trim.Records == nil || len(step.Losses) == 0)
+			if err == nil && isIdle && step.rider == "" && !slices.ContainsFunc(plain.Unknown, isUnknown) {
 				e.Notes = append(e.Notes, fmt.Sprintf("%s:%d: the field %q matches nothing in the sample%s.", step.File, step.Line, name, s.hint(name)))
 			}
 		}

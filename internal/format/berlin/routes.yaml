@@ -48,7 +48,7 @@ routes:
         card: [account.maskedPan, account.pan, cardAccount.maskedPan, cardAccount.pan]
         currency: [account.currency, cardAccount.currency]
       beside: [account, cardAccount, debitAccounting]
-      record: {account_optional: true, card_first_digits: 6}
+      record: {account_optional: true, numbers: *numbers, card_first_digits: 6}
   - {<<: *balances, name: card-account-balances, path: "/card-accounts/{AccountId}/balances"}
 
   - &transactions
@@ -70,6 +70,7 @@ routes:
       endpoint_links: [transactions._links.account, _links.account]
       record: &transaction
         account_optional: true
+        numbers: *numbers
         signed_amount: transactionAmount.amount
         # A few banks leave the sign out, and add this field.
         direction: creditDebitIndicator

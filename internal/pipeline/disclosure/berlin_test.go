@@ -82,8 +82,7 @@ func TestAnOrdersValueMeansTheSameInEveryStandard(t *testing.T) {
 			`{"transactions":{"pending":[` + dated + `],"booked":[{` + entry + `}]}}`,
 			`{"transactions":{"pending":[],"booked":[{` + entry + `}]}}`,
 		},
-		berlinTransactions + "/t1": {`{"transactionsDetails":{` + entry + `}}`, `{}`},
-		berlinTransactions + "/t2": {`{"transactionsDetails":` + dated + `}`, `{"transactionsDetails":` + dated + `}`},
+		berlinTransactions + "/t1": {`{"transactionsDetails":` + dated + `}`, `{}`},
 	} {
 		result, err := trim(t, path, answers[0], pending)
 		require.NoError(t, err)
@@ -174,6 +173,11 @@ func TestAnAnswerAboutAnotherAccountIsRefused(t *testing.T) {
 		_, err := trim(t, c[0], c[1], grant)
 		assert.ErrorContains(t, err, "account", c[1])
 	}
+	check(t, call{path: berlinTransactions}, booked, entry,
+		fields{grant, `"account":{"iban":"DE1"}`, same, audit.Withheld{}},
+		fields{grant, `"account":{"iban":"DE2"}`, gone, audit.Withheld{Accounts: 1}},
+		fields{grant, `"cardAccount":{"resourceId":"a3"}`, gone, audit.Withheld{Accounts: 1}},
+	)
 	for _, c := range [][2]string{
 		{berlinTransactions, `{"account":{"iban":"DE1"}}`},
 		{"/v1/card-accounts/a1/transactions",

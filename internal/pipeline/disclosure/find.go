@@ -304,14 +304,18 @@ func (t *trimmer) isWrapper() bool {
 	return wrapper != "" && t.ahead(wrapper).IsObject()
 }
 
-// oneWord is a message that can say nothing about a customer, such as "Success".
-var oneWord = regexp.MustCompile(`^[A-Za-z]{0,16}\.?$`)
+var (
+	// wordyKeys are those under which a bank puts its own words, which could say anything.
+	wordyKeys = []string{"message", "status", "success"}
+	// oneWord can say nothing about a customer. "Success", "NO_DATA" and "200" are examples.
+	oneWord = regexp.MustCompile(`^([A-Za-z_]{0,24}\.?|\d{3})$`)
+)
 
-// keep reads a value that holds no account data. A message is the bank's own words, which could say anything.
+// keep reads a value that holds no account data.
 func (t *trimmer) keep(n *node) {
 	start := t.Pos()
 	text := strictjson.Unquote(t.Raw())
-	if strings.EqualFold(n.name, "message") && !oneWord.Match(text) {
+	if slices.Contains(wordyKeys, n.name) && !oneWord.Match(text) {
 		t.replace(span{start, t.Pos()}, appendQuoted(t.texts, "The bank's own message is not passed on."))
 		t.unowned().Unexpected++
 		return

@@ -73,7 +73,8 @@ func judge(r *record, grant int, l *limits, how *reading) (v verdict) {
 		}
 	}
 
-	if l.noPending && how.isPending(r) || l.noBooked && !how.isPending(r) {
+	// An entry that stands in neither list could be in either state.
+	if l.noPending && how.list != catalogue.Booked || l.noBooked && how.list != catalogue.Pending {
 		return verdict{cause: byRule}
 	}
 	for _, test := range r.tests {
@@ -82,11 +83,6 @@ func judge(r *record, grant int, l *limits, how *reading) (v verdict) {
 		}
 	}
 	return v
-}
-
-// isPending goes by the list that an entry stands in. One that stands alone is pending until it has its date.
-func (how *reading) isPending(r *record) bool {
-	return how.list == catalogue.Pending || how.list != catalogue.Booked && len(r.fact(roleDate)) == 0
 }
 
 // direction is neither credit nor debit if the record does not say.

@@ -141,7 +141,7 @@ func ownLimits(plan *Plan, g *Grant) limits {
 	if resource.Dated || record.Dates != nil {
 		l.window = g.Window(resource)
 	}
-	l.addUnspokenCodes(record)
+	l.addUnspokenCodes(resource, record)
 	l.addRiders(plan, g)
 	l.decideOnUnknown(resource, g)
 	return l
@@ -149,7 +149,7 @@ func ownLimits(plan *Plan, g *Grant) limits {
 
 // addUnspokenCodes makes an order about a payment's direction or state hold where no field says those: the Berlin
 // Group gives the one by the amount's sign, and the other by the list that an entry stands in.
-func (l *limits) addUnspokenCodes(record *routes.RecordShape) {
+func (l *limits) addUnspokenCodes(resource *catalogue.Resource, record *routes.RecordShape) {
 	for _, o := range l.orders {
 		if o.kind != orderRecords || !o.Categories.Meets(catalogue.PaymentDetails) {
 			continue
@@ -158,7 +158,7 @@ func (l *limits) addUnspokenCodes(record *routes.RecordShape) {
 			l.noCredits = l.noCredits || slices.Contains(o.values, catalogue.Credit)
 			l.noDebits = l.noDebits || slices.Contains(o.values, catalogue.Debit)
 		}
-		if record.FallbackDates != nil {
+		if record.FallbackDates != nil && resource.Record.Find("Status") == nil {
 			l.noBooked = l.noBooked || slices.Contains(o.values, catalogue.Booked)
 			l.noPending = l.noPending || slices.Contains(o.values, catalogue.Pending)
 		}

@@ -157,6 +157,9 @@ func (d dice) records(s shape, resource *catalogue.Resource) []any {
 		}
 		record := decode(nil, []byte(d.write(model, 0))).(object)
 		maps.DeleteFunc(record, func(key string, _ any) bool { return slices.Contains(judged, key) })
+		// A made-up value would say that the record is another account's.
+		delete(record, "account")
+		delete(record, "cardAccount")
 		if resource.Name == "accounts" {
 			delete(record, "currency")
 		}

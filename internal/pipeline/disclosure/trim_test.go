@@ -281,9 +281,11 @@ func TestABatchIsTrimmedByBankAndAccount(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, `{"success":false,"message":"The bank's own message is not passed on."}`, string(result.Body))
 
-	result, err = disclosure.Trim(nil, []byte(`{"success":"4111111111111111"}`), shape, grants, disclosure.Options{})
+	words = []byte(batch(`{"BankCode":"4111111111111111","status":"Omar is overdrawn"}`))
+	result, err = disclosure.Trim(nil, words, shape, grants, disclosure.Options{})
 	require.NoError(t, err)
-	assert.Equal(t, `{"success":"************1111"}`, string(result.Body))
+	assert.Equal(t, batch(`{"BankCode":"************1111","status":"The bank's own message is not passed on."}`),
+		string(result.Body))
 }
 
 func TestEachItemOfABatchIsTrimmedUnderItsOwnConsent(t *testing.T) {
