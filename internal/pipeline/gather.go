@@ -69,6 +69,8 @@ func (rd *reading) gather() (*Reply, *refusal.Refusal) {
 		items[i].Bank = d.consent.Bank
 		banks[d.consent.Bank] = append(banks[d.consent.Bank], i)
 	}
+	// The host changes its own request while it looks up a forward's placeholders, so the items read a copy.
+	rd.call.Request = rd.call.Request.Clone(rd.call.Request.Context())
 	var room atomic.Int64
 	room.Store(rd.gateway.MaxAnswerSize)
 	var all sync.WaitGroup
