@@ -90,6 +90,14 @@ func TestAnOrdersValueMeansTheSameInEveryStandard(t *testing.T) {
 	}
 }
 
+func TestSaudiSupplementaryDataNeedsBothDirections(t *testing.T) {
+	const base, open = `"AccountId":"a1","CreditDebitIndicator":"KSAOB.Credit"`, `"SupplementaryData":{"bal":1}`
+	check(t, call{path: saudiPrefix + "/accounts/a1/transactions"}, page, base,
+		fields{full(), open, same, audit.Withheld{}},
+		fields{without("ReadTransactionsDebits"), open, "nothing", audit.Withheld{Totals: 1}},
+	)
+}
+
 func TestASingleTransactionIsARecordLikeAnyOther(t *testing.T) {
 	for _, wrapping := range []string{
 		`{"transactionsDetails":@}`, `{"transactionDetails":@}`, `{"transactionsDetails":{"transactionDetails":@}}`,
@@ -177,6 +185,11 @@ func TestAnAnswerAboutAnotherAccountIsRefused(t *testing.T) {
 		fields{grant, `"account":{"iban":"DE1"}`, same, audit.Withheld{}},
 		fields{grant, `"account":{"iban":"DE2"}`, gone, audit.Withheld{Accounts: 1}},
 		fields{grant, `"cardAccount":{"resourceId":"a3"}`, gone, audit.Withheld{Accounts: 1}},
+	)
+	balances := func(records ...string) string { return `{"balances":[` + strings.Join(records, ",") + `]}` }
+	check(t, call{path: "/v1/accounts/a1/balances"}, balances, `"balanceType":"expected"`,
+		fields{grant, `"account":{"iban":"DE1"}`, same, audit.Withheld{}},
+		fields{grant, `"account":{"iban":"DE2"}`, gone, audit.Withheld{Accounts: 1}},
 	)
 	for _, c := range [][2]string{
 		{berlinTransactions, `{"account":{"iban":"DE1"}}`},
